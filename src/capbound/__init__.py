@@ -1,0 +1,43 @@
+"""Channel capacity from samples, after Häger and Agrell (arXiv:2205.06471).
+
+The public names load on first use, so that `capbound --help` does not wait for NumPy or PyTorch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from capbound.api import estimate, estimate_from_samples
+    from capbound.core.channel import Channel
+    from capbound.core.result import Result
+    from capbound.exact.blahut_arimoto import ConvergenceWarning, blahut_arimoto
+
+__all__ = [
+    "Channel",
+    "ConvergenceWarning",
+    "Result",
+    "blahut_arimoto",
+    "estimate",
+    "estimate_from_samples",
+]
+
+_HOMES = {
+    "Channel": "core.channel",
+    "ConvergenceWarning": "exact.blahut_arimoto",
+    "Result": "core.result",
+    "blahut_arimoto": "exact.blahut_arimoto",
+    "estimate": "api",
+    "estimate_from_samples": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,29 @@
+"""The nonlinear phase noise channel, with S = P/σ²."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from capbound.core.arrays import Floats
+
+TAIL = 16  # |X|²/P beyond this has probability e^{−16}
+ENTROPY_NODES = 80
+
+
+def gaussian_input_rate(snr: Floats, entropy: Callable[[float], float]) -> Floats:
+    """ln(πe(1 + S)) − ∫ e^{−u} h(√(Su)) du: Keykhosravi, Durisi and Agrell (2019).
+
+    `entropy(ρ)` is h(Y | |X| = ρ), in units of σ.
+    """
+    radii = np.sqrt(TAIL * snr.max()) * np.linspace(0, 1, ENTROPY_NODES) ** 1.5
+    h = CubicSpline(radii, [entropy(rho) for rho in radii])
+    nodes, weights = np.polynomial.legendre.leggauss(ENTROPY_NODES)
+    t = np.sqrt(TAIL) * (nodes + 1) / 2  # u = t²
+    weights = weights * t * np.exp(-t * t)
+    return np.log(np.pi * np.e * (1 + snr)) - h(np.sqrt(snr)[:, None] * t) @ weights / weights.sum()
+
+
+def linear_upper(snr: Floats) -> Floats:
+    """ln(1 + S), the capacity without the nonlinearity."""
+    return np.log1p(snr)

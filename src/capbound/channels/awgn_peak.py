@@ -1,0 +1,25 @@
+"""Y = X + Z with Z ~ N(0, σ²) and |X| ≤ A = 1. The SNR is 10 log₁₀(A²/σ²)."""
+
+import numpy as np
+from pydantic import Field
+
+from capbound.core.channel import MAX_INPUTS, Channel
+from capbound.core.laws import LineLaw, additive_gaussian, gaussian_law
+from capbound.core.region import Region
+from capbound.core.section import Count, Section
+
+AXIS = "snr_db"
+SWEEP = list(range(12))
+
+
+class Setup(Section):
+    inputs: Count = Field(15, ge=2, le=MAX_INPUTS)
+
+
+def channel(setup: Setup, snr_db: float) -> Channel:
+    inputs = np.linspace(-1, 1, setup.inputs)[:, None]
+    return Channel(additive_gaussian(10 ** (-snr_db / 20)), inputs, region=Region(-1.0, 1.0))
+
+
+def law(setup: Setup, snr_db: float) -> LineLaw:
+    return gaussian_law(10 ** (-snr_db / 20))

@@ -1,0 +1,30 @@
+"""Optical intensity: Y = X + Z with Z ~ N(0, σ²), 0 ≤ X ≤ A and E[X] ≤ P = 1.
+
+The SNR is 10 log₁₀(A/σ), an amplitude ratio, as in Lapidoth, Moser and Wigger (2009).
+"""
+
+import numpy as np
+from pydantic import Field
+
+from capbound.core.channel import MAX_INPUTS, Channel, NormCost
+from capbound.core.laws import LineLaw, additive_gaussian, gaussian_law
+from capbound.core.region import Region
+from capbound.core.section import Count, Positive, Section
+
+AXIS = "snr_db"
+SWEEP = list(range(-2, 15))
+
+
+class Setup(Section):
+    inputs: Count = Field(15, ge=2, le=MAX_INPUTS)
+    peak: Positive = 2.5
+
+
+def channel(setup: Setup, snr_db: float) -> Channel:
+    inputs = np.linspace(0, setup.peak, setup.inputs)[:, None]
+    sample = additive_gaussian(setup.peak * 10 ** (-snr_db / 10))
+    return Channel(sample, inputs, NormCost(1), 1.0, Region(0.0, setup.peak))
+
+
+def law(setup: Setup, snr_db: float) -> LineLaw:
+    return gaussian_law(setup.peak * 10 ** (-snr_db / 10))

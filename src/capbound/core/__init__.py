@@ -1,0 +1,1 @@
+"""What every other package builds on: channels, the dual bound, results. NumPy only."""

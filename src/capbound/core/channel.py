@@ -1,0 +1,113 @@
+"""A memoryless channel as an estimator sees it: something to sample, never a law."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from capbound.core.arrays import Floats, as_numbers, real_columns
+from capbound.core.dual import excess_cost
+from capbound.core.region import Region
+from capbound.core.simulator import checked_cost, checked_sampler
+
+Sampler = Callable[[Floats, np.random.Generator], Floats]
+
+MAX_INPUTS = 4096
+
+
+@dataclass(frozen=True)
+class Differentiable:
+    """A channel written as y = transmit(x, noise), so that gradients pass through it.
+
+    `noise(n, rng)` draws n rows. `transmit(x, noise, xp)` computes with the module `xp`, which is
+    numpy or torch.
+    """
+
+    noise: Callable[[int, np.random.Generator], Floats]
+    transmit: Callable[[Any, Any, Any], Any]
+
+    def __call__(self, x: Floats, rng: np.random.Generator) -> Floats:
+        return self.transmit(x, self.noise(len(x), rng), np)
+
+
+@dataclass(frozen=True)
+class NormCost:
+    """c(x) = ‖x‖^degree: the costs that distribute over division, as Eq. (8) needs."""
+
+    degree: int
+
+    def __call__(self, x: Any) -> Any:
+        return (x * x).sum(-1) ** (self.degree / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """A sampler, the inputs to try, and the constraints on them.
+
+    Build your own with `Channel.from_function`. Arrays here are real, with a row per use:
+    a complex value is two columns.
+    """
+
+    sample: Sampler
+    inputs: Floats
+    cost: Callable[[Floats], Floats] | None = None
+    budget: float | None = None
+    region: Region | None = None  # None: the inputs are the whole alphabet
+
+    def __post_init__(self) -> None:
+        if (self.cost is None) != (self.budget is None):
+            raise ValueError("a cost needs a budget and a budget needs a cost: give both or none")
+        if not 2 <= len(self.inputs) <= MAX_INPUTS:
+            raise ValueError(f"a channel needs 2 to {MAX_INPUTS} inputs, not {len(self.inputs)}")
+        self.excess()
+
+    def excess(self, x: Floats | None = None) -> Floats:
+        """c(x) − P, by default at the channel's own inputs."""
+        x = self.inputs if x is None else x
+        if self.cost is None or self.budget is None:
+            return np.zeros(len(x))
+        return excess_cost(self.cost(x), self.budget)
+
+    def with_inputs(self, inputs: Floats) -> "Channel":
+        return replace(self, inputs=inputs)
+
+    @classmethod
+    def from_function(
+        cls,
+        sample: Callable[[Any, np.random.Generator], ArrayLike],
+        inputs: ArrayLike,
+        cost: Callable[[Any], ArrayLike] | None = None,
+        budget: float | None = None,
+        input_range: tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> "Channel":
+        """Wrap a NumPy simulator.
+
+        Args:
+            sample: `sample(x, rng)` maps inputs (n, d_in) to outputs (n, d_out) or (n,), with
+                independent rows and all randomness from `rng`. Either side may be complex.
+            inputs: The inputs to try, (N,) or (N, d_in).
+            cost: `cost(x)` maps inputs (n, d_in) to (n,) or (n, 1).
+            budget: The largest mean cost P.
+            input_range: (low, high), each a number or one per column, if inputs between the given
+                ones are allowed too. An end may be infinite where the cost limits the input.
+        """
+        given = as_numbers(inputs, "inputs")
+        if given.ndim not in (1, 2) or given.size == 0:
+            raise ValueError(f"inputs must have shape (N,) or (N, d_in), not {given.shape}")
+        if not np.isfinite(given).all():
+            raise ValueError("inputs must be finite, but they hold NaN or infinity")
+        if budget is not None and not isinstance(budget, int | float | np.number):
+            raise ValueError(f"the budget must be a number, not {budget!r}")
+        points = real_columns(given).copy()
+        region = None if input_range is None else Region.around(given, input_range)
+        if region is not None and not region.bounded and cost is None:
+            raise ValueError("an infinite input_range needs a cost and a budget to limit the input")
+        return cls(
+            checked_sampler(sample, given.dtype),
+            points,
+            None if cost is None else checked_cost(cost, given.dtype),
+            None if budget is None else float(budget),
+            region,
+        )

@@ -1,0 +1,58 @@
+"""The two forms in which a built-in channel states its law, and the noise that most share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capbound.core.arrays import Floats, Indices
+from capbound.core.channel import Differentiable
+
+
+class OutOfReachError(ValueError):
+    """A law has finer detail than quadrature can afford."""
+
+
+@dataclass(frozen=True)
+class LineLaw:
+    """A real input and output.
+
+    `nodes(low, high, fineness)` gives outputs that cover the inputs from low to high, and
+    `log_weight(y, x)` the log of density times quadrature weight, up to a term in x alone.
+    """
+
+    nodes: Callable[[float, float, float], Floats]
+    log_weight: Callable[[Floats, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class RingLaw:
+    """A complex channel that turns with its input, in units of the noise's deviation σ.
+
+    With ρ = |x|/σ, r = |y|/σ and θ = arg y − arg x, the density is Σ_m F_m e^{jmθ} / π, and
+    `harmonic(m, r, rho)` is F_m. The mean of θ is `twist` · ρ² plus a constant.
+    """
+
+    sigma: float
+    harmonic: Callable[[Indices, Floats, float], NDArray[np.complexfloating]]
+    orders: int
+    twist: float = 0.0
+
+
+def additive_gaussian(sigma: float, columns: int = 1) -> Differentiable:
+    """Y = X + Z, with independent Z ~ N(0, σ²) in each column."""
+    return Differentiable(
+        noise=lambda n, rng: rng.standard_normal((n, columns)),
+        transmit=lambda x, noise, xp: x + sigma * noise,
+    )
+
+
+def gaussian_law(sigma: float) -> LineLaw:
+    """The law of `additive_gaussian` with one column."""
+    return LineLaw(
+        nodes=lambda low, high, fineness: np.arange(
+            low - 9 * sigma, high + 9 * sigma, sigma / (4 * fineness)
+        ),
+        log_weight=lambda y, x: -(((y - x) / sigma) ** 2) / 2,
+    )

@@ -1,0 +1,50 @@
+"""The set that a continuous input may range over."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from capbound.core.arrays import Floats, as_numbers, real_columns, show
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A box, low ≤ x ≤ high, cut by a ball, ‖x‖ ≤ radius."""
+
+    low: Floats | float = -np.inf
+    high: Floats | float = np.inf
+    radius: float = np.inf
+
+    @property
+    def bounded(self) -> bool:
+        return bool(np.isfinite(self.radius) or np.isfinite(self.high - self.low).all())
+
+    def project(self, x: Floats) -> Floats:
+        """Move each row of x into the region."""
+        boxed = np.clip(x, self.low, self.high)
+        return boxed / np.maximum(np.linalg.norm(boxed, axis=1, keepdims=True) / self.radius, 1)
+
+    @classmethod
+    def around(cls, inputs: NDArray[Any], ends: tuple[ArrayLike, ArrayLike]) -> "Region":
+        """The box that a user gave for these inputs. A real end limits both complex parts."""
+        try:
+            low, high = (_per_column(end, inputs) for end in ends)
+        except (TypeError, ValueError):
+            raise ValueError(
+                "input_range must be (low, high), each a number or one number per input column"
+            ) from None
+        points = real_columns(inputs)
+        slack = 1e-9 * np.abs(points).max()
+        inside = ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+        if not inside.all():
+            raise ValueError(f"the input {show(inputs[inside.argmin()])} lies outside input_range")
+        return cls(low, high)
+
+
+def _per_column(end: ArrayLike, inputs: NDArray[Any]) -> Floats:
+    row = np.broadcast_to(as_numbers(end, "input_range"), (1, inputs[0].size))
+    if np.iscomplexobj(inputs) and not np.iscomplexobj(row):
+        return row[0].repeat(2)
+    return real_columns(row.astype(inputs.dtype, casting="same_kind"))[0]

@@ -1,0 +1,115 @@
+"""What an estimator returns, and its JSON form."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capbound.core.arrays import Floats
+from capbound.core.files import to_json, write_json
+
+FORMAT = 1
+
+Report = Callable[[str, int, int], None]  # progress towards a result: phase, done, total
+
+_RATES = (
+    "upper", "upper_se", "lower", "lower_se", "exact_upper", "exact_error", "gamma", "divergences",
+)  # fmt: skip
+_ARRAYS = ("inputs", "probabilities", "divergences", "excess_costs", "atoms", "atom_weights")
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A reason not to trust a result, and what to do about it."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A capacity estimate. docs/results.md defines each field.
+
+    `lower` is an achievable rate, up to sampling error. `upper` is an estimate, not a proven bound.
+    """
+
+    unit: str = "nats"
+    method: str
+    upper: float
+    upper_se: float
+    lower: float | None = None
+    lower_se: float | None = None
+    interval: tuple[float, float] | None = None
+    exact_upper: float | None = None
+    exact_error: float | None = None
+    exact_over: str | None = None
+    gamma: float
+    warnings: list[Caveat] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    inputs: NDArray[Any] = field(repr=False)
+    probabilities: Floats | None = field(default=None, repr=False)
+    divergences: Floats = field(repr=False)
+    excess_costs: Floats = field(repr=False)
+    atoms: Floats | None = field(default=None, repr=False)
+    atom_weights: Floats | None = field(default=None, repr=False)
+    seed: int = 0
+    parameters: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def in_bits(self) -> "Result":
+        if self.unit == "bits":
+            return self
+        rates = {name: getattr(self, name) for name in _RATES}
+        changes = {name: rate / math.log(2) for name, rate in rates.items() if rate is not None}
+        if self.interval is not None:
+            changes["interval"] = tuple(end / math.log(2) for end in self.interval)
+        return replace(self, unit="bits", **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        content = {
+            name: value.tolist() if isinstance(value, np.ndarray) else value
+            for name, value in asdict(self).items()
+        }
+        return {"format": FORMAT, **content}
+
+    def to_json(self) -> str:
+        return to_json(self.to_dict())
+
+    def save(self, path: str | Path) -> None:
+        write_json(Path(path), self.to_dict())
+
+    @classmethod
+    def from_dict(cls, content: Any) -> "Result":
+        if not isinstance(content, dict) or "format" not in content:
+            raise ValueError("not a capbound result: it has no 'format' key")
+        if content["format"] != FORMAT:
+            raise ValueError(
+                f"the result has format {content['format']!r} and this capbound reads format "
+                f"{FORMAT}: upgrade capbound"
+            )
+        values = {f.name: content[f.name] for f in fields(cls) if f.name in content}
+        values |= {name: np.array(values[name]) for name in _ARRAYS if values.get(name) is not None}
+        try:
+            values["warnings"] = [Caveat(**warning) for warning in values.get("warnings", [])]
+            values["interval"] = values.get("interval") and tuple(values["interval"])
+            return cls(**values)
+        except TypeError as error:
+            raise ValueError(f"the result is incomplete: {error}") from None
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Result":
+        """Read what `save` or `--json` wrote."""
+        try:
+            return cls.from_dict(json.loads(Path(path).read_bytes()))
+        except (OSError, ValueError) as error:
+            raise ValueError(f"cannot load {path}: {error}") from None
+
+
+def input_names(inputs: NDArray[Any]) -> list[str]:
+    """A short text for each input, for messages and plots."""
+    rows = inputs.reshape(len(inputs), -1).tolist()
+    return [", ".join(f"{v:.6g}" if isinstance(v, float) else str(v) for v in row) for row in rows]

@@ -1,0 +1,1 @@
+"""All that needs the law of a channel: Blahut–Arimoto, quadrature and the audit."""

@@ -1,0 +1,42 @@
+"""The true dual bound of a learned reference distribution."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from capbound.core.channel import Channel
+from capbound.core.dual import dual_bound
+from capbound.core.laws import LineLaw, RingLaw
+from capbound.core.result import Result
+from capbound.exact.quadrature import quadrature
+
+
+class Audit(NamedTuple):
+    upper: float  # a real upper bound on the capacity with inputs from `over`
+    error: float  # its change at half the fineness
+    over: str
+    grid_upper: float  # the same on the estimator's inputs: what `Result.upper` estimates
+
+
+def audit(
+    result: Result, channel: Channel, law: LineLaw | RingLaw, fineness: float
+) -> Audit | None:
+    """Eq. (2) by quadrature for the q behind a result. A direct NDT's q has no density: None."""
+    channel = channel.with_inputs(result.inputs.reshape(len(result.inputs), -1))
+    if result.method == "mixture" and result.probabilities is not None:
+        atoms, weights = channel.inputs, result.probabilities
+    elif result.atoms is not None and result.atom_weights is not None:
+        atoms, weights = result.atoms, result.atom_weights / result.atom_weights.sum()
+    else:
+        return None
+
+    def bounds(fineness: float) -> tuple[float, float, str]:
+        rule = quadrature(law, fineness)
+        dense, over = rule.continuum(channel)
+        x, n = np.vstack([channel.inputs, dense]), len(channel.inputs)
+        divergences, excess = rule.divergences(x, atoms, weights), channel.excess(x)
+        on_grid = dual_bound(divergences[:n], excess[:n])
+        return dual_bound(divergences, excess).value, on_grid.value, over
+
+    upper, grid_upper, over = bounds(fineness)
+    return Audit(upper, abs(upper - bounds(fineness / 2)[0]), over, grid_upper)
