@@ -1,0 +1,46 @@
+"""The paper's objectives, as functions of the critic's values.
+
+`own` holds T(y, x_j) for y ~ f_j, and `reference` holds T(ỹ, x_j) for ỹ ~ q. The last axis runs
+over the samples.
+"""
+
+import math
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor
+from torch.nn.functional import cross_entropy, pad
+
+
+def log_mean_exp(values: Tensor) -> Tensor:
+    return values.logsumexp(-1) - math.log(values.shape[-1])
+
+
+def donsker_varadhan(own: Tensor, reference: Tensor) -> Tensor:
+    """The estimate of D(f_x ‖ q), Eqs. (5) and (6)."""
+    return own.mean(-1) - log_mean_exp(reference)
+
+
+def pooled_loss(means: Tensor, log_mean_exps: Tensor) -> Tensor:
+    """The critic's loss, Eq. (7), from the two terms of Eq. (6) at each input."""
+    return log_mean_exp(log_mean_exps) - means.mean()
+
+
+def contrastive_loss(values: Tensor, log_weights: Tensor) -> Tensor:
+    """A loss that is least at T = log f_j/q, as Eq. (7) is, but with bounded gradients.
+
+    It is the cross-entropy of telling where a sample came from: one of the inputs, or q. `values`
+    has a row per input and a column per sample: each input's in turn, then the weighted ones of q.
+    """
+    inputs, samples = values.shape
+    size = (samples - len(log_weights)) // inputs
+    logits = pad(values + math.log(size / len(log_weights)), (0, 0, 0, 1))
+    sources = (torch.arange(samples) // size).clamp(max=inputs)
+    losses = cross_entropy(logits[None], sources[None], reduction="none")[0]
+    return losses @ pad(log_weights, (inputs * size, 0)).exp() / samples
+
+
+def hard_maximum(divergences: Iterable[Tensor], penalties: Iterable[float]) -> Tensor:
+    """max_j [D_j − γ c_j], Eq. (9). Only the best input's graph is kept in memory."""
+    values = (d - penalty for d, penalty in zip(divergences, penalties, strict=True))
+    return max(values, key=Tensor.item)
