@@ -1,0 +1,3 @@
+from capbound.cli import main
+
+main()

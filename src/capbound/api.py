@@ -1,0 +1,129 @@
+"""The public estimators. The command line and the pipeline's stages run the same code."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from capbound import channels
+from capbound.core.channel import Channel
+from capbound.core.laws import OutOfReachError
+from capbound.core.result import Result
+from capbound.params.overrides import choose_params
+from capbound.params.schema import Params, check_level
+from capbound.progress import progress_bar
+from capbound.runs import run_channel
+
+
+def estimate(
+    channel: Channel | str,
+    method: str = "mixture",
+    seed: int | None = None,
+    *,
+    snr_db: float | None = None,
+    power_dbm: float | None = None,
+    refine: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    params: str | Path | None = None,
+    progress: bool = False,
+) -> Result:
+    """Estimate a channel's capacity from its samples, in nats.
+
+    Args:
+        channel: A `Channel`, or the name of a built-in one.
+        method: "mixture" gives both sides; "ndt" is the paper's upper estimate.
+        seed: The same seed on the same machine gives the same result. The default is 0.
+        snr_db: The SNR of a built-in channel.
+        power_dbm: For `nlpn`, the power instead of the SNR.
+        refine: Add inputs where the grid is losing rate.
+        settings: Changes to parameters, such as {"mixture.samples": 10**7}.
+        params: A params.yaml to start from, instead of the defaults.
+        progress: Show a progress bar on stderr.
+    """
+    name = channel if isinstance(channel, str) else None
+    if name is not None:
+        channels.family(name)
+    elif not isinstance(channel, Channel):
+        raise ValueError(
+            f"expected a Channel or a channel's name, not {type(channel).__name__}: wrap a "
+            "simulator with Channel.from_function"
+        )
+    elif snr_db is not None or power_dbm is not None:
+        raise ValueError("an SNR or a power applies only to the built-in channels")
+    chosen = choose_params(params, settings, seed, "ndt" if method == "ndt" else "mixture", name)
+    if isinstance(channel, str):
+        level = _level(chosen, channel, snr_db, power_dbm)
+        with progress_bar(progress) as report:
+            result, _ = run_channel(chosen, (channel, level), method, refine, chosen.seed, report)
+        return _audited(result, chosen, channel, level)
+    with progress_bar(progress) as report:
+        return run_channel(chosen, channel, method, refine, chosen.seed, report)[0]
+
+
+def estimate_from_samples(
+    x: ArrayLike,
+    y: ArrayLike,
+    seed: int | None = None,
+    *,
+    cost: ArrayLike | None = None,
+    budget: float | None = None,
+    bins: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    params: str | Path | None = None,
+    progress: bool = False,
+) -> Result:
+    """Estimate the capacity, in nats, of the channel behind a table of measurements.
+
+    Args:
+        x: Each row's input, (n,) or (n, d_in): numbers or text, in values that repeat.
+        y: Each row's output, (n,) or (n, d_out). A row with a NaN is dropped, with a warning.
+        cost: Each row's cost. An input costs the mean over its rows.
+        budget: The largest mean cost.
+        bins: Cut each numeric input column into this many bins of equal count.
+
+    The other arguments are those of `estimate`.
+    """
+    from capbound.tables.estimate import run_table  # pandas is slow to load
+    from capbound.tables.groups import Rows
+
+    chosen = choose_params(params, settings, seed, "table")
+    rows = Rows.from_arrays(x, y, cost)
+    with progress_bar(progress) as report:
+        result = run_table(chosen, rows, budget, bins, chosen.seed, report)
+    for note in result.notes:
+        warnings.warn(note, stacklevel=2)
+    return result
+
+
+def _level(params: Params, name: str, snr_db: float | None, power_dbm: float | None) -> float:
+    """The value on the channel's own axis."""
+    by_power = channels.family(name).AXIS == "power_dbm"
+    if power_dbm is not None and not by_power:
+        raise ValueError(f"{name} takes an SNR (--snr-db), not a power")
+    given = [level for level in (snr_db, power_dbm) if level is not None]
+    if len(given) != 1:
+        either = " or a power (--power-dbm), but not both" if by_power else ""
+        raise ValueError(f"{name} needs an SNR (--snr-db){either}")
+    try:
+        level = check_level(float(given[0]))
+    except (TypeError, ValueError) as error:
+        key = "power_dbm" if snr_db is None else "snr_db"
+        raise ValueError(f"{key} is {given[0]!r}, but {error}") from None
+    return level + params.setup(name).noise_dbm if by_power and power_dbm is None else level
+
+
+def _audited(result: Result, params: Params, name: str, level: float) -> Result:
+    from capbound.exact.audit import audit
+
+    try:
+        exact = audit(
+            result, params.channel(name, level), params.law(name, level), params.exact.fineness
+        )
+    except OutOfReachError as error:
+        return replace(result, notes=[*result.notes, f"No exact bound: {error}."])
+    if exact is None:
+        return result
+    return replace(result, exact_upper=exact.upper, exact_error=exact.error, exact_over=exact.over)

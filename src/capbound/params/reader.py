@@ -1,0 +1,98 @@
+"""Read params.yaml as DVC does, and turn a mistake in it into one message that names the key."""
+
+import re
+from collections.abc import Hashable
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, ClassVar, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from capbound import channels
+from capbound.neural.settings import Mixture
+from capbound.params.schema import Params, schema
+
+_TAG = "tag:yaml.org,2002:"
+_SCALARS = {  # YAML 1.2, which DVC reads. In PyYAML's 1.1, 1e-3 is text, 010 is 8 and `no` false.
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?\d[\d_]*",
+    "float": r"[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)",
+    "merge": r"<<",
+}
+
+
+class _Loader(yaml.SafeLoader):
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
+        None: [(_TAG + name, re.compile(f"(?:{rule})$")) for name, rule in _SCALARS.items()]
+    }
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        keys = [key.value for key, _ in node.value]
+        for index, (key, _) in enumerate(node.value):
+            if key.value in keys[:index]:
+                raise ValueError(f"line {key.start_mark.line + 1}: the key {key.value!r} repeats")
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_constructor(_TAG + "int", lambda loader, node: int(node.value))
+
+
+def parse_yaml(text: str | bytes) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.reader.ReaderError as error:
+        raise ValueError(f"it is not plain UTF-8 text ({error.reason}): save it as UTF-8") from None
+    except yaml.YAMLError as error:
+        raise ValueError("it is not valid YAML: " + " ".join(str(error).split())) from None
+
+
+def read_params(path: str | Path = "params.yaml") -> Params:
+    try:
+        content = parse_yaml(Path(path).read_bytes())
+        return validate({} if content is None else content)
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def validate(content: Any) -> Params:
+    params = validated(schema(), content)
+    for name in channels.NAMES:  # a channel's own keys must be valid on top of the shared ones
+        own = getattr(params, name).model_dump()
+        validated(Mixture, params.mixture.model_dump() | own["mixture"], (name, "mixture"))
+        for profile, changes in own.get("ndt", {}).items():
+            shared = getattr(params.ndt, profile)
+            validated(type(shared), shared.model_dump() | changes, (name, "ndt", profile))
+    return params
+
+
+def validated(model: type[BaseModel], content: Any, prefix: tuple[str, ...] = ()) -> Any:
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key also makes the right one go missing; the first is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    place = [str(part) for part in fault["loc"] if part not in ("[key]", "int", "float")]
+    key = ".".join([*prefix, *place]) or "the top level"
+    if fault["type"] == "extra_forbidden":
+        allowed = _keys(model, place[:-1])
+        guess = "".join(f" Did you mean {k}?" for k in get_close_matches(place[-1], allowed, 1))
+        raise ValueError(f"unknown key {key}.{guess} Allowed here: {', '.join(allowed)}")
+    if fault["type"] == "missing":
+        raise ValueError(f"the key {key} is missing")
+    rule = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if fault["type"] in ("model_type", "dict_type"):
+        rule = "it should hold keys and values"
+    shown = "invalid" if isinstance(fault["input"], dict) else repr(fault["input"])[:80]
+    raise ValueError(f"{key} is {shown}, but {rule}")
+
+
+def _keys(model: Any, place: list[str]) -> list[str]:
+    """The keys that the section at `place` allows."""
+    for part in place:
+        is_section = isinstance(model, type) and issubclass(model, BaseModel)
+        model = model.model_fields[part].annotation if is_section else get_args(model)[1]
+    return list(model.model_fields)

@@ -1,0 +1,166 @@
+"""Capacity against SNR, with a panel of the errors, since the curves overlap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from capbound.plots.style import EXACT, LITERATURE, LOWER, MIXTURE, NDT, WARNING, styled
+
+TITLES = {  # with the label of the axis
+    "awgn": ("AWGN, mean power", r"SNR $= P/\sigma^2$ (dB)"),
+    "awgn_peak": ("AWGN, peak amplitude", r"SNR $= A^2/\sigma^2$ (dB)"),
+    "optical": ("Optical intensity", r"$A/\sigma$ (dB)"),
+    "nlpn": ("Nonlinear phase noise", "Power $P$ (dBm)"),
+    "nlpn_refined": ("Nonlinear phase noise, refined", "Power $P$ (dBm)"),
+    "poisson": ("Poisson", "Peak count $A$ (dB)"),
+    "rayleigh": ("Non-coherent Rayleigh fading", r"SNR $= P/\sigma^2$ (dB)"),
+    "complex_peak": ("Complex AWGN, peak amplitude", r"SNR $= A^2/\sigma^2$ (dB)"),
+}
+CURVES = {
+    "capacity": (r"$\frac{1}{2}\ln(1 + \mathrm{SNR})$", "-"),
+    "mckellips_upper": ("McKellips, upper", "--"),
+    "thangaraj_upper": ("Thangaraj et al., upper", "-."),
+    "rassouli_clerckx_upper": ("Rassouli–Clerckx, upper", "-"),
+    "shannon_lower": ("Shannon, lower", ":"),
+    "lmw_gaussian_upper": ("Lapidoth et al., Gaussian upper", "--"),
+    "lmw_dual_upper": ("Lapidoth et al., dual upper", "-."),
+    "lmw_lower": ("Lapidoth et al., lower", ":"),
+    "linear_upper": (r"$\ln(1 + \mathrm{SNR})$, upper", "--"),
+    "gaussian_input_lower": ("Gaussian input, lower", ":"),
+}
+HOLLOW: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.7, "markersize": 5.5}
+SERIES: dict[str, dict[str, Any]] = {
+    "ndt_upper": {"label": "ndt, upper estimate", "color": NDT, "marker": "s"},
+    "mixture_upper": {"label": "mixture, upper estimate", "color": MIXTURE, "marker": "v"},
+    "mixture_lower": {"label": "mixture, achievable rate", "color": LOWER, "marker": "^"},
+    "ndt_exact_upper": {"label": "ndt, exact bound", "color": NDT, "marker": "D", **HOLLOW},
+    "mixture_exact_upper": {
+        "label": "mixture, exact bound",
+        "color": MIXTURE,
+        "marker": "o",
+        **HOLLOW,
+    },
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    name: str
+    table: pd.DataFrame
+    curves: pd.DataFrame
+
+    @property
+    def axis(self) -> str:
+        return str(self.table.columns[0])
+
+    def title_at(self, level: float) -> str:
+        unit = "dBm" if self.axis == "power_dbm" else "dB"
+        return f"{TITLES.get(self.name, [self.name])[0]}, {level:g} {unit}".replace(" -", " −")
+
+
+@styled
+def capacity_figure(sweeps: Sequence[Sweep], band: int) -> Figure:
+    """A column per sweep. `band` is the half-width, in standard deviations over seeds."""
+    figure = Figure(figsize=(5.6 if len(sweeps) == 1 else 4.3 * len(sweeps), 6.2))
+    grid = figure.subplots(2, len(sweeps), sharex="col", squeeze=False, height_ratios=[2, 1])
+    for sweep, (top, bottom) in zip(sweeps, grid.T, strict=True):
+        title, label = TITLES.get(sweep.name, (sweep.name, "SNR (dB)"))
+        top.set(title=title, ylabel="Rate (nats per use)")
+        bottom.set(xlabel=label, ylabel="Less the capacity (nats)")
+        if len(sweep.table):
+            _draw_sweep(top, bottom, sweep, band)
+    return figure
+
+
+def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
+    table, x = sweep.table, sweep.table[sweep.axis]
+    for column, (label, dashes) in CURVES.items():
+        if column in sweep.curves:
+            top.plot(
+                sweep.curves[sweep.axis], sweep.curves[column], dashes, c=LITERATURE, label=label
+            )
+    name = "Capacity: optimised discrete input" if sweep.name == "awgn_peak" else "Capacity"
+    for axes, origin in ((top, 0 * x), (bottom, table["capacity"])):
+        axes.plot(x, table["capacity"] - origin, c=EXACT, label=f"{name} (Blahut–Arimoto)")
+        grid = table["ba_upper"] - origin
+        axes.plot(x, grid, c=EXACT, ls=(0, (5, 2)), lw=0.8, label="Capacity of the default grid")
+        _draw_estimates(axes, x, table, origin, band)
+    _zoom(bottom, x, table)
+    highest = table.filter(regex="^(capacity|ndt_upper|mixture_upper)$").max().max()
+    if table.filter(like="exact_upper").max().max() > 1.35 * highest:
+        top.set_ylim(0.9 * table["ba_lower"].min(), 1.35 * highest)
+    top.legend(loc="upper left")
+    if sweep.axis == "power_dbm":
+        shift = float(table["snr_db"].iloc[0] - x.iloc[0])
+        snr = top.secondary_xaxis(
+            "top", functions=(partial(np.add, shift), partial(np.add, -shift))
+        )
+        snr.set_xlabel(r"SNR $= P/\sigma^2$ (dB)")
+
+
+def _draw_estimates(axes: Axes, x: Any, table: pd.DataFrame, origin: Any, band: int) -> None:
+    for column, style in SERIES.items():
+        if column not in table or table[column].isna().all():
+            continue
+        y = table[column] - origin
+        errors = 2 * table[f"{column}_se"] if f"{column}_se" in table else None
+        axes.errorbar(x, y, errors, linestyle="none", elinewidth=0.6, **style)
+        if f"{column}_std" in table and table[f"{column}_std"].notna().all():
+            half = band * table[f"{column}_std"]
+            axes.fill_between(x, y - half, y + half, color=style["color"], alpha=0.2, linewidth=0)
+    codes = set()
+    for method in ("ndt", "mixture"):
+        if f"{method}_warnings" in table:
+            warned = table[f"{method}_warnings"].notna()
+            codes |= {code for cell in table[f"{method}_warnings"][warned] for code in cell.split()}
+            y = (table[f"{method}_upper"] - origin)[warned]
+            (rings,) = axes.plot(x[warned], y, "o", ms=11, mfc="none", c=WARNING)
+    if codes:
+        rings.set_label("Warning: " + ", ".join(sorted(codes)))
+
+
+def _zoom(axes: Axes, x: Any, table: pd.DataFrame) -> None:
+    """Keep the estimates readable: an exact bound far above them is written at the panel's top."""
+    errors = table.filter(regex="_(upper|lower)$").sub(table["capacity"], axis=0)
+    exact = errors.filter(like="exact_upper")
+    near = errors.filter(regex="^(ba|ndt|mixture)_(upper|lower)$")
+    low, high = near.min().min(), near.max().max()
+    ceiling = high + 2 * (high - low) + 0.02
+    if not (exact > ceiling).any().any():
+        return
+    ceiling = max(high + (high - low) / 2, exact[exact <= ceiling].max().max() * 1.2)
+    axes.set_ylim(low - (ceiling - low) / 12, ceiling)
+    for row, column in enumerate(exact):
+        for level, error in zip(x, exact[column], strict=True):
+            if error > ceiling:
+                axes.annotate(
+                    f"↑{error:.2f}",
+                    (level, ceiling),
+                    (0, -8 - 8 * row),
+                    textcoords="offset points",
+                    ha="center",
+                    size=7.5,
+                    color=SERIES[str(column)]["color"],
+                )
+
+
+@styled
+def simulator_figure(table: pd.DataFrame, title: str, label: str, method: str, band: int) -> Figure:
+    """A user's sweep. No true capacity is known, so there is no panel of errors."""
+    figure = Figure(figsize=(5.6, 4))
+    axes, x = figure.subplots(), table["value"]
+    if table["interval_low"].notna().all():
+        axes.fill_between(
+            x, table["interval_low"], table["interval_high"], color="0.8", label="95% interval"
+        )
+    _draw_estimates(axes, x, table.add_prefix(f"{method}_"), 0, band)
+    axes.set(title=title, ylabel="Rate (nats per use)")
+    axes.set_xlabel(label, parse_math=False)
+    axes.legend()
+    return figure

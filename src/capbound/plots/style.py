@@ -1,0 +1,47 @@
+"""The look that all figures share, and saving them so that the same data gives the same bytes."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from capbound.core.files import replacing
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+NDT, MIXTURE, LOWER, WARNING = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
+EXACT, LITERATURE = "black", "0.55"
+
+styled = mpl.rc_context(
+    {
+        "font.family": "STIXGeneral",
+        "mathtext.fontset": "stix",
+        "font.size": 10,
+        "axes.titlesize": 10.5,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "grid.color": "0.92",
+        "legend.fontsize": 8.5,
+        "legend.framealpha": 0.9,
+        "legend.edgecolor": "0.85",
+        "lines.linewidth": 1.1,
+        "lines.markersize": 4.5,
+        "figure.constrained_layout.use": True,
+        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+        "svg.hashsalt": "capbound",
+    }
+)
+
+_NO_DATES = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+@styled
+def save(figure: Figure, paths: Iterable[Path], dpi: int = 160) -> None:
+    for path in paths:
+        kind = path.suffix[1:].lower()
+        with replacing(path) as partial:
+            figure.savefig(partial, format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
+
+
+def save_both(figure: Figure, stem: str, dpi: int) -> None:
+    save(figure, [Path(f"{stem}.png"), Path(f"{stem}.pdf")], dpi)

@@ -1,0 +1,107 @@
+"""From parameters to one finished run on a table."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from capbound.core.arrays import Floats, Indices
+from capbound.core.dual import excess_cost
+from capbound.core.result import Report, Result, input_names
+from capbound.params.entries import TableEntry
+from capbound.params.schema import Params
+from capbound.tables.checks import correlated_rows, small_groups
+from capbound.tables.groups import MAX_DISTINCT_INPUTS, Rows
+from capbound.tables.reader import read_rows
+
+
+def run_file(params: Params, entry: TableEntry, seed: int, report: Report | None = None) -> Result:
+    result = run_table(params, read_rows(entry), entry.budget, entry.bins, seed, report)
+    return replace(result, parameters=entry.model_dump() | result.parameters)
+
+
+def run_table(
+    params: Params,
+    rows: Rows,
+    budget: float | None,
+    bins: int | None,
+    seed: int,
+    report: Report | None = None,
+) -> Result:
+    if (rows.costs is None) != (budget is None):
+        raise ValueError("a cost needs a budget and a budget needs a cost: give both or none")
+    rows, folds = rows if bins is None else rows.binned(bins), params.table.folds
+    labels = rows.labels()
+    counts = np.bincount(labels)
+    _check_repeats(counts, folds)
+    warnings = small_groups(input_names(_values(_distinct(rows, labels))), counts, folds)
+    rows = rows.only(counts[labels] >= folds, f"whose input has fewer than {folds} rows")
+    labels = rows.labels()
+    inputs = _distinct(rows, labels)
+    excess = _excess(rows, labels, budget)
+    warnings += correlated_rows(labels, rows.y)
+
+    # PyTorch takes seconds to load, and bad input should not have to wait for it.
+    from capbound.neural.crossfit import crossfit
+    from capbound.neural.session import open_session
+
+    with open_session(seed, params.device, report) as session:
+        # The critic needs only the inputs' order: doses may span decades, and labels have no scale.
+        places = inputs.rank(method="dense").to_numpy(float)
+        result = crossfit(session, places, labels, rows.y, excess, params.table)
+    notes = [f"Dropped {n:,} row{'s' * (n > 1)} {reason}." for reason, n in rows.dropped.items()]
+    if bins is not None:
+        notes.append(
+            f"Numeric inputs were cut into {bins} bins of equal count. The result is for the "
+            "channel from bin to output, whose capacity may be lower."
+        )
+    record = {
+        "budget": budget,
+        "bins": bins,
+        "rows": len(labels),
+        "table": params.table.model_dump(),
+    }
+    return replace(
+        result,
+        inputs=_values(inputs),
+        warnings=[*result.warnings, *warnings],
+        notes=notes,
+        seed=seed,
+        parameters=record,
+    )
+
+
+def _check_repeats(counts: Indices, least: int) -> None:
+    usable = counts[counts >= least]
+    if len(counts) == 1:
+        raise ValueError("every row has the same input, and a capacity needs at least two")
+    if len(usable) < 2 or usable.sum() < counts.sum() / 2:
+        raise ValueError(
+            f"the inputs hardly repeat: {counts.sum():,} rows have {len(counts):,} distinct ones. "
+            f"Each input needs {least} rows or more, and hundreds for a close estimate. Measure "
+            "each one repeatedly, or group numeric inputs with --bins N (bins=N in Python)"
+        )
+    if len(usable) > MAX_DISTINCT_INPUTS:
+        raise ValueError(
+            f"there are {len(usable):,} distinct inputs, and the limit is {MAX_DISTINCT_INPUTS:,}: "
+            "group them with --bins N (bins=N in Python)"
+        )
+
+
+def _distinct(rows: Rows, labels: Indices) -> pd.DataFrame:
+    return rows.x.iloc[np.unique(labels, return_index=True)[1]]
+
+
+def _values(inputs: pd.DataFrame) -> NDArray[Any]:
+    """Shape (N,) or (N, d): numbers if every column is, and otherwise text."""
+    values = inputs.to_numpy()
+    values = values.astype(str) if values.dtype == object else values
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+def _excess(rows: Rows, labels: Indices, budget: float | None) -> Floats:
+    if rows.costs is None or budget is None:
+        return np.zeros(labels.max() + 1)
+    return excess_cost(pd.Series(rows.costs).groupby(labels).mean().to_numpy(copy=True), budget)
