@@ -11,6 +11,9 @@ from capbound.core.section import Count, Section
 
 AXIS = "snr_db"
 SWEEP = [5, 10, 15]
+CHANGES = {
+    "mixture": {"samples": 10_000_000}
+}  # whole rings tie for the maximum, and noise lifts it
 
 
 class Setup(Section):

@@ -30,7 +30,7 @@ CHANGES = {
         # 81 inputs leave each few samples a step, so the game takes smaller steps, and more.
         "fast": {
             "samples": 2_000_000,
-            "steps": 1500,
+            "steps": 1300,
             "ndt_learning_rate": 0.001,
             "ndt_reach": 8.0,
             "ndt_shift": 0.3,

@@ -35,7 +35,9 @@ class FactoredCritic(nn.Module):
         features = size * settings.features
         x = (inputs - inputs.mean(axis=0)) / np.where(np.ptp(inputs, axis=0), inputs.std(axis=0), 1)
         self.x = tensor(x)
-        self.g = fourier_perceptron(reach, frequencies, width, features)
+        # A column that says nothing has reach 1, and would only add noise to the others' phases.
+        useful = reach if len(reach) == 1 else np.sqrt(reach**2 - 1)
+        self.g = fourier_perceptron(useful, frequencies, width, features)
         self.h = fourier_perceptron(
             np.full(x.shape[1], reach.max()), frequencies, width, features, silent=True
         )

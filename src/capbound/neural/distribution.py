@@ -6,7 +6,7 @@ from capbound.neural.pool import Pool
 from capbound.neural.scores import Scorer
 from capbound.neural.session import Session
 
-MODEL_ROWS = 2048
+MODEL_ROWS = 4096
 MAX_STEPS = 40
 
 

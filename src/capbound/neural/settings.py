@@ -14,7 +14,7 @@ Width = Annotated[Count, Field(le=4096)]
 
 
 class Factored(Section):
-    """The factored critic and its batch. Each size doubles for an output with several columns."""
+    """The factored critic and its batch. `critics.py` says when the sizes double."""
 
     width: Width = 32
     features: Width = 16
@@ -40,8 +40,8 @@ class Mixture(Classifier, Sampling):
 
 
 class Table(Classifier):
-    steps: Count = 40
-    tolerance: Positive = 0.003
+    batch: Count = Field(256, le=1_000_000)
+    steps: Count = 50
     slack: Positive = 0.2
     folds: Count = Field(5, ge=3, le=20)
     validation: Rate = Field(0.12, le=0.5)
@@ -61,7 +61,7 @@ class Refine(Survey):
     """A longer survey, repeated."""
 
     steps: Count = 150
-    max_steps: Count = 2250
+    max_steps: Count = 1050
     tolerance: Positive = 0.03
     samples: Samples = 600_000
     min_gain: Positive = 0.005

@@ -54,7 +54,7 @@ class Rows:
                 f"the output has {y.shape[1]} columns; the limit is {MAX_OUTPUT_COLUMNS}"
             )
         if costs is not None and costs.size != len(y):
-            raise ValueError(f"the cost must be one number a row, not shape {costs.shape}")
+            raise ValueError(f"the cost needs one number a row, not shape {costs.shape}")
         numeric = np.column_stack(
             [y, np.zeros(len(y)) if costs is None else as_numbers(costs, "cost")]
         )
@@ -76,7 +76,7 @@ class Rows:
         )
 
     def binned(self, bins: int) -> "Rows":
-        """Each numeric input column cut into bins of equal count, and replaced by the bin's mean."""
+        """Each numeric input column cut into bins of equal count, each named by its mean."""
         if bins < 2:
             raise ValueError(f"bins must be at least 2, not {bins}")
         x = self.x.copy()

@@ -1,0 +1,31 @@
+"""The columns of the result tables, from the runs at one point. docs/results.md defines them."""
+
+from collections.abc import Sequence
+from statistics import fmean, stdev
+from typing import Any
+
+from capbound.core.result import Result
+
+ESTIMATES = ("ndt_upper", "mixture_upper", "mixture_lower")
+SIDES = ("lower", "lower_se", "lower_std", "upper", "upper_se", "upper_std")
+RUN_COLUMNS = (*SIDES, "interval_low", "interval_high", "gamma", "inputs", "warnings")
+
+
+def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
+    """Means over the seeds. A column that the method does not have is left out."""
+    row: dict[str, Any] = {
+        "gamma": fmean(run.gamma for run in runs),
+        "inputs": max(len(run.inputs) for run in runs),
+        "warnings": " ".join(sorted({caveat.code for run in runs for caveat in run.warnings})),
+    }
+    for side in ("lower", "upper"):
+        if None in (values := [getattr(run, side) for run in runs]):
+            continue
+        row[side] = fmean(values)
+        row[f"{side}_se"] = (
+            fmean(getattr(run, f"{side}_se") ** 2 for run in runs) / len(runs)
+        ) ** 0.5
+        row[f"{side}_std"] = stdev(values) if len(runs) > 1 else None
+    if intervals := [run.interval for run in runs if run.interval]:
+        row["interval_low"], row["interval_high"] = map(fmean, zip(*intervals, strict=True))
+    return row

@@ -1,0 +1,9 @@
+"""Run one DVC stage: `python src/stage.py NAME [ARGUMENT]...`.
+
+Python puts this folder first on the path, so a stage runs the code beside it. That matters under
+`dvc exp run --temp`, where the installed package is another checkout's.
+"""
+
+from capbound.stages import main
+
+main()
