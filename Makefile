@@ -1,0 +1,41 @@
+# make          bring every result up to date, on all cores (JOBS=n), or on Dask (SCHEDULER=address)
+# make fresh    recompute everything
+# make test     run the tests
+# make lint     ruff and mypy
+# make bench    time, memory and error, beside the baselines
+# make trust    the benchmarks of the interval, the warnings and black-box channels
+
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
+
+.PHONY: all fresh test lint bench trust setup
+
+all fresh: setup
+	$(RUNNER) $(if $(filter fresh,$@),--force)
+	"$(BIN)/dvc" repro --quiet
+	@"$(BIN)/python" src/stage.py report
+
+test: setup
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
+
+lint: setup
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy" src
+
+bench: setup
+	"$(BIN)/pip" install --quiet -c requirements.lock -e ".[bench]"
+	"$(BIN)/python" -m benchmarks.speed
+
+trust: setup
+	"$(BIN)/python" -m benchmarks.trust
+
+setup: .venv/installed
+
+.venv/installed: requirements.lock pyproject.toml
+	test -x "$(BIN)/python" || $(PYTHON) -m venv .venv
+	"$(BIN)/pip" install --quiet -r requirements.lock
+	"$(BIN)/pip" install --quiet --no-deps -e .
+	touch $@
