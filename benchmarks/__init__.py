@@ -1,0 +1,1 @@
+"""Measurements that users can rerun. docs/benchmarks.md holds the current tables."""

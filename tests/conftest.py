@@ -1,0 +1,22 @@
+import os
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the command line in this process: (status, stdout, stderr)."""
+    from capbound.cli import app, spell_out
+
+    def run(*words):
+        with pytest.raises(SystemExit) as stop:
+            app(spell_out([str(word) for word in words]), prog_name="capbound")
+        return (stop.value.code, *capsys.readouterr())
+
+    return run
