@@ -39,6 +39,7 @@ def read(tmp_path):
         CLEAN.replace("1250.25", '"1,250.25"').replace("-3", "−3"),
         CLEAN.replace(",", ";").replace(".", ",").replace("1250", "1.250"),
         'Run 7, 3" wafer\n# dose; signal in volts\n\n' + CLEAN,
+        CLEAN.replace("0.5", "０．５") + "1 µM,#DIV/0!\n",
         "# " + CLEAN + "# end\n",
         CLEAN.replace("dose,signal", " DOSE , Signal ").rstrip(),
         CLEAN + "dose,signal\n1 µM,\n,4\n2 µM,NA\n",

@@ -67,35 +67,41 @@ class Sweep:
 @styled
 def capacity_figure(sweeps: Sequence[Sweep], band: int) -> Figure:
     """A column per sweep. `band` is the half-width, in standard deviations over seeds."""
-    figure = Figure(figsize=(5.6 if len(sweeps) == 1 else 4.3 * len(sweeps), 6.2))
+    figure = Figure(figsize=(5.6 if len(sweeps) == 1 else 4.3 * len(sweeps), 6.8))
     grid = figure.subplots(2, len(sweeps), sharex="col", squeeze=False, height_ratios=[2, 1])
     for sweep, (top, bottom) in zip(sweeps, grid.T, strict=True):
         title, label = TITLES.get(sweep.name, (sweep.name, "SNR (dB)"))
         top.set(title=title, ylabel="Rate (nats per use)")
-        bottom.set(xlabel=label, ylabel="Less the capacity (nats)")
+        bottom.set(xlabel=label, ylabel="Error against capacity (nats)")
         if len(sweep.table):
             _draw_sweep(top, bottom, sweep, band)
+    # The panels of errors hold what the columns have in common; each top panel adds its own curves.
+    entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in grid[1])
+    if shared := {label: handle for entry in entries for handle, label in entry}:
+        figure.legend(shared.values(), shared, loc="outside lower center", ncols=len(sweeps) + 1)
     return figure
 
 
 def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
     table, x = sweep.table, sweep.table[sweep.axis]
+    curves, own = sweep.curves, []
     for column, (label, dashes) in CURVES.items():
-        if column in sweep.curves:
-            top.plot(
-                sweep.curves[sweep.axis], sweep.curves[column], dashes, c=LITERATURE, label=label
-            )
-    name = "Capacity: optimised discrete input" if sweep.name == "awgn_peak" else "Capacity"
+        if column in curves:
+            own += top.plot(curves[sweep.axis], curves[column], dashes, c=LITERATURE, label=label)
+    if sweep.name == "awgn_peak":
+        own += top.plot(x, table["capacity"], c=EXACT, label="Optimised discrete input, lower")
+    grid = "the grid before refining" if sweep.name.endswith("_refined") else "the input grid"
     for axes, origin in ((top, 0 * x), (bottom, table["capacity"])):
-        axes.plot(x, table["capacity"] - origin, c=EXACT, label=f"{name} (Blahut–Arimoto)")
-        grid = table["ba_upper"] - origin
-        axes.plot(x, grid, c=EXACT, ls=(0, (5, 2)), lw=0.8, label="Capacity of the default grid")
+        axes.plot(x, table["capacity"] - origin, c=EXACT, label="Capacity (Blahut–Arimoto)")
+        on_grid = table["ba_upper"] - origin
+        axes.plot(x, on_grid, c=EXACT, ls=(0, (5, 2)), lw=0.8, label=f"Capacity of {grid}")
         _draw_estimates(axes, x, table, origin, band)
     _zoom(bottom, x, table)
     highest = table.filter(regex="^(capacity|ndt_upper|mixture_upper)$").max().max()
     if table.filter(like="exact_upper").max().max() > 1.35 * highest:
         top.set_ylim(0.9 * table["ba_lower"].min(), 1.35 * highest)
-    top.legend(loc="upper left")
+    if own:
+        top.legend(handles=own, loc="upper left")
     if sweep.axis == "power_dbm":
         shift = float(table["snr_db"].iloc[0] - x.iloc[0])
         snr = top.secondary_xaxis(
@@ -131,7 +137,7 @@ def _zoom(axes: Axes, x: Any, table: pd.DataFrame) -> None:
     exact = errors.filter(like="exact_upper")
     near = errors.filter(regex="^(ba|ndt|mixture)_(upper|lower)$")
     low, high = near.min().min(), near.max().max()
-    ceiling = high + 2 * (high - low) + 0.02
+    ceiling = high + (high - low) + 0.05
     if not (exact > ceiling).any().any():
         return
     ceiling = max(high + (high - low) / 2, exact[exact <= ceiling].max().max() * 1.2)

@@ -39,7 +39,7 @@ def inputs_figure(panels: Sequence[Distributions]) -> Figure:
 def _compare(axes: Axes, panel: Distributions) -> None:
     x, p = panel.learned.inputs, np.asarray(panel.learned.probabilities)
     grid, exact = np.asarray(panel.exact_inputs), np.asarray(panel.exact_probabilities)
-    label = "Blahut–Arimoto, on the default grid"
+    label = "Blahut–Arimoto, on the unrefined grid"
     if x.ndim == 1:
         axes.bar(x, p, 0.6 * np.diff(np.sort(x)).min(), color=MIXTURE, label="mixture")
         axes.plot(grid, exact, "o", c=EXACT, mfc="none", label=label)

@@ -39,7 +39,7 @@ def convergence_figure(points: Sequence[tuple[Sweep, Mapping[str, pd.DataFrame]]
                     run["step"],
                     run["estimate"],
                     c=colour,
-                    label=None if index else "Training batch",
+                    label=None if index else "Noisy training batch",
                 )
         top.axhline(last["ndt_upper"], c=NDT, ls=":", label="Held-out estimate")
         top.axhline(last["ba_upper"], c=EXACT, lw=0.8, label="Capacity of the grid")

@@ -7,7 +7,10 @@ import numpy as np
 
 from capbound.core.arrays import Floats
 
-MISSING = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "–", "—"})
+MISSING = frozenset(
+    {"", "na", "n/a", "nan", "null", "<na>", "-", "–", "—"}
+    | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}  # a spreadsheet's failed formulas
+)
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and the group mark
 _SPACES = " \xa0\u202f\u2009'’"
 _PATTERNS = {

@@ -11,6 +11,9 @@ MAX_COLUMNS = 16_384
 MAX_BYTES = 2**31
 HEADER_LINES = 1000  # the header is looked for this far down
 
+# Full-width ASCII, as East Asian keyboards type it, and invisible marks.
+_PLAIN = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | dict.fromkeys((0xFEFF, 0x200B))
+
 Line = tuple[int, Sequence[str]]  # a line's number in the file, and its cells
 
 
@@ -39,11 +42,9 @@ class NoHeaderError(ValueError):
 
 
 def clean(cell: str) -> str:
-    """A cell without padding, and with its accents in one form."""
+    """A cell without padding, and with its accents and digits in one form."""
     cell = cell.strip()
-    return (
-        cell if cell.isascii() else unicodedata.normalize("NFC", cell.strip("\ufeff\u200b").strip())
-    )
+    return cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_PLAIN).strip())
 
 
 def fold(name: str) -> str:
