@@ -42,7 +42,7 @@ nlpn:
       averaging: 0.003
       atoms: 4096
     paper: {steps: 2500, width: 150}
-  mixture: {samples: 2400000, tolerance: 0.015}
+  mixture: {samples: 2400000, steps: 250, tolerance: 0.015}
 nlpn_refined:  # nlpn with --refine
   power_dbm: [-5, -2.5, 0]
 poisson:

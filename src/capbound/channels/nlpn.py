@@ -41,7 +41,8 @@ CHANGES = {
         },
         "paper": {"steps": 2500, "width": 150},  # Table I, case (iv)
     },
-    "mixture": {"samples": 2_400_000, "tolerance": 0.015},  # a sample costs 100 normal draws
+    # A sample costs 100 normal draws, so there are fewer.
+    "mixture": {"samples": 2_400_000, "steps": 250, "tolerance": 0.015},
 }
 
 

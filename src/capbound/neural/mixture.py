@@ -14,7 +14,7 @@ from capbound.neural.pool import BLOCKS, Pool, blocks, pilot, stock
 from capbound.neural.session import Session
 from capbound.neural.settings import Mixture
 
-SHARED_BY = 256  # beyond this many inputs, each keeps its share of the samples
+SHARED_BY = 128  # beyond this many inputs, each keeps its share of the samples
 
 
 def mixture(session: Session, channel: Channel, settings: Mixture) -> Result:
