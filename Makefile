@@ -1,7 +1,8 @@
 # make          bring every result up to date, on all cores (JOBS=n), or on Dask (SCHEDULER=address)
 # make fresh    recompute everything
 # make test     run the tests
-# make lint     ruff and mypy
+# make lint     ruff, mypy and the import rules
+# make floors   the tests, on the lowest versions that pyproject.toml allows
 # make bench    time, memory and error, beside the baselines
 # make trust    the benchmarks of the interval, the warnings and black-box channels
 
@@ -10,11 +11,10 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
-.PHONY: all fresh test lint bench trust setup
+.PHONY: all fresh test lint floors bench trust setup
 
 all fresh: setup
 	$(RUNNER) $(if $(filter fresh,$@),--force)
-	"$(BIN)/dvc" repro --quiet
 	@"$(BIN)/python" src/stage.py report
 
 test: setup
@@ -24,6 +24,10 @@ lint: setup
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy" src
+	"$(BIN)/lint-imports"
+
+floors: setup
+	.ci/floors
 
 bench: setup
 	"$(BIN)/pip" install --quiet -c requirements.lock -e ".[bench]"

@@ -1,13 +1,16 @@
 # Outputs are small and live in git (`cache: false`). They are listed as metrics and plots, because
-# a plain uncached output would keep its stage out of the run cache.
+# a plain uncached output keeps its stage out of the run cache.
+# A stage lists every module that it imports; tests/pipeline/test_deps.py holds it to that.
 stages:
   check:
     cmd: python src/stage.py check
-    deps: [src/capbound/params, src/capbound/stages/check.py]
+    deps: [src/capbound, src/stage.py]
     params:
       - params.yaml:
     metrics:
       - results/check.json: {cache: false}
+    outs:
+      - results/entries: {cache: false}
 
   # Training, a stage per point. The slowest come first, so that parallel jobs end together.
   mixture_nlpn_refined:
@@ -17,13 +20,23 @@ stages:
       cmd: python src/stage.py train ${method} ${sweep} ${item}
       deps:
         - results/check.json
+        - src/capbound/__init__.py
         - src/capbound/channels/${channel}.py
+        - src/capbound/channels/__init__.py
         - src/capbound/core
-        - src/capbound/neural
-        - src/capbound/params/schema.py
-        - src/capbound/runs.py
-        - src/capbound/stages/train.py
-        - src/capbound/store.py
+        - src/capbound/learning
+        - src/capbound/mixture
+        - src/capbound/params/__init__.py
+        - src/capbound/params/reader.py
+        - src/capbound/params/sweeps.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/train.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/runs/__init__.py
+        - src/capbound/runs/builtin.py
+        - src/capbound/runs/memoryless.py
+        - src/stage.py
       params: [seed, seeds, device, nlpn.setup, mixture, nlpn.mixture, refine]
       metrics:
         - results/runs/${sweep}/${method}/${item}/result.json: {cache: false}
@@ -34,6 +47,26 @@ stages:
     do: &ndt
       <<: *train
       vars: [{method: ndt, sweep: nlpn, channel: nlpn}]
+      deps:
+        - results/check.json
+        - src/capbound/__init__.py
+        - src/capbound/channels/${channel}.py
+        - src/capbound/channels/__init__.py
+        - src/capbound/core
+        - src/capbound/learning
+        - src/capbound/mixture
+        - src/capbound/ndt
+        - src/capbound/params/__init__.py
+        - src/capbound/params/reader.py
+        - src/capbound/params/sweeps.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/train.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/runs/__init__.py
+        - src/capbound/runs/builtin.py
+        - src/capbound/runs/memoryless.py
+        - src/stage.py
       params:
         - seed
         - seeds
@@ -81,32 +114,64 @@ stages:
     cmd: python src/stage.py divergence
     deps:
       - results/check.json
+      - src/capbound/__init__.py
+      - src/capbound/bounds/__init__.py
       - src/capbound/bounds/gaussian.py
       - src/capbound/core
-      - src/capbound/neural
-      - src/capbound/stages/divergence.py
-      - src/capbound/store.py
+      - src/capbound/learning
+      - src/capbound/ndt
+      - src/capbound/params/__init__.py
+      - src/capbound/params/reader.py
+      - src/capbound/pipeline/__init__.py
+      - src/capbound/pipeline/stages/__init__.py
+      - src/capbound/pipeline/stages/divergence.py
+      - src/capbound/pipeline/store.py
+      - src/stage.py
     params: [seed, device, divergence]
     plots:
       - results/divergence.csv: {cache: false, x: x, y: estimate}
 
-  # The user's own entries.
+  # The user's own entries. A simulator's points have their stages in results/simulators/dvc.yaml.
+  simulators:
+    cmd: python src/stage.py simulators
+    deps:
+      - results/check.json
+      - src/capbound/__init__.py
+      - src/capbound/core
+      - src/capbound/files
+      - src/capbound/params/__init__.py
+      - src/capbound/params/entries.py
+      - src/capbound/params/reader.py
+      - src/capbound/pipeline/__init__.py
+      - src/capbound/pipeline/points.py
+      - src/capbound/pipeline/stages/__init__.py
+      - src/capbound/pipeline/stages/simulators.py
+      - src/capbound/pipeline/store.py
+      - src/stage.py
+    params: [simulators]
+    outs:
+      - results/simulators.json: {cache: false}
   simulator:
     foreach: ${simulators}
     do:
       cmd: python src/stage.py simulator ${key}
       deps:
-        - ${item.file}
-        - results/check.json
-        - src/capbound/columns.py
+        - results/simulators.json
+        - results/simulators/${key}
+        - src/capbound/__init__.py
         - src/capbound/core
-        - src/capbound/neural
-        - src/capbound/params/schema.py
-        - src/capbound/runs.py
-        - src/capbound/stages/simulator.py
-        - src/capbound/store.py
-        - src/capbound/userfile.py
-      params: [seed, seeds, device, "simulators.${key}", mixture, profile, "ndt.${profile}", grid_check, refine]
+        - src/capbound/files/__init__.py
+        - src/capbound/files/selection.py
+        - src/capbound/params/__init__.py
+        - src/capbound/params/entries.py
+        - src/capbound/params/reader.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/columns.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/simulator.py
+        - src/capbound/pipeline/store.py
+        - src/stage.py
+      params: ["simulators.${key}"]
       metrics:
         - results/simulators/${key}.json: {cache: false}
       plots:
@@ -117,12 +182,23 @@ stages:
       cmd: python src/stage.py table ${key}
       deps:
         - ${item.file}
-        - results/check.json
+        - results/entries/tables.${key}.json
+        - src/capbound/__init__.py
         - src/capbound/core
-        - src/capbound/neural
-        - src/capbound/stages/table.py
-        - src/capbound/store.py
+        - src/capbound/files
+        - src/capbound/learning
+        - src/capbound/mixture
+        - src/capbound/params/__init__.py
+        - src/capbound/params/entries.py
+        - src/capbound/params/reader.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/table.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/runs/__init__.py
+        - src/capbound/runs/table.py
         - src/capbound/tables
+        - src/stage.py
       params: [seed, seeds, device, "tables.${key}", table]
       metrics:
         - results/tables/${key}.json: {cache: false}
@@ -144,10 +220,21 @@ stages:
       cmd: python src/stage.py baselines ${key}
       deps:
         - results/check.json
+        - src/capbound/__init__.py
         - src/capbound/channels/${item.channel}.py
+        - src/capbound/channels/__init__.py
         - src/capbound/core
         - src/capbound/exact
-        - src/capbound/stages/baselines.py
+        - src/capbound/params/__init__.py
+        - src/capbound/params/reader.py
+        - src/capbound/params/sweeps.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/baselines.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/runs/__init__.py
+        - src/capbound/runs/builtin.py
+        - src/stage.py
       params: &exact ["${key}.${item.axis}", "${item.channel}.setup", exact]
       metrics:
         - results/baselines/${key}.json: {cache: false}
@@ -158,11 +245,21 @@ stages:
       deps:
         - results/check.json
         - results/runs/${key}
+        - src/capbound/__init__.py
         - src/capbound/channels/${item.channel}.py
+        - src/capbound/channels/__init__.py
         - src/capbound/core
         - src/capbound/exact
-        - src/capbound/stages/audit.py
-        - src/capbound/store.py
+        - src/capbound/params/__init__.py
+        - src/capbound/params/reader.py
+        - src/capbound/params/sweeps.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/audit.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/runs/__init__.py
+        - src/capbound/runs/builtin.py
+        - src/stage.py
       params: *exact
       plots:
         - results/audits/${key}.csv: {cache: false, x: level, y: upper, template: scatter}
@@ -176,35 +273,70 @@ stages:
       cmd: python src/stage.py bounds ${key}
       deps:
         - results/check.json
+        - src/capbound/__init__.py
         - src/capbound/bounds
         - src/capbound/channels/${item.channel}.py
+        - src/capbound/channels/__init__.py
+        - src/capbound/core
         - src/capbound/exact
-        - src/capbound/stages/bounds.py
-        - src/capbound/store.py
+        - src/capbound/params/__init__.py
+        - src/capbound/params/reader.py
+        - src/capbound/params/sweeps.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/bounds.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/runs/__init__.py
+        - src/capbound/runs/builtin.py
+        - src/stage.py
       params: *exact
       plots:
         - data/${key}.csv: {cache: false, x: "${item.axis}"}
 
   collect:
-    cmd: python src/stage.py collect
+    foreach: *sweeps
+    do:
+      cmd: python src/stage.py collect ${key}
+      deps:
+        - results/audits/${key}.csv
+        - results/baselines/${key}.json
+        - results/runs/${key}
+        - src/capbound/__init__.py
+        - src/capbound/channels/__init__.py
+        - src/capbound/core
+        - src/capbound/params/__init__.py
+        - src/capbound/params/reader.py
+        - src/capbound/params/sweeps.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/columns.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/collect.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/pipeline/sweeps.py
+        - src/stage.py
+      plots:
+        - results/${key}.csv: {cache: false, x: snr_db, y: mixture_upper}
+  summary:
+    cmd: python src/stage.py summary
     deps:
       - results/audits
       - results/baselines
       - results/runs
-      - src/capbound/columns.py
-      - src/capbound/stages/collect.py
-      - src/capbound/store.py
+      - src/capbound/__init__.py
+      - src/capbound/channels/__init__.py
+      - src/capbound/core
+      - src/capbound/params/__init__.py
+      - src/capbound/params/reader.py
+      - src/capbound/params/sweeps.py
+      - src/capbound/pipeline/__init__.py
+      - src/capbound/pipeline/columns.py
+      - src/capbound/pipeline/stages/__init__.py
+      - src/capbound/pipeline/stages/summary.py
+      - src/capbound/pipeline/store.py
+      - src/capbound/pipeline/sweeps.py
+      - src/stage.py
     metrics:
       - results/summary.json: {cache: false}
-    plots:
-      - results/awgn.csv: &paper {cache: false, x: snr_db, y: ndt_upper}
-      - results/awgn_peak.csv: *paper
-      - results/optical.csv: *paper
-      - results/nlpn.csv: *paper
-      - results/nlpn_refined.csv: &beyond {cache: false, x: snr_db, y: mixture_upper}
-      - results/poisson.csv: *beyond
-      - results/rayleigh.csv: *beyond
-      - results/complex_peak.csv: *beyond
 
   figures:
     cmd: python src/stage.py figures
@@ -213,19 +345,24 @@ stages:
       - data/awgn_peak.csv
       - data/nlpn.csv
       - data/optical.csv
-      - results/awgn.csv
-      - results/awgn_peak.csv
-      - results/complex_peak.csv
-      - results/divergence.csv
-      - results/nlpn.csv
-      - results/nlpn_refined.csv
-      - results/optical.csv
-      - results/poisson.csv
-      - results/rayleigh.csv
+      - results/audits
       - results/baselines
+      - results/divergence.csv
       - results/runs
+      - src/capbound/__init__.py
+      - src/capbound/channels/__init__.py
+      - src/capbound/core
+      - src/capbound/params/__init__.py
+      - src/capbound/params/reader.py
+      - src/capbound/params/sweeps.py
+      - src/capbound/pipeline/__init__.py
+      - src/capbound/pipeline/columns.py
+      - src/capbound/pipeline/stages/__init__.py
+      - src/capbound/pipeline/stages/figures.py
+      - src/capbound/pipeline/store.py
+      - src/capbound/pipeline/sweeps.py
       - src/capbound/plots
-      - src/capbound/stages/figures.py
+      - src/stage.py
     params: [figures]
     plots:
       - figures/awgn.png: {cache: false}
@@ -253,8 +390,19 @@ stages:
       deps:
         - results/${group}/${key}.csv
         - results/${group}/${key}.json
+        - src/capbound/__init__.py
+        - src/capbound/core
+        - src/capbound/files/__init__.py
+        - src/capbound/files/selection.py
+        - src/capbound/params/__init__.py
+        - src/capbound/params/entries.py
+        - src/capbound/params/reader.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/plot.py
+        - src/capbound/pipeline/store.py
         - src/capbound/plots
-        - src/capbound/stages/plot.py
+        - src/stage.py
       params: [figures, "${group}.${key}"]
       plots:
         - figures/${group}/${key}.png: {cache: false}

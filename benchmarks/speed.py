@@ -24,6 +24,8 @@ import capbound
 from benchmarks.markdown import print_table
 from benchmarks.trust import DEFAULTS, grid_capacity
 from benchmarks.zoo import cells
+from capbound.ndt.settings import Paper
+from capbound.runs.builtin import Family
 
 POINTS = {"awgn": 10, "awgn_peak": 8, "optical": 12, "nlpn": -10}
 CAPBOUND = (sys.executable, "-m", "capbound")
@@ -54,16 +56,18 @@ def measure(*command: object) -> Usage:
 
 def in_own_process(function: Callable[..., Any], *arguments: object) -> Usage:
     call = f"from benchmarks import speed; print(speed.{function.__name__}{arguments})"
-    return measure(sys.executable, "-c", f"from capbound import process; process.prepare(); {call}")
+    return measure(
+        sys.executable, "-c", f"from capbound.core import process; process.prepare(); {call}"
+    )
 
 
 def paper_seconds(name: str, steps: int) -> float:
     """One point under the `paper` profile, extrapolated from a few steps at the full batch."""
-    from capbound.neural.paper import PaperGame
-    from capbound.neural.session import open_session
+    from capbound.learning.session import open_session
+    from capbound.ndt.paper import PaperGame
 
-    settings: Any = DEFAULTS.model_copy(update={"profile": "paper"}).method("ndt", name)
-    channel, stamps = DEFAULTS.channel(name, POINTS[name]), []
+    settings = Paper(**DEFAULTS.content[name]["ndt"]["paper"])
+    channel, stamps = Family(DEFAULTS, name).channel(POINTS[name]), []
     short = settings.model_copy(update={"pretraining": steps, "steps": steps})
     with open_session(0, "cpu", lambda *_: stamps.append(time.perf_counter())) as session:
         game = PaperGame(session, channel, short, 0.5)
@@ -127,7 +131,7 @@ def spread_channel(inputs: int, samples: int, columns: int) -> float:
 
 
 def scaling() -> None:
-    n = DEFAULTS.mixture.samples
+    n = DEFAULTS.content["mixture"]["samples"]
     rows = []
     for size in ((15, n, 1), (150, n, 1), (15, 10 * n, 1), (15, n, 10)):
         run = in_own_process(spread_channel, *size)

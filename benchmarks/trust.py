@@ -15,12 +15,14 @@ from benchmarks.markdown import print_table
 from benchmarks.zoo import zoo
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
-from capbound.params.reader import validate
+from capbound.exact.settings import Exact
+from capbound.params.schema import check
+from capbound.runs.builtin import Family
 
 Map = Callable[..., Iterable[Any]]
 Case = tuple[str, str, float, dict[str, Any]]  # method, channel, level, settings
 
-DEFAULTS = validate({})
+DEFAULTS = check({})
 SCALAR = {"awgn": (0, 11), "awgn_peak": (0, 11), "optical": (-2, 14)}
 CHEAP = {"samples": 200_000, "steps": 60, "grid_check.max_steps": 1, "grid_check.samples": 2000}
 MARGIN = 0.03
@@ -62,14 +64,15 @@ STRESS: dict[str, list[Case]] = {
 
 
 def grid_capacity(name: str, level: float) -> float:
-    channel = DEFAULTS.channel(name, level)
-    matrix = quadrature(DEFAULTS.law(name, level)).transition_matrix(channel.inputs)
+    family = Family(DEFAULTS, name)
+    channel = family.channel(level)
+    matrix = quadrature(family.law(level)).transition_matrix(channel.inputs)
     return solve(matrix, channel.excess(), 1e-7).lower
 
 
 def capacity(name: str, level: float) -> float:
-    rule = quadrature(DEFAULTS.law(name, level))
-    return rule.capacity(DEFAULTS.channel(name, level), DEFAULTS.exact.reach, 1e-6).lower
+    family = Family(DEFAULTS, name)
+    return quadrature(family.law(level)).capacity(family.channel(level), Exact().reach, 1e-6).lower
 
 
 def covers(result: capbound.Result, truth: float) -> tuple[bool, float]:

@@ -12,10 +12,12 @@ from capbound import channels
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
 from capbound.core.result import Result
+from capbound.exact.settings import Exact
 from capbound.params.overrides import choose_params
-from capbound.params.schema import Params, check_level
-from capbound.progress import progress_bar
-from capbound.runs import run_channel
+from capbound.params.sweeps import check_level
+from capbound.runs.builtin import Family
+from capbound.runs.memoryless import run_channel
+from capbound.runs.progress import progress_bar
 
 
 def estimate(
@@ -55,12 +57,13 @@ def estimate(
         raise ValueError("an SNR or a power applies only to the built-in channels")
     chosen = choose_params(params, settings, seed, "ndt" if method == "ndt" else "mixture", name)
     if isinstance(channel, str):
-        level = _level(chosen, channel, snr_db, power_dbm)
+        family = Family(chosen, channel)
+        level = _level(family, snr_db, power_dbm)
         with progress_bar(progress) as report:
-            result, _ = run_channel(chosen, (channel, level), method, refine, chosen.seed, report)
-        return _audited(result, chosen, channel, level)
+            result, _ = family.run(level, method, refine, chosen.run.seed, report)
+        return _audited(result, family, level)
     with progress_bar(progress) as report:
-        return run_channel(chosen, channel, method, refine, chosen.seed, report)[0]
+        return run_channel(chosen, channel, method, refine, chosen.run.seed, report)[0]
 
 
 def estimate_from_samples(
@@ -86,21 +89,21 @@ def estimate_from_samples(
 
     The other arguments are those of `estimate`.
     """
-    from capbound.tables.estimate import run_table  # pandas is slow to load
+    from capbound.runs.table import run_table  # pandas is slow to load
     from capbound.tables.groups import Rows
 
     chosen = choose_params(params, settings, seed, "table")
     rows = Rows.from_arrays(x, y, cost)
     with progress_bar(progress) as report:
-        result = run_table(chosen, rows, budget, bins, chosen.seed, report)
+        result = run_table(chosen, rows, budget, bins, chosen.run.seed, report)
     for note in result.notes:
         warnings.warn(note, stacklevel=2)
     return result
 
 
-def _level(params: Params, name: str, snr_db: float | None, power_dbm: float | None) -> float:
+def _level(family: Family, snr_db: float | None, power_dbm: float | None) -> float:
     """The value on the channel's own axis."""
-    by_power = channels.family(name).AXIS == "power_dbm"
+    name, by_power = family.name, family.axis == "power_dbm"
     if power_dbm is not None and not by_power:
         raise ValueError(f"{name} takes an SNR (--snr-db), not a power")
     given = [level for level in (snr_db, power_dbm) if level is not None]
@@ -112,16 +115,15 @@ def _level(params: Params, name: str, snr_db: float | None, power_dbm: float | N
     except (TypeError, ValueError) as error:
         key = "power_dbm" if snr_db is None else "snr_db"
         raise ValueError(f"{key} is {given[0]!r}, but {error}") from None
-    return level + params.setup(name).noise_dbm if by_power and power_dbm is None else level
+    return level + family.setup.noise_dbm if by_power and power_dbm is None else level
 
 
-def _audited(result: Result, params: Params, name: str, level: float) -> Result:
+def _audited(result: Result, family: Family, level: float) -> Result:
     from capbound.exact.audit import audit
 
+    fineness = family.params.section(Exact, "exact").fineness
     try:
-        exact = audit(
-            result, params.channel(name, level), params.law(name, level), params.exact.fineness
-        )
+        exact = audit(result, family.channel(level), family.law(level), fineness)
     except OutOfReachError as error:
         return replace(result, notes=[*result.notes, f"No exact bound: {error}."])
     if exact is None:

@@ -8,7 +8,8 @@ from capbound.core.laws import LineLaw, additive_gaussian, gaussian_law
 from capbound.core.region import Region
 from capbound.core.section import Count, Section
 
-AXIS = "snr_db"
+TITLE = "AWGN, peak amplitude"
+AXIS, LABEL = "snr_db", r"SNR $= A^2/\sigma^2$ (dB)"
 SWEEP = list(range(12))
 
 

@@ -9,11 +9,11 @@ from capbound.core.laws import RingLaw, additive_gaussian
 from capbound.core.region import Region
 from capbound.core.section import Count, Section
 
-AXIS = "snr_db"
+TITLE = "Complex AWGN, peak amplitude"
+AXIS, LABEL = "snr_db", r"SNR $= A^2/\sigma^2$ (dB)"
 SWEEP = [5, 10, 15]
-CHANGES = {
-    "mixture": {"samples": 10_000_000}
-}  # whole rings tie for the maximum, and noise lifts it
+# Whole rings tie for the maximum, and noise lifts it.
+CHANGES = {"mixture": {"samples": 10_000_000}}
 
 
 class Setup(Section):

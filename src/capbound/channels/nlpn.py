@@ -23,7 +23,8 @@ from capbound.core.laws import RingLaw
 from capbound.core.region import Region
 from capbound.core.section import Count, Number, Positive, Section
 
-AXIS = "power_dbm"
+TITLE = "Nonlinear phase noise"
+AXIS, LABEL = "power_dbm", "Power $P$ (dBm)"
 SWEEP = [-20, -17.5, -15, -12.5, -10, -7.5, -5]
 CHANGES = {
     "ndt": {

@@ -11,7 +11,8 @@ from capbound.core.laws import LineLaw, additive_gaussian, gaussian_law
 from capbound.core.region import Region
 from capbound.core.section import Count, Positive, Section
 
-AXIS = "snr_db"
+TITLE = "Optical intensity"
+AXIS, LABEL = "snr_db", r"$A/\sigma$ (dB)"
 SWEEP = list(range(-2, 15))
 
 

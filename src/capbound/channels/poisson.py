@@ -8,7 +8,8 @@ from capbound.core.laws import LineLaw
 from capbound.core.region import Region
 from capbound.core.section import Count, Positive, Section
 
-AXIS = "snr_db"
+TITLE = "Poisson"
+AXIS, LABEL = "snr_db", "Peak count $A$ (dB)"
 SWEEP = [5, 10, 15]
 
 

@@ -12,7 +12,8 @@ from capbound.core.laws import LineLaw
 from capbound.core.region import Region
 from capbound.core.section import Count, Positive, Section
 
-AXIS = "snr_db"
+TITLE = "Non-coherent Rayleigh fading"
+AXIS, LABEL = "snr_db", r"SNR $= P/\sigma^2$ (dB)"
 SWEEP = [0, 5, 10]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from capbound.core.arrays import Floats
 from capbound.core.files import to_json, write_json
 
 FORMAT = 1
+WIDTH = 96  # of a remark in the terminal
 
 Report = Callable[[str, int, int], None]  # progress towards a result: phase, done, total
 
@@ -113,3 +115,11 @@ def input_names(inputs: NDArray[Any]) -> list[str]:
     """A short text for each input, for messages and plots."""
     rows = inputs.reshape(len(inputs), -1).tolist()
     return [", ".join(f"{v:.6g}" if isinstance(v, float) else str(v) for v in row) for row in rows]
+
+
+def remarks(result: Result) -> list[str]:
+    texts = [f"Note: {note}" for note in result.notes]
+    texts += [f"Warning [{caveat.code}]: {caveat.message}" for caveat in result.warnings]
+    return [
+        textwrap.fill(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for text in texts
+    ]

@@ -1,6 +1,6 @@
 """The base of every group of parameters."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -11,11 +11,25 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def distinct_numbers(values: Any) -> Any:
+    """A sweep. Each value names a stage and a folder, so text such as "2.50" will not do."""
+    if not isinstance(values, list) or any(type(value) not in (int, float) for value in values):
+        raise ValueError("Input should be a list of numbers without quotes, such as [0, 2.5]")
+    if len(set(values)) < len(values):
+        raise ValueError("Input should list each value once")
+    return values
+
+
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Integer = Annotated[int, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[Integer, Field(ge=1)]
 Natural = Annotated[Integer, Field(ge=0)]
+Device = Literal["cpu", "cuda", "auto"]
 
 
 class Section(BaseModel):

@@ -1,1 +1,1 @@
-"""params.yaml: its schema, its reader, and changes to it from the command line."""
+"""The keys of params.yaml, and their checks. Nothing here runs an estimator."""

@@ -1,12 +1,13 @@
 """Changes to single parameters, as `--set KEY=VALUE` makes them."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from capbound.params.reader import read_params, validate
-from capbound.params.schema import Params
+from capbound.params.reader import Params
+from capbound.params.schema import check, read_checked
 
 
 def choose_params(
@@ -17,7 +18,7 @@ def choose_params(
     channel: str | None = None,
 ) -> Params:
     """The defaults, or the file at `path`, with the changes and the seed."""
-    start = validate({}) if path is None else read_params(path)
+    start = check({}) if path is None else read_checked(path)
     seeded = {} if seed is None else {"seed": seed}
     return with_changes(start, {**(changes or {}), **seeded}, section, channel)
 
@@ -25,13 +26,13 @@ def choose_params(
 def with_changes(
     params: Params, changes: Mapping[str, Any], section: str, channel: str | None = None
 ) -> Params:
-    """`params` with each key set.
+    """Checked `params`, with each key set.
 
     A key is a path in params.yaml, or a short form: a key of the method's `section` or of the
     channel's `setup`.
     """
-    content = params.model_dump()
-    profile = validate({"profile": changes.get("profile", params.profile)}).profile
+    content = deepcopy(params.content)
+    profile = Params({"profile": changes.get("profile", params.run.profile)}).run.profile
     homes = [f"ndt.{profile}" if section == "ndt" else section]
     homes += [f"{channel}.setup", channel] if channel else []
     for key, value in changes.items():
@@ -46,7 +47,7 @@ def with_changes(
             for parent in parents:
                 own = own.get(parent, {})
             own.pop(last, None)
-    return validate(content)
+    return check(content)
 
 
 def _full_key(key: str, content: dict[str, Any], homes: list[str]) -> str:

@@ -1,17 +1,18 @@
 """Read params.yaml as DVC does, and turn a mistake in it into one message that names the key."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, ClassVar, get_args
+from typing import Any, ClassVar, Literal, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from capbound import channels
-from capbound.neural.settings import Mixture
-from capbound.params.schema import Params, schema
+from capbound.core.section import Count, Device, Natural, Section
+
+Model = TypeVar("Model", bound=BaseModel)
 
 _TAG = "tag:yaml.org,2002:"
 _SCALARS = {  # YAML 1.2, which DVC reads. In PyYAML's 1.1, 1e-3 is text, 010 is 8 and `no` false.
@@ -23,7 +24,42 @@ _SCALARS = {  # YAML 1.2, which DVC reads. In PyYAML's 1.1, 1e-3 is text, 010 is
 }
 
 
-class _Loader(yaml.SafeLoader):
+class Run(Section):
+    """The keys at the top level."""
+
+    profile: Literal["fast", "paper"] = "fast"
+    seed: Natural = 0
+    seeds: Count = 1
+    device: Device = "cpu"
+
+    def every_seed(self) -> range:
+        return range(self.seed, self.seed + self.seeds)
+
+
+@dataclass(frozen=True)
+class Params:
+    """The content of a params.yaml. A key that is left out takes its default.
+
+    A section is checked when it is asked for. So a stage imports only the code that it runs, and
+    an edit to other code leaves it up to date. `schema.check` checks the whole.
+    """
+
+    content: dict[str, Any]
+
+    @property
+    def run(self) -> Run:
+        return validated(Run, {k: v for k, v in self.content.items() if k in Run.model_fields})
+
+    def section(
+        self, model: type[Model], *path: str, changes: Mapping[str, Any] | None = None
+    ) -> Model:
+        node: Any = self.content
+        for key in path:
+            node = node.get(key, {})
+        return validated(model, {**node, **changes} if changes else node, path)
+
+
+class Loader(yaml.SafeLoader):
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
         None: [(_TAG + name, re.compile(f"(?:{rule})$")) for name, rule in _SCALARS.items()]
     }
@@ -36,12 +72,12 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-_Loader.add_constructor(_TAG + "int", lambda loader, node: int(node.value))
+Loader.add_constructor(_TAG + "int", lambda loader, node: int(node.value))
 
 
 def parse_yaml(text: str | bytes) -> Any:
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(text, Loader)
     except yaml.reader.ReaderError as error:
         raise ValueError(f"it is not plain UTF-8 text ({error.reason}): save it as UTF-8") from None
     except yaml.YAMLError as error:
@@ -51,25 +87,14 @@ def parse_yaml(text: str | bytes) -> Any:
 def read_params(path: str | Path = "params.yaml") -> Params:
     try:
         content = parse_yaml(Path(path).read_bytes())
-        return validate({} if content is None else content)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    return Params({} if content is None else content)
 
 
-def validate(content: Any) -> Params:
-    params = validated(schema(), content)
-    for name in channels.NAMES:  # a channel's own keys must be valid on top of the shared ones
-        own = getattr(params, name).model_dump()
-        validated(Mixture, params.mixture.model_dump() | own["mixture"], (name, "mixture"))
-        for profile, changes in own.get("ndt", {}).items():
-            shared = getattr(params.ndt, profile)
-            validated(type(shared), shared.model_dump() | changes, (name, "ndt", profile))
-    return params
-
-
-def validated(model: type[BaseModel], content: Any, prefix: tuple[str, ...] = ()) -> Any:
+def validated(model: type[Model], content: Any, prefix: tuple[str, ...] = ()) -> Model:
     try:
         return model.model_validate(content)
     except ValidationError as error:

@@ -12,16 +12,6 @@ from matplotlib.figure import Figure
 
 from capbound.plots.style import EXACT, LITERATURE, LOWER, MIXTURE, NDT, WARNING, styled
 
-TITLES = {  # with the label of the axis
-    "awgn": ("AWGN, mean power", r"SNR $= P/\sigma^2$ (dB)"),
-    "awgn_peak": ("AWGN, peak amplitude", r"SNR $= A^2/\sigma^2$ (dB)"),
-    "optical": ("Optical intensity", r"$A/\sigma$ (dB)"),
-    "nlpn": ("Nonlinear phase noise", "Power $P$ (dBm)"),
-    "nlpn_refined": ("Nonlinear phase noise, refined", "Power $P$ (dBm)"),
-    "poisson": ("Poisson", "Peak count $A$ (dB)"),
-    "rayleigh": ("Non-coherent Rayleigh fading", r"SNR $= P/\sigma^2$ (dB)"),
-    "complex_peak": ("Complex AWGN, peak amplitude", r"SNR $= A^2/\sigma^2$ (dB)"),
-}
 CURVES = {
     "capacity": (r"$\frac{1}{2}\ln(1 + \mathrm{SNR})$", "-"),
     "mckellips_upper": ("McKellips, upper", "--"),
@@ -52,6 +42,8 @@ SERIES: dict[str, dict[str, Any]] = {
 @dataclass(frozen=True, eq=False)
 class Sweep:
     name: str
+    title: str
+    label: str  # of the axis
     table: pd.DataFrame
     curves: pd.DataFrame
 
@@ -61,7 +53,7 @@ class Sweep:
 
     def title_at(self, level: float) -> str:
         unit = "dBm" if self.axis == "power_dbm" else "dB"
-        return f"{TITLES.get(self.name, [self.name])[0]}, {level:g} {unit}".replace(" -", " −")
+        return f"{self.title}, {level:g} {unit}".replace(" -", " −")
 
 
 @styled
@@ -70,9 +62,8 @@ def capacity_figure(sweeps: Sequence[Sweep], band: int) -> Figure:
     figure = Figure(figsize=(5.6 if len(sweeps) == 1 else 4.3 * len(sweeps), 6.8))
     grid = figure.subplots(2, len(sweeps), sharex="col", squeeze=False, height_ratios=[2, 1])
     for sweep, (top, bottom) in zip(sweeps, grid.T, strict=True):
-        title, label = TITLES.get(sweep.name, (sweep.name, "SNR (dB)"))
-        top.set(title=title, ylabel="Rate (nats per use)")
-        bottom.set(xlabel=label, ylabel="Error against capacity (nats)")
+        top.set(title=sweep.title, ylabel="Rate (nats per use)")
+        bottom.set(xlabel=sweep.label, ylabel="Error against capacity (nats)")
         if len(sweep.table):
             _draw_sweep(top, bottom, sweep, band)
     # The panels of errors hold what the columns have in common; each top panel adds its own curves.

@@ -1,1 +1,1 @@
-"""Run the stale stages of dvc.yaml side by side, here or on a Dask cluster."""
+"""`python -m capbound.runner`, the command that starts `capbound.pipeline.runner`."""

@@ -1,1 +1,1 @@
-"""Users' files of measurements: from bytes to groups of rows, and on to an estimate."""
+"""Estimates from rows of measurements."""

@@ -1,4 +1,4 @@
-"""From parameters to one finished run on a table."""
+"""From rows to one finished run."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,29 +10,24 @@ from numpy.typing import NDArray
 from capbound.core.arrays import Floats, Indices
 from capbound.core.dual import excess_cost
 from capbound.core.result import Report, Result, input_names
-from capbound.params.entries import TableEntry
-from capbound.params.schema import Params
+from capbound.core.section import Device
 from capbound.tables.checks import correlated_rows, small_groups
 from capbound.tables.groups import MAX_DISTINCT_INPUTS, Rows
-from capbound.tables.reader import read_rows
+from capbound.tables.settings import Table
 
 
-def run_file(params: Params, entry: TableEntry, seed: int, report: Report | None = None) -> Result:
-    result = run_table(params, read_rows(entry), entry.budget, entry.bins, seed, report)
-    return replace(result, parameters=entry.model_dump() | result.parameters)
-
-
-def run_table(
-    params: Params,
+def estimate_table(
     rows: Rows,
     budget: float | None,
     bins: int | None,
+    settings: Table,
     seed: int,
+    device: Device,
     report: Report | None = None,
 ) -> Result:
     if (rows.costs is None) != (budget is None):
         raise ValueError("a cost needs a budget and a budget needs a cost: give both or none")
-    rows, folds = rows if bins is None else rows.binned(bins), params.table.folds
+    rows, folds = rows if bins is None else rows.binned(bins), settings.folds
     labels = rows.labels()
     counts = np.bincount(labels)
     _check_repeats(counts, folds)
@@ -44,13 +39,13 @@ def run_table(
     warnings += correlated_rows(labels, rows.y)
 
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
-    from capbound.neural.crossfit import crossfit
-    from capbound.neural.session import open_session
+    from capbound.learning.session import open_session
+    from capbound.tables.crossfit import crossfit
 
-    with open_session(seed, params.device, report) as session:
+    with open_session(seed, device, report) as session:
         # The critic needs only the inputs' order: doses may span decades, and labels have no scale.
         places = inputs.rank(method="dense").to_numpy(float)
-        result = crossfit(session, places, labels, rows.y, excess, params.table)
+        result = crossfit(session, places, labels, rows.y, excess, settings)
     notes = [f"Dropped {n:,} row{'s' * (n > 1)} {reason}." for reason, n in rows.dropped.items()]
     if bins is not None:
         notes.append(
@@ -61,7 +56,7 @@ def run_table(
         "budget": budget,
         "bins": bins,
         "rows": len(labels),
-        "table": params.table.model_dump(),
+        "table": settings.model_dump(),
     }
     return replace(
         result,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from capbound.core.arrays import Flags, Floats, Indices, as_numbers, real_columns
 from capbound.core.simulator import MAX_OUTPUT_COLUMNS
-from capbound.tables.sheet import check_rows
+from capbound.files.sheet import check_rows
 
 MAX_DISTINCT_INPUTS = 2048
 

@@ -1,0 +1,32 @@
+"""How capbound's own processes start and end. Importing the library changes none of this."""
+
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+def prepare() -> None:
+    """Call before NumPy or PyTorch loads."""
+    # One thread a process: more are slower on these small arrays, and change the last bits.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
+    # PyTorch's import makes a million objects, which the collector would scan again and again.
+    gc.set_threshold(1_000_000)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@contextmanager
+def one_message() -> Iterator[None]:
+    """End with one line instead of a traceback: status 2 for bad input, 1 for a diverged run."""
+    try:
+        yield
+    except (ValueError, OSError, FloatingPointError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(1 if isinstance(error, FloatingPointError) else 2) from None
+    finally:
+        gc.freeze()  # or the interpreter scans them all once more on its way out

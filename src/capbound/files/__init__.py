@@ -1,0 +1,1 @@
+"""Readers of users' files, a module for each format: bytes in, columns out."""

@@ -1,0 +1,110 @@
+"""Channel outputs, grouped by the input that produced them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from capbound.core.arrays import Floats, Indices
+from capbound.core.channel import Channel, Sampler
+
+ROWS_PER_CALL = 16_384  # enough to hide Python's overhead, and few enough to stay in the cache
+PILOT_ROWS = 300
+CHECK_ROWS = 16_384  # for a scaling, or a look at how training goes
+BLOCKS = 32
+MAX_VALUES = 2**25  # in a stock: 256 MiB
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    y: Floats  # (rows, columns): first the rows of input 0, then those of input 1, …
+    counts: Indices
+
+    @classmethod
+    def from_rows(cls, y: Floats, labels: Indices, inputs: int) -> "Pool":
+        return cls(y[np.lexsort((y[:, 0], labels))], np.bincount(labels, minlength=inputs))
+
+    @classmethod
+    def from_groups(cls, y: Floats) -> "Pool":
+        """From an array of shape (inputs, rows, columns)."""
+        return cls(y.reshape(-1, y.shape[2]), np.full(len(y), y.shape[1]))
+
+    @cached_property
+    def starts(self) -> Indices:
+        return np.cumsum(self.counts) - self.counts
+
+    @property
+    def labels(self) -> Indices:
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    def first(self, inputs: int) -> "Pool":
+        return Pool(self.y[: self.counts[:inputs].sum()], self.counts[:inputs])
+
+    def batch(self, size: int, rng: np.random.Generator) -> Floats:
+        """Shape (inputs, size, columns): one row from each of `size` equal slices of a group.
+
+        Where the groups are sorted, this is stratified sampling.
+        """
+        position = (np.arange(size) + rng.random((len(self.counts), size))) / size
+        within = np.minimum(position * self.counts[:, None], self.counts[:, None] - 1).astype(int)
+        return self.y[self.starts[:, None] + within]
+
+    def at_most(self, size: int, rng: np.random.Generator) -> "Pool":
+        """Evenly spaced rows of each group, without repeats."""
+        counts = np.minimum(self.counts, size)
+        rows = [
+            start + ((np.arange(kept) + rng.random()) * (count / kept)).astype(int)
+            for start, count, kept in zip(self.starts, self.counts, counts, strict=True)
+        ]
+        return Pool(self.y[np.concatenate(rows)], counts)
+
+
+def draw(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """Shape (len(x), size, columns): `size` independent outputs for each row of x."""
+    total = len(x) * size
+    calls = (
+        sample(x[np.arange(start, min(start + ROWS_PER_CALL, total)) // size], rng)
+        for start in range(0, total, ROWS_PER_CALL)
+    )
+    return np.concatenate(list(calls)).reshape(len(x), size, -1)
+
+
+def thin(y: Floats, factor: int, rng: np.random.Generator) -> Floats:
+    """Sort each group of scalar outputs, and keep one row in about `factor`.
+
+    A mean over the rows kept is unbiased, and nearly as precise as one over all of them. Sampling
+    is cheap and the critic is not, so this buys precision. Vectors have no order, and are all kept.
+    """
+    if y.shape[2] > 1:
+        return y
+    size = y.shape[1]
+    return Pool.from_groups(np.sort(y, axis=1)).batch(max(size // factor, min(size, 512)), rng)
+
+
+def pilot(channel: Channel, rows: int, rng: np.random.Generator) -> Pool:
+    """About `rows` plain samples. Small first calls let a faulty simulator fail fast."""
+    for x in channel.inputs:
+        first = draw(channel.sample, x[None], PILOT_ROWS, rng)
+    again = draw(channel.sample, channel.inputs[-1:], PILOT_ROWS, rng)
+    if np.array_equal(first, again) and len(np.unique(first[0], axis=0)) > 8:
+        raise ValueError("the simulator repeats its noise on each call: draw it from `rng`")
+    size = max(rows // len(channel.inputs), 32)
+    return Pool.from_groups(draw(channel.sample, channel.inputs, size, rng))
+
+
+def blocks(
+    channel: Channel, samples: int, thinning: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """`samples` fresh outputs in all, thinned, as independent blocks (inputs, rows, columns)."""
+    size = max(samples // (len(channel.inputs) * BLOCKS), 1)
+    for _ in range(BLOCKS):
+        yield thin(draw(channel.sample, channel.inputs, size, rng), thinning, rng)
+
+
+def stock(channel: Channel, samples: int, thinning: int, rng: np.random.Generator) -> Pool:
+    """`samples` outputs to train on, drawn in bulk."""
+    columns = draw(channel.sample, channel.inputs[:1], PILOT_ROWS, rng).shape[2]
+    size = max(min(samples, MAX_VALUES // columns) // len(channel.inputs), 2)
+    groups = [thin(draw(channel.sample, x[None], size, rng), thinning, rng) for x in channel.inputs]
+    return Pool.from_groups(np.concatenate(groups))

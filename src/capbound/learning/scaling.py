@@ -1,0 +1,95 @@
+"""A one-to-one change of the output's coordinates, which leaves every divergence as it was."""
+
+import numpy as np
+import torch
+from scipy.special import ndtr, ndtri
+from torch import Tensor
+
+from capbound.core.arrays import Floats
+from capbound.core.channel import Sampler
+from capbound.learning.session import array, tensor
+
+KNOTS = np.linspace(-3, 3, 25)  # normal scores
+LIMIT = 16.0
+
+
+class Scaler:
+    """Maps outputs on any scale to uncorrelated columns of unit variance.
+
+    Each column becomes the sum of its normal score, which spreads out values that span decades,
+    and a soft-limited multiple of itself, which keeps the gaps between clusters. The columns are
+    then turned so that the first ones tell the inputs apart best.
+    """
+
+    def __init__(self, y: Floats) -> None:
+        """`y` has shape (inputs, rows, columns)."""
+        rows = y.reshape(-1, y.shape[2])
+        self.centre, self.spread = _centre_and_spread(rows)
+        quantiles = np.quantile(array(self._standardise(rows)), ndtr(KNOTS), axis=0)
+        self.tables = [_score_table(column) for column in quantiles.T]
+        warped = array(self._warp(self._standardise(y)))
+        turn = _discriminant_axes(warped)
+        self.turn, self.shift = tensor(turn), tensor(warped.mean(axis=(0, 1)) @ turn)
+        within = np.median((warped @ turn).std(axis=1), axis=0)
+        # How many inputs each column could tell apart: the finest detail a critic needs.
+        self.reach = np.clip(1 / np.maximum(within, 1e-9), 1, len(y))
+
+    def __call__(self, y: Floats | Tensor) -> Tensor:
+        return self._warp(self._standardise(y)) @ self.turn - self.shift
+
+    def _standardise(self, y: Floats | Tensor) -> Tensor:
+        # In double precision: a signal may ride on a large offset.
+        u = (torch.as_tensor(y, dtype=torch.float64) - self.centre) / self.spread
+        return u.clamp(-1e6, 1e6).float()
+
+    def _warp(self, u: Tensor) -> Tensor:
+        scores = []
+        for column, (knots, slopes, intercepts) in zip(u.unbind(-1), self.tables, strict=True):
+            piece = torch.bucketize(column.detach().contiguous(), knots)
+            scores.append(torch.addcmul(intercepts[piece], slopes[piece], column))
+        return torch.stack(scores, -1) + u.sign() * (3 * torch.log1p(u.abs() / 3)).clamp(max=LIMIT)
+
+
+def _centre_and_spread(rows: Floats) -> tuple[Tensor, Tensor]:
+    centre = np.median(rows, axis=0)
+    distances = np.abs(rows - centre).T
+    spread = [np.quantile(d[d > 0], 0.68) if d.any() else 1.0 for d in distances]
+    return torch.as_tensor(centre), torch.as_tensor(np.array(spread))
+
+
+def _score_table(quantiles: Floats) -> tuple[Tensor, Tensor, Tensor]:
+    """The lines that join the points (quantile, normal score), and stay flat beyond them."""
+    knots, tie = np.unique(quantiles.astype(np.float32), return_inverse=True)
+    scores = np.bincount(tie, KNOTS) / np.bincount(tie)
+    slopes = np.diff(scores) / np.diff(knots)
+    intercepts = np.array([scores[0], *(scores[:-1] - slopes * knots[:-1]), scores[-1]])
+    return tensor(knots), tensor(np.pad(slopes, 1)), tensor(intercepts)
+
+
+def _discriminant_axes(v: Floats) -> Floats:
+    """Fisher's axes: they whiten all rows, in falling order of the variance between inputs."""
+
+    def covariance(rows: Floats) -> Floats:
+        return np.atleast_2d(np.cov(rows, rowvar=False))
+
+    variances, axes = np.linalg.eigh(covariance(v.reshape(-1, v.shape[2])))
+    whiten = axes / np.sqrt(np.maximum(variances, 1e-4))
+    return whiten @ np.linalg.eigh(covariance(v.mean(axis=1) @ whiten))[1][:, ::-1]
+
+
+def as_normal_scores(sample: Sampler, known: Floats) -> Sampler:
+    """The same channel, with each output replaced by the normal score of its rank in `known`.
+
+    A direct transformer starts out normal, and so near the answer. Ties take a random one of their
+    ranks: a network's samples never hit a point mass, so the divergence would be infinite.
+    """
+    columns = np.sort(known, axis=0).T.copy()
+
+    def sampler(x: Floats, rng: np.random.Generator) -> Floats:
+        ranks = [
+            rng.uniform(ordered.searchsorted(y), ordered.searchsorted(y, "right") + 1)
+            for ordered, y in zip(columns, sample(x, rng).T, strict=True)
+        ]
+        return ndtri(np.clip(np.column_stack(ranks) / (len(known) + 1), 1e-9, 1 - 1e-9))
+
+    return sampler

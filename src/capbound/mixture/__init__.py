@@ -1,0 +1,1 @@
+"""Method `mixture`: a classifier, the input distribution, the grid check and refinement."""

@@ -1,0 +1,65 @@
+"""Train the critic to tell which input produced an output, until it stops improving."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capbound.core.arrays import Floats
+from capbound.learning.critics import FactoredCritic, size_factor
+from capbound.learning.pool import CHECK_ROWS, Pool
+from capbound.learning.scaling import Scaler
+from capbound.learning.session import Session, array
+from capbound.learning.training import Adam, train, train_until_converged
+from capbound.mixture.neighbours import neighbour_information
+from capbound.mixture.scores import Scorer
+from capbound.mixture.settings import Classifier
+
+
+class Trained(NamedTuple):
+    scorer: Scorer
+    shortfall: float  # what the critic still seems to miss, in nats
+
+
+def train_classifier(
+    session: Session, inputs: Floats, pool: Pool, validation: Pool, settings: Classifier
+) -> Trained:
+    """Train until the rate on the validation rows settles, and nearest neighbours see no more."""
+    n, rng = len(inputs), session.rng
+    scale = Scaler(pool.batch(max(CHECK_ROWS // n, 8), rng))
+    validation = validation.at_most(max(4 * CHECK_ROWS // n, 32), rng)
+    balanced = validation.at_most(min(validation.counts.min(), max(CHECK_ROWS // n, 512)), rng)
+    scaled = array(scale(balanced.y)).reshape(n, balanced.counts[0], -1)
+    rival = neighbour_information(scaled * scale.reach, rng).ravel()
+    # The spread at one input hides detail where the output has several modes; the rival does not.
+    reach = np.maximum(scale.reach, np.exp(rival.mean() / len(scale.reach)))
+    critic = FactoredCritic(inputs, reach, settings)
+    scorer, optimiser = Scorer(critic, scale), Adam(critic, settings.learning_rate)
+    size = max(size_factor(len(reach)) * settings.batch // n, 1)
+    labels, uniform = torch.arange(n).repeat_interleave(size), np.full(n, 1 / n)
+
+    def loss(y: Tensor) -> Tensor:
+        value = torch.nn.functional.cross_entropy(critic(y)[None], labels[None])
+        session.history.append(np.log(n) - value.item())
+        return value
+
+    def draw() -> Tensor:
+        return scale(pool.batch(size, rng).reshape(n * size, -1))
+
+    def rival_lead() -> float:
+        lead = rival - np.concatenate(
+            [part.log_ratios(uniform) for part in scorer.scores(balanced)]
+        )
+        return float(lead.mean() - 3 * lead.std() / np.sqrt(len(lead)))
+
+    shortfall = train_until_converged(
+        optimiser,
+        lambda steps: train(session, "training the critic", steps, draw, [(optimiser, loss)]),
+        lambda: float(scorer.moments(validation, uniform).mean.mean()),
+        settings.steps,
+        settings.max_steps,
+        settings.tolerance,
+        rival_lead,
+    )
+    return Trained(scorer, shortfall)

@@ -1,0 +1,91 @@
+"""Is the input grid losing rate? A short `mixture` run on a finer one tells, and can refine it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capbound.core.arrays import Floats
+from capbound.core.channel import MAX_INPUTS, Channel
+from capbound.core.dual import tilt
+from capbound.learning.evaluation import standard_error
+from capbound.learning.pool import Pool, blocks
+from capbound.learning.session import Session
+from capbound.mixture.distribution import fit_distribution
+from capbound.mixture.estimator import learn_ratios, sample_budget
+from capbound.mixture.proposals import propose
+from capbound.mixture.settings import Refine, Survey
+
+MIN_PROPOSALS = 16
+MIN_MASS = 0.002  # of an even share; a new input that is used less is not kept
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    rate: float  # achieved on the grid as it was
+    rate_se: float
+    probabilities: Floats
+    gain: float  # from the new inputs; zero unless it is clear of the noise and of `min_gain`
+    finer: Floats  # the old inputs, then the new ones that are in use
+    finer_probabilities: Floats
+
+
+def survey(
+    session: Session,
+    channel: Channel,
+    settings: Survey,
+    p: Floats | None = None,
+    room: int | None = None,
+) -> Finding:
+    """Add up to `room` inputs, and compare the two grids with one critic on the same samples."""
+    n, rng = len(channel.inputs), session.rng
+    p = tilt(np.zeros(n), channel.excess()) if p is None else p
+    room = min(1024, MAX_INPUTS - n) if room is None else room
+    new = propose(channel, p, min(max(n, MIN_PROPOSALS), room), rng)
+    finer = channel.with_inputs(np.vstack([channel.inputs, new]))
+    (scorer, _), pool = learn_ratios(session, finer, settings)
+    gap = settings.slack / np.sqrt(settings.samples / len(finer.inputs))
+    after = fit_distribution(session, scorer, pool, finer.excess(), gap)
+    before = after
+    if len(new):
+        before = fit_distribution(session, scorer, pool.first(n), channel.excess(), gap)
+    both = (np.pad(before, (0, len(new))), after)
+    rates = np.array(
+        [
+            np.sum([[part.rate(q) for q in both] for part in scorer.scores(Pool.from_groups(y))], 0)
+            for y in blocks(finer, sample_budget(finer, settings), settings.thinning, rng)
+        ]
+    )
+    gains = rates[:, 1] - rates[:, 0]
+    clear = gains.mean() > max(settings.min_gain, 2 * standard_error(gains))
+    kept = (np.arange(len(after)) < n) | (after > MIN_MASS / len(after))
+    return Finding(
+        rate=float(rates[:, 0].mean()),
+        rate_se=float(standard_error(rates[:, 0])),
+        probabilities=before,
+        gain=float(gains.mean()) if clear else 0.0,
+        finer=finer.inputs[kept],
+        finer_probabilities=after[kept],
+    )
+
+
+def refine_grid(session: Session, channel: Channel, settings: Refine) -> tuple[Channel, Finding]:
+    """Add inputs until they gain nothing, or until a limit: then the last finding has a gain."""
+    if channel.region is None:
+        raise ValueError(
+            "refining needs to know which inputs are allowed: pass input_range=(low, high) to "
+            "Channel.from_function"
+        )
+    if len(channel.inputs) >= settings.max_inputs:
+        raise ValueError(
+            f"there is no room to refine {len(channel.inputs)} inputs: raise refine.max_inputs"
+        )
+    p = None
+    for index in range(settings.max_rounds):
+        room = settings.max_inputs - len(channel.inputs)
+        finding = survey(session.aside(f"refining, round {index + 1}"), channel, settings, p, room)
+        if not finding.gain:
+            break
+        channel, p = channel.with_inputs(finding.finer), finding.finer_probabilities
+        if len(channel.inputs) > 0.9 * settings.max_inputs:  # too little room for a telling round
+            break
+    return channel, finding

@@ -1,0 +1,123 @@
+"""Profile `fast`: Algorithm 1 with a factored critic, and with γ solved for along the way."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capbound.core.channel import Channel
+from capbound.core.dual import dual_bound, tilt
+from capbound.learning.critics import FactoredCritic, size_factor
+from capbound.learning.evaluation import block_divergences
+from capbound.learning.pool import CHECK_ROWS, Pool, pilot, stock
+from capbound.learning.scaling import Scaler, as_normal_scores
+from capbound.learning.session import Session, array, tensor
+from capbound.learning.training import Adam, cosine_decay, train_until_converged
+from capbound.ndt.game import Game
+from capbound.ndt.objectives import contrastive_loss, donsker_varadhan
+from capbound.ndt.settings import Fast
+from capbound.ndt.sources import WeightedSource
+
+BETAS = (0.5, 0.99)  # more momentum makes the two players overshoot each other
+
+
+class FastGame(Game):
+    """The hard maximum becomes a mean under weights p, which climb towards it step by step."""
+
+    def __init__(self, session: Session, channel: Channel, settings: Fast) -> None:
+        super().__init__(session, channel, settings)
+        n, rng = len(channel.inputs), session.rng
+        first = pilot(channel, CHECK_ROWS, rng)
+        if self.direct:
+            self.channel = channel = replace(
+                channel, sample=as_normal_scores(channel.sample, first.y)
+            )
+        pool = stock(channel, settings.samples, settings.thinning, rng)
+        self.scale = scale = Scaler(pool.batch(max(CHECK_ROWS // n, 8), rng))
+        self.pool = Pool(array(scale(pool.y)), pool.counts)
+        self.typical = tensor(self.pool.batch(max(2048 // n, 64), rng)).flatten(0, 1)
+        size = size_factor(len(scale.reach))
+        self.settings, self.batch = settings, size * settings.batch
+        self.critic = FactoredCritic(channel.inputs, scale.reach, settings)
+        if self.direct:
+            # No channel noise smooths this q, so it must not form detail that the critic misses.
+            reach, gain, shift = scale.reach, 1.0, settings.direct_shift
+        else:
+            reach = np.full(channel.inputs.shape[1], settings.ndt_reach)
+            gain, shift = _starting_spread(channel), settings.ndt_shift
+        source = WeightedSource(reach, gain, shift, size, settings, rng)
+        self.transformer = self.build_transformer(source)
+        self.critic_optimiser = Adam(self.critic, settings.learning_rate, BETAS)
+        self.ndt_optimiser = Adam(
+            source, settings.ndt_learning_rate, BETAS, averaging=settings.averaging
+        )
+        self.p = tilt(np.zeros(n), self.excess)
+
+    def draw(self) -> Tensor:
+        y = tensor(self.pool.batch(max(self.batch // len(self.p), 2), self.session.rng))
+        self.reference = self.transformer.sample(self.batch)  # both players use it
+        return y
+
+    def critic_loss(self, y: Tensor) -> Tensor:
+        keys, rows = self.critic.keys(), y.flatten(0, 1)
+        features = self.critic.g(torch.cat([rows, self.reference.values.detach()]))
+        self.keys = keys.detach()  # for the transformer's turn, which then need not repeat them
+        self.own = _own_values(features.detach()[: len(rows)], self.keys)
+        return contrastive_loss(keys @ features.T, self.reference.log_weights.detach())
+
+    def ndt_loss(self, y: Tensor) -> Tensor:
+        values, log_weights = self.reference
+        divergences = donsker_varadhan(self.own, self.keys @ self.critic.g(values).T + log_weights)
+        measured = array(divergences)
+        if np.isfinite(measured).all():  # or else the loop reports the divergence
+            elapsed = self.ndt_optimiser.count / self.settings.steps
+            step = self.settings.weight_step * cosine_decay(elapsed)
+            # The floor errs towards covering rare inputs, whose divergences are the noisiest.
+            log_p = np.log(self.p + step * self.settings.weight_floor + 1e-30)
+            self.p = tilt(log_p + step * measured, self.excess)
+            self.session.history.append(dual_bound(measured, self.excess).value)
+        return tensor(self.p) @ divergences
+
+    def values(self, y: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
+        """With the critic capped at the most that it gives each input's outputs in training.
+
+        Higher values are stray peaks where it has seen no samples, and e^T would amplify them.
+        """
+        keys = self.critic.keys()
+        ceiling = _own_values(self.critic.g(self.typical), keys).amax(1, keepdim=True)
+        own = _own_values(self.critic.g(y.flatten(0, 1)), keys)
+        return own.minimum(ceiling), (keys @ self.critic.g(reference).T).clamp_(max=ceiling)
+
+    def tune(self) -> float:
+        """Train the critic on the frozen q until it gains no more. Returns the last gain."""
+        check = list(self.fresh_blocks(self.settings.samples // 16))
+
+        def rate() -> float:
+            return float(self.p @ block_divergences([self.moments(*b) for b in check]).mean(axis=0))
+
+        settings = self.settings
+        self.critic_optimiser = Adam(self.critic, settings.learning_rate)  # no opponent any more
+        self.batch *= 2
+        return train_until_converged(
+            self.critic_optimiser,
+            partial(self.train_critic, "tuning the critic"),
+            rate,
+            settings.tuning,
+            settings.max_tuning,
+            settings.tolerance,
+        )
+
+
+def _own_values(features: Tensor, keys: Tensor) -> Tensor:
+    """T(y, x_j) at each input's own outputs, from their features g(y), listed input by input."""
+    return (features.unflatten(0, (len(keys), -1)) * keys[:, None]).sum(-1)
+
+
+def _starting_spread(channel: Channel) -> float:
+    """A gain under which the first q already fills a bounded range, or meets the budget."""
+    region = channel.region
+    if region is not None and region.bounded:
+        return 1.25 if np.all(region.low == -region.high) else 2.5  # sigmoid is half as steep
+    return float(np.sqrt((channel.budget or 1) / channel.inputs.shape[1]))

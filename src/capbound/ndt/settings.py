@@ -1,0 +1,69 @@
+"""The parameters of method `ndt`, and of Fig. 1. docs/parameters.md explains each."""
+
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from capbound.core.channel import MAX_INPUTS
+from capbound.core.section import Count, Natural, Number, Positive, Section
+from capbound.learning.settings import Factored, Rate, Samples, Sampling, Width
+
+
+class Algorithm1(Sampling):
+    """What both profiles of `ndt` set."""
+
+    transformer: Literal["channel", "direct"] = "channel"
+    normalise: bool
+    pretraining: Natural = 200
+    steps: Count
+    learning_rate: Rate
+    atoms: Count = Field(2048, le=100_000)
+
+
+class Fast(Algorithm1, Factored):
+    normalise: bool = False
+    frequencies: Natural = Field(16, le=4096)
+    steps: Count = 600
+    learning_rate: Rate = 0.01
+    ndt_learning_rate: Rate = 0.008
+    ndt_reach: Positive = 16.0
+    ndt_shift: Number = Field(0.5, ge=0)
+    direct_shift: Number = Field(0.03, ge=0)
+    ndt_widening: Number = Field(0.4, ge=0, le=2)
+    weight_step: Rate = 0.15
+    weight_floor: Rate = 0.0001
+    averaging: Rate = 0.01
+    tuning: Count = 70
+    max_tuning: Count = 2170
+    tolerance: Positive = 0.01
+
+
+class Paper(Algorithm1):
+    normalise: bool = True
+    steps: Count = 500
+    learning_rate: Rate = 0.001
+    width: Width = 100
+    latent: Width = 50
+    batch: Count = Field(20_000, le=1_000_000)
+    gamma_min: Number = Field(0.01, ge=0)
+    gamma_max: Positive = 2.0
+    gamma_trials: Count = Field(12, ge=2)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "Paper":
+        if self.gamma_min >= self.gamma_max:
+            raise ValueError("gamma_min should be less than gamma_max")
+        return self
+
+
+class Example(Section):
+    """The divergence example: q = N(mean, deviation²), and `inputs` training points on [−1, 1]."""
+
+    mean: Number = 1.0
+    deviation: Positive = 2.0
+    inputs: Count = Field(11, ge=2, le=MAX_INPUTS)
+    width: Width = 100
+    batch: Count = Field(128, le=1_000_000)
+    steps: Count = 600
+    learning_rate: Rate = 0.005
+    samples: Samples = 65_536

@@ -1,0 +1,33 @@
+"""Name what is wrong with params.yaml, before DVC refuses it in its own words."""
+
+import re
+from pathlib import Path
+
+from capbound.params.migrate import needed_edits
+from capbound.params.reader import Params
+from capbound.params.schema import ENTRIES, read_checked
+
+REMEDY = "`capbound migrate params.yaml` mends that, and keeps your values and comments"
+
+
+def preflight() -> Params:
+    params = read_checked()
+    try:
+        text = Path("params.yaml").read_bytes().decode("utf-8-sig")
+    except UnicodeDecodeError:
+        raise ValueError(f"params.yaml is not UTF-8, which DVC needs. {REMEDY}") from None
+    pipeline = Path("dvc.yaml")
+    named = set(re.findall(r"\w+", pipeline.read_text("utf-8"))) if pipeline.exists() else set()
+    for edit in needed_edits(text):
+        if edit.key.partition(".")[0] in named or edit.fault != "is missing":
+            raise ValueError(f"params.yaml: {edit.key} {edit.fault}. {REMEDY}")
+    for group in ENTRIES:
+        for name, entry in params.content[group].items():
+            if not Path(entry["file"]).is_file():
+                raise ValueError(
+                    f"params.yaml: {group}.{name}.file: there is no file {entry['file']}"
+                )
+            for path in entry.get("depends", []):
+                if not Path(path).exists():
+                    raise ValueError(f"params.yaml: {group}.{name}.depends: there is no {path}")
+    return params

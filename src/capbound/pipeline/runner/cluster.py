@@ -1,0 +1,98 @@
+"""Send training stages to the workers of a Dask scheduler, and bring their files back."""
+
+import shlex
+import time
+from pathlib import Path
+from typing import Any
+
+from capbound.core.files import replacing
+from capbound.pipeline.runner.errors import StageError
+from capbound.pipeline.runner.job import Job
+from capbound.pipeline.runner.worker import differences, identity, run_apart
+
+CONNECT_SECONDS = 5
+POLL_SECONDS = 0.5
+
+
+class Cluster:
+    """A connection on which every worker has been checked to run this project's code."""
+
+    def __init__(self, address: str, project: Path, patience: float) -> None:
+        """`patience` is how long to wait, in seconds, while the scheduler has no worker."""
+        try:
+            from distributed import Client
+        except ImportError:
+            raise ValueError("a cluster needs Dask: pip install '.[cluster]'") from None
+        try:
+            self.client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        self.patience = patience
+        self.expected = identity(project / "src" / "capbound")
+        self.stopped = False
+        try:
+            self._check_workers()
+        except ValueError:
+            self.close()
+            raise
+
+    def takes(self, job: Job) -> bool:
+        """Training, unless it reads a file outside the project."""
+        paths = (*job.inputs, *shlex.split(job.command))
+        return job.trains and not any(path.startswith(("..", "/")) for path in paths)
+
+    def slots(self) -> int:
+        """No task waits on the scheduler, where it would start even after a failure."""
+        try:
+            return max(sum(self.client.nthreads().values()), 1)
+        except Exception as error:  # any of Dask's
+            raise StageError(f"the Dask scheduler does not answer: {error}") from None
+
+    def run(self, job: Job) -> str:
+        """Block until the stage's files are in the project. Dask reruns a dead worker's task."""
+        try:
+            files = {name: Path(job.folder, name).read_bytes() for name in job.inputs}
+            task = self.client.submit(run_apart, job, files, self.expected, pure=False)
+            printed, contents = self._result(task)
+        except StageError:
+            raise
+        except Exception as error:  # any of Dask's
+            raise StageError(str(error) or type(error).__name__) from None
+        for output, content in zip(job.outputs, contents, strict=True):
+            with replacing(Path(job.folder, output)) as partial:
+                partial.write_bytes(content)
+        return printed
+
+    def abort(self) -> None:
+        self.stopped = True
+
+    def close(self) -> None:
+        self.client.close()
+
+    def _result(self, task: Any) -> tuple[str, list[bytes]]:
+        last_seen = time.monotonic()
+        while not self.stopped:
+            try:
+                return task.result(timeout=POLL_SECONDS)
+            except TimeoutError:
+                if self.client.nthreads():
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen > self.patience:
+                    raise StageError(
+                        f"the scheduler had no worker for {self.patience:g} s"
+                    ) from None
+        raise StageError("stopped")
+
+    def _check_workers(self) -> None:
+        workers = self.client.scheduler_info(n_workers=-1)["workers"]
+        faults = []
+        for address, found in self.client.run(identity, on_error="return").items():
+            name = workers.get(address, {}).get("name", address)
+            if isinstance(found, Exception):
+                faults.append(f"worker {name} is refused: it cannot run capbound ({found})")
+            elif different := differences(self.expected, found):
+                faults.append(f"worker {name} is refused: it has {different}")
+        if faults:
+            raise ValueError(
+                "; ".join(faults) + ". Install this checkout there, or stop the worker"
+            )

@@ -1,0 +1,80 @@
+"""What `make` runs: `dvc repro`, side by side."""
+
+import signal
+import sys
+from contextlib import ExitStack, closing
+from pathlib import Path
+from threading import Event
+from typing import Annotated
+
+import typer
+from rich.progress import MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
+
+from capbound.core import process
+from capbound.pipeline import points
+from capbound.pipeline.preflight import preflight
+from capbound.pipeline.runner.cluster import Cluster
+from capbound.pipeline.runner.errors import StageError
+from capbound.pipeline.runner.ledger import open_ledger
+from capbound.pipeline.runner.local import Cores
+from capbound.pipeline.runner.schedule import Place, Schedule
+
+MAX_PASSES = 10
+
+
+def main(
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Stages at once; default: all cores.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler to train on.")] = None,
+    patience: Annotated[float, typer.Option(help="Seconds to wait without a worker.")] = 600,
+    force: Annotated[bool, typer.Option("--force", help="Recompute every stage.")] = False,
+    targets: Annotated[
+        list[str] | None, typer.Argument(help="These stages and what they need; default: all.")
+    ] = None,
+) -> None:
+    """Run the stale stages side by side, and record them as `dvc repro` would."""
+    stop = Event()  # a flag, since an exception could land in the middle of writing dvc.lock
+    for name in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(name, lambda *_: stop.set())
+    with process.one_message(), ExitStack() as stack:
+        preflight()
+        places: list[Place] = [stack.enter_context(closing(Cores(jobs)))]
+        if scheduler:
+            places.insert(0, stack.enter_context(closing(Cluster(scheduler, Path.cwd(), patience))))
+        try:
+            _settle(places, targets or [], force, stop)
+        except StageError as error:
+            sys.exit(f"error: {error}")
+    if stop.is_set():
+        print("Stopped. Finished stages are kept, and `make` does the rest.", file=sys.stderr)
+        sys.exit(130)
+
+
+def _settle(places: list[Place], targets: list[str], force: bool, stop: Event) -> None:
+    """Go through the stages, and again if one of their inputs was edited meanwhile."""
+    fresh: set[str] = set()
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    for _ in range(MAX_PASSES):
+        with (
+            open_ledger(lambda: points.write_stages(preflight()), targets) as ledger,
+            Progress(*columns) as bar,
+        ):
+            task = bar.add_task("Stages", total=len(ledger.stages))
+            ledger.forced = {stage.addressing for stage in ledger.stages if force} - fresh
+
+            def report(
+                name: str, output: str | None, task: TaskID = task, bar: Progress = bar
+            ) -> None:
+                bar.advance(task)
+                if output is not None:
+                    fresh.add(name)
+                    bar.console.print(
+                        f"ran {name}\n{output}".strip(), markup=False, highlight=False
+                    )
+
+            edited = Schedule(ledger, places, report, stop).run()
+        if not edited or stop.is_set():
+            return
+        print(f"{edited} changed during the run, so the stages are checked again.", flush=True)
+    raise StageError(f"{edited} keeps changing while the stages run")

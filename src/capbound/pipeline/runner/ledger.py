@@ -1,0 +1,131 @@
+"""DVC's bookkeeping around a stage, without running it. All use of DVC's classes is here."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dvc.exceptions import DvcException
+from dvc.repo import Repo, lock_repo
+from dvc.repo.reproduce import get_active_graph, plan_repro
+from dvc.stage.cache import RunCacheNotFoundError
+
+from capbound.core.watch import Stamp, stamp
+from capbound.pipeline.runner.job import Job
+
+Stage = Any
+Stamps = dict[str, Stamp]
+
+DEFINITIONS = ("params.yaml", "dvc.yaml")
+
+
+class Ledger:
+    """The steps of `dvc repro` before and after a command, so that it can run elsewhere."""
+
+    def __init__(self, repo: Any, targets: list[str], definitions: Stamps) -> None:
+        self.repo, self.definitions = repo, definitions
+        graph = get_active_graph(repo.index.graph)
+        chosen = [stage for target in targets for stage in repo.stage.collect(target)]
+        self.stages: list[Stage] = plan_repro(graph, chosen or list(repo.index.stages))
+        self.upstream = {stage: set(graph.successors(stage)) for stage in self.stages}
+        self.forced: set[str] = set()
+        self.begun: dict[Stage, Stamps] = {}
+        self.finished: set[Stage] = set()
+
+    def begin(self, stage: Stage) -> Job | None:
+        """None if the stage is up to date, or has now been restored from the run cache."""
+        self.begun[stage] = self._stamps(stage) | self.definitions
+        forced = stage.addressing in self.forced
+        if stage.frozen or not stage.cmd or not (forced or stage.changed()):
+            return None
+        if not forced and _is_cached(stage) and self._restore(stage):
+            self.record(stage)
+            return None
+        job = Job(
+            stage.cmd if isinstance(stage.cmd, str) else " && ".join(stage.cmd),
+            stage.wdir,
+            tuple(os.path.relpath(path, stage.wdir) for path in self.begun[stage]),
+            tuple(out.def_path for out in stage.outs),
+        )
+        # Our stages replace their files whole, so the old ones can stay until then.
+        if not job.is_ours:
+            stage.remove_outs()
+        return job
+
+    def edited(self, stage: Stage | None = None) -> str | None:
+        """A file that has changed since the stage began, or since the stages were read."""
+        before = self.definitions if stage is None else self.begun[stage]
+        now = {path: stamp(path) for path in self.definitions}
+        now |= {} if stage is None else self._stamps(stage)
+        changed = (path for path in before | now if before.get(path) != now.get(path))
+        return next(map(os.path.relpath, changed), None)
+
+    def record(self, stage: Stage) -> bool:
+        """Hash the stage into the run cache, unless its inputs are no longer those it ran with.
+
+        From here on, a kill cannot lose it.
+        """
+        stage.save(run_cache=False, allow_missing=bool(self.edited(stage)))
+        if self.edited(stage):  # after hashing, so that no edit can come in between
+            return False
+        if _is_cached(stage):
+            self.repo.stage_cache.save(stage)
+        stage.commit()
+        self.finished.add(stage)
+        return True
+
+    def write_lock(self) -> None:
+        """Once, since it takes seconds, and in the order of `dvc repro`, for the same bytes."""
+        finished = [stage for stage in self.stages if stage in self.finished]
+        for path in {stage.path for stage in finished}:
+            stages = [stage for stage in finished if stage.path == path]
+            stages[0].dvcfile.dump_stages(stages, update_pipeline=False)
+
+    def _stamps(self, stage: Stage) -> Stamps:
+        files: list[str] = []
+        for dep in stage.deps:
+            if dep.protocol == "local":
+                is_folder = Path(dep.fs_path).is_dir()
+                files += (
+                    self.repo.dvcignore.find(dep.fs, dep.fs_path) if is_folder else [dep.fs_path]
+                )
+        return {path: stamp(path) for path in files}
+
+    def _restore(self, stage: Stage) -> bool:
+        """DVC restores only into an empty place. If it has nothing, the old files go back."""
+        paths = [Path(out.fs_path) for out in stage.outs if not out.use_cache]
+        aside = {path: path.read_bytes() for path in paths if path.is_file()}
+        stage.remove_outs()
+        try:
+            self.repo.stage_cache.restore(stage)
+        except BaseException as error:
+            for path, content in aside.items():
+                path.write_bytes(content)
+            if isinstance(error, RunCacheNotFoundError):
+                return False
+            raise
+        return True
+
+
+def _is_cached(stage: Stage) -> bool:
+    """DVC's own rule for what enters the run cache."""
+    return all(out.use_cache or out.is_metric or out.is_plot for out in stage.outs)
+
+
+@contextmanager
+def open_ledger(prepare: Callable[[], object], targets: list[str]) -> Iterator[Ledger]:
+    """`prepare` may write stages, before DVC reads them."""
+    logging.getLogger("dvc").setLevel(logging.ERROR)
+    definitions = {str(Path.cwd() / name): stamp(name) for name in DEFINITIONS}
+    try:
+        with Repo() as repo, lock_repo(repo):
+            prepare()
+            ledger = Ledger(repo, targets, definitions)
+            try:
+                yield ledger
+            finally:
+                ledger.write_lock()
+    except DvcException as error:
+        raise ValueError(str(error)) from None

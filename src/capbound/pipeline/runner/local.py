@@ -1,0 +1,94 @@
+"""Run stages on this machine, each in a new process.
+
+The processes are forked from one that has loaded PyTorch, so they start at once. They load
+capbound anew, so each runs the code that is on the disk when it starts.
+"""
+
+import multiprocessing
+import os
+import runpy
+import shlex
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing import forkserver, resource_tracker
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+
+from capbound.core import process
+from capbound.pipeline.runner.errors import StageError, outcome
+from capbound.pipeline.runner.job import Job
+
+LIBRARIES = ["numpy", "pydantic", "scipy.spatial", "scipy.special", "torch", "yaml"]
+
+
+class Cores:
+    def __init__(self, count: int | None) -> None:
+        process.prepare()  # the new processes inherit its variables
+        self.count = count or process.cores()
+        self.context = multiprocessing.get_context("forkserver")
+        self.context.set_forkserver_preload(LIBRARIES)
+        self.children: set[BaseProcess] = set()
+        self.lock, self.stopped = threading.Lock(), False
+
+    def takes(self, job: Job) -> bool:
+        return True
+
+    def slots(self) -> int:
+        return self.count
+
+    def run(self, job: Job) -> str:
+        with NamedTemporaryFile("r", errors="replace", prefix="capbound-") as log:
+            child = self.context.Process(target=_serve, args=(job, log.name))
+            with self.lock:
+                if self.stopped:
+                    raise StageError("stopped")
+                child.start()
+                self.children.add(child)
+            wait([child.sentinel])
+            with self.lock:  # starting a process polls the others, and two threads must not
+                child.join()
+                self.children.remove(child)
+            return outcome(child.exitcode or 0, log.read())
+
+    def abort(self) -> None:
+        with self.lock:
+            self.stopped = True
+            for child in self.children:
+                child.kill()
+                assert child.pid is not None
+                with suppress(OSError):
+                    os.killpg(child.pid, signal.SIGKILL)
+
+    def close(self) -> None:
+        """Python would leave its two helper processes to end after this one."""
+        self.abort()
+        for helper in (forkserver._forkserver, resource_tracker._resource_tracker):
+            getattr(helper, "_stop", lambda: None)()
+
+
+def _serve(job: Job, log: str) -> None:
+    os.setsid()  # a group of its own, which can be ended whole
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with Path(log).open("a") as file:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(file.fileno(), stream.fileno())
+    os.chdir(job.folder)
+    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    if not job.is_ours:
+        sys.exit(subprocess.run(job.command, shell=True, check=False).returncode)
+    for name in [name for name in sys.modules if name.partition(".")[0] == "capbound"]:
+        del sys.modules[name]
+    sys.argv = shlex.split(job.command)[1:]
+    sys.path[:] = [str(Path("src").resolve()), *(p for p in sys.path if p != job.folder)]
+    runpy.run_path(sys.argv[0], run_name="__main__")
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.killpg(0, signal.SIGKILL)

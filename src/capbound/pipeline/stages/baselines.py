@@ -1,0 +1,48 @@
+"""Blahut–Arimoto at each point of a sweep: on the estimator's grid, and for a continuous input."""
+
+from typing import Any
+
+from capbound.core.files import write_json
+from capbound.exact.blahut_arimoto import solve
+from capbound.exact.quadrature import quadrature
+from capbound.exact.settings import Exact
+from capbound.params.reader import Params
+from capbound.params.sweeps import REFINED
+from capbound.pipeline import store
+from capbound.runs.builtin import Family
+
+
+def run(params: Params, sweep: str) -> None:
+    family, exact = Family(params, sweep), params.section(Exact, "exact")
+    content = {
+        "title": getattr(family.module, "TITLE", sweep) + ", refined" * (sweep == REFINED),
+        "axis": family.axis,
+        "label": getattr(family.module, "LABEL", family.axis),
+        "points": [baseline(family, level, exact) for level in family.levels],
+    }
+    write_json(store.baselines_file(sweep), content)
+
+
+def baseline(family: Family, level: float, exact: Exact) -> dict[str, Any]:
+    channel = family.channel(level)
+    rule = quadrature(family.law(level), exact.fineness)
+    grid = solve(rule.transition_matrix(channel.inputs), channel.excess(), exact.tolerance)
+    continuous = rule.capacity(channel, exact.reach, exact.tolerance)
+    if not (grid.converged and continuous.converged):
+        raise FloatingPointError(
+            f"no baseline for {family.sweep} at {level}: raise exact.tolerance"
+        )
+    values = {
+        "ba_lower": grid.lower,
+        "ba_upper": grid.upper,
+        "ba_gamma": grid.gamma,
+        "capacity": continuous.lower,
+        "capacity_upper": continuous.upper,
+    }
+    return {
+        "level": level,
+        "snr_db": round(level - getattr(family.setup, "noise_dbm", 0), 9),
+        **{name: round(value, 8) for name, value in values.items()},
+        "inputs": channel.inputs.round(store.DIGITS).tolist(),
+        "probabilities": grid.probabilities.round(store.DIGITS).tolist(),
+    }

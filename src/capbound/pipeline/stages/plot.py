@@ -1,0 +1,22 @@
+"""The figure of one of a user's entries."""
+
+import pandas as pd
+
+from capbound.params.entries import SimulatorEntry
+from capbound.params.reader import Params
+from capbound.pipeline import store
+from capbound.plots.capacity import simulator_figure
+from capbound.plots.result import result_figure
+from capbound.plots.settings import Figures
+from capbound.plots.style import save_both
+
+
+def run(params: Params, group: str, name: str) -> None:
+    folder, settings = store.RESULTS / group, params.section(Figures, "figures")
+    if group == "tables":
+        figure = result_figure(store.read_runs(folder / f"{name}.json")[0])
+    else:
+        entry = params.section(SimulatorEntry, group, name)
+        table = pd.read_csv(folder / f"{name}.csv")
+        figure = simulator_figure(table, name, entry.label, entry.method, settings.band)
+    save_both(figure, f"figures/{group}/{name}", settings.dpi)

@@ -1,0 +1,35 @@
+"""The errors of every sweep, in brief."""
+
+from statistics import fmean
+from typing import Any
+
+from capbound.core.files import write_json
+from capbound.params.reader import Params
+from capbound.params.sweeps import REFINED
+from capbound.pipeline import store
+from capbound.pipeline.columns import ESTIMATES
+from capbound.pipeline.sweeps import every_sweep, sweep_rows
+
+
+def run(params: Params) -> None:
+    summary = {
+        sweep: errors(rows, "capacity" if sweep == REFINED else "ba_upper")
+        for sweep in every_sweep()
+        if (rows := sweep_rows(sweep))
+    }
+    write_json(store.RESULTS / "summary.json", summary)
+
+
+def errors(rows: list[dict[str, Any]], truth: str) -> dict[str, Any]:
+    """Each estimate's mean absolute error and its worst error, in nats."""
+    summary: dict[str, Any] = {"points": len(rows)}
+    for name in filter(rows[0].__contains__, ESTIMATES):
+        gaps = [row[name] - row[truth] for row in rows]
+        summary[name] = {
+            "mae": round(fmean(map(abs, gaps)), 5),
+            "worst": round(max(gaps, key=abs), 5),
+        }
+    summary["warned"] = sum(
+        bool(row.get("ndt_warnings") or row["mixture_warnings"]) for row in rows
+    )
+    return summary

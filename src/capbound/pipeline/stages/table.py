@@ -1,0 +1,25 @@
+"""A user's table of measurements."""
+
+import numpy as np
+
+from capbound.core.result import input_names, remarks
+from capbound.params.entries import TableEntry
+from capbound.params.reader import Params
+from capbound.pipeline import store
+from capbound.runs.table import run_file
+
+
+def run(params: Params, name: str) -> None:
+    entry = params.section(TableEntry, "tables", name)
+    runs = [run_file(params, entry, seed) for seed in params.run.every_seed()]
+    for remark in remarks(runs[0]):
+        print(remark)
+    inputs = runs[0].inputs
+    columns = {
+        "input": inputs.tolist() if inputs.ndim == 1 else input_names(inputs),
+        "probability": np.mean([np.asarray(run.probabilities) for run in runs], axis=0),
+        "divergence": np.mean([run.divergences for run in runs], axis=0),
+    }
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    store.write_csv(store.RESULTS / "tables" / f"{name}.csv", rows, list(columns))
+    store.write_runs(store.RESULTS / "tables" / f"{name}.json", runs)

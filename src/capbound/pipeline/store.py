@@ -1,0 +1,76 @@
+"""Where the stages keep their results, and in what form."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from capbound.core.files import write_json, write_text
+from capbound.core.result import Result
+
+RESULTS = Path("results")
+DIGITS = 6
+
+
+def runs_folder(sweep: str, method: str) -> Path:
+    return RESULTS / "runs" / sweep / method
+
+
+def run_folder(sweep: str, method: str, level: float | str) -> Path:
+    """Named as DVC prints the level: 10 and 10.0 are different folders."""
+    return runs_folder(sweep, method) / str(level)
+
+
+def point_folder(name: str, method: str, refine: bool) -> Path:
+    """Of a user's simulator. It holds a folder for each value."""
+    return RESULTS / "simulators" / name / (method + "_refined" * refine)
+
+
+def baselines_file(sweep: str) -> Path:
+    return RESULTS / "baselines" / f"{sweep}.json"
+
+
+def audit_file(sweep: str) -> Path:
+    return RESULTS / "audits" / f"{sweep}.csv"
+
+
+def runs_record(runs: Sequence[Result]) -> dict[str, Any]:
+    """Every run whole, under their means. DVC shows the means, and skips lists."""
+    sides = [side for side in ("lower", "upper") if getattr(runs[0], side) is not None]
+    means = {side: round(fmean(getattr(run, side) for run in runs), DIGITS) for side in sides}
+    return {**means, "runs": [run.to_dict() for run in runs]}
+
+
+def write_runs(path: Path, runs: Sequence[Result]) -> None:
+    write_json(path, runs_record(runs))
+
+
+def read_runs(path: Path) -> list[Result]:
+    return [Result.from_dict(run) for run in read_json(path)["runs"]]
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_bytes())
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[Any, Any]], columns: Sequence[str]) -> None:
+    """A missing value is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    write_text(path, text.getvalue())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            raise FloatingPointError(f"a result is {value}, and is not written")
+        return round(float(value), DIGITS) + 0.0 if abs(value) >= 1e-3 else float(f"{value:.4g}")
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + value  # or a spreadsheet would run the label as a formula
+    return value

@@ -1,0 +1,1 @@
+"""Where the parts meet: parameters give a channel and a method, and they give a result."""

@@ -1,0 +1,80 @@
+"""One run on a memoryless channel: the grid, then a method, then the caveats."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from capbound.core.channel import Channel
+from capbound.core.result import Report, Result
+from capbound.learning import caveats
+from capbound.learning.settings import Sampling
+from capbound.mixture.settings import Mixture, Refine, Survey
+from capbound.params.reader import Params
+
+if TYPE_CHECKING:
+    from capbound.learning.session import Session
+
+
+def run_channel(
+    params: Params,
+    channel: Channel,
+    method: str,
+    refine: bool,
+    seed: int,
+    report: Report | None = None,
+    own: Mapping[str, Any] | None = None,
+) -> tuple[Result, list[float]]:
+    """The result and the training history. `own` is a built-in channel's section."""
+    settings = method_settings(params, method, own or {})
+    grid_key = "refine" if refine else "grid_check"
+    grid = params.section(Refine if refine else Survey, grid_key)
+    record: dict[str, Any] = {"profile": params.run.profile} if method == "ndt" else {}
+    record |= {method: settings.model_dump(), grid_key: grid.model_dump()}
+
+    # PyTorch takes seconds to load, and bad input should not have to wait for it.
+    from capbound.learning.session import open_session
+
+    with open_session(seed, params.run.device, report) as session:
+        result = _estimate(session, channel, settings, grid)
+    return replace(result, seed=seed, parameters=record), session.history
+
+
+def method_settings(params: Params, method: str, own: Mapping[str, Any]) -> Sampling:
+    if method == "mixture":
+        return params.section(Mixture, "mixture", changes=own.get("mixture"))
+    if method != "ndt":
+        raise ValueError(f"unknown method {method!r}; use mixture or ndt")
+    from capbound.ndt.settings import Fast, Paper  # here, so that `mixture` does not depend on it
+
+    profile = params.run.profile
+    model = Fast if profile == "fast" else Paper
+    return params.section(model, "ndt", profile, changes=own.get("ndt", {}).get(profile))
+
+
+def _estimate(session: "Session", channel: Channel, method: Any, grid: Survey) -> Result:
+    """The type of `method` picks the estimator. `Refine` for `grid` adds inputs first."""
+    from capbound.mixture.estimator import mixture
+    from capbound.mixture.grid import refine_grid, survey
+
+    if isinstance(grid, Refine):
+        channel, finding = refine_grid(session, channel, grid)
+        remedy = "Refining stopped at its limit: raise refine.max_inputs or refine.max_rounds."
+    else:
+        finding = survey(session.aside("checking the grid"), channel, grid)
+        remedy = "Run again with --refine."
+    if isinstance(method, Mixture):
+        result = mixture(session, channel, method)
+    else:
+        from capbound.ndt.estimator import ndt
+
+        result = ndt(session, channel, method)
+
+    warnings = result.warnings or caveats.below_achievable(result, finding.rate, finding.rate_se)
+    if finding.gain:
+        warnings += caveats.grid(finding.gain, remedy)
+    elif channel.region is None:
+        warnings += caveats.saturation(
+            finding.probabilities, finding.rate, "give more, or an input_range and --refine."
+        )
+    warnings += caveats.samples(result, "Raise `samples`.")
+    return replace(result, warnings=warnings)

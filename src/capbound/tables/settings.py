@@ -1,0 +1,15 @@
+"""The parameters of an estimate from a table. docs/parameters.md explains each."""
+
+from pydantic import Field
+
+from capbound.core.section import Count, Positive
+from capbound.learning.settings import Rate
+from capbound.mixture.settings import Classifier
+
+
+class Table(Classifier):
+    batch: Count = Field(256, le=1_000_000)
+    steps: Count = 50
+    slack: Positive = 0.2
+    folds: Count = Field(5, ge=3, le=20)
+    validation: Rate = Field(0.12, le=0.5)

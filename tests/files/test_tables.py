@@ -1,0 +1,128 @@
+"""A table saved another way gives the clean file's rows, or a message that names the cause."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from capbound.files import sheet
+from capbound.params.entries import TableEntry
+from capbound.pipeline import store
+from capbound.runs.table import read_rows
+
+CLEAN = "dose,signal\n1 µM,0.5\n2 µM,1250.25\n1 µM,-3\n"
+LABELS, VALUES = ["1 µM", "2 µM", "1 µM"], [0.5, 1250.25, -3]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reader(content, **options):
+        path = tmp_path / "table"
+        if callable(content):
+            with path.open("wb") as file:
+                content(file)
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_rows(
+            TableEntry(**{"file": str(path), "input": "dose", "output": "signal"} | options)
+        )
+
+    return reader
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", ",,\n", "\n\n,\n")),
+        *(CLEAN.replace(",", mark) for mark in (";", "\t", "|", " , ")),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("1250.25", '"1,250.25"').replace("-3", "−3"),
+        CLEAN.replace(",", ";").replace(".", ",").replace("1250", "1.250"),
+        'Run 7, 3" wafer\n# dose; signal in volts\n\n' + CLEAN,
+        CLEAN.replace("0.5", "０．５") + "1 µM,#DIV/0!\n",
+        "# " + CLEAN + "# end\n",
+        CLEAN.replace("dose,signal", " DOSE , Signal ").rstrip(),
+        CLEAN + "dose,signal\n1 µM,\n,4\n2 µM,NA\n",
+        lambda file: pd.DataFrame({"Dose": LABELS, "signal": VALUES}).to_excel(file, startrow=2),
+        lambda file: np.savez(file, dose=LABELS, Signal=VALUES),
+    ],
+)
+def test_saved_another_way(read, content):
+    rows = read(content)
+    assert (rows.x[0].tolist(), rows.y[:, 0].tolist()) == (LABELS, VALUES)
+
+
+def test_dropped_rows_are_counted(read):
+    rows = read("dose,signal,day\n1,2,0\n1,,0\n2,nan,0.0\n2,oops,1\n# done\n", where={"day": "0.0"})
+    assert rows.dropped == {
+        "with an empty or NaN cell": 2,
+        "that --where leaves out": 1,
+        "that are comments": 1,
+    }
+
+
+def test_codes_stay_text_and_numbers_merge(read):
+    assert read("dose,signal\n0,1\n00,2\n01,3\n").x[0].tolist() == ["0", "00", "01"]
+    assert read("dose,signal\n1,1\n1.0,2\nnone,3\n").x[0].tolist() == ["1", "1", "none"]
+
+
+def test_an_ambiguous_mark_needs_a_choice(read):
+    content = "dose\tsignal\na\t1,250\n"
+    with pytest.raises(ValueError, match=r"'1,250'.*--decimal"):
+        read(content)
+    assert [read(content, decimal=d).y.item() for d in ("point", "comma")] == [1250, 1.25]
+
+
+def two_sheets(file):
+    with pd.ExcelWriter(file) as book:
+        for value, name in enumerate("AB"):
+            pd.DataFrame({"dose": [1], "signal": [value]}).to_excel(book, sheet_name=name)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "empty"),
+        ("dose,signal\n", "no rows"),
+        ("dose;signol\n1;2\n", "no column 'signal'; the columns seem to be: dose, signol"),
+        ("dose,signal,signal\n1,2,3\n", "2 columns are named 'signal'"),
+        ("dose,signal\n1,2\n1,2,5\n", "line 3 has 3 cells"),
+        ("dose,signal\n1,2\n1,2 V\n", "line 3: '2 V' in column 'signal'"),
+        ("dose,signal\n1,inf\n", "not a finite number"),
+        ("dose;signal\n1;2,5\n1;2.5\n", "mixes decimal points and decimal commas"),
+        ('dose,signal\n"a,1\nb,2\nc,3\n', "line 2 cannot be read: a quote is never closed"),
+        ("dose,signal\n1,\n", "no row is complete"),
+        (b"\x89PNG\x00\x81\x8d" * 9, "not text"),
+        (b"PK\x03\x04 cut short", "damaged"),
+        (lambda file: np.savez(file, dose=[1], signal=np.array([{}])), "never unpickled"),
+        (lambda file: np.savez(file, dose=[1], signal=[1, 2]), "differ in length"),
+        (two_sheets, "A, B all have these columns"),
+    ],
+)
+def test_a_bad_file(read, content, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(content)
+
+
+def test_a_chosen_sheet(read):
+    assert read(two_sheets, sheet="b").y.item() == 1
+
+
+def test_a_condition_that_no_row_meets(read):
+    with pytest.raises(ValueError, match="no row has dose = 3; its values include 1 µM, 2 µM"):
+        read(CLEAN, where={"dose": 3})
+
+
+def test_the_row_limit(read, monkeypatch):
+    monkeypatch.setattr(sheet, "MAX_ROWS", 2)
+    with pytest.raises(ValueError, match="more than 2 rows"):
+        read(CLEAN)
+
+
+def test_a_label_is_written_as_text_and_nan_not_at_all(tmp_path):
+    path = tmp_path / "out.csv"
+    store.write_csv(path, [{"input": "=1+1", "value": -2.0}], ["input", "value"])
+    with pytest.raises(FloatingPointError):
+        store.write_csv(path, [{"value": np.nan}], ["value"])
+    assert path.read_bytes() == b"input,value\n'=1+1,-2.0\n"
+    assert list(tmp_path.iterdir()) == [path]

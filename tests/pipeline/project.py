@@ -1,0 +1,105 @@
+"""A temporary clone of the project, with a tiny sweep."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from copy import deepcopy
+from pathlib import Path
+
+import yaml
+
+from capbound import channels
+from capbound.params.sweeps import SWEEPS, channel_name
+
+ROOT = Path(__file__).parents[2]
+COPIED = (
+    "dvc.yaml",
+    ".dvcignore",
+    ".gitignore",
+    ".gitattributes",
+    ".dvc/config",
+    "data/memory_cell.csv",
+)
+TINY = {
+    "ndt": {"fast": {"pretraining": 5, "steps": 10, "tuning": 5, "max_tuning": 5, "samples": 9000}},
+    "mixture": {"steps": 10, "max_steps": 10, "samples": 9000},
+    "grid_check": {"steps": 5, "max_steps": 5, "samples": 9000},
+    "table": {"max_steps": 5},
+    "divergence": {"steps": 2, "samples": 100},
+    "figures": {"dpi": 30},
+    "simulators": {},
+    "tables": {},
+}
+
+
+class Project:
+    def __init__(self, folder, stages=None):
+        """With `stages`, dvc.yaml keeps only those."""
+        self.folder = folder
+        folder.mkdir(exist_ok=True)
+        for name in ("src", "examples"):
+            shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("*.egg-info"))
+        for name in COPIED:
+            (folder / name).parent.mkdir(exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+        if stages:
+            every = yaml.safe_load((ROOT / "dvc.yaml").read_bytes())["stages"]
+            (folder / "dvc.yaml").write_text(
+                yaml.safe_dump({"stages": {s: every[s] for s in stages}})
+            )
+        self.params = yaml.safe_load((ROOT / "params.yaml").read_bytes())
+        self.change(
+            TINY | {sweep: {channels.family(channel_name(sweep)).AXIS: []} for sweep in SWEEPS}
+        )
+        self.run("git", "init", "--quiet")
+
+    def change(self, changes):
+        _merge(self.params, changes)
+        (self.folder / "params.yaml").write_text(yaml.safe_dump(self.params))
+
+    def environment(self):
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        return os.environ | {"PATH": path, "PYTHONPATH": str(self.folder / "src"), "COLUMNS": "200"}
+
+    def run(self, *command, status=0):
+        done = subprocess.run(
+            command, cwd=self.folder, env=self.environment(), capture_output=True, text=True
+        )
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    def runner(self, *options, status=0):
+        return self.run("python", "-m", "capbound.runner", *options, status=status)
+
+    def make(self, *options):
+        """The stages that the runner ran."""
+        return set(re.findall(r"^ran (?:\S+:)?(\S+)", self.runner(*options), re.MULTILINE))
+
+    def is_clean(self):
+        return "up to date" in self.run("dvc", "status")
+
+    def write(self, name, text, mode="w"):
+        with (self.folder / name).open(mode, newline="") as file:
+            file.write(text)
+
+    def result(self, name):
+        return json.loads((self.folder / "results" / name).read_bytes())
+
+    def repro(self):
+        """The stages whose commands `dvc repro` ran."""
+        return set(re.findall(r"Running stage '(?:\S+:)?(.+?)'", self.run("dvc", "repro")))
+
+    def files(self):
+        paths = [self.folder / "dvc.lock", *self.folder.glob("results/**/*")]
+        return {p.relative_to(self.folder): p.read_bytes() for p in paths if p.is_file()}
+
+
+def _merge(into, changes):
+    for key, value in changes.items():
+        if value and isinstance(value, dict):
+            _merge(into.setdefault(key, {}), value)
+        else:
+            into[key] = deepcopy(value)
