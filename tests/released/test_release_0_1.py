@@ -1,0 +1,77 @@
+"""Files that commit 827089e wrote, and programs written against it."""
+
+import json
+import shutil
+from importlib import import_module
+from operator import attrgetter
+from pathlib import Path
+
+import pytest
+import yaml
+
+import capbound
+from capbound.params.migrate import needed_edits
+from capbound.params.schema import read_checked
+
+FILES = Path(__file__).parent / "format_1"
+
+
+def holds(new, old):
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    return new == old
+
+
+def test_a_saved_result_opens_whole():
+    saved = json.loads((FILES / "result.json").read_bytes())
+    assert holds(json.loads(capbound.Result.load(FILES / "result.json").to_json()), saved)
+    (run,) = json.loads((FILES / "pipeline_result.json").read_bytes())["runs"]
+    assert holds(json.loads(capbound.Result.from_dict(run).to_json()), run)
+
+
+def test_params_keep_their_values_and_migrate_with_their_comments(cli, tmp_path):
+    path = Path(shutil.copy(FILES / "params.yaml", tmp_path))
+    old, before = path.read_text(encoding="utf-8"), read_checked(path).content
+    entries = {"simulators": before["simulators"], "tables": before["tables"]}
+    assert holds(before, yaml.safe_load(old) | entries)
+    assert cli("migrate", path)[0] == 0
+    new = path.read_text(encoding="utf-8")
+    assert (new.startswith(old), needed_edits(new), read_checked(path).content) == (
+        True,
+        [],
+        before,
+    )
+
+
+def test_a_script_runs_unchanged():
+    channel = capbound.Channel.from_function(
+        sample=lambda x, rng: rng.laplace(x, 0.3),
+        inputs=[-1, 1],
+        cost=abs,
+        budget=1,
+        input_range=None,
+    )
+    result = capbound.estimate(
+        channel, "mixture", 3, refine=False, progress=False, params=FILES / "params.yaml",
+        settings={"mixture.samples": 10**5, "grid_check.samples": 10**4},
+    )  # fmt: skip
+    assert result.in_bits().lower == pytest.approx(0.9, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "core.discrete:maximise_rate", "core.dual:dual_bound", "core.dual:lagrangian",
+        "channels.nlpn:propagate", "channels.nlpn:harmonic", "cli:main",
+        "neural.paper:play_paper", "neural.objectives:donsker_varadhan",
+        "neural.objectives:pooled_loss", "neural.objectives:hard_maximum",
+        "neural.evaluation:Moments.divergences", "neural.transformers:normalise_cost",
+        "neural.transformers:squash", "neural.transformers:ChannelTransformer",
+        "neural.transformers:DirectTransformer", "neural.game:Game.play", "neural.training:train",
+        "neural.critics:JointCritic", "neural.sources:PlainSource",
+        "neural.example:divergence_example", "runner.__main__:main",
+    ],
+)  # fmt: skip
+def test_the_import_paths_that_its_docs_gave(name):
+    module, _, attribute = name.partition(":")
+    assert callable(attrgetter(attribute)(import_module(f"capbound.{module}")))
