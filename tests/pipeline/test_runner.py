@@ -1,0 +1,164 @@
+"""The parallel runner, here and on a real Dask scheduler with two workers on loopback."""
+
+import os
+import shutil
+import signal
+import socket
+import time
+
+import psutil
+import pytest
+from distributed import Client
+
+from tests.pipeline.project import Project
+
+# Appended to the channel. A point notes its process, and waits while the gate is shut.
+GATE = """
+import os, pathlib, time
+whole = channel
+def channel(setup, level):
+    gate = pathlib.Path({folder!r})
+    (gate / f"at {{level:g}} {{os.getpid()}}").touch()
+    while (gate / f"shut {{level:g}}").exists():
+        time.sleep(0.02)
+    return whole(setup, level) if level != 13 else int("unlucky")
+"""
+RUNNER = ["python", "-m", "capbound.runner"]
+
+
+class Gated(Project):
+    def __init__(self, folder, levels):
+        super().__init__(folder, ["check", "mixture_awgn"])
+        self.gate = folder.parent
+        self.write("src/capbound/channels/awgn.py", GATE.format(folder=str(self.gate)), "a")
+        self.change({"awgn": {"snr_db": levels}})
+
+    def visits(self, level):
+        return {int(path.name.split()[2]) for path in self.gate.glob(f"at {level} *")}
+
+    def hold(self, level, start):
+        """Start a command, and wait until it is in a point. Returns both processes."""
+        (self.gate / f"shut {level}").touch()
+        before, command = self.visits(level), start()
+        return command, self.next_visit(level, before, command)
+
+    def next_visit(self, level, before, command):
+        while not (new := self.visits(level) - before):
+            assert command.poll() is None
+            time.sleep(0.02)
+        return new.pop()
+
+    def release(self, level):
+        (self.gate / f"shut {level}").unlink()
+
+    def inputs(self, level):
+        return self.result(f"runs/awgn/mixture/{level}/result.json")["runs"][0]["inputs"]
+
+
+@pytest.fixture
+def start(spawn):
+    return lambda project, *command: lambda: spawn(command, project.folder, project.environment())
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+def test_an_edit_during_a_run_is_never_recorded(tmp_path, start):
+    project = Gated(tmp_path / "project", [3])
+    run, _ = project.hold(3, start(project, *RUNNER))
+    project.change({"awgn": {"setup": {"inputs": 4}}})
+    project.release(3)
+    assert (run.wait(), len(project.inputs(3)), project.is_clean()) == (0, 4, True)
+
+    run, _ = project.hold(3, start(project, *RUNNER, "--force"))
+    path = project.folder / "src/capbound/channels/awgn.py"
+    path.write_text(path.read_text().replace("-setup.extent", "-1"))
+    project.release(3)
+    assert (run.wait(), project.inputs(3)[0]) == (0, -1)
+
+    run, _ = project.hold(3, start(project, "dvc", "repro", "--force"))
+    project.change({"awgn": {"setup": {"inputs": 5}}})
+    project.release(3)
+    assert run.wait() != 0
+    assert "mixture_awgn@3" in project.make()
+    assert len(project.inputs(3)) == 5
+
+
+def test_an_interrupt_or_a_kill_loses_nothing(tmp_path, start):
+    plain, project = Gated(tmp_path / "plain", [3, 1]), Gated(tmp_path / "project", [3, 1])
+    plain.repro()
+    run, point = project.hold(1, start(project, *RUNNER, "--jobs", "1"))
+    run.kill()
+    psutil.wait_procs([psutil.Process(point)] if psutil.pid_exists(point) else [], 10)
+    project.release(1)
+    assert project.make() == {"check", "mixture_awgn@1"}
+    assert project.files() == plain.files()
+
+    run, point = project.hold(1, start(project, *RUNNER, "--force"))
+    family = psutil.Process(run.pid).children(recursive=True)
+    os.killpg(run.pid, signal.SIGINT)
+    assert run.wait() == 130
+    assert point in {process.pid for process in family}
+    assert [p for p in family if p.is_running() and p.status() != psutil.STATUS_ZOMBIE] == []
+    assert project.files() == plain.files()
+    assert project.make() == set()
+
+
+def test_on_dask(tmp_path, spawn, start):
+    local, project = Gated(tmp_path / "local", [3, 1]), Gated(tmp_path / "project", [3, 1])
+    local.runner()
+    address, elsewhere, environment = free_address(), tmp_path / "elsewhere", project.environment()
+    shutil.copytree(project.folder / "src", elsewhere / "src")
+    environment["PYTHONPATH"] = str(elsewhere / "src")
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    spawn(["dask", "scheduler", "--host", address, *quiet], elsewhere, environment)
+
+    def worker(name):
+        options = ["--name", name, "--nthreads", "1", "--no-nanny", "--host", "127.0.0.1", *quiet]
+        return spawn(["dask", "worker", address, *options], elsewhere, environment)
+
+    workers = [worker(name) for name in "ab"]
+    with Client(address, timeout=60) as client:
+        client.wait_for_workers(2, timeout=60)
+    remote = start(project, *RUNNER, "--scheduler", address)
+
+    run, point = project.hold(3, remote)
+    for end in (os.kill, lambda pid, how: os.killpg(os.getpgid(pid), how)):  # a stage, a worker
+        assert os.getpgid(point) in [process.pid for process in workers]
+        before = project.visits(3)
+        end(point, signal.SIGKILL)
+        point = project.next_visit(3, before, run)
+    project.release(3)
+    assert (run.wait(), project.files()) == (0, local.files())
+
+    project.change({"awgn": {"snr_db": [4]}})
+    run, _ = project.hold(4, remote)
+    project.change({"awgn": {"setup": {"inputs": 4}}})
+    project.release(4)
+    assert (run.wait(), len(project.inputs(4))) == (0, 4)
+
+    project.change({"awgn": {"snr_db": [13, 5]}})
+    failure = project.runner("--scheduler", address, status=1)
+    assert "stage mixture_awgn@13 failed: invalid literal" in failure
+    assert project.visits(5) == set()
+
+    project.write(elsewhere / "src/capbound/core/dual.py", "# other code\n", "a")
+    assert "is refused: it has capbound code" in project.runner("--scheduler", address, status=2)
+
+
+def test_an_unreachable_scheduler(tmp_path):
+    address = free_address()
+    message = Project(tmp_path, ["check"]).runner("--scheduler", address, status=2)
+    assert f"cannot reach a Dask scheduler at {address}" in message
+
+
+def test_a_failed_stage_is_named_and_finished_ones_are_kept(tmp_path):
+    project = Gated(tmp_path / "project", [1, 13, 2])
+    assert "stage mixture_awgn@13 failed: invalid literal" in project.runner(
+        "--jobs", "1", status=1
+    )
+    assert "mixture_awgn@1:" in (project.folder / "dvc.lock").read_text()
+    assert project.visits(2) == set()
