@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from capbound import channels
+from capbound.core.arrays import as_numbers
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
 from capbound.core.result import Result
@@ -82,20 +83,23 @@ def estimate_from_samples(
 
     Args:
         x: Each row's input, (n,) or (n, d_in): numbers or text, in values that repeat.
-        y: Each row's output, (n,) or (n, d_out). A row with a NaN is dropped, with a warning.
+        y: Each row's output, (n,) or (n, d_out). Numbers, labels or booleans. A row with
+            a NaN, a NaT or a masked entry is dropped, with a warning.
         cost: Each row's cost. An input costs the mean over its rows.
         budget: The largest mean cost.
         bins: Cut each numeric input column into this many bins of equal count.
 
     The other arguments are those of `estimate`.
     """
-    from capbound.runs.table import run_table  # pandas is slow to load
+    from capbound.tables.estimate import estimate_table  # pandas is slow to load
     from capbound.tables.groups import Rows
+    from capbound.tables.settings import Table
 
     chosen = choose_params(params, settings, seed, "table")
-    rows = Rows.from_arrays(x, y, cost)
+    rows, table, run = Rows.from_arrays(x, y, cost), chosen.section(Table, "table"), chosen.run
+    limit = None if budget is None else as_numbers(budget, "budget").item()
     with progress_bar(progress) as report:
-        result = run_table(chosen, rows, budget, bins, chosen.run.seed, report)
+        result = estimate_table(rows, limit, bins, table, run.seed, run.device, report)
     for note in result.notes:
         warnings.warn(note, stacklevel=2)
     return result

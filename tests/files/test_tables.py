@@ -4,29 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from capbound.files import sheet
-from capbound.params.entries import TableEntry
+from capbound.files import limits
 from capbound.pipeline import store
-from capbound.runs.table import read_rows
 
 CLEAN = "dose,signal\n1 µM,0.5\n2 µM,1250.25\n1 µM,-3\n"
 LABELS, VALUES = ["1 µM", "2 µM", "1 µM"], [0.5, 1250.25, -3]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def reader(content, **options):
-        path = tmp_path / "table"
-        if callable(content):
-            with path.open("wb") as file:
-                content(file)
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_rows(
-            TableEntry(**{"file": str(path), "input": "dose", "output": "signal"} | options)
-        )
-
-    return reader
 
 
 @pytest.mark.parametrize(
@@ -114,7 +96,7 @@ def test_a_condition_that_no_row_meets(read):
 
 
 def test_the_row_limit(read, monkeypatch):
-    monkeypatch.setattr(sheet, "MAX_ROWS", 2)
+    monkeypatch.setattr(limits, "MAX_ROWS", 2)
     with pytest.raises(ValueError, match="more than 2 rows"):
         read(CLEAN)
 

@@ -88,9 +88,25 @@ def estimate(
 
 @app.command()
 def samples(
-    file: Annotated[str, Argument(help="A delimited text file, .xlsx or .npz.")],
-    inputs: Annotated[list[str], Option("--input", metavar="COL...", help="Input columns.")],
-    outputs: Annotated[list[str], Option("--output", metavar="COL...", help="Output columns.")],
+    file: Annotated[
+        str, Argument(help="Delimited text, .xlsx, .npy, .npz, .mat, HDF5 or Parquet.")
+    ],
+    inputs: Annotated[
+        list[str] | None, Option("--input", metavar="COL...", help="Input columns.")
+    ] = None,
+    outputs: Annotated[
+        list[str] | None,
+        Option("--output", metavar="COL...", help="Output columns, or a pattern such as 't*'."),
+    ] = None,
+    no_header: Annotated[
+        bool | None,
+        Option(
+            "--no-header/--header",
+            help="The columns have no names: they are 1, 2, …",
+            show_default=False,
+        ),
+    ] = None,
+    wide: Annotated[bool, Option("--wide", help="Each column holds one input's outputs.")] = False,
     where: Annotated[
         list[str] | None, Option(metavar="COL=VALUE", help="Keep only these rows; repeatable.")
     ] = None,
@@ -115,10 +131,18 @@ def samples(
         from capbound.runs.progress import progress_bar
         from capbound.runs.table import run_file
 
+        if not wide and not (inputs and outputs):
+            raise ValueError("name the columns with --input and --output, or give --wide")
         conditions: dict[str, list[str]] = {}
         for column, value in _pairs("--where", where):
             conditions.setdefault(column, []).append(value)
-        given = {"file": file, "input": inputs, "output": outputs, "where": conditions}
+        given: dict[str, Any] = {
+            "file": file,
+            "input": inputs or [],
+            "output": outputs or [],
+            "where": conditions,
+        }
+        given |= {"no_header": no_header, "wide": wide}
         options = {"cost": cost, "budget": budget, "bins": bins, "decimal": decimal, "sheet": sheet}
         chosen = choose_params(params, _settings(changes), seed, "table")
         with progress_bar() as report:

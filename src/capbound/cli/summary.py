@@ -8,9 +8,9 @@ INPUTS_SHOWN = 8
 def describe(result: Result) -> str:
     unit, rows = result.unit, []
     if result.lower is not None:
-        rows.append(
-            ("lower", f"{result.lower:.4f} ± {result.lower_se:.4f} {unit}", "achievable rate")
-        )
+        coupled = any(caveat.code == "coupled_rows" for caveat in result.warnings)
+        meaning = "NOT known to be achievable: see the warning" if coupled else "achievable rate"
+        rows.append(("lower", f"{result.lower:.4f} ± {result.lower_se:.4f} {unit}", meaning))
     rows.append(
         (
             "upper",

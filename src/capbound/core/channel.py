@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from capbound.core.arrays import Floats, as_numbers, real_columns
+from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
 from capbound.core.dual import excess_cost
 from capbound.core.region import Region
 from capbound.core.simulator import checked_cost, checked_sampler
@@ -98,7 +98,9 @@ class Channel:
             raise ValueError(f"inputs must have shape (N,) or (N, d_in), not {given.shape}")
         if not np.isfinite(given).all():
             raise ValueError("inputs must be finite, but they hold NaN or infinity")
-        if budget is not None and not isinstance(budget, int | float | np.number):
+        if budget is not None and (
+            as_array(budget).size != 1 or as_array(budget).dtype.kind not in "iuf"
+        ):
             raise ValueError(f"the budget must be a number, not {budget!r}")
         points = real_columns(given).copy()
         region = None if input_range is None else Region.around(given, input_range)
@@ -108,6 +110,6 @@ class Channel:
             checked_sampler(sample, given.dtype),
             points,
             None if cost is None else checked_cost(cost, given.dtype),
-            None if budget is None else float(budget),
+            None if budget is None else float(as_array(budget).item()),
             region,
         )

@@ -54,6 +54,12 @@ def dual_bound(divergences: Floats, excess: Floats) -> DualBound:
     return DualBound(float(lagrangian(divergences, excess, gamma).max()), gamma)
 
 
+def most_entropy(excess: Floats) -> float:
+    """No channel carries more on these inputs: ln N, or less under a budget."""
+    p = tilt(np.zeros(len(excess)), excess)
+    return min(float(-p @ np.log(np.maximum(p, 1e-300))), float(np.log(len(p))))
+
+
 def tilt(log_weights: Floats, excess: Floats) -> Floats:
     """The distribution ∝ weights · e^{−γ c} with the least γ ≥ 0 that meets the budget."""
     if excess.min() >= 0:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import textwrap
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -69,6 +70,7 @@ class Result:
         changes = {name: rate / math.log(2) for name, rate in rates.items() if rate is not None}
         if self.interval is not None:
             changes["interval"] = tuple(end / math.log(2) for end in self.interval)
+        changes["warnings"] = [Caveat(c.code, text_in_bits(c.message)) for c in self.warnings]
         return replace(self, unit="bits", **changes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -109,6 +111,11 @@ class Result:
             return cls.from_dict(json.loads(Path(path).read_bytes()))
         except (OSError, ValueError) as error:
             raise ValueError(f"cannot load {path}: {error}") from None
+
+
+def text_in_bits(text: str) -> str:
+    """A message with each of its rates converted."""
+    return re.sub(r"(\d+\.\d+) nats", lambda rate: f"{float(rate[1]) / math.log(2):.3f} bits", text)
 
 
 def input_names(inputs: NDArray[Any]) -> list[str]:

@@ -2,15 +2,20 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from capbound.core.arrays import Floats
-
-MISSING = frozenset(
-    {"", "na", "n/a", "nan", "null", "<na>", "-", "–", "—"}
-    | {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"}  # a spreadsheet's failed formulas
+# No data, even among labels. "Na" may be sodium, and "-" a strand.
+_ABSENT = re.compile(
+    r"|NA|N/A|n/a|NaN|nan|NAN|NaT|<NA>|NULL|null|<missing>|<undefined>"
+    r"|#(N/?[AVD]|DIV/0!|NAME\?|[^\W\d]+[!?]|[¡¿]\S+|#{2,})|Err:\d+"  # a spreadsheet's errors
 )
+_MISSING_NUMBERS = frozenset({"na", "n/a", "nan", "-nan", "null", "-", "--", "–", "—", "."})
+_SIMPLE = re.compile(r"[-+.0-9eE]*")
+_COMPLEX = re.compile(r"\(?([^()]*[ijIJ])\)?")
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and the group mark
 _SPACES = " \xa0\u202f\u2009'’"
 _PATTERNS = {
@@ -26,15 +31,46 @@ _PLAIN = {
 }
 
 
+def is_absent(cell: str) -> bool:
+    return bool(_ABSENT.fullmatch(cell))
+
+
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    """In a column of numbers."""
+    return is_absent(cell) or cell.lower() in _MISSING_NUMBERS
 
 
-def parse(cell: str, style: str) -> float | None:
+def is_infinite(cell: str) -> bool:
+    return cell.lower().lstrip("+-−") in ("inf", "infinity", "∞")
+
+
+def is_number(cell: str) -> bool:
+    return any(_value(cell, style) is not None for style in _MARKS)
+
+
+def parse(cell: str, style: str) -> complex | None:
     """The cell's value, NaN if it is marked as missing, or None if it is not a number."""
+    value = _value(cell, style)
+    return np.nan if value is None and is_missing(cell) else value
+
+
+def _value(cell: str, style: str) -> complex | None:
     if _PATTERNS[style].fullmatch(cell):
         return float(cell.translate(_PLAIN[style]))
-    return np.nan if is_missing(cell) else None
+    # 0.3-1.2i, 0.3 - 1.2i, (0.3-1.2j) and (0.3+-1.2j). A bare i or J is a label.
+    match = _COMPLEX.fullmatch(cell)
+    if (
+        not match
+        or _MARKS[style][1] in cell
+        or "_" in cell
+        or not re.search(r"\d|nan", cell.lower())
+    ):
+        return None
+    text = match[1].translate(_PLAIN[style]).lower().replace("+-", "-").replace("*", "")
+    try:
+        return complex(text[:-1] + "j")
+    except ValueError:
+        return None
 
 
 def evidence(cells: Iterable[str]) -> set[str]:
@@ -45,7 +81,7 @@ def evidence(cells: Iterable[str]) -> set[str]:
             "," in cell and "comma" not in proved
         )
         if undecided:
-            fits = [style for style, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+            fits = [style for style in _MARKS if _value(cell, style) is not None]
             proved.update(fits if len(fits) == 1 else ())
     return proved
 
@@ -76,10 +112,15 @@ def column_style(
     return "point"
 
 
-def parse_column(cells: Sequence[str], style: str) -> tuple[Floats, int | None]:
+def parse_column(cells: Sequence[str], style: str) -> tuple[NDArray[Any], int | None]:
     """The values, and the index of the first cell that is not a finite number, if there is one."""
+    if style == "point" and _SIMPLE.fullmatch("".join(cells)):  # as nearly all are, and quickly
+        with suppress(ValueError):
+            values = np.array([float(cell or "nan") for cell in cells])
+            if not np.isinf(values).any():
+                return values, None
     known = {cell: parse(cell, style) for cell in set(cells)}
     bad = {cell for cell, value in known.items() if value is None or abs(value) == np.inf}
     if bad:
         return np.empty(0), next(i for i, cell in enumerate(cells) if cell in bad)
-    return np.array([known[cell] for cell in cells], dtype=float), None
+    return np.array([known[cell] for cell in cells]), None

@@ -1,105 +1,126 @@
-"""A file and a choice of columns, to arrays."""
+"""A file and a choice of columns, to arrays. A missing value is NaN, or None among labels."""
 
-import re
+import io
+import zipfile
+import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from capbound.core.arrays import Flags
-from capbound.files import numbers
-from capbound.files.archives import archive_kind, read_npz, read_xlsx
+from capbound.files import cells, numbers
+from capbound.files.conditions import selected
+from capbound.files.hdf5 import read_hdf5
+from capbound.files.limits import MAX_BYTES
+from capbound.files.matlab import read_mat
+from capbound.files.names import Request, clean
+from capbound.files.npy import read_npy, read_npz
+from capbound.files.packing import unpack
+from capbound.files.parquet import read_parquet
 from capbound.files.selection import Selection
-from capbound.files.sheet import MAX_BYTES, Sheet, clean
+from capbound.files.sheet import Sheet
 from capbound.files.text import read_text
+from capbound.files.variables import Named, Variables, choose
+from capbound.files.xlsx import read_xlsx
 
-Columns = dict[str, NDArray[Any]]
+ARRAY_READERS = {
+    "npy": read_npy,
+    "npz": read_npz,
+    "mat": read_mat,
+    "mat73": read_hdf5,
+    "hdf5": read_hdf5,
+    "parquet": read_parquet,
+}
+LEFT_OUT = "that --where leaves out"
 
-# 007 and 0101 are codes, and a float would merge long identifiers.
-_CODE = re.compile(r"0\d+|\d{16,}")
+
+@dataclass
+class Columns:
+    found: dict[str, Named]  # for each name or pattern
+    dropped: Counter[str] = field(default_factory=Counter)  # rows, by reason
+    notes: list[str] = field(default_factory=list)
+
+    def named(self, names: Sequence[str]) -> Named:
+        """In the order asked for, and each once, where a pattern and a name overlap."""
+        unique = {id(array): (key, array) for name in names for key, array in self.found[name]}
+        return list(unique.values())
 
 
-def read_columns(entry: Selection, used: Sequence[str]) -> tuple[Columns, Counter[str]]:
-    """The named columns, and how many rows were dropped for each reason."""
-    return _read(Path(entry.file), entry, list(dict.fromkeys([*entry.where, *used])))
+def read_columns(selection: Selection, others: Sequence[str] = (), wide: bool = False) -> Columns:
+    """The selection's inputs and outputs, and further columns such as a cost."""
+    if set(selection.input) & set(selection.output):
+        raise ValueError("a column cannot be both an input and an output")
+    labels = [*selection.where, *selection.input, *others]
+    request = Request(labels, selection.output, selection.no_header, wide)
+    with Path(selection.file).open("rb") as packed:
+        kind, file = unpack(packed if packed.seekable() else io.BytesIO(packed.read(MAX_BYTES + 1)))
+        if kind == "text":
+            return _from_sheet(read_text(file.read(), request), selection, request)
+        if kind == "xlsx":
+            return _from_sheet(read_xlsx(file, request, selection.sheet), selection, request)
+        try:
+            return _from_arrays(ARRAY_READERS[kind](file), selection, request)
+        except (EOFError, OSError, zlib.error, zipfile.BadZipFile) as error:
+            raise ValueError(f"it is damaged ({error})") from None
 
 
-def _read(path: Path, entry: Selection, names: list[str]) -> tuple[Columns, Counter[str]]:
-    if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"it is larger than {MAX_BYTES >> 30} GiB, which is the limit")
-    data = path.read_bytes()
-    if not data.startswith(b"PK\x03\x04"):
-        sheet = read_text(data, names)
-    elif archive_kind(path) == "xlsx":
-        sheet = read_xlsx(path, names, entry.sheet)
-    else:
-        arrays = read_npz(path, names)
-        text = {name: [clean(str(value)) for value in arrays[name]] for name in entry.where}
-        keep = _selected(text, entry, dict.fromkeys(text, "point"), len(arrays[names[0]]))
-        dropped = Counter({"that --where leaves out": int((~keep).sum())})
-        return {name: array[keep] for name, array in arrays.items()}, dropped
+@contextmanager
+def blaming(file: str) -> Iterator[None]:
+    """Put the file's name before what is wrong with it."""
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(f"cannot read {file}: {error.strerror or error}") from None
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from None
+
+
+def _from_arrays(variables: Variables, selection: Selection, request: Request) -> Columns:
+    notes: list[str] = []
+    found = choose(variables, request, notes)
+    if not selection.where:
+        return Columns(found, notes=notes)
+    lengths = {key: len(array) for arrays in found.values() for key, array in arrays}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"the arrays differ in length: {lengths}")
+    texts = {name: [clean(str(value)) for value in found[name][0][1]] for name in selection.where}
+    keep = selected(selection.where, texts, dict.fromkeys(texts, "point"))
+    kept = {name: [(key, array[keep]) for key, array in arrays] for name, arrays in found.items()}
+    return Columns(kept, Counter({LEFT_OUT: int((~keep).sum())}), notes)
+
+
+def _from_sheet(sheet: Sheet, selection: Selection, request: Request) -> Columns:
     if not sheet.lines:
         raise ValueError("it has a header, but no rows")
-    return _typed(sheet, entry), sheet.dropped
-
-
-def _typed(sheet: Sheet, entry: Selection) -> Columns:
-    """The rows that `where` keeps, as numbers; an input column that is not numbers stays text."""
-    proved = set().union(*(numbers.evidence(cells[:5000]) for cells in sheet.columns.values()))
-    styles = {
-        name: entry.decimal or numbers.column_style(name, cells, proved, sheet.delimiter)
-        for name, cells in sheet.columns.items()
+    names = {place: clean(sheet.header[place]).removeprefix("#").strip() for place in sheet.columns}
+    measured = {place for name in request.measured for place in sheet.places[name]}
+    texts = {
+        place: cells.plain(column, place in measured) for place, column in sheet.columns.items()
     }
-    keep = _selected(sheet.columns, entry, styles, len(sheet.lines))
-    sheet.dropped["that --where leaves out"] = int((~keep).sum())
-    lines, columns = list(compress(sheet.lines, keep)), {}
-    for name, every_cell in sheet.columns.items():
-        cells = list(compress(every_cell, keep))
-        values, bad = numbers.parse_column(cells, styles[name])
-        if name in entry.output or name == entry.cost:
-            if bad is not None:
-                raise ValueError(
-                    f"line {lines[bad]}: {cells[bad][:60]!r} in column {name!r} is not a finite "
-                    "number. Empty the cell to drop the row"
-                )
-            columns[name] = values
-        elif bad is None and not any(map(_CODE.fullmatch, set(cells))):
-            columns[name] = values
-        else:
-            columns[name] = _labels(cells, styles[name])
-    return columns
-
-
-def _labels(cells: Sequence[str], style: str) -> NDArray[Any]:
-    """Text labels. Among them, 1 and 1.0 and 1,0 are one label, and codes stay as they are."""
-    values = {cell: numbers.parse(cell, style) for cell in set(cells) if not _CODE.fullmatch(cell)}
-    names = {cell: f"{v:.15g}" for cell, v in values.items() if v is not None and np.isfinite(v)}
-    return np.array([names.get(cell, cell) for cell in cells], dtype=object)
-
-
-def _selected(
-    columns: dict[str, list[str]], entry: Selection, styles: dict[str, str], rows: int
-) -> Flags:
-    """Which rows have, in every `where` column, one of its values: as text or as a number."""
-    keep = np.ones(rows, bool)
-    for name, wanted in entry.where.items():
-        present, texts = set(columns[name]), {clean(value) for value in wanted}
-        values = {numbers.parse(text, "comma" if "," in text else "point") for text in texts}
-        matches = (present & texts) | {
-            cell
-            for cell in present
-            if not _CODE.fullmatch(cell) and numbers.parse(cell, styles[name]) in values - {None}
-        }
-        if not matches:
-            listed = ", ".join(sorted(present)[:20])
-            raise ValueError(
-                f"no row has {name} = {' or '.join(wanted)}; its values include {listed}"
-            )
-        keep &= [cell in matches for cell in columns[name]]
-    if not keep.any():
-        raise ValueError("no row meets all the --where conditions at once")
-    return keep
+    proved = set().union(*(numbers.evidence(column[:5000]) for column in texts.values()))
+    styles = {
+        place: selection.decimal
+        or numbers.column_style(names[place], column, proved, sheet.delimiter)
+        for place, column in texts.items()
+    }
+    lines = sheet.lines
+    if selection.where:
+        places = {name: sheet.places[name][0] for name in selection.where}
+        keep = selected(
+            selection.where,
+            {name: texts[p] for name, p in places.items()},
+            {name: styles[p] for name, p in places.items()},
+        )
+        sheet.dropped[LEFT_OUT] = int((~keep).sum())
+        lines = list(compress(lines, keep))
+        texts = {place: list(compress(column, keep)) for place, column in texts.items()}
+    arrays = {
+        place: cells.as_measured(column, styles[place], names[place], lines)
+        if place in measured and not (request.wide and not names[place])
+        else cells.as_labels(column, styles[place])
+        for place, column in texts.items()
+    }
+    found = {name: [(names[p], arrays[p]) for p in places] for name, places in sheet.places.items()}
+    return Columns(found, sheet.dropped, sheet.notes)

@@ -1,123 +1,156 @@
-"""Rows of text cells, from any file format, to the columns that were asked for."""
+"""Lines of cells, from text or a workbook, to the columns that were asked for."""
 
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 
-MAX_ROWS = 10_000_000
-MAX_COLUMNS = 16_384
-MAX_BYTES = 2**31
+from capbound.files import numbers
+from capbound.files.limits import MAX_COLUMNS, check_rows
+from capbound.files.names import NoColumnError, Request, fold, matches
+
 HEADER_LINES = 1000  # the header is looked for this far down
-
-# Full-width ASCII, as East Asian keyboards type it, and invisible marks.
-_PLAIN = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | dict.fromkeys((0xFEFF, 0x200B))
 
 Line = tuple[int, Sequence[str]]  # a line's number in the file, and its cells
 
 
 @dataclass
 class Sheet:
-    columns: dict[str, list[str]]
+    header: list[str]
+    places: dict[str, list[int]]  # of each name that was asked for
+    columns: dict[int, list[str]]
     lines: list[int] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)  # rows, by reason
+    notes: list[str] = field(default_factory=list)
     delimiter: str | None = None
 
 
-class NoHeaderError(ValueError):
-    """No line names all the columns. `fit` ranks one reading of a file against another."""
-
-    def __init__(self, names: Sequence[str], closest: Sequence[str]) -> None:
-        keys = header_keys(closest)
-        missing = [name for name in names if fold(name) not in keys]
-        found = [cell.strip()[:40] for cell in closest if cell.strip()]
-        self.fit = (-len(missing), len(found))
-        listed = ", ".join(found[:30]) + (", …" if len(found) > 30 else "")
-        super().__init__(
-            f"there is no column {', '.join(map(repr, missing))}; the columns seem to be: {listed}"
-            if found
-            else "the file is empty"
-        )
-
-
-def clean(cell: str) -> str:
-    """A cell without padding, and with its accents and digits in one form."""
-    cell = cell.strip()
-    return cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_PLAIN).strip())
-
-
-def fold(name: str) -> str:
-    """A column's name, without the differences that people do not mean."""
-    return " ".join(unicodedata.normalize("NFKC", clean(name)).casefold().split())
-
-
-def header_keys(cells: Sequence[str]) -> list[str]:
-    """NumPy writes a header as a comment, so a leading # does not count."""
-    return [fold(cell.strip().removeprefix("#") or cell) for cell in cells]
+def find_header(head: Sequence[Line], request: Request) -> tuple[int, list[str]]:
+    """How many of the first lines come before the rows, and the name of each column."""
+    filled = [i for i, (_, cells) in enumerate(head) if _size(cells)]
+    if not filled:
+        raise NoColumnError(request.names, [])
+    first = _first_of_table(head, filled)
+    if request.no_header:
+        first = next((i for i in filled if i >= first and not _is_comment(head[i][1])), first)
+        header = _numbered([""] * max(len(head[i][1]) for i in filled if i >= first))
+        _places_or_hint(request, header, ". With --no-header, a column is its number")
+        return first, header
+    if request.wide and request.names == ["*"]:
+        return first + 1, list(head[first][1])
+    for index in filled:
+        cells = head[index][1]
+        named = [name for name in request.names if matches(name, cells)]
+        worded = any(any(map(str.isalpha, name)) for name in named)
+        # A number is a name only in the table's first line: lower down it is a measurement.
+        if (worded or index == first) and all(matches(n, _numbered(cells)) for n in request.names):
+            if not worded and request.no_header is None and not request.wide:
+                _refuse_data(head, index, request)
+            return index + 1, _numbered(cells)
+    words = [name for name in request.names if any(map(str.isalpha, name))]
+    best = max([first, *filled], key=lambda i: sum(bool(matches(n, head[i][1])) for n in words))
+    cells = head[best][1]
+    hint = ". If that line is data, give --no-header, and name the columns 1, 2, …"
+    missing = [name for name in request.names if not matches(name, _numbered(cells))]
+    raise NoColumnError(missing or request.names, cells, hint * _looks_like_data(head, best))
 
 
-def find_header(lines: Iterator[Line], names: Sequence[str]) -> Line:
-    """Advance to the first line that names every column, and return it."""
-    wanted = set(header_keys(names))
-    closest: Sequence[str] = []
-    best = (0, False, 0)
-    for number, cells in islice(lines, HEADER_LINES):
-        keys = header_keys(cells)
-        if wanted <= set(keys):
-            return number, cells
-        fit = (len(wanted & set(keys)), any(keys) and not _is_comment(cells), sum(map(bool, keys)))
-        if fit > best:
-            best, closest = fit, cells
-    raise NoHeaderError(names, closest)
-
-
-def read_body(lines: Iterable[Line], header: Sequence[str], names: Sequence[str]) -> Sheet:
-    """The named columns of the lines under the header."""
+def read_body(
+    lines: Iterable[Line], header: list[str], request: Request, ragged: bool = False
+) -> Sheet:
+    """The chosen columns. In a `ragged` sheet, anything at all may stand beside the table."""
     if len(header) > MAX_COLUMNS:
         raise ValueError(f"it has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}")
-    places = {name: _place(header, name) for name in names}
-    sheet = Sheet({name: [] for name in names})
-    targets = [(sheet.columns[name], place) for name, place in places.items()]
-    keys, width = header_keys(header), len(header)
-    named, probe = max(i for i, key in enumerate(keys) if key) + 1, targets[-1][1]
+    places = request.places(header)
+    sheet = Sheet(header, places, {place: [] for found in places.values() for place in found})
+    targets, width = list(sheet.columns.items()), len(header)
+    probe = max(sheet.columns)
+    keys = [] if request.no_header else [fold(header[place]) for place in sheet.columns]
     for number, cells in lines:
-        if not "".join(cells).strip():
-            continue
         if len(cells) < width:
             cells = [*cells, *[""] * (width - len(cells))]
-        if _is_comment(cells) and not (cells[0].strip()[1:2].strip() and cells[probe].strip()):
+        if not cells[probe][:1].isdigit():  # or it is a plain row, as nearly all are
+            if not "".join(cells).strip():
+                continue
+            if [fold(cells[place]) for place in sheet.columns] == keys and not _all_numbers(keys):
+                sheet.dropped["that repeat the header"] += 1
+                continue
+        if (
+            "#" in cells[0]
+            and _is_comment(cells)
+            and not (cells[0].strip()[1:2].strip() and cells[probe].strip())
+        ):
             sheet.dropped["that are comments"] += 1
-        elif not cells[probe][:1].isdigit() and header_keys(cells[:named]) == keys[:named]:
-            sheet.dropped["that repeat the header"] += 1
-        elif len(cells) > width and "".join(cells[width:]).strip():
+            continue
+        if len(cells) > width and not ragged and numbers.is_number(cells[width].strip()):
             raise ValueError(
                 f"line {number} has {len(cells)} cells, but the header has {width}. If the numbers "
                 "have decimal commas, quote them or separate the cells with semicolons"
             )
-        else:
-            sheet.lines.append(number)
-            for column, place in targets:
-                column.append(clean(cells[place]))
+        sheet.lines.append(number)
+        for place, column in targets:
+            column.append(cells[place])
+        if not number % 4096:
             check_rows(len(sheet.lines))
+    check_rows(len(sheet.lines))
     return sheet
 
 
-def check_rows(rows: int) -> None:
-    if rows > MAX_ROWS:
-        raise ValueError(f"it has more than {MAX_ROWS:,} rows, which is the limit")
+def _first_of_table(head: Sequence[Line], filled: list[int]) -> int:
+    """The first line as wide as the rows are. Titles are narrower, and comments do not count."""
+    plain = [i for i in filled if not _is_comment(head[i][1])] or filled
+    sizes = Counter(_size(head[i][1]) for i in plain[:200])
+    # The columns of a wide table may end early, so the commonest size can be too small.
+    usual = max(size for size, count in sizes.items() if 3 * count >= max(sizes.values()))
+    # Over an index column, the header has an empty cell or none.
+    first = next(i for i in plain if _size(head[i][1]) >= max(usual - (usual > 2), min(usual, 2)))
+    above = head[first - 1][1] if first else []
+    if above and _is_comment(above) and _size(above) == usual and _all_numbers(head[first][1]):
+        return first - 1  # as NumPy writes a header
+    return first
+
+
+def _refuse_data(head: Sequence[Line], index: int, request: Request) -> None:
+    """All the names are numbers, which this line may hold by chance."""
+    cells = [cell.strip() for cell in head[index][1]]
+    counted = [cell for cell in cells if cell]
+    from_zero = counted == [str(k) for k in range(len(counted))]  # as pandas writes it
+    if (from_zero and ("0" in request.names or not cells[0])) or not _looks_like_data(head, index):
+        return
+    raise ValueError(
+        f"line {head[index][0]} looks like data, not a header: give --no-header to name the "
+        "columns by their number from 1, or --header if that line does hold their names"
+    )
+
+
+def _looks_like_data(head: Sequence[Line], index: int) -> bool:
+    """A header has a word over a column of numbers, or words that never occur below it."""
+    cells, below = head[index][1], [cells for _, cells in head[index + 1 :]]
+    if _is_comment(cells):
+        return False
+    words = [(j, cell) for j, cell in enumerate(cells) if cell.strip() and not _all_numbers([cell])]
+    return all(any(row[j : j + 1] == [cell] for row in below) for j, cell in words)
+
+
+def _places_or_hint(request: Request, header: list[str], hint: str) -> None:
+    if missing := [name for name in request.names if not matches(name, header)]:
+        raise NoColumnError(missing, header, hint)
+
+
+def _numbered(cells: Sequence[str]) -> list[str]:
+    """A column without a name is its number, from 1."""
+    names = {cell.strip() for cell in cells}
+    return [cell if cell.strip() or str(j) in names else str(j) for j, cell in enumerate(cells, 1)]
+
+
+def _all_numbers(cells: Sequence[str]) -> bool:
+    return all(
+        numbers.is_number(cell) or numbers.is_missing(cell) for cell in map(str.strip, cells)
+    )
+
+
+def _size(cells: Sequence[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
 
 
 def _is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].lstrip().startswith("#")
-
-
-def _place(header: Sequence[str], name: str) -> int:
-    """An exact match wins, so that columns named `r` and `R` can both be reached."""
-    exact = [i for i, cell in enumerate(header) if clean(cell) == clean(name)]
-    places = exact or [
-        i for i, key in enumerate(header_keys(header)) if [key] == header_keys([name])
-    ]
-    if len(places) > 1:
-        raise ValueError(f"{len(places)} columns are named {name!r}: rename all but one")
-    return places[0]
+    return cells[0].lstrip().startswith("#") and not numbers.is_absent(cells[0].strip())

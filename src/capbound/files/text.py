@@ -3,17 +3,15 @@
 import codecs
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any
 
-from capbound.files.sheet import (
-    HEADER_LINES,
-    Line,
-    NoHeaderError,
-    Sheet,
-    check_rows,
-    find_header,
-    read_body,
-)
+from capbound.files import numbers
+from capbound.files.limits import check_rows
+from capbound.files.names import NoColumnError, Request
+from capbound.files.sheet import HEADER_LINES, Line, Sheet, find_header, read_body
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 MARKS = (
@@ -23,45 +21,161 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+HEADER_SPAN = 4  # the lines that a header with line breaks in its cells may take
 
 
-def read_text(data: bytes, names: Sequence[str]) -> Sheet:
+def read_text(data: bytes, request: Request) -> Sheet:
     """The delimiter is the one under which some line names all the columns."""
     check_rows(max(data.count(b"\n"), data.count(b"\r")) - HEADER_LINES)
-    encoding = _encoding(data)
+    stream = io.TextIOWrapper(io.BytesIO(data.rstrip(b"\x1a")), _encoding(data), newline="")
+    texts = list(islice(stream, HEADER_LINES))
+    ranked = _ranked(texts)
+    # Where names are numbers or patterns, any delimiter would give some, so only the best is tried.
+    worded = all(any(map(str.isalpha, name)) and "*" not in name for name in request.names)
     failures = []
-    for delimiter in DELIMITERS:
-        stream = io.TextIOWrapper(io.BytesIO(data.rstrip(b"\x1a")), encoding, newline="")
+    for delimiter in ranked if worded else ranked[:1]:
+        head = _heading(texts, delimiter)
         try:
-            number, header = find_header(_heading(enumerate(stream, 1), delimiter), names)
-        except NoHeaderError as failure:
+            start, header = find_header(head, request)
+        except NoColumnError as failure:
             failures.append(failure)
             continue
-        sheet = read_body(_lines(stream, delimiter, number), header, names)
-        sheet.delimiter = delimiter
-        return sheet
-    raise max(failures[:-1], key=lambda failure: failure.fit)  # spaces split any title into words
+        skipped = head[start][0] - 1 if start < len(head) else len(texts)
+        return _body(texts[skipped:], stream, skipped, header, delimiter, request)
+    raise max(failures, key=lambda failure: failure.fit[0])
 
 
-def _heading(texts: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Line]:
+def _body(
+    texts: list[str],
+    rest: Iterable[str],
+    skipped: int,
+    header: list[str],
+    delimiter: str,
+    request: Request,
+) -> Sheet:
+    if _usual_width(texts, delimiter)[0] == 1:  # numpy.savetxt writes a header as it is given
+        fitting = (d for d in _ranked(texts) if _usual_width(texts, d)[0] == len(header))
+        delimiter = next(fitting, delimiter)
+    rows = [cells for _, cells in _heading(texts, delimiter) if any(cells) and "#" not in cells[0]]
+    named = _has_row_names(rows, len(header))
+    lines = _lines(chain(texts, rest), delimiter, skipped, len(header) + named)
+    sheet = read_body(((n, cells[1:]) for n, cells in lines) if named else lines, header, request)
+    sheet.delimiter = delimiter
+    if named:
+        sheet.notes.append("The first cell of each row was taken as its name, as R writes it.")
+    return sheet
+
+
+def _has_row_names(rows: list[Sequence[str]], width: int) -> bool:
+    """Each row has one cell more than the header, and that is no delimiter at the line's end."""
+    return (
+        len(rows) > 1
+        and all(len(cells) == width + 1 for cells in rows)
+        and len({cells[0] for cells in rows}) == len(rows)
+        and any(cells[-1].strip() for cells in rows)
+    )
+
+
+def _ranked(texts: list[str]) -> list[str]:
+    """The delimiters, with the one first that splits the most lines.
+
+    At a tie the comma loses to a semicolon or a tab, since it may be a decimal mark.
+    """
+
+    def merit(delimiter: str) -> tuple[bool, float, int]:
+        width, share = _usual_width(texts, delimiter)
+        is_plain = delimiter == " " and _spaces_part_numbers(texts)
+        return (
+            width > 1,
+            round(share * 3),
+            1 if is_plain else ";\t|, "[::-1].index(delimiter) * 2 - 2,
+        )
+
+    return sorted(DELIMITERS, key=merit, reverse=True)
+
+
+def _spaces_part_numbers(texts: list[str]) -> bool:
+    """As in `1 0,5`, where a comma would split off half a number."""
+    words = [text.split() for text in texts[-20:] if text.strip()]
+    return all(len(row) > 1 and all(map(numbers.is_number, row)) for row in words)
+
+
+def _usual_width(texts: list[str], delimiter: str) -> tuple[int, float]:
+    """The commonest number of cells in the first rows, and the share of those with two or more."""
+    plain = [text for text in texts if text.strip() and not text.startswith("#")][:200]
+    widths = Counter(len(_split(text, delimiter)) for text in plain)
+    split = 1 - widths.pop(1, 0) / max(len(plain), 1)  # a title, or the end of a longer column
+    return widths.most_common(1)[0][0] if widths and split > 0.25 else 1, split
+
+
+def _heading(texts: list[str], delimiter: str) -> list[Line]:
     """Line by line, so that a stray quote in a title cannot swallow the header."""
-    for number, text in texts:
-        text = text.removeprefix("#") if delimiter == " " else text
-        yield from _lines(iter([text.rstrip("\r\n")]), delimiter, number - 1)
+    lines: list[Line] = []
+    index = 0
+    while index < len(texts):
+        text, span = texts[index], 1
+        if '"' in text and _split(text + "\n", delimiter, keep_end=True)[-1].endswith("\n"):
+            ends = (
+                n
+                for n in range(2, HEADER_SPAN + 1)
+                if '"' in "".join(texts[index + n - 1 : index + n])
+            )
+            for n in ends:
+                joined = "".join(texts[index : index + n])
+                if not joined.count('"') % 2 and _is_valid(joined, delimiter):
+                    text, span = joined, n
+                    break
+        if delimiter == " " and text.startswith("# "):
+            text = "#" + text[1:].lstrip()
+        lines.append((index + 1, _split(text, delimiter)))
+        index += span
+    return lines
 
 
-def _lines(stream: Iterator[str], delimiter: str, skipped: int) -> Iterator[Line]:
-    reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
-    done = 0
+def _is_valid(text: str, delimiter: str) -> bool:
+    try:
+        return len(list(csv.reader(io.StringIO(text), delimiter=delimiter, strict=True))) == 1
+    except csv.Error:
+        return False
+
+
+def _split(text: str, delimiter: str, keep_end: bool = False) -> list[str]:
+    try:
+        return next(_reader([text if keep_end else text.rstrip("\r\n")], delimiter), [])
+    except csv.Error:  # reading the rows names the line
+        return [text]
+
+
+def _reader(texts: Iterable[str], delimiter: str) -> Any:
+    if delimiter == " ":  # any run of blanks
+        texts = (
+            text.replace("\t", " ").strip() + "\n" * text.endswith(("\n", "\r")) for text in texts
+        )
+    return csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
+
+
+def _lines(texts: Iterable[str], delimiter: str, skipped: int, width: int) -> Iterator[Line]:
+    reader, done = _reader(texts, delimiter), 0
     try:
         for cells in reader:
-            # A quoted cell may span lines, but one that holds whole rows has lost its end.
-            if reader.line_num > done + 1 and cells[-1].endswith(("\n", "\r")):
-                raise csv.Error("a quote is never closed")
+            if reader.line_num > done + 1 and _swallows_rows(cells, delimiter, width):
+                raise csv.Error("a quote is never closed in its row, and would swallow the next")
             yield skipped + done + 1, cells
             done = reader.line_num
     except csv.Error as error:
-        raise ValueError(f"line {skipped + done + 1} cannot be read: {error}") from None
+        cause = "a quote is never closed" if "field limit" in str(error) else error
+        raise ValueError(f"line {skipped + done + 1} cannot be read: {cause}") from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
+    """A quoted cell may span lines, but not lines that are rows of the table."""
+    lines = [
+        line.split(None if delimiter == " " else delimiter)
+        for line in delimiter.join(cells).splitlines()
+    ]
+    rows = [line for line in lines if len(line) == width]
+    numeric = [any(numbers.is_number(cell.strip()) for cell in row) for row in rows]
+    return len(rows) > 4 or sum(numeric) > 1
 
 
 def _encoding(data: bytes) -> str:
@@ -76,5 +190,6 @@ def _encoding(data: bytes) -> str:
         except UnicodeDecodeError:
             continue
     raise ValueError(
-        "it is not text in UTF-8, UTF-16 or Windows-1252, nor .xlsx or .npz: save it as CSV"
+        "it is not text in UTF-8, UTF-16 or Windows-1252, nor .xlsx, .npy, .npz, .mat, HDF5 or "
+        "Parquet: save it as one of those"
     )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from capbound.core.arrays import Floats
-from capbound.core.dual import dual_bound, lagrangian
+from capbound.core.dual import dual_bound, lagrangian, most_entropy
 from capbound.core.result import Result
 from capbound.learning.training import DivergedError
 
@@ -52,25 +52,30 @@ def summarise(
     divergences: Floats,
     probabilities: Floats | None,
     rates: Floats | None = None,
+    allowance: float = 0.0,
 ) -> Result:
-    """The result from independent blocks: their divergences and, if any, their achievable rates."""
+    """The result from independent blocks: their divergences and, if any, their achievable rates.
+
+    `allowance` widens the interval upward, by what the critic is known to lose.
+    """
     mean, errors = divergences.mean(axis=0), standard_error(divergences)
     upper, gamma = dual_bound(mean, excess)
+    limit = most_entropy(excess)
     lower = lower_se = interval = None
     if rates is not None:
-        lower, lower_se = max(float(rates.mean()), 0.0), float(standard_error(rates))
+        lower, lower_se = float(np.clip(rates.mean(), 0, limit)), float(standard_error(rates))
         freedom = len(rates) - 1
         # The upper end has to hold for all inputs at once, hence Bonferroni's share of the tail.
         ceiling = mean + stdtrit(freedom, 1 - TAIL / len(mean)) * errors
         interval = (
-            max(float(rates.mean() - stdtrit(freedom, 1 - TAIL) * lower_se), 0.0),
-            max(dual_bound(ceiling, excess).value, lower),
+            max(lower - float(stdtrit(freedom, 1 - TAIL)) * lower_se, 0.0),
+            float(np.clip(dual_bound(ceiling, excess).value + allowance, lower, limit)),
         )
     # With a budget, two inputs tie for the maximum.
     tied = lagrangian(mean, excess, gamma) >= upper - 1e-9
     return Result(
         method=method,
-        upper=max(upper, 0.0),  # no divergence is negative
+        upper=float(np.clip(upper, 0, limit)),  # a capacity lies between these
         upper_se=float(errors[tied].max()),
         lower=lower,
         lower_se=lower_se,

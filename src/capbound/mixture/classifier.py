@@ -35,7 +35,8 @@ def train_classifier(
     # The spread at one input hides detail where the output has several modes; the rival does not.
     reach = np.maximum(scale.reach, np.exp(rival.mean() / len(scale.reach)))
     critic = FactoredCritic(inputs, reach, settings)
-    scorer, optimiser = Scorer(critic, scale), Adam(critic, settings.learning_rate)
+    scorer = Scorer(lambda y: critic.g(scale(y)), critic.keys)
+    optimiser = Adam(critic, settings.learning_rate)
     size = max(size_factor(len(reach)) * settings.batch // n, 1)
     labels, uniform = torch.arange(n).repeat_interleave(size), np.full(n, 1 / n)
 

@@ -5,7 +5,7 @@ With s(y, x_j) the critic's score and q = Σ p_k f_k,
     T_j(y) = s(y, x_j) − log Σ_k p_k e^{s(y, x_k)}   estimates   log f_j(y)/q(y).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +13,8 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats, Indices
-from capbound.learning.critics import FactoredCritic
 from capbound.learning.evaluation import Moments
 from capbound.learning.pool import Pool
-from capbound.learning.scaling import Scaler
 from capbound.learning.session import array, tensor
 
 ROWS = 2048  # scored at a time, so that the activations stay in the cache
@@ -53,18 +51,18 @@ class Scores:
 
 @dataclass(frozen=True)
 class Scorer:
-    """A critic with the scaling that it was trained on."""
+    """s(y, x_j) = ⟨features(y), keys_j⟩: a trained critic, on outputs as they come."""
 
-    critic: FactoredCritic
-    scale: Scaler
+    features: Callable[[Floats], Tensor]
+    keys: Callable[[], Tensor]  # a row for each input
 
     @torch.no_grad()
     def scores(self, pool: Pool, rows: int = ROWS) -> Iterator[Scores]:
         """The pool's scores, `rows` at a time. A pool with fewer inputs has the first ones."""
-        keys, every_label = self.critic.keys()[: len(pool.counts)].T, pool.labels
+        keys, every_label = self.keys()[: len(pool.counts)].T, pool.labels
         for start in range(0, len(pool.y), rows):
             labels = every_label[start : start + rows]
-            s = self.critic.g(self.scale(pool.y[start : start + rows])) @ keys
+            s = self.features(pool.y[start : start + rows]) @ keys
             s = s.sub_(s.amax(1, keepdim=True)).clamp_(min=FLOOR)
             own = array(s.gather(1, torch.as_tensor(labels)[:, None])[:, 0])
             yield Scores(s.exp_(), own, labels, 1 / pool.counts[labels])

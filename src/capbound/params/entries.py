@@ -1,11 +1,12 @@
 """A user's own entries in params.yaml: simulators and tables."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StringConstraints
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+from pydantic_core import PydanticCustomError
 
-from capbound.core.section import Count, Number, Section, distinct_numbers, listed
-from capbound.files.selection import Selection
+from capbound.core.section import Count, Natural, Number, Section, distinct_numbers, listed
+from capbound.files.selection import Names, Selection
 
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")]
 
@@ -23,7 +24,23 @@ class SimulatorEntry(Section):
 
 
 class TableEntry(Selection):
-    """The arguments of `capbound samples`."""
+    """The options of `capbound samples`."""
 
+    input: Names = Field(default_factory=list)
+    output: Names = Field(default_factory=list)
+    wide: bool = False
+    cost: str | None = None
     budget: Number | None = None
     bins: Count | None = Field(None, ge=2)
+    seed: Natural | None = None
+    set: dict[str, Any] = Field(default_factory=dict)  # keys of the section `table`
+    bits: bool = False
+
+    @model_validator(mode="after")
+    def _columns_are_named(self) -> "TableEntry":
+        if self.wide and (self.input or self.cost):
+            raise ValueError("a wide table has its inputs in the header: leave out input and cost")
+        for key in () if self.wide else ("input", "output"):
+            if not getattr(self, key):
+                raise PydanticCustomError("missing", key)
+        return self

@@ -107,10 +107,13 @@ def validated(model: type[Model], content: Any, prefix: tuple[str, ...] = ()) ->
         guess = "".join(f" Did you mean {k}?" for k in get_close_matches(place[-1], allowed, 1))
         raise ValueError(f"unknown key {key}.{guess} Allowed here: {', '.join(allowed)}")
     if fault["type"] == "missing":
-        raise ValueError(f"the key {key} is missing")
+        named = [] if fault["msg"] == "Field required" else [fault["msg"]]
+        raise ValueError(f"the key {'.'.join([*prefix, *place, *named])} is missing")
     rule = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if fault["type"] in ("model_type", "dict_type"):
         rule = "it should hold keys and values"
+    if not place and not prefix and fault["type"] == "value_error":
+        raise ValueError(rule)
     shown = "invalid" if isinstance(fault["input"], dict) else repr(fault["input"])[:80]
     raise ValueError(f"{key} is {shown}, but {rule}")
 

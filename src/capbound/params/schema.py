@@ -63,6 +63,9 @@ def check(content: Any) -> Params:
         for profile, changes in own.get("ndt", {}).items():
             model = type(getattr(Profiles(), profile))
             validated(model, whole["ndt"][profile] | changes, (name, "ndt", profile))
+    for name, entry in whole["tables"].items():
+        own = {key.removeprefix("table."): value for key, value in entry["set"].items()}
+        validated(Table, whole["table"] | own, ("tables", name, "set"))
     return Params(whole)
 
 

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from capbound.core.result import Report, Result
-from capbound.files.reader import read_columns
+from capbound.files.reader import blaming, read_columns
+from capbound.files.wide import stack
 from capbound.params.entries import TableEntry
 from capbound.params.reader import Params
 from capbound.tables.estimate import estimate_table
@@ -12,35 +13,29 @@ from capbound.tables.settings import Table
 
 
 def run_file(params: Params, entry: TableEntry, seed: int, report: Report | None = None) -> Result:
-    result = run_table(params, read_rows(entry), entry.budget, entry.bins, seed, report)
-    return replace(result, parameters=entry.model_dump() | result.parameters)
-
-
-def run_table(
-    params: Params,
-    rows: Rows,
-    budget: float | None,
-    bins: int | None,
-    seed: int,
-    report: Report | None = None,
-) -> Result:
-    settings = params.section(Table, "table")
-    return estimate_table(rows, budget, bins, settings, seed, params.run.device, report)
+    changes = {key.removeprefix("table."): value for key, value in entry.set.items()}
+    settings = params.section(Table, "table", changes=changes)
+    result = estimate_table(
+        read_rows(entry), entry.budget, entry.bins, settings, seed, params.run.device, report
+    )
+    result = replace(result, parameters=entry.model_dump() | result.parameters)
+    return result.in_bits() if entry.bits else result
 
 
 def read_rows(entry: TableEntry) -> Rows:
-    used = [*entry.input, *entry.output, *([entry.cost] if entry.cost else [])]
-    if set(entry.input) & set(entry.output):
-        raise ValueError("a column cannot be both an input and an output")
-    try:
-        columns, dropped = read_columns(entry, used)
+    with blaming(entry.file):
+        if entry.wide:
+            entry = entry.model_copy(update={"output": entry.output or ["*"]})
+        costs = [entry.cost] if entry.cost else []
+        columns = read_columns(entry, costs, entry.wide)
+        if entry.wide:
+            x, y, notes = stack(columns.named(entry.output))
+            return Rows.from_columns([x], [y], None, columns.dropped, columns.notes + notes)
+        named = [columns.named(names) for names in (entry.input, entry.output, costs)]
+        lengths = {name: len(array) for arrays in named for name, array in arrays}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"the arrays differ in length: {lengths}")
+        inputs, outputs, cost = ([array for _, array in arrays] for arrays in named)
         return Rows.from_columns(
-            [columns[name] for name in entry.input],
-            [columns[name] for name in entry.output],
-            columns[entry.cost] if entry.cost else None,
-            dropped,
+            inputs, outputs, cost[0] if cost else None, columns.dropped, columns.notes
         )
-    except OSError as error:
-        raise ValueError(f"cannot read {entry.file}: {error.strerror}") from None
-    except ValueError as error:
-        raise ValueError(f"{entry.file}: {error}") from None

@@ -4,24 +4,32 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.lags import FALSE_ALARM, chance, correlations, standardised
 from capbound.core.result import Caveat
 
 SMALL_GROUP = 50
 MIN_CORRELATION = 0.05
-STANDARD_ERRORS = 4
+MAX_LAG = 20_000
+MAX_ROWS = 200_000  # are searched for a lag
+MAX_FEATURES = 8
+CANDIDATES = 4
 
 
-def correlated_rows(labels: Indices, y: Floats) -> list[Caveat]:
+def correlated_rows(labels: Indices, y: Floats, rng: np.random.Generator) -> list[Caveat]:
     """Does a row's noise depend on its neighbour's noise, or on its neighbour's input?"""
-    ranks = pd.DataFrame(y).rank().groupby(labels)
-    signal = ranks.transform("mean").to_numpy()
-    within = ranks.rank(pct=True)
-    noise = (within - within.groupby(labels).transform("mean")).to_numpy()
-    pairs = [(noise[1:], noise[:-1]), (noise[1:], signal[:-1]), (noise[:-1], signal[1:])]
-    worst = max(np.concatenate([_correlation(a, b) for a, b in pairs]), key=abs)
-    if abs(worst) <= max(MIN_CORRELATION, STANDARD_ERRORS / np.sqrt(len(y))):
+    ranks = pd.DataFrame(_ranks(y, rng)).groupby(labels)
+    signal = standardised(ranks.transform("mean").to_numpy())
+    sizes = np.bincount(labels)[labels, None]
+    noise = standardised((ranks.rank().to_numpy() - 0.5) / sizes)
+    # Two ranks in one small group are slightly opposed, whatever the order of the rows.
+    opposed = (labels[1:] == labels[:-1])[:, None] / (sizes[1:] - 1)
+    products = (noise[1:] * noise[:-1] + opposed, noise[1:] * signal[:-1], noise[:-1] * signal[1:])
+    values = np.concatenate([product.mean(axis=0) for product in products])
+    worst = max(values, key=abs)
+    if abs(worst) <= max(MIN_CORRELATION, chance(len(y), len(values))):
         return []
     message = (
         f"Neighbouring rows are correlated ({worst:.2f} after removing each input's mean), so the "
@@ -32,9 +40,71 @@ def correlated_rows(labels: Indices, y: Floats) -> list[Caveat]:
     return [Caveat("correlated_rows", message)]
 
 
-def _correlation(a: Floats, b: Floats) -> Floats:
-    a, b = a - a.mean(axis=0), b - b.mean(axis=0)
-    return (a * b).mean(axis=0) / np.maximum(a.std(axis=0) * b.std(axis=0), 1e-12)
+def out_of_step(
+    labels: Indices, y: Floats, places: Indices, rng: np.random.Generator
+) -> list[Caveat]:
+    """Does the input explain the output better at another lag? `places` are the rows' own."""
+    rows = places.searchsorted(places[0] + MAX_ROWS)
+    labels, places, n = labels[:rows], places[:rows] - places[0], labels.max() + 1
+    ranks = standardised(_ranks(_leading(y[:rows]), rng))
+    effects = np.zeros((places[-1] + 1, 2 * ranks.shape[1]))  # a dropped row leaves a gap of zeros
+    effects[places] = standardised(np.hstack([ranks, np.abs(ranks)]))
+    order = standardised(np.arange(n)[:, None] + 0.0)
+    others = np.eye(n) if n <= 2 * MAX_FEATURES else rng.normal(size=(n, 2 * MAX_FEATURES))
+    causes = np.zeros((len(effects), 2 + others.shape[1]))
+    causes[places] = standardised(np.hstack([order, np.abs(order), others])[labels])
+    most = min(3 * len(effects) // 4, MAX_LAG)
+    strength = (correlations(causes[:, None], effects[:, None], most) ** 2).sum(axis=1).max(axis=1)
+
+    def explained(lag: int) -> float:
+        """The largest sum of squares between inputs. By chance it is χ² with n − 1 degrees."""
+        inside = (places + lag >= 0) & (places + lag < len(effects))
+        group, values = labels[inside], effects[places[inside] + lag]
+        counts = np.maximum(np.bincount(group, minlength=n), 1)
+        return max((np.bincount(group, v - v.mean(), n) ** 2 / counts).sum() for v in values.T)
+
+    lag = max((int(k) - most for k in strength.argsort()[-CANDIDATES:]), key=explained)
+    luck = chdtri(n - 1, FALSE_ALARM / (len(strength) * effects.shape[1]))
+    if explained(lag) <= 1.25 * explained(0) + luck:
+        return []
+    rows_off = f"{abs(lag)} row{'s' * (abs(lag) > 1)}"
+    message = (
+        f"The rows are out of step: an input matches the output {rows_off} "
+        f"{'later' if lag > 0 else 'earlier'} (lag {lag}) better than its own. The result is for "
+        f"the rows as they are. Move the output {'up' if lag > 0 else 'down'} by {rows_off}."
+    )
+    return [Caveat("out_of_step", message)]
+
+
+def _ranks(y: Floats, rng: np.random.Generator) -> Floats:
+    """With ties broken at random, so that chance is the same for every kind of output."""
+    order, ranks = rng.permutation(len(y)), np.empty(y.shape)
+    np.put_along_axis(
+        ranks, order[y[order].argsort(axis=0, kind="stable")], np.arange(len(y))[:, None], 0
+    )
+    return ranks
+
+
+def _leading(y: Floats) -> Floats:
+    """The columns, or the first principal components of many."""
+    if y.shape[1] <= MAX_FEATURES:
+        return y
+    z = standardised(pd.DataFrame(y).rank().to_numpy())
+    return z @ np.linalg.eigh(z.T @ z)[1][:, -MAX_FEATURES:]
+
+
+def lost_inputs(names: Sequence[str]) -> list[Caveat]:
+    if not names:
+        return []
+    message = (
+        f"These inputs have no complete row, and are left out: {_listed(names)}. The capacity "
+        "with them may be higher."
+    )
+    return [Caveat("small_group", message)]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return "; ".join(names[:10]) + f"; and {len(names) - 10:,} more" * (len(names) > 10)
 
 
 def small_groups(names: Sequence[str], counts: Indices, least: int) -> list[Caveat]:

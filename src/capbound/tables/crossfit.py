@@ -10,8 +10,8 @@ from capbound.learning import caveats
 from capbound.learning.evaluation import block_divergences, summarise
 from capbound.learning.pool import BLOCKS, Pool
 from capbound.learning.session import Session
-from capbound.mixture.classifier import train_classifier
 from capbound.mixture.distribution import fit_distribution
+from capbound.tables.critics import best_critic, shuffled_places
 from capbound.tables.settings import Table
 
 
@@ -31,16 +31,11 @@ def crossfit(
     def pool(rows: Indices) -> Pool:
         return Pool.from_rows(y[rows], labels[rows], n)
 
-    divergences, rates, distributions, shortfalls = [], [], [], []
+    divergences, rates, distributions, shortfalls, allowances = [], [], [], [], []
     for fold in range(folds):
         side = session.aside(f"fold {fold + 1} of {folds}")
         seen = np.flatnonzero(block % folds != fold)
-        validating = shuffled_places(labels[seen], side.rng) < (
-            settings.validation * np.bincount(labels[seen])[labels[seen]]
-        )
-        scorer, shortfall = train_classifier(
-            side, inputs, pool(seen[~validating]), pool(seen[validating]), settings
-        )
+        scorer, shortfall, allowance = best_critic(side, inputs, labels[seen], y[seen], settings)
         p = fit_distribution(side, scorer, pool(seen), excess, settings.slack / np.sqrt(len(y) / n))
         held_out = (np.flatnonzero(block == b) for b in range(fold, folds * per_fold, folds))
         moments = [scorer.moments(pool(rows), p) for rows in held_out]
@@ -48,9 +43,18 @@ def crossfit(
         rates += [p @ part.mean for part in moments]
         distributions.append(p)
         shortfalls.append(shortfall)
+        allowances.append(allowance)
 
     p = np.mean(distributions, axis=0)
-    result = summarise("mixture", inputs, excess, np.vstack(divergences), p, np.array(rates))
+    result = summarise(
+        "mixture",
+        inputs,
+        excess,
+        np.vstack(divergences),
+        p,
+        np.array(rates),
+        float(np.mean(allowances)),
+    )
     warnings = [
         *caveats.critic(
             float(np.median(shortfalls)), "Raise table.max_steps, or measure more rows."
@@ -59,11 +63,3 @@ def crossfit(
         *caveats.samples(result, "Measure more rows for each input."),
     ]
     return replace(result, warnings=warnings)
-
-
-def shuffled_places(labels: Indices, rng: np.random.Generator) -> Indices:
-    """A random place 0, 1, 2, … for each row within its group."""
-    order, counts = np.lexsort((rng.random(len(labels)), labels)), np.bincount(labels)
-    places = np.empty(len(labels), int)
-    places[order] = np.arange(len(labels)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return places

@@ -11,7 +11,7 @@ from capbound.core.arrays import Floats, Indices
 from capbound.core.dual import excess_cost
 from capbound.core.result import Report, Result, input_names
 from capbound.core.section import Device
-from capbound.tables.checks import correlated_rows, small_groups
+from capbound.tables.checks import correlated_rows, lost_inputs, out_of_step, small_groups
 from capbound.tables.groups import MAX_DISTINCT_INPUTS, Rows
 from capbound.tables.settings import Table
 
@@ -30,13 +30,16 @@ def estimate_table(
     rows, folds = rows if bins is None else rows.binned(bins), settings.folds
     labels = rows.labels()
     counts = np.bincount(labels)
-    _check_repeats(counts, folds)
+    _check_repeats(counts, folds, rows.lost)
     warnings = small_groups(input_names(_values(_distinct(rows, labels))), counts, folds)
     rows = rows.only(counts[labels] >= folds, f"whose input has fewer than {folds} rows")
     labels = rows.labels()
     inputs = _distinct(rows, labels)
     excess = _excess(rows, labels, budget)
-    warnings += correlated_rows(labels, rows.y)
+    rng = np.random.default_rng([1, seed])
+    warnings += lost_inputs(rows.lost if bins is None else [])
+    warnings += out_of_step(labels, rows.y, rows.x.index.to_numpy(), rng)
+    warnings += correlated_rows(labels, rows.y, rng)
 
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
     from capbound.learning.session import open_session
@@ -47,6 +50,9 @@ def estimate_table(
         places = inputs.rank(method="dense").to_numpy(float)
         result = crossfit(session, places, labels, rows.y, excess, settings)
     notes = [f"Dropped {n:,} row{'s' * (n > 1)} {reason}." for reason, n in rows.dropped.items()]
+    if rows.lost and bins is None:
+        notes.append(f"Inputs that lost all their rows: {'; '.join(rows.lost[:10])}.")
+    notes += rows.notes
     if bins is not None:
         notes.append(
             f"Numeric inputs were cut into {bins} bins of equal count. The result is for the "
@@ -68,10 +74,11 @@ def estimate_table(
     )
 
 
-def _check_repeats(counts: Indices, least: int) -> None:
+def _check_repeats(counts: Indices, least: int, lost: list[str]) -> None:
     usable = counts[counts >= least]
     if len(counts) == 1:
-        raise ValueError("every row has the same input, and a capacity needs at least two")
+        cause = f" (no row is complete for {'; '.join(lost[:10])})" if lost else ""
+        raise ValueError(f"every row has the same input{cause}, and a capacity needs at least two")
     if len(usable) < 2 or usable.sum() < counts.sum() / 2:
         raise ValueError(
             f"the inputs hardly repeat: {counts.sum():,} rows have {len(counts):,} distinct ones. "

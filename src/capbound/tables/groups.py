@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from capbound.core.arrays import Flags, Floats, Indices, as_numbers, real_columns
+from capbound.core.arrays import Flags, Floats, Indices
+from capbound.core.result import input_names
 from capbound.core.simulator import MAX_OUTPUT_COLUMNS
-from capbound.files.sheet import check_rows
+from capbound.files.limits import check_rows
+from capbound.tables.values import aligned, arrays, cost_column, input_columns, output_columns
 
 MAX_DISTINCT_INPUTS = 2048
 
@@ -24,13 +26,14 @@ class Rows:
     y: Floats
     costs: Floats | None
     dropped: Counter[str]  # rows, by reason
+    notes: list[str]
+    lost: list[str]  # the inputs that have no complete row
 
     @classmethod
     def from_arrays(cls, x: ArrayLike, y: ArrayLike, cost: ArrayLike | None) -> "Rows":
-        if isinstance(y, pd.Series | pd.DataFrame):
-            y = y.to_numpy(na_value=np.nan)
-        costs = None if cost is None else as_numbers(cost, "cost")
-        return cls.from_columns([np.asarray(x)], [as_numbers(y, "y")], costs, Counter())
+        (inputs, outputs, costs), notes = aligned({"x": x, "y": y, "cost": cost})
+        costs = None if costs is None else arrays(costs)[0]
+        return cls.from_columns(arrays(inputs), arrays(outputs), costs, Counter(), notes)
 
     @classmethod
     def from_columns(
@@ -39,6 +42,7 @@ class Rows:
         outputs: Sequence[NDArray[Any]],
         costs: NDArray[Any] | None,
         dropped: Counter[str],
+        notes: list[str],
     ) -> "Rows":
         """Each array has shape (rows,) or (rows, d)."""
         shapes = [array.shape for array in (*inputs, *outputs, *([] if costs is None else [costs]))]
@@ -48,32 +52,37 @@ class Rows:
                 f"(rows, d), but their shapes are {', '.join(map(str, shapes))}"
             )
         check_rows(shapes[0][0])
-        y = np.hstack([real_columns(as_numbers(array, "the output")) for array in outputs])
+        y = np.hstack([output_columns(array) for array in outputs])
         if y.shape[1] > MAX_OUTPUT_COLUMNS:
             raise ValueError(
                 f"the output has {y.shape[1]} columns; the limit is {MAX_OUTPUT_COLUMNS}"
             )
         if costs is not None and costs.size != len(y):
             raise ValueError(f"the cost needs one number a row, not shape {costs.shape}")
-        numeric = np.column_stack(
-            [y, np.zeros(len(y)) if costs is None else as_numbers(costs, "cost")]
-        )
+        numeric = np.column_stack([y, np.zeros(len(y)) if costs is None else cost_column(costs)])
         if np.isinf(numeric).any():
             raise ValueError(
                 f"row {np.isinf(numeric).any(axis=1).argmax() + 1} holds an infinite value"
             )
-        x = pd.DataFrame(dict(enumerate(c for array in inputs for c in _input_columns(array))))
-        rows = cls(x, y, None if costs is None else numeric[:, -1], dropped)
-        complete = x.notna().all(axis=1).to_numpy() & ~np.isnan(numeric).any(axis=1)
+        x = pd.DataFrame(dict(enumerate(c for array in inputs for c in input_columns(array))))
+        labelled = x.notna().all(axis=1).to_numpy()
+        complete = labelled & ~np.isnan(numeric).any(axis=1)
         if not complete.any():
             raise ValueError("no row is complete: each has an empty or NaN cell in a chosen column")
+        kept, others = (
+            pd.MultiIndex.from_frame(x[rows].drop_duplicates())
+            for rows in (complete, labelled & ~complete)
+        )
+        lost = [
+            name for row in others.difference(kept) for name in input_names(np.array([row], object))
+        ]
+        rows = cls(x, y, None if costs is None else numeric[:, -1], dropped, notes, lost)
         return rows.only(complete, "with an empty or NaN cell")
 
     def only(self, keep: Flags, reason: str) -> "Rows":
         dropped = self.dropped + Counter({reason: int((~keep).sum())})
-        return Rows(
-            self.x[keep], self.y[keep], None if self.costs is None else self.costs[keep], dropped
-        )
+        costs = None if self.costs is None else self.costs[keep]
+        return replace(self, x=self.x[keep], y=self.y[keep], costs=costs, dropped=dropped)
 
     def binned(self, bins: int) -> "Rows":
         """Each numeric input column cut into bins of equal count, each named by its mean."""
@@ -84,22 +93,8 @@ class Rows:
             if column.nunique() > bins:
                 cut = pd.qcut(column, bins, labels=False, duplicates="drop")
                 x[name] = column.groupby(cut).transform("mean")
-        return Rows(x, self.y, self.costs, self.dropped)
+        return replace(self, x=x)
 
     def labels(self) -> Indices:
         """Each row's index into the sorted distinct inputs."""
         return self.x.groupby(list(self.x.columns)).ngroup().to_numpy()
-
-
-def _input_columns(array: NDArray[Any]) -> list["pd.Series[Any]"]:
-    if array.dtype.kind in "biufc":
-        exact = array.dtype.kind in "iu"  # a float would merge long identifiers
-        numeric = array.reshape(len(array), -1) if exact else real_columns(as_numbers(array, "x"))
-        if np.isinf(numeric).any():
-            raise ValueError("an input is infinite")
-        return [pd.Series(column) for column in numeric.T]
-    columns = [pd.Series(c).infer_objects() for c in array.reshape(len(array), -1).T]
-    return [
-        c if c.dtype.kind in "iuf" else c.map(str, na_action="ignore").replace("", None)
-        for c in columns
-    ]

@@ -11,7 +11,8 @@ from capbound.runs.table import run_file
 
 def run(params: Params, name: str) -> None:
     entry = params.section(TableEntry, "tables", name)
-    runs = [run_file(params, entry, seed) for seed in params.run.every_seed()]
+    seeds = params.run if entry.seed is None else params.run.model_copy(update={"seed": entry.seed})
+    runs = [run_file(params, entry, seed) for seed in seeds.every_seed()]
     for remark in remarks(runs[0]):
         print(remark)
     inputs = runs[0].inputs

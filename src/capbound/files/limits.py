@@ -1,0 +1,15 @@
+"""The largest files that are read. They apply to what a file unpacks to."""
+
+MAX_ROWS = 10_000_000
+MAX_COLUMNS = 16_384
+MAX_BYTES = 2**31
+
+
+def check_rows(rows: int, factor: int = 1) -> None:
+    if rows > factor * MAX_ROWS:
+        raise ValueError(f"it has more than {factor * MAX_ROWS:,} rows, which is the limit")
+
+
+def check_bytes(size: float) -> None:
+    if size > MAX_BYTES:
+        raise ValueError(f"it holds more than {MAX_BYTES / 2**30:g} GiB, which is the limit")

@@ -1,0 +1,111 @@
+"""What kind of file this is, by its content, once it is unpacked."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import PurePosixPath
+from typing import IO, Any
+
+from capbound.files.limits import MAX_ROWS, check_bytes, check_rows
+
+COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ\0": lzma.open,
+}
+FORMATS = {
+    b"\x93NUMPY": "npy",
+    b"PAR1\x15": "parquet",
+    b"\x89HDF\r\n": "hdf5",
+    b"MATLAB 5": "mat",
+    b"MATLAB 7.3": "mat73",
+}
+REFUSED = {
+    b"\xd0\xcf\x11\xe0": "it is an old .xls workbook, or one with a password: save it as .xlsx",
+    b"\x28\xb5\x2f\xfd": "it is compressed with zstd: unpack it, or use gzip, bzip2, xz or zip",
+    **dict.fromkeys(
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+        "it is a pickle, and those are never unpickled: save it as .npz or CSV",
+    ),
+}
+PIECE = 2**24
+MAX_LAYERS = 3
+
+
+def unpack(file: IO[bytes]) -> tuple[str, IO[bytes]]:
+    """The format's name, and the file without its compression."""
+    try:
+        for _ in range(MAX_LAYERS):
+            check_bytes(file.seek(0, io.SEEK_END))
+            file.seek(0)
+            head = file.read(520)
+            file.seek(0)
+            if opener := next((f for mark, f in COMPRESSED.items() if head.startswith(mark)), None):
+                file = _inflated(opener(file))
+            elif not head.startswith(b"PK\x03\x04"):
+                return _format(head), file
+            else:
+                kind, file = _from_zip(file)
+                if kind:
+                    return kind, file
+    except (
+        EOFError,
+        zlib.error,
+        lzma.LZMAError,
+        gzip.BadGzipFile,
+        zipfile.BadZipFile,
+        RuntimeError,
+    ) as error:
+        raise ValueError(f"it is a damaged or locked archive ({error})") from None
+    raise ValueError("it is packed many times over: unpack it")
+
+
+def _format(head: bytes) -> str:
+    for mark, cause in REFUSED.items():
+        if head.startswith(mark):
+            raise ValueError(cause)
+    if head[257:262] == b"ustar":
+        raise ValueError("it is a tar archive: unpack it, and name one file")
+    plain = "hdf5" if head[512:].startswith(b"\x89HDF") else "text"
+    return next((kind for mark, kind in FORMATS.items() if head.startswith(mark)), plain)
+
+
+def _inflated(stream: IO[bytes]) -> IO[bytes]:
+    """It is measured first, so that a file past the limits never fills the memory."""
+    size = lines = 0
+    while piece := stream.read(PIECE):
+        size += len(piece)
+        lines += 0 if b"\0" in piece[:4096] else piece.count(b"\n")
+        check_bytes(size)
+        check_rows(lines - MAX_ROWS // 1000)
+    stream.seek(0)
+    return io.BytesIO(stream.read())
+
+
+def _from_zip(file: IO[bytes]) -> tuple[str | None, IO[bytes]]:
+    """A workbook or an .npz as it is, or else the one file inside."""
+    archive = zipfile.ZipFile(file)
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
+    ]
+    check_bytes(sum(member.file_size for member in members))
+    names = [member.filename for member in members]
+    file.seek(0)
+    if any(name.startswith("xl/") for name in names):
+        return "xlsx", file
+    if all(name.endswith(".npy") for name in names):
+        return "npz", file
+    if any(name.endswith(".pkl") for name in names):
+        raise ValueError(REFUSED[b"\x80\x02"])
+    if len(names) > 1:
+        raise ValueError(
+            f"it is an archive of {len(names)} files ({', '.join(names[:4])}), and neither .xlsx "
+            "nor .npz: unpack it, or save the table as one of those"
+        )
+    return None, _inflated(archive.open(members[0]))

@@ -1,0 +1,119 @@
+"""A linear discriminant with a shrunken covariance: the critic for many columns and few rows."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+import torch
+from scipy.special import log_softmax, ndtri
+
+from capbound.core.arrays import Floats, Indices
+from capbound.learning.session import tensor
+from capbound.mixture.scores import Scorer
+
+SHRINKAGES = (0.01, 0.1, 0.3, 0.6, 1.0)  # of the covariance, towards its diagonal
+RANKS = (1, 2, 3, 5, 8, 16)
+TEMPERATURES = (1e-3, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)
+FOLDS = 4
+MAX_ROWS = 4000  # choose the recipe; any number fit it
+KNOTS = 64
+
+
+class View:
+    """The columns that the discriminant reads, each of about unit size.
+
+    "plain" suits additive noise, "ranks" skewed or heavy-tailed outputs, and "squares" an input
+    that sets the spread.
+    """
+
+    def __init__(self, kind: str, y: Floats) -> None:
+        self.kind, self.levels = kind, (np.arange(KNOTS) + 0.5) / KNOTS
+        self.quantiles = np.quantile(y, self.levels, axis=0)
+        self.centre, self.spread = y.mean(axis=0), np.where(np.ptp(y, axis=0), y.std(axis=0), 1)
+
+    def __call__(self, y: Floats) -> Floats:
+        if self.kind == "plain":
+            return ((y - self.centre) / self.spread).clip(-8, 8)
+        pairs = zip(y.T, self.quantiles.T, strict=True)
+        z = np.column_stack(
+            [np.interp(column, knots, ndtri(self.levels)) for column, knots in pairs]
+        )
+        return z if self.kind == "ranks" else np.hstack([z, z**2])
+
+
+@dataclass(frozen=True, eq=False)
+class Discriminant:
+    view: View
+    axes: Floats  # from the view to Fisher's coordinates, in which the noise is white
+    means: Floats  # of each input, in those
+    temperature: float
+
+    def project(self, y: Floats) -> Floats:
+        return self.view(y) @ self.axes
+
+    def scorer(self) -> Scorer:
+        keys = self.temperature * np.column_stack([self.means, -(self.means**2).sum(axis=1) / 2])
+        return Scorer(
+            lambda y: torch.nn.functional.pad(tensor(self.project(y)), (0, 1), value=1.0),
+            lambda: tensor(keys),
+        )
+
+
+@dataclass(frozen=True)
+class Recipe:
+    kind: str
+    shrinkage: float
+    rank: int
+    temperature: float = 1.0
+
+    def fit(self, y: Floats, labels: Indices) -> Discriminant:
+        view = View(self.kind, y)
+        axes, means = fisher(view(y), labels, self.shrinkage)
+        return Discriminant(view, axes[:, : self.rank], means[:, : self.rank], self.temperature)
+
+
+def fisher(z: Floats, labels: Indices, shrinkage: float) -> tuple[Floats, Floats]:
+    """The axes that whiten the noise, in falling order of what they tell, and the inputs' means."""
+    counts = np.bincount(labels)
+    means = np.column_stack([np.bincount(labels, column) for column in z.T]) / counts[:, None]
+    noise = z - means[labels]
+    covariance = noise.T @ noise / max(len(z) - len(counts), 1)
+    variances = np.diag(covariance)
+    # A variance of its own for each column is an estimate too, and is shrunk a little.
+    target = np.diag(0.8 * variances + 0.2 * np.median(variances) + 1e-6)
+    values, vectors = np.linalg.eigh((1 - shrinkage) * covariance + shrinkage * target)
+    whiten = vectors / np.sqrt(values)
+    axes = whiten @ np.linalg.svd((means - means.mean(axis=0)) @ whiten, full_matrices=False)[2].T
+    return axes, means @ axes
+
+
+def choose_discriminant(y: Floats, labels: Indices, places: Indices) -> tuple[Recipe, float]:
+    """The best recipe by cross-validation, and about how many nats its fitting loses.
+
+    `places` numbers the rows of each input at random. A fit of k parameters to n rows loses about
+    k/2n on new rows (Akaike 1974).
+    """
+    n, rows = labels.max() + 1, len(y)
+    few = places < max(MAX_ROWS // n, 2 * FOLDS)
+    y, labels, folds = y[few], labels[few], places[few] % FOLDS
+    weights = 1 / (n * np.bincount(labels)[labels])
+    ranks = sorted({min(rank, n - 1, y.shape[1]) for rank in RANKS})
+    rates: dict[Recipe, float] = {}
+    for kind in ("plain", "ranks", "squares"):
+        z = View(kind, y)(y)
+        for shrinkage, fold in product(SHRINKAGES, range(FOLDS)):
+            held = folds == fold
+            axes, means = fisher(z[~held], labels[~held], shrinkage)
+            coordinates, own = z[held] @ axes, (np.arange(held.sum()), labels[held])
+            for rank in ranks:
+                centres = means[:, :rank]
+                scores = coordinates[:, :rank] @ centres.T - (centres**2).sum(axis=1) / 2
+                recipe = Recipe(kind, shrinkage, rank)
+                for temperature in TEMPERATURES:
+                    key = replace(recipe, temperature=temperature)
+                    rates[key] = (
+                        rates.get(key, 0.0)
+                        + weights[held] @ log_softmax(temperature * scores, 1)[own]
+                    )
+    best = max(rates, key=rates.__getitem__)
+    return best, best.rank * (y.shape[1] + n) / (2 * rows)

@@ -1,0 +1,121 @@
+"""Users' arrays, frames and tensors, as columns of numbers or labels with their gaps marked."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
+from capbound.files.cells import MAX_LABELS
+from capbound.files.numbers import is_absent, is_number
+
+MAX_CODED = 8  # more labels than this get a column each
+
+
+def aligned(named: dict[str, Any]) -> tuple[list[Any], list[str]]:
+    """The values with pandas objects in the order of the first one's index, and notes on that."""
+    frames = {name: v for name, v in named.items() if isinstance(v, pd.Series | pd.DataFrame)}
+    first, notes = next(iter(frames), ""), []
+    for name, frame in frames.items():
+        ours, theirs = frames[first].index, frame.index
+        if len(ours) != len(theirs) or ours.equals(theirs):
+            continue
+        if ours.is_unique and theirs.is_unique and ours.isin(theirs).all():
+            frames[name] = frame.reindex(ours)
+            notes.append(f"{first} and {name} are in different orders: rows were paired by index.")
+        elif ours.is_monotonic_increasing and theirs.is_monotonic_increasing:
+            notes.append(f"The indexes of {first} and {name} differ: rows were paired by position.")
+        else:
+            raise ValueError(
+                f"the indexes of {first} and {name} differ, so their rows cannot be paired: align "
+                "them, or pass .to_numpy() to pair them by position"
+            )
+    return list((named | frames).values()), notes
+
+
+def arrays(values: Any) -> list[NDArray[Any]]:
+    """A frame gives an array for each column, so that each keeps its own type."""
+    if isinstance(values, pd.DataFrame):
+        return [array for _, column in values.items() for array in arrays(column)] or [np.empty(0)]
+    if isinstance(values, pd.Series | pd.Index | pd.Categorical) and not isinstance(
+        values.dtype, np.dtype
+    ):
+        return [np.asarray(pd.Series(values).astype(object))]
+    if isinstance(values, list | tuple) and any(isinstance(value, str) for value in values):
+        return [np.array(values, dtype=object)]  # or NumPy would turn a NaN into a word
+    return [as_array(values)]
+
+
+def input_columns(array: NDArray[Any]) -> list["pd.Series[Any]"]:
+    columns = []
+    for column in map(_typed, array.reshape(len(array), -1).T):
+        if column.dtype.kind in "iuO":  # a float would merge long identifiers
+            columns.append(pd.Series(column, dtype=column.dtype))
+        elif column.dtype.kind in "mM":
+            columns.append(pd.Series(column).map(str, na_action="ignore").astype(object))
+        else:
+            numeric = real_columns(as_numbers(column, "x"))
+            if np.isinf(numeric).any():
+                raise ValueError("an input is infinite")
+            columns += [pd.Series(part) for part in numeric.T]
+    return columns
+
+
+def output_columns(array: NDArray[Any]) -> Floats:
+    """Real columns. Labels become codes; their order means nothing to the estimate."""
+    if array.dtype.kind in "biufcmM":
+        return real_columns(as_numbers(array, "the output"))
+    parts = []
+    for column in map(_typed, array.reshape(len(array), -1).T):
+        if column.dtype == object:
+            try:
+                column = np.array([np.nan if cell is None else float(cell) for cell in column])
+            except ValueError:
+                column = _coded(column)
+        parts.append(real_columns(as_numbers(column, "the output")))
+    return np.hstack(parts)
+
+
+def cost_column(array: NDArray[Any]) -> Floats:
+    costs = as_numbers(_typed(array.ravel()), "the cost")
+    if np.iscomplexobj(costs):
+        raise ValueError("the cost must be real")
+    return costs
+
+
+def _coded(column: NDArray[Any]) -> Floats:
+    codes, labels = pd.factorize(column, sort=True)
+    if len(labels) > min(MAX_LABELS, max(len(column) // 2, 2)):
+        word = next(label for label in labels if not is_number(label))
+        raise ValueError(
+            f"the output must be an array of numbers, or at most {MAX_LABELS} labels that repeat, "
+            f"but it has {len(labels):,} values, such as {word[:60]!r}"
+        )
+    coded = codes[:, None] if len(labels) <= MAX_CODED else np.eye(len(labels))[codes]
+    return np.where(codes[:, None] < 0, np.nan, coded)
+
+
+def _typed(column: NDArray[Any]) -> NDArray[Any]:
+    """Numbers or times if the cells are, and otherwise text with None for what is no data."""
+    if column.dtype.kind not in "OUS":
+        return column
+    cells = [
+        cell.decode(errors="replace") if isinstance(cell, bytes) else cell
+        for cell in column.tolist()
+    ]
+    gaps = pd.isna(column) | [
+        cell is np.ma.masked or (isinstance(cell, str) and is_absent(cell.strip()))
+        for cell in cells
+    ]
+    known = pd.Series([cell for cell, gap in zip(cells, gaps, strict=True) if not gap])
+    if known.dtype.kind in "iu" and not gaps.any():
+        return known.to_numpy()
+    if known.dtype.kind in "biufcm":
+        values = as_numbers(known.to_numpy(), "a column")
+        typed = np.full(len(column), np.nan, values.dtype)
+        typed[~gaps] = values
+        return typed
+    return np.array(
+        [None if gap else str(cell) for cell, gap in zip(cells, gaps, strict=True)], dtype=object
+    )
