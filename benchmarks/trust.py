@@ -1,18 +1,24 @@
 """Can the answers be trusted? `python -m benchmarks.trust [PART]...` prints Markdown tables.
 
-The parts are coverage, stress, black_boxes and tables. The truth comes from quadrature.
+The parts are coverage, stress, black_boxes, tables, warnings and columns.
+The truth comes from quadrature.
 """
 
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import stats
+from threadpoolctl import threadpool_limits
 
 import capbound
+from benchmarks import alarms
 from benchmarks.markdown import print_table
-from benchmarks.zoo import zoo
+from benchmarks.zoo import cells, zoo
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
 from capbound.exact.settings import Exact
@@ -154,8 +160,29 @@ def black_boxes(run: Map) -> None:
     )
 
 
+def warnings(run: Map) -> None:
+    counts = np.sum(list(run(alarms.false_alarms, range(100))), axis=0)
+    print_table(
+        ["Honest cases", "coupled_rows", "out_of_step", "correlated_rows"], [[100, *counts]]
+    )
+
+
+def columns(run: Map) -> None:
+    truth = capbound.blahut_arimoto(
+        cells(stats.norm(np.arange(4)[:, None], 0.4), np.linspace(-3, 6, 3000))
+    ).lower
+    rows = []
+    for kind, (size, times) in product(("white", "correlated", "skewed"), ((135, 40), (250, 100))):
+        results = list(run(partial(alarms.time_courses, size, times, kind=kind), range(3)))
+        least, held = min(r.lower for r in results), sum(covers(r, truth)[0] for r in results)
+        rows.append([f"{size} × {times}", kind, f"{least / truth:.0%}", f"{held} of 3"])
+    print_table(["Rows an input × columns", "Noise", "Least lower", "Interval holds"], rows)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, stress, black_boxes, tables)}
-    with ProcessPoolExecutor() as pool:
+    parts = {
+        part.__name__: part for part in (coverage, stress, black_boxes, tables, warnings, columns)
+    }
+    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         for name in sys.argv[1:] or parts:
             parts[name](pool.map)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,7 @@ def shared_interference(x: Any) -> BlackBox:
     return BlackBox(sample, x, cells(stats.norm(x[:, None], 0.25), np.linspace(-3, 3, 2000)))
 
 
+@cache
 def zoo() -> dict[str, BlackBox]:
     line, positive, fine = np.linspace(-1, 1, 11), np.linspace(0, 4, 12), np.linspace(-5, 5, 4001)
     column, angles = line[:, None], np.linspace(-np.pi, np.pi, 8, endpoint=False)

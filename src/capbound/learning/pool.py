@@ -82,13 +82,18 @@ def thin(y: Floats, factor: int, rng: np.random.Generator) -> Floats:
     return Pool.from_groups(np.sort(y, axis=1)).batch(max(size // factor, min(size, 512)), rng)
 
 
-def pilot(channel: Channel, rows: int, rng: np.random.Generator) -> Pool:
-    """About `rows` plain samples. Small first calls let a faulty simulator fail fast."""
+def try_out(channel: Channel, rng: np.random.Generator) -> None:
+    """Small first calls let a faulty simulator fail fast."""
     for x in channel.inputs:
         first = draw(channel.sample, x[None], PILOT_ROWS, rng)
     again = draw(channel.sample, channel.inputs[-1:], PILOT_ROWS, rng)
     if np.array_equal(first, again) and len(np.unique(first[0], axis=0)) > 8:
         raise ValueError("the simulator repeats its noise on each call: draw it from `rng`")
+
+
+def pilot(channel: Channel, rows: int, rng: np.random.Generator) -> Pool:
+    """About `rows` plain samples."""
+    try_out(channel, rng)
     size = max(rows // len(channel.inputs), 32)
     return Pool.from_groups(draw(channel.sample, channel.inputs, size, rng))
 

@@ -1,8 +1,10 @@
 """The state that one run carries: its random numbers, its progress report and its history."""
 
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -17,6 +19,7 @@ from capbound.core.section import Device
 class Session:
     rng: np.random.Generator
     report: Report
+    outside: Callable[..., Any]  # calls a user's function, under the user's own torch defaults
     history: list[float] = field(default_factory=list)  # the running estimate, a value per step
 
     def aside(self, name: str) -> "Session":
@@ -32,25 +35,36 @@ class Session:
 @contextmanager
 def open_session(seed: int, device: Device, report: Report | None = None) -> Iterator[Session]:
     """Seeded and on one thread, so that bytes repeat. The caller's torch state is put back."""
+    dtype, gradients = torch.get_default_dtype(), torch.is_grad_enabled()
+
+    def outside(function: Callable[..., Any], *arguments: Any) -> Any:
+        torch.set_default_dtype(dtype)
+        try:
+            with torch.set_grad_enabled(gradients):
+                return function(*arguments)
+        finally:
+            torch.set_default_dtype(torch.float32)
+
     with ExitStack() as stack:
         stack.callback(torch.set_num_threads, torch.get_num_threads())
-        stack.callback(torch.set_default_dtype, torch.get_default_dtype())
+        stack.callback(torch.set_default_dtype, dtype)
         stack.enter_context(threadpool_limits(1))
+        stack.enter_context(torch.inference_mode(False))
         stack.enter_context(torch.enable_grad())
-        on_gpu = choose_device(device) == "cuda"
-        stack.enter_context(torch.random.fork_rng(devices=None if on_gpu else []))
-        if on_gpu:
-            stack.enter_context(torch.device("cuda"))
-        stack.callback(torch.set_flush_denormal, False)
+        place = choose_device(device)
+        stack.enter_context(torch.autocast(place, enabled=False))
+        stack.enter_context(torch.random.fork_rng(devices=None if place == "cuda" else []))
+        if torch.get_default_device().type != place:  # only then, since it slows every call
+            stack.enter_context(torch.device(place))
+        stack.callback(torch.set_flush_denormal, sys.float_info.min / 2 == 0)
         torch.set_flush_denormal(True)  # a confident critic underflows, and that is slow
         torch.set_num_threads(1)
         torch.set_default_dtype(torch.float32)
         rng = np.random.default_rng(seed)
         # torch.manual_seed would also reseed the caller's GPUs.
-        (torch.manual_seed if on_gpu else torch.default_generator.manual_seed)(
-            int(rng.integers(2**63))
-        )
-        yield Session(rng, report or (lambda phase, done, total: None))
+        seeder = torch if place == "cuda" else torch.default_generator
+        seeder.manual_seed(int(rng.integers(2**63)))
+        yield Session(rng, report or (lambda phase, done, total: None), outside)
 
 
 def choose_device(device: Device) -> str:

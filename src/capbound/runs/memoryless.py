@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from capbound.core.channel import Channel
 from capbound.core.result import Report, Result
@@ -32,11 +35,18 @@ def run_channel(
     record |= {method: settings.model_dump(), grid_key: grid.model_dump()}
 
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
+    from capbound.learning.coupling import coupled_rows
     from capbound.learning.session import open_session
 
     with open_session(seed, params.run.device, report) as session:
+        coupling = []
+        if own is None:
+            channel = replace(channel, sample=partial(session.outside, channel.sample))
+            coupling = coupled_rows(channel, settings.samples, np.random.default_rng([1, seed]))
         result = _estimate(session, channel, settings, grid)
-    return replace(result, seed=seed, parameters=record), session.history
+    return replace(
+        result, warnings=coupling + result.warnings, seed=seed, parameters=record
+    ), session.history
 
 
 def method_settings(params: Params, method: str, own: Mapping[str, Any]) -> Sampling:
