@@ -1,4 +1,4 @@
-"""The two forms in which a built-in channel states its law, and the noise that most share."""
+"""The forms in which a built-in channel states its law, and the noise that most share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -56,3 +56,49 @@ def gaussian_law(sigma: float) -> LineLaw:
         ),
         log_weight=lambda y, x: -(((y - x) / sigma) ** 2) / 2,
     )
+
+
+@dataclass(frozen=True)
+class ColouredNoise:
+    """Y = X + Z with E[X²] ≤ `power`, and Z_t + b Z_{t−1} = U_t + a U_{t−1} for U ~ N(0, 1)."""
+
+    a: float
+    b: float
+    power: float
+
+
+@dataclass(frozen=True, eq=False)
+class StateTable:
+    """P(y, next state | x, state) for a discrete output, indexed [y, x, state, next state]."""
+
+    table: Floats
+
+    @classmethod
+    def of_bits(cls, outcomes: Callable[[int, int], list[tuple[float, int, int]]]) -> "StateTable":
+        """`outcomes(x, state)` lists (probability, y, next state), where all four are bits."""
+        table = np.zeros((2, 2, 2, 2))
+        for x, state in np.ndindex(2, 2):
+            for probability, y, following in outcomes(x, state):
+                table[y, x, state, following] += probability
+        return cls(table)
+
+    def branches(self, y: Floats) -> Floats:
+        return self.table[y.astype(int)]
+
+
+@dataclass(frozen=True, eq=False)
+class Taps:
+    """X = ±1 through a filter, in white Gaussian noise. The state is the last inputs, as bits."""
+
+    taps: Floats
+    sigma: float
+
+    def branches(self, y: Floats) -> Floats:
+        """As for `StateTable`, with a density up to a constant."""
+        states = 2 ** (len(self.taps) - 1)
+        words = np.arange(2 * states)  # bit k is the input k uses ago
+        means = (2 * (words[:, None] >> np.arange(len(self.taps)) & 1) - 1) @ self.taps
+        squares = ((y[:, None] - means) / self.sigma) ** 2
+        branches = np.zeros((len(y), 2, states, states))
+        branches[:, words % 2, words // 2, words % states] = np.exp(-squares.clip(max=1000) / 2)
+        return branches

@@ -6,14 +6,20 @@ import re
 import textwrap
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from capbound.core.arrays import Floats
 from capbound.core.files import to_json, write_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from capbound.core.link import ChannelWithMemory
 
 FORMAT = 1
 WIDTH = 96  # of a remark in the terminal
@@ -22,6 +28,7 @@ Report = Callable[[str, int, int], None]  # progress towards a result: phase, do
 
 _RATES = (
     "upper", "upper_se", "lower", "lower_se", "exact_upper", "exact_error", "gamma", "divergences",
+    "independent", "independent_se",
 )  # fmt: skip
 _ARRAYS = ("inputs", "probabilities", "divergences", "excess_costs", "atoms", "atom_weights")
 
@@ -48,6 +55,8 @@ class Result:
     lower: float | None = None
     lower_se: float | None = None
     interval: tuple[float, float] | None = None
+    independent: float | None = None
+    independent_se: float | None = None
     exact_upper: float | None = None
     exact_error: float | None = None
     exact_over: str | None = None
@@ -60,6 +69,7 @@ class Result:
     excess_costs: Floats = field(repr=False)
     atoms: Floats | None = field(default=None, repr=False)
     atom_weights: Floats | None = field(default=None, repr=False)
+    process: dict[str, Any] | None = field(default=None, repr=False)
     seed: int = 0
     parameters: dict[str, Any] = field(default_factory=dict, repr=False)
 
@@ -72,6 +82,19 @@ class Result:
             changes["interval"] = tuple(end / math.log(2) for end in self.interval)
         changes["warnings"] = [Caveat(c.code, text_in_bits(c.message)) for c in self.warnings]
         return replace(self, unit="bits", **changes)
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of this result."""
+        return late("plots.result").result_figure(self)
+
+    def draw(
+        self, blocks: int, length: int, seed: int = 0, link: "ChannelWithMemory | None" = None
+    ) -> Any:
+        """Inputs (blocks, length, d_in) from the process learned for a channel with memory.
+
+        Given that channel as `link`, it returns (inputs, outputs). With feedback, it needs it.
+        """
+        return late("memory.drawing").draw(self, blocks, length, seed, link)
 
     def to_dict(self) -> dict[str, Any]:
         content = {
@@ -111,6 +134,11 @@ class Result:
             return cls.from_dict(json.loads(Path(path).read_bytes()))
         except (OSError, ValueError) as error:
             raise ValueError(f"cannot load {path}: {error}") from None
+
+
+def late(module: str) -> Any:
+    """A module of a higher layer, which a result loads only when a user calls for it."""
+    return import_module(f"capbound.{module}")
 
 
 def text_in_bits(text: str) -> str:

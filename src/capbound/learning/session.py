@@ -40,7 +40,7 @@ def open_session(seed: int, device: Device, report: Report | None = None) -> Ite
     def outside(function: Callable[..., Any], *arguments: Any) -> Any:
         torch.set_default_dtype(dtype)
         try:
-            with torch.set_grad_enabled(gradients):
+            with torch.inference_mode(False), torch.set_grad_enabled(gradients):
                 return function(*arguments)
         finally:
             torch.set_default_dtype(torch.float32)

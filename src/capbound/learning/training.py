@@ -31,6 +31,7 @@ class Adam:
         betas: tuple[float, float] = (0.9, 0.99),
         anneal: bool = True,
         averaging: float = 1.0,
+        clip: float | None = None,
     ) -> None:
         self.parameters = list(network.parameters())
         self.weights = nn.utils.parameters_to_vector(self.parameters).detach()
@@ -38,10 +39,14 @@ class Adam:
         self.mean, self.square = torch.zeros_like(self.weights), torch.zeros_like(self.weights)
         self.average, self.count = self.weights.clone(), 0
         self.rate, self.betas, self.anneal, self.averaging = rate, betas, anneal, averaging
+        self.clip = clip
 
     def step(self, loss: Tensor, elapsed: float) -> None:
         """Descend `loss`. `elapsed`, from 0 to 1, places the step on the annealing schedule."""
-        gradient = torch.cat([g.reshape(-1) for g in torch.autograd.grad(loss, self.parameters)])
+        parts = torch.autograd.grad(loss, self.parameters, materialize_grads=True)
+        gradient = torch.cat([part.reshape(-1) for part in parts])
+        if self.clip is not None:
+            gradient *= self.clip / gradient.norm().clamp(min=self.clip)
         self.count += 1
         self.mean.lerp_(gradient, 1 - self.betas[0])
         self.square.lerp_(gradient * gradient, 1 - self.betas[1])

@@ -1,0 +1,89 @@
+"""The lower side: keep to the budget, train the decoder, and measure the rate on fresh blocks."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capbound.core.arrays import Floats
+from capbound.learning.session import Session, array
+from capbound.learning.training import Adam
+from capbound.memory.bench import Bench
+from capbound.memory.decoder import AHEAD, SPAN, Decoder, spans
+from capbound.memory.measure import EDGE, until_precise
+from capbound.memory.policy import Policy
+from capbound.memory.process import Process
+from capbound.memory.sequences import CHUNK, Blocks
+from capbound.memory.settings import Memory
+
+Draw = Callable[[int, int], Blocks]  # so many chains, of such a length
+
+BATCH = 32  # chains in a step of the decoder
+PROBE = 0.1  # a tilt whose effect on the cost is well clear of the noise
+MARGIN = 0.002  # under the budget, since overspending is charged at the whole rate
+
+
+def meet_budget(bench: Bench, process: Process, policy: Policy) -> None:
+    """Tilt the policy by e^{−δ c}, for the δ at which its long-run cost is the budget."""
+
+    def overspent(tilt: float) -> float:
+        policy.offset -= tilt * bench.excess[:, None]
+        return (
+            bench.excess[bench.run(process, 512, 3 * EDGE).sent[EDGE // 2 :]].mean().item() + MARGIN
+        )
+
+    before = overspent(0.0)
+    after = overspent(PROBE)
+    slope = max((before - after) / PROBE, 0.2)
+    now = overspent(-PROBE + np.clip(before / slope, -PROBE, 5 * PROBE))
+    policy.offset -= np.clip(now / slope, -PROBE, PROBE) * bench.excess[:, None]
+
+
+def train_decoder(
+    session: Session,
+    process: Process,
+    draw: Draw,
+    log_p: Tensor | None,
+    settings: Memory,
+    rounds: int,
+    start: Decoder | None = None,
+) -> Decoder:
+    """`log_p` is for independent inputs. A `start` lends its hidden layers."""
+    length = max(settings.length // SPAN, 1) * SPAN + CHUNK + AHEAD
+    first = list(spans(process, draw(512, length), log_p, 128))
+    past = (process.points.shape[1] + len(process.columns)) * process.window
+    decoder = start or Decoder(process.points, first[0], past, settings.width)
+    decoder.fit_filter(first)
+    optimiser = Adam(decoder, 0.7 * settings.learning_rate, clip=1.0)
+    for done in range(rounds):
+        batches = list(spans(process, draw(settings.chains, length), log_p, BATCH))
+        for index, span in enumerate(batches):
+            optimiser.step(-decoder(span).mean(), (done + index / len(batches)) / rounds)
+        session.report("training the decoder", done + 1, rounds)
+    return decoder
+
+
+@torch.no_grad()
+def achieved(
+    session: Session,
+    bench: Bench,
+    process: Process,
+    decoder: Decoder,
+    draw: Draw,
+    log_p: Tensor | None,
+    settings: Memory,
+) -> tuple[Floats, Floats]:
+    """The rate in each of many fresh blocks, and how often each input was sent."""
+    counts = torch.zeros(len(bench.points))
+
+    def rates(chains: int) -> Floats:
+        blocks = draw(chains, settings.long)
+        counts.add_(blocks.sent[EDGE:].flatten().bincount(minlength=len(counts)))
+        means = [decoder(span).mean(0) for span in spans(process, blocks, log_p, BATCH, EDGE)]
+        return array(torch.stack(means).view(chains // BATCH, -1, BATCH).mean(1).flatten())
+
+    values = until_precise(session, rates, settings)
+    p = array(counts) / array(counts).sum()
+    # Over the budget, the process shares its time with the cheapest input, which carries nothing.
+    return values / (1 + max(float(p @ array(bench.excess)), 0.0)), p

@@ -1,0 +1,139 @@
+"""When the bracket cannot be trusted. Every check uses samples alone, and every rate is in nats."""
+
+from itertools import pairwise
+from statistics import fmean
+
+import numpy as np
+import torch
+from scipy.special import ndtri
+
+from capbound.core.arrays import Floats
+from capbound.core.lags import chance, correlations
+from capbound.core.result import Caveat, Result
+from capbound.learning.evaluation import standard_error
+from capbound.learning.session import array
+from capbound.memory.bench import Bench
+from capbound.memory.measure import EDGE
+from capbound.memory.predictors import Predictor
+from capbound.memory.sequences import CHUNK, Blocks
+
+MAX_LOSS = 0.01
+MAX_WIDTH = 0.05
+MIN_ROUNDS = 6
+BINS = 64
+MAX_LAG = 1024
+RUN = 128  # uses of one input, which might unlock a state that random inputs never reach
+
+
+@torch.no_grad()
+def ranks(model: Predictor, blocks: Blocks) -> Floats:
+    """Each output's place in its predicted law: uniform and independent, if the model is right."""
+    return array(torch.cat([f.ranks(uses) for uses, f in model.follow(blocks)]))[EDGE:]
+
+
+def poor_model(ranks: Floats, gain: float) -> list[Caveat]:
+    """`gain` is what f̂ won by more training. Uneven ranks show a divergence from the true law."""
+    uneven = 0.0
+    for column in ranks.reshape(-1, ranks.shape[2]).T:
+        shares = np.histogram(column, BINS, (0, 1))[0] / len(column)
+        uneven += float(shares @ np.log(np.maximum(BINS * shares, 1e-9)))
+    if max(uneven, gain) <= MAX_LOSS:
+        return []
+    message = (
+        f"The model of the channel is poor (it misses {max(uneven, gain):.3f} nats or more), so "
+        "`upper` may be too low. Raise memory.model_rounds, memory.game_rounds or memory.width."
+    )
+    return [Caveat("poor_model", message)]
+
+
+def unsettled(means: list[float]) -> list[Caveat]:
+    """The search's estimate was still rising in its second half."""
+    if len(means) >= MIN_ROUNDS:
+        third = len(means) // 3
+        if fmean(means[-third:]) - fmean(means[-2 * third : -third]) <= MAX_LOSS:
+            return []
+    message = (
+        "The search over input policies has not settled, so `upper` may be too low. Raise "
+        "memory.search_rounds and memory.game_rounds."
+    )
+    return [Caveat("search_not_settled", message)]
+
+
+def leftover_memory(blocks: Blocks, ranks: Floats, feedback: bool) -> str | None:
+    """Can the model's errors be told from what came long before, or from inputs still to come?"""
+    z = ndtri(ranks.clip(1e-6, 1 - 1e-6))[..., :4]
+    x, y = array(blocks.x[EDGE:, :, :2]), array(blocks.y[EDGE:, :, :2])
+    errors = np.concatenate([z, z**2, z[..., :2] * x[..., :1]], -1)
+    inputs = np.concatenate([x, x**2], -1)
+    most = min(MAX_LAG, len(z) // 2)
+    rho = correlations(np.concatenate([inputs, y, errors], -1), errors, most)
+    sides = {"earlier": rho[most + 1 :]}
+    if not feedback:
+        sides["later"] = rho[most - 1 :: -1, : inputs.shape[2]]
+    # A sharp echo shows at one lag, and a slow state in the sum over many.
+    bands = [*pairwise(range(most + 1)), *pairwise(2**k for k in range(1, most.bit_length()))]
+    for side, lags in sides.items():
+        sizes = np.array([np.abs(lags[a:b].sum(0)).max() / np.sqrt(b - a) for a, b in bands])
+        if sizes.max() ** 2 / 2 > MAX_LOSS / 2 and sizes.max() > 2 * chance(
+            z[..., 0].size, rho.size
+        ):
+            return f"its errors depend on what happens about {bands[sizes.argmax()][1]} uses {side}"
+    return None
+
+
+def drift(rewards: Floats) -> str | None:
+    """`rewards` has shape (time, blocks)."""
+    early, late = np.array_split(rewards, 2)
+    change = late.mean(0) - early.mean(0)
+    if abs(change.mean()) <= MAX_LOSS + 4 * standard_error(change):
+        return None
+    return f"the rate moves by {change.mean():+.3f} nats between the halves of a long block"
+
+
+@torch.no_grad()
+def hidden_state(bench: Bench, model: Predictor, p: Floats) -> str | None:
+    """Does the channel behave otherwise, long after a run of one input?"""
+    rng, chains = bench.rng, 64
+    held = np.unique(np.linspace(0, len(p) - 1, 7).round().astype(int))
+    sent = rng.choice(len(p), (3 * RUN + bench.spare, len(held) + 1, chains), p=p)
+    sent[: RUN + max(-bench.delay, 0), 1:] = held[:, None]
+    flat = torch.as_tensor(sent).flatten(1)
+    after = Blocks(*(part[RUN:] for part in bench.send(flat, torch.zeros(flat.shape))))
+    fits = array(torch.cat([f.log_probability(uses) for uses, f in model.follow(after)]))
+    start = model.window + CHUNK
+    for part in (fits[start : start + 2 * CHUNK], fits[start:]):
+        means = part.mean(0).reshape(-1, chains).T
+        change = means[:, 1:] - means[:, :1]
+        if (np.abs(change.mean(0)) > 3 * MAX_LOSS + 5 * standard_error(change)).any():
+            return "it behaves otherwise long after a run of one input"
+    return None
+
+
+def long_memory(*signs: str | None) -> list[Caveat]:
+    if not any(signs):
+        return []
+    message = (
+        f"The channel's memory is longer than the model holds: {next(filter(None, signs))}. "
+        "`upper` may be too low. Raise memory.window or memory.length, or take several uses as one."
+    )
+    return [Caveat("long_memory", message)]
+
+
+def bracket(result: Result) -> list[Caveat]:
+    assert result.lower is not None
+    assert result.lower_se is not None
+    width = result.upper - result.lower
+    if width < -2 * np.hypot(result.lower_se, result.upper_se):
+        message = (
+            f"`upper` is {-width:.3f} nats below `lower`, so it is too low: the model of the "
+            "channel misses something that the decoder uses. Trust `lower` alone, or raise "
+            "memory.width and memory.game_rounds."
+        )
+        return [Caveat("upper_below_lower", message)]
+    if width > MAX_WIDTH:
+        message = (
+            f"The bracket is {width:.3f} nats wide, so quote both sides. More memory.game_rounds "
+            "and memory.decoder_rounds may narrow it."
+        )
+        return [Caveat("wide_bracket", message)]
+    return []

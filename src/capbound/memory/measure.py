@@ -1,0 +1,48 @@
+"""Means over fresh, independent blocks. Nothing is trained on these."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capbound.core.arrays import Floats
+from capbound.learning.evaluation import standard_error
+from capbound.learning.session import Session
+from capbound.learning.training import DivergedError
+from capbound.memory.process import Process
+from capbound.memory.sequences import Blocks
+from capbound.memory.settings import Memory
+
+EDGE = 128  # uses at the start of a block that do not count
+
+
+class Scores(NamedTuple):
+    """At each use, with shape (time, chains)."""
+
+    log_f: Tensor
+    log_ratio: Tensor  # log f̂ − log Q, whose mean is the divergence less f̂'s own error
+
+
+def until_precise(session: Session, means: Callable[[int], Floats], settings: Memory) -> Floats:
+    """`means(n)` gives a mean for each of n new blocks. Draw until their error is small."""
+    values = np.empty(0)
+    for done in range(settings.max_evaluations):
+        values = np.append(values, means(settings.chains))
+        session.report("evaluating", done + 1, settings.max_evaluations)
+        if not np.isfinite(values).all():
+            raise DivergedError("training diverged: a rate is not finite. Lower the learning rate")
+        if standard_error(values) <= settings.precision:
+            break
+    return values
+
+
+@torch.no_grad()
+def score(process: Process, blocks: Blocks) -> Scores:
+    parts = [
+        (f.log_probability(uses), q.log_probability(uses))
+        for uses, f, q in process.predictions(blocks)
+    ]
+    log_f, log_q = map(torch.cat, zip(*parts, strict=True))
+    return Scores(log_f, log_f - log_q)

@@ -1,0 +1,143 @@
+"""An input process, with all that it needs to run."""
+
+import base64
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from capbound.core.link import ChannelWithMemory
+from capbound.learning.session import tensor
+from capbound.memory.coding import Column, encode
+from capbound.memory.policy import Policy
+from capbound.memory.predictors import Prediction, Predictor
+from capbound.memory.sequences import Blocks, Uses
+
+MODEL_COMPONENTS, REFERENCE_COMPONENTS = 3, 6
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A policy and the two predictors. With feedback, the policy reads their states."""
+
+    policy: nn.Module
+    model: Predictor  # f̂
+    reference: Predictor  # Q
+    points: Tensor
+    columns: list[Column]
+    feedback: bool
+    window: int
+
+    @classmethod
+    def new(
+        cls,
+        points: Tensor,
+        log_p: Tensor,
+        columns: list[Column],
+        feedback: bool,
+        window: int,
+        width: int,
+    ) -> "Process":
+        """Independent inputs with the log-probabilities `log_p`."""
+        n, d = points.shape
+        policy = Policy(
+            points, log_p, (d + feedback * len(columns)) * window, feedback * 2 * width, width
+        )
+        model = Predictor(columns, n, d, window, width, MODEL_COMPONENTS)
+        reference = Predictor(columns, 0, d, window, width, REFERENCE_COMPONENTS)
+        return cls(policy, model, reference, points, columns, feedback, window)
+
+    def features(self, past_x: Tensor, past_y: Tensor, *states: Tensor) -> Tensor:
+        """What the policy may see."""
+        return torch.cat([past_x, past_y, *states], -1) if self.feedback else past_x
+
+    def predictions(self, blocks: Blocks) -> Iterator[tuple[Uses, Prediction, Prediction]]:
+        return (
+            (uses, f, q)
+            for (uses, f), (_, q) in zip(
+                self.model.follow(blocks), self.reference.follow(blocks), strict=True
+            )
+        )
+
+    @torch.no_grad()
+    def draw(self, chains: int, length: int) -> tuple[Tensor, Tensor]:
+        """Without feedback: the indices of the inputs, (length, chains), and their log-chances."""
+        past_x, drawn = torch.zeros(chains, self.points.shape[1], self.window), []
+        with torch.inference_mode():
+            for _ in range(length):
+                drawn.append(_choose(self.policy(past_x.flatten(1))))
+                past_x = _push(past_x, self.points[drawn[-1][0]])
+        sent, log_chance = map(torch.stack, zip(*drawn, strict=True))
+        return sent, log_chance
+
+    def converse(
+        self, link: ChannelWithMemory, chains: int, length: int, rng: np.random.Generator
+    ) -> Blocks:
+        """With feedback: each input is drawn after the last output has come back."""
+        use, steps = link.require_steps()(chains, rng), []
+        past_x = torch.zeros(chains, self.points.shape[1], self.window)
+        past_y = torch.zeros(chains, len(self.columns), self.window)
+        states = [torch.zeros(chains, self.model.lstm.hidden_size)] * 2
+        with torch.inference_mode():
+            steppers = [self.model.stepper(chains), self.reference.stepper(chains)]
+            for _ in range(length):
+                windows = past_x.flatten(1), past_y.flatten(1)
+                sent, log_chance = _choose(self.policy(self.features(*windows, *states)))
+                y, kinds = encode(self.columns, use(link.inputs[sent.cpu().numpy()]), rng)
+                step = Blocks(
+                    sent, log_chance, self.points[sent], tensor(y), torch.as_tensor(kinds)
+                )
+                now = Uses(*(part[None] for part in (*step, *windows)))
+                states = [stepper(now) for stepper in steppers]
+                past_x, past_y = _push(past_x, step.x), _push(past_y, step.y)
+                steps.append(step)
+        return Blocks(*map(torch.stack, zip(*steps, strict=True)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON. The weights are little-endian float32, in Base64."""
+        weights = torch.cat([part.flatten() for part in self._weights()]).cpu().numpy()
+        return {
+            "feedback": self.feedback,
+            "window": self.window,
+            "width": self.model.lstm.hidden_size,
+            "points": self.points.tolist(),
+            "columns": [
+                asdict(column) | {"atoms": column.atoms.tolist()} for column in self.columns
+            ],
+            "weights": base64.b64encode(weights.astype("<f4").tobytes()).decode(),
+        }
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> "Process":
+        points = tensor(np.array(content["points"]))
+        columns = [
+            Column(**column | {"atoms": np.array(column["atoms"])}) for column in content["columns"]
+        ]
+        sizes = (content[key] for key in ("feedback", "window", "width"))
+        process = cls.new(points, torch.zeros(len(points)), columns, *sizes)
+        saved = tensor(np.frombuffer(base64.b64decode(content["weights"]), "<f4").copy())
+        parts = process._weights()
+        for part, values in zip(parts, saved.split([part.numel() for part in parts]), strict=True):
+            part.copy_(values.view_as(part))
+        return process
+
+    def _weights(self) -> list[Tensor]:
+        """Those that drawing needs."""
+        parts = list(self.policy.state_dict().values())
+        for predictor in (self.model, self.reference) if self.feedback else ():
+            parts += [predictor.filter, predictor.spread, *predictor.lstm.state_dict().values()]
+        return parts
+
+
+def _choose(log_p: Tensor) -> tuple[Tensor, Tensor]:
+    """An index for each column of `log_p`, and the log of its chance."""
+    total = log_p.exp().cumsum(0)
+    sent = (total[:-1] <= total[-1] * torch.rand(log_p.shape[1])).sum(0)
+    return sent, log_p.gather(0, sent[None])[0].clamp(min=-30)
+
+
+def _push(window: Tensor, newest: Tensor) -> Tensor:
+    return torch.cat([window[..., 1:], newest[..., None]], -1)

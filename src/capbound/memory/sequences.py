@@ -1,0 +1,50 @@
+"""Blocks of channel uses, and the windows on their past. Time is the first axis throughout."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+CHUNK = 16  # uses of each chain in one training step
+
+
+class Uses(NamedTuple):
+    """What was sent and received. The windows have one more step, which lies after the last use."""
+
+    sent: Tensor  # (time, chains): the index of the input
+    log_chance: Tensor  # of that input, when it was drawn
+    x: Tensor  # (time, chains, columns), standardised
+    y: Tensor
+    kinds: Tensor
+    past_x: Tensor  # (time + 1, chains, columns × window)
+    past_y: Tensor
+
+
+class Blocks(NamedTuple):
+    sent: Tensor
+    log_chance: Tensor
+    x: Tensor
+    y: Tensor
+    kinds: Tensor
+
+    def chunks(self, window: int, size: int = CHUNK) -> Iterator[Uses]:
+        past_x, past_y = past(self.x, window), past(self.y, window)
+        for start in range(0, len(self.sent), size):
+            now, longer = slice(start, start + size), slice(start, start + size + 1)
+            windows = (part[longer].flatten(2) for part in (past_x, past_y))
+            yield Uses(*(part[now] for part in self), *windows)
+
+
+def past(z: Tensor, window: int) -> Tensor:
+    """A view (time + 1, chains, columns, window) of the values before each step, oldest first."""
+    return pad(z, (0, 0, 0, 0, window, 0)).unfold(0, window, 1)
+
+
+def least_squares(features: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
+    """The weights (features + 1, targets), the last for a constant, and the residuals' spread."""
+    a, b = pad(features, (0, 1), value=1.0).double(), targets.double()
+    gram = a.T @ a / len(a)
+    weights = torch.linalg.solve(gram + 1e-7 * torch.eye(len(gram)), a.T @ b / len(a))
+    return weights.float(), (b - a @ weights).std(0).clamp(min=1e-4).float()
