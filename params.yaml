@@ -58,6 +58,33 @@ complex_peak:
   setup: {rings: 4}
   mixture: {samples: 10000000}
 
+# Channels with memory, and the points of them that are run. A point may change its channel's setup.
+ma1: {setup: {coefficient: 0.5, inputs: 19, extent: 3.2}}
+ar1: {setup: {coefficient: 0.5, inputs: 19, extent: 3.2}}
+dicode: {setup: {}}
+epr4: {setup: {}}
+trapdoor: {setup: {}}
+ising: {setup: {}}
+post: {setup: {alpha: 0.5}}
+gilbert_elliott: {setup: {to_bad: 0.1, to_good: 0.3, good_flips: 0.1, bad_flips: 0.4}}
+memory_points:
+  trapdoor_feedback: {channel: trapdoor, feedback: true}
+  ising_feedback: {channel: ising, feedback: true}
+  post_feedback: {channel: post, feedback: true}
+  ma1_0_feedback: {channel: ma1, snr_db: 0, feedback: true}
+  ma1_10_feedback: {channel: ma1, snr_db: 10, feedback: true}
+  ar1_0_feedback: {channel: ar1, snr_db: 0, feedback: true}
+  trapdoor: {channel: trapdoor}
+  ising: {channel: ising}
+  post: {channel: post}
+  ma1_0: {channel: ma1, snr_db: 0}
+  ma1_10: {channel: ma1, snr_db: 10}
+  ar1_0: {channel: ar1, snr_db: 0}
+  dicode_0: {channel: dicode, snr_db: 0}
+  epr4_0: {channel: epr4, snr_db: 0}
+  gilbert_elliott: {channel: gilbert_elliott}
+  slow_bursts: {channel: gilbert_elliott, setup: {to_bad: 0.01, to_good: 0.03, good_flips: 0.01}}
+
 # Your own channels. Add an entry here; dvc.yaml stays as it is.
 simulators:
   amplifier:
@@ -164,6 +191,20 @@ table:
   slack: 0.2
   folds: 5
   validation: 0.12
+memory:
+  window: 12
+  width: 24
+  chains: 256
+  length: 256
+  learning_rate: 0.01
+  policy_rate: 0.0017
+  model_rounds: 6
+  game_rounds: 48
+  search_rounds: 12
+  rematches: 2
+  decoder_rounds: 21
+  precision: 0.001
+  max_evaluations: 3
 
 # Baselines, the example of Fig. 1, and the figures.
 exact:

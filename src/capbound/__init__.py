@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from capbound.api import estimate, estimate_from_samples
     from capbound.core.channel import Channel
+    from capbound.core.link import ChannelWithMemory
     from capbound.core.result import Result
     from capbound.exact.blahut_arimoto import ConvergenceWarning, blahut_arimoto
 
 __all__ = [
     "Channel",
+    "ChannelWithMemory",
     "ConvergenceWarning",
     "Result",
     "blahut_arimoto",
@@ -23,6 +25,7 @@ __all__ = [
 
 _HOMES = {
     "Channel": "core.channel",
+    "ChannelWithMemory": "core.link",
     "ConvergenceWarning": "exact.blahut_arimoto",
     "Result": "core.result",
     "blahut_arimoto": "exact.blahut_arimoto",

@@ -12,23 +12,29 @@ from capbound import channels
 from capbound.core.arrays import as_numbers
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
+from capbound.core.link import ChannelWithMemory
 from capbound.core.result import Result
 from capbound.exact.settings import Exact
+from capbound.params.links import LinkPoint
 from capbound.params.overrides import choose_params
+from capbound.params.reader import Params, validated
 from capbound.params.sweeps import check_level
 from capbound.runs.builtin import Family
+from capbound.runs.links import Link
+from capbound.runs.memory import run_link
 from capbound.runs.memoryless import run_channel
 from capbound.runs.progress import progress_bar
 
 
 def estimate(
-    channel: Channel | str,
+    channel: Channel | ChannelWithMemory | str,
     method: str = "mixture",
     seed: int | None = None,
     *,
     snr_db: float | None = None,
     power_dbm: float | None = None,
     refine: bool = False,
+    feedback: bool = False,
     settings: Mapping[str, Any] | None = None,
     params: str | Path | None = None,
     progress: bool = False,
@@ -36,35 +42,37 @@ def estimate(
     """Estimate a channel's capacity from its samples, in nats.
 
     Args:
-        channel: A `Channel`, or the name of a built-in one.
-        method: "mixture" gives both sides; "ndt" is the paper's upper estimate.
+        channel: A `Channel`, a `ChannelWithMemory`, or the name of a built-in one.
+        method: "mixture" gives both sides; "ndt" is the paper's upper estimate. A channel with
+            memory has a method of its own, "memory", and needs none named.
         seed: The same seed on the same machine gives the same result. The default is 0.
         snr_db: The SNR of a built-in channel.
         power_dbm: For `nlpn`, the power instead of the SNR.
         refine: Add inputs where the grid is losing rate.
+        feedback: Let each input depend on the outputs before it.
         settings: Changes to parameters, such as {"mixture.samples": 10**7}.
         params: A params.yaml to start from, instead of the defaults.
         progress: Show a progress bar on stderr.
     """
-    name = channel if isinstance(channel, str) else None
-    if name is not None:
-        channels.family(name)
-    elif not isinstance(channel, Channel):
-        raise ValueError(
-            f"expected a Channel or a channel's name, not {type(channel).__name__}: wrap a "
-            "simulator with Channel.from_function"
-        )
-    elif snr_db is not None or power_dbm is not None:
-        raise ValueError("an SNR or a power applies only to the built-in channels")
-    chosen = choose_params(params, settings, seed, "ndt" if method == "ndt" else "mixture", name)
-    if isinstance(channel, str):
-        family = Family(chosen, channel)
-        level = _level(family, snr_db, power_dbm)
-        with progress_bar(progress) as report:
-            result, _ = family.run(level, method, refine, chosen.run.seed, report)
-        return _audited(result, family, level)
+    name, has_memory = _kind(channel, snr_db, power_dbm)
+    if has_memory and (method not in ("mixture", "memory") or refine):
+        raise ValueError("a channel with memory has one method, memory, and cannot be refined")
+    section = "memory" if has_memory else "ndt" if method == "ndt" else "mixture"
+    chosen = choose_params(params, settings, seed, section, name)
+    seed = chosen.run.seed
     with progress_bar(progress) as report:
-        return run_channel(chosen, channel, method, refine, chosen.run.seed, report)[0]
+        if isinstance(channel, ChannelWithMemory):
+            return run_link(chosen, channel, feedback, seed, report)[0]
+        if isinstance(channel, Channel):
+            result, _ = run_channel(chosen, channel, method, refine, seed, report)
+        elif has_memory:
+            return _link(chosen, channel, snr_db, feedback).run(seed, report)[0]
+        else:
+            family = Family(chosen, channel)
+            level = _level(family, snr_db, power_dbm)
+            result = _audited(family.run(level, method, refine, seed, report)[0], family, level)
+    note = "Feedback does not raise the capacity of a channel without memory."
+    return replace(result, notes=[*result.notes, note]) if feedback else result
 
 
 def estimate_from_samples(
@@ -103,6 +111,28 @@ def estimate_from_samples(
     for note in result.notes:
         warnings.warn(note, stacklevel=2)
     return result
+
+
+def _kind(channel: Any, snr_db: float | None, power_dbm: float | None) -> tuple[str | None, bool]:
+    """A built-in channel's name, and whether the channel has memory."""
+    if isinstance(channel, str):
+        channels.family(channel)
+        if power_dbm is not None and channel in channels.WITH_MEMORY:
+            raise ValueError(f"{channel} takes no --power-dbm")
+        return channel, channel in channels.WITH_MEMORY
+    if not isinstance(channel, Channel | ChannelWithMemory):
+        raise ValueError(
+            f"expected a Channel or a channel's name, not {type(channel).__name__}: wrap a "
+            "simulator with Channel.from_function"
+        )
+    if snr_db is not None or power_dbm is not None:
+        raise ValueError("an SNR or a power applies only to the built-in channels")
+    return None, isinstance(channel, ChannelWithMemory)
+
+
+def _link(params: Params, name: str, snr_db: float | None, feedback: bool = False) -> Link:
+    point = {"channel": name, "snr_db": snr_db, "feedback": feedback}
+    return Link(params, validated(LinkPoint, point))
 
 
 def _level(family: Family, snr_db: float | None, power_dbm: float | None) -> float:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from capbound.params.overrides import with_changes
-from capbound.params.schema import check, read_checked
+from capbound.params.schema import ENTRIES, check, read_checked
 from capbound.runs.builtin import Family
 from capbound.runs.memoryless import method_settings
 from tests.truth import DEFAULTS
@@ -32,7 +32,7 @@ PATHS = list(leaves(DEFAULTS.content))
 
 
 def test_params_yaml_states_every_default():
-    stated = yaml.safe_load(TEXT) | {"simulators": {}, "tables": {}}
+    stated = yaml.safe_load(TEXT) | {group: {} for group in ENTRIES}
     assert stated == DEFAULTS.content
 
 
@@ -75,7 +75,7 @@ def test_an_impossible_value(content, cause):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_saved_another_way(tmp_path, encoding):
-    other = TEXT.replace("0.001", "1e-3").replace(" 10, 11]", " 010, 11]").replace("\n", "\r\n")
+    other = TEXT.replace("0.001\n", "1e-3\n").replace(" 10, 11]", " 010, 11]").replace("\n", "\r\n")
     (tmp_path / "p.yaml").write_bytes(other.encode(encoding))
     assert read_checked(tmp_path / "p.yaml") == read_checked(ROOT / "params.yaml")
 

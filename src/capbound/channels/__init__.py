@@ -1,4 +1,4 @@
-"""The built-in channels. Every module in this folder is one.
+"""The built-in channels. Every module in this folder is one; `memory/` has those with memory.
 
 A module defines `AXIS` (the swept parameter), `SWEEP` (its default values), `Setup` (the other
 parameters), `channel(setup, level)` and `law(setup, level)`. Only `capbound.exact` uses the law.
@@ -7,15 +7,23 @@ that differ for this channel.
 """
 
 from importlib import import_module
-from pkgutil import iter_modules
+from pathlib import Path
 from types import ModuleType
 
+
+def _modules(folder: Path) -> list[str]:
+    names = sorted(path.stem for path in folder.glob("*.py"))
+    return [name for name in names if name.isidentifier() and not name.startswith("_")]
+
+
 PAPER = ("awgn", "awgn_peak", "optical", "nlpn")
-_FOUND = {module.name for module in iter_modules(__path__) if module.name.isidentifier()}
-NAMES = (*PAPER, *sorted(name for name in _FOUND - set(PAPER) if not name.startswith("_")))
+NAMES = (*PAPER, *(name for name in _modules(Path(__file__).parent) if name not in PAPER))
+WITH_MEMORY = tuple(_modules(Path(__file__).parent / "memory"))
 
 
 def family(name: str) -> ModuleType:
-    if name not in NAMES:
-        raise ValueError(f"unknown channel {name!r}; the built-in ones are {', '.join(NAMES)}")
-    return import_module(f"{__name__}.{name}")
+    if name not in NAMES + WITH_MEMORY:
+        raise ValueError(
+            f"unknown channel {name!r}; the built-in ones are {', '.join(NAMES + WITH_MEMORY)}"
+        )
+    return import_module(f"{__name__}.{'memory.' * (name in WITH_MEMORY)}{name}")

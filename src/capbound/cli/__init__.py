@@ -43,7 +43,9 @@ Plot = Annotated[
 
 @app.command()
 def estimate(
-    channel: Annotated[str, Argument(help=f"{', '.join(channels.NAMES)}, or FILE.py:NAME.")],
+    channel: Annotated[
+        str, Argument(help=f"{', '.join(channels.NAMES + channels.WITH_MEMORY)}, or FILE.py:NAME.")
+    ],
     snr_db: Annotated[float | None, Option(help="The SNR of a built-in channel.")] = None,
     power_dbm: Annotated[float | None, Option(help="For nlpn, the power instead.")] = None,
     at: Annotated[
@@ -52,6 +54,9 @@ def estimate(
     method: Annotated[str, Option(help="mixture (both sides) or ndt (the paper's).")] = "mixture",
     refine: Annotated[
         bool, Option("--refine", help="Add inputs where the grid loses rate.")
+    ] = False,
+    feedback: Annotated[
+        bool, Option("--feedback", help="Let an input depend on earlier outputs.")
     ] = False,
     seed: Seed = None,
     changes: Changes = None,
@@ -78,6 +83,7 @@ def estimate(
             snr_db=snr_db,
             power_dbm=power_dbm,
             refine=refine,
+            feedback=feedback,
             settings=_settings(changes),
             params=params,
             progress=True,

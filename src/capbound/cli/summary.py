@@ -20,9 +20,15 @@ def describe(result: Result) -> str:
     )
     if result.interval is not None:
         low, high = result.interval
-        rows.append(
-            ("95% interval", f"{low:.4f} to {high:.4f} {unit}", "if the critic has converged")
+        proviso = (
+            "if the model and the search have converged"
+            if result.process
+            else "if the critic has converged"
         )
+        rows.append(("95% interval", f"{low:.4f} to {high:.4f} {unit}", proviso))
+    if result.independent is not None:
+        value = f"{result.independent:.4f} ± {result.independent_se:.4f} {unit}"
+        rows.append(("independent", value, "achievable without shaping over time"))
     if result.exact_upper is not None:
         rows.append(
             ("exact upper", f"{result.exact_upper:.4f} {unit}", f"proven, over {result.exact_over}")
@@ -30,7 +36,8 @@ def describe(result: Result) -> str:
     if result.excess_costs.any():
         rows.append(("gamma", f"{result.gamma:.4g} {unit}", "per unit of cost"))
     lines = [
-        f"Capacity on {len(result.inputs)} inputs (method {result.method}, seed {result.seed})"
+        f"Capacity{' with feedback' * bool(result.parameters.get('feedback'))} "
+        f"on {len(result.inputs)} inputs (method {result.method}, seed {result.seed})"
     ]
     lines += [f"  {name:<13} {value:<23} {remark}" for name, value, remark in rows]
     if result.probabilities is not None:

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from capbound.core.channel import Channel
+from capbound.core.link import ChannelWithMemory
 
 
-def load_channel(file: str, name: str, value: float | None = None) -> Channel:
+def load_channel(file: str, name: str, value: float | None = None) -> Channel | ChannelWithMemory:
     """`name` in `file` is a Channel, or a function that returns one for `value`."""
     path = Path(file)
     if not path.is_file():
@@ -20,7 +21,9 @@ def load_channel(file: str, name: str, value: float | None = None) -> Channel:
     except (Exception, SystemExit) as error:
         raise ValueError(f"{file} raised {type(error).__name__}: {error}") from error
     if name not in names:
-        found = ", ".join(key for key, item in names.items() if isinstance(item, Channel))
+        found = ", ".join(
+            key for key, item in names.items() if isinstance(item, Channel | ChannelWithMemory)
+        )
         raise ValueError(
             f"{file} defines no {name!r}" + (f"; its channels: {found}" if found else "")
         )
@@ -37,7 +40,7 @@ def load_channel(file: str, name: str, value: float | None = None) -> Channel:
             raise ValueError(
                 f"{file}:{name}({value}) raised {type(error).__name__}: {error}"
             ) from error
-    if not isinstance(channel, Channel):
+    if not isinstance(channel, Channel | ChannelWithMemory):
         raise ValueError(
             f"{file}:{name} gives a {type(channel).__name__}, not a capbound.Channel. Wrap a "
             "simulator with Channel.from_function; call a function that builds one with --at VALUE"

@@ -18,7 +18,8 @@ class SimulatorEntry(Section):
     function: str
     sweep: Annotated[list[int | float], BeforeValidator(distinct_numbers), Field(min_length=1)]
     label: str = "parameter"
-    method: Literal["mixture", "ndt"] = "mixture"
+    method: Literal["mixture", "ndt", "memory"] = "mixture"
+    feedback: bool = False
     refine: bool = False
     depends: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
 

@@ -9,15 +9,18 @@ from pydantic import Field, create_model, model_validator
 from capbound import channels
 from capbound.core.section import Section
 from capbound.exact.settings import Exact
+from capbound.memory.settings import Memory
 from capbound.mixture.settings import Mixture, Refine, Survey
 from capbound.ndt.settings import Example, Fast, Paper
 from capbound.params.entries import Name, SimulatorEntry, TableEntry
+from capbound.params.links import LinkPoint, link_section, link_setup
 from capbound.params.reader import Params, Run, read_params, validated
 from capbound.params.sweeps import SWEEPS, sweep_section
 from capbound.plots.settings import Figures
 from capbound.tables.settings import Table
 
-ENTRIES = ("simulators", "tables")
+FILE_ENTRIES = ("simulators", "tables")
+ENTRIES = (*FILE_ENTRIES, "memory_points")
 
 
 class Profiles(Section):
@@ -30,11 +33,13 @@ class Shared(Run):
 
     simulators: dict[Name, SimulatorEntry] = Field(default_factory=dict)
     tables: dict[Name, TableEntry] = Field(default_factory=dict)
+    memory_points: dict[Name, LinkPoint] = Field(default_factory=dict)
     ndt: Profiles = Profiles()
     mixture: Mixture = Mixture()
     grid_check: Survey = Survey()
     refine: Refine = Refine()
     table: Table = Table()
+    memory: Memory = Memory()
     exact: Exact = Exact()
     divergence: Example = Example()
     figures: Figures = Figures()
@@ -50,7 +55,9 @@ class Shared(Run):
 
 @cache
 def schema() -> type[Shared]:
-    fields: dict[str, Any] = {name: (sweep_section(name), sweep_section(name)()) for name in SWEEPS}
+    models = {name: sweep_section(name) for name in SWEEPS}
+    models |= {name: link_section(name) for name in channels.WITH_MEMORY}
+    fields: dict[str, Any] = {name: (model, model()) for name, model in models.items()}
     return create_model("Params", __base__=Shared, **fields)
 
 
@@ -66,6 +73,8 @@ def check(content: Any) -> Params:
     for name, entry in whole["tables"].items():
         own = {key.removeprefix("table."): value for key, value in entry["set"].items()}
         validated(Table, whole["table"] | own, ("tables", name, "set"))
+    for name, point in whole["memory_points"].items():
+        link_setup(Params(whole), LinkPoint(**point), "memory_points", name)
     return Params(whole)
 
 

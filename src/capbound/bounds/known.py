@@ -1,0 +1,42 @@
+"""What is known of a built-in channel with memory, from its law."""
+
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capbound.bounds.memory import (
+    kim_feedback,
+    noise_spectrum,
+    power_gain,
+    water_filling,
+    white_input_rate,
+)
+from capbound.core.laws import ColouredNoise, Taps
+from capbound.exact.trellis import forward_recursion
+
+
+class Known(NamedTuple):
+    capacity_low: float
+    capacity_high: float
+    true_independent: float  # uniform inputs; for coloured noise, Gaussian ones
+
+
+def known_values(module: ModuleType, setup: Any, snr_db: float | None, feedback: bool) -> Known:
+    """For coloured noise, the capacity is that of a continuous input."""
+    law = module.law(setup, snr_db)
+    if isinstance(law, ColouredNoise):
+        noise = noise_spectrum(law)
+        capacity = kim_feedback(law) if feedback else water_filling(noise, law.power)
+        return Known(capacity, capacity, white_input_rate(noise, law.power))
+    link = module.channel(setup, snr_db)
+    independent, _ = forward_recursion(link, law, np.random.default_rng(0))
+    if hasattr(module, "capacity"):
+        low, high = module.capacity(setup, feedback)
+        return Known(low, high, independent)
+    if getattr(module, "INDEPENDENT_IS_BEST", False):
+        return Known(independent, independent, independent)
+    most = float(np.log(len(link.inputs)))
+    if isinstance(law, Taps) and not feedback:  # any input of unit power, not only ±1
+        most = min(most, water_filling(law.sigma**2 / power_gain(law.taps), 1.0))
+    return Known(independent, most, independent)
