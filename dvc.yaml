@@ -13,6 +13,37 @@ stages:
       - results/entries: {cache: false}
 
   # Training, a stage per point. The slowest come first, so that parallel jobs end together.
+  memory:
+    foreach: ${memory_points}
+    do:
+      cmd: python src/stage.py memory ${key}
+      deps:
+        - results/check.json
+        - src/capbound/__init__.py
+        - src/capbound/channels/__init__.py
+        - src/capbound/channels/memory/${item.channel}.py
+        - src/capbound/channels/memory/__init__.py
+        - src/capbound/channels/memory/_filters.py
+        - src/capbound/core
+        - src/capbound/learning
+        - src/capbound/memory
+        - src/capbound/params/__init__.py
+        - src/capbound/params/links.py
+        - src/capbound/params/reader.py
+        - src/capbound/params/sweeps.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/memory.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/runs/__init__.py
+        - src/capbound/runs/links.py
+        - src/capbound/runs/memory.py
+        - src/stage.py
+      params: [seed, seeds, device, "memory_points.${key}", "${item.channel}.setup", memory]
+      metrics:
+        - results/memory/${key}/result.json: {cache: false}
+      plots:
+        - results/memory/${key}/history.csv: {cache: false, x: step, y: estimate}
   mixture_nlpn_refined:
     foreach: ${nlpn_refined.power_dbm}
     do: &train
@@ -292,6 +323,30 @@ stages:
       params: *exact
       plots:
         - data/${key}.csv: {cache: false, x: "${item.axis}"}
+  memory_baselines:
+    cmd: python src/stage.py memory_baselines
+    deps:
+      - results/check.json
+      - src/capbound/__init__.py
+      - src/capbound/bounds
+      - src/capbound/channels/__init__.py
+      - src/capbound/channels/memory
+      - src/capbound/core
+      - src/capbound/exact
+      - src/capbound/params/__init__.py
+      - src/capbound/params/links.py
+      - src/capbound/params/reader.py
+      - src/capbound/params/sweeps.py
+      - src/capbound/pipeline/__init__.py
+      - src/capbound/pipeline/stages/__init__.py
+      - src/capbound/pipeline/stages/memory_baselines.py
+      - src/capbound/pipeline/store.py
+      - src/capbound/runs/__init__.py
+      - src/capbound/runs/links.py
+      - src/stage.py
+    params: [memory_points, ma1, ar1, dicode, epr4, trapdoor, ising, post, gilbert_elliott]
+    metrics:
+      - results/memory_baselines.json: {cache: false}
 
   collect:
     foreach: *sweeps
@@ -382,6 +437,28 @@ stages:
       - figures/divergence.pdf: {cache: false}
       - figures/convergence.pdf: {cache: false}
       - figures/inputs.pdf: {cache: false}
+  memory_figure:
+    cmd: python src/stage.py memory_figure
+    deps:
+      - results/memory
+      - results/memory_baselines.json
+      - src/capbound/__init__.py
+      - src/capbound/core
+      - src/capbound/params/__init__.py
+      - src/capbound/params/reader.py
+      - src/capbound/pipeline/__init__.py
+      - src/capbound/pipeline/columns.py
+      - src/capbound/pipeline/stages/__init__.py
+      - src/capbound/pipeline/stages/memory_figure.py
+      - src/capbound/pipeline/store.py
+      - src/capbound/plots
+      - src/stage.py
+    params: [figures]
+    plots:
+      - results/memory.csv: {cache: false, x: point, y: upper, template: scatter}
+      - figures/memory.png: {cache: false}
+    outs:
+      - figures/memory.pdf: {cache: false}
   plot_simulator:
     foreach: ${simulators}
     do: &plot

@@ -13,6 +13,7 @@ import yaml
 
 from capbound import channels
 from capbound.params.sweeps import SWEEPS, channel_name
+from tests.truth import SHORT
 
 ROOT = Path(__file__).parents[2]
 COPIED = (
@@ -30,6 +31,8 @@ TINY = {
     "table": {"max_steps": 5},
     "divergence": {"steps": 2, "samples": 100},
     "figures": {"dpi": 30},
+    "memory": SHORT,
+    "memory_points": {},
     "simulators": {},
     "tables": {},
 }

@@ -32,11 +32,17 @@ def test_every_stage_lists_what_it_reads_and_a_new_channel_is_one_file(tmp_path)
     project.change({group: real[group] for group in ("simulators", "tables")})
     project.change({"simulators": {"amplifier": {"sweep": [5]}}, "awgn": {"snr_db": [2.5]}})
     project.change({"counts": {"snr_db": [5], "setup": {}, "mixture": {}}})
+    project.change({"memory_points": {"echo": {"channel": "dicode", "snr_db": 3}}})
+    project.change(
+        {"simulators": {"link": {"file": "examples/echo.py", "function": "echo", "sweep": [1]}}}
+    )
     project.runner()
 
     assert len(pd.read_csv(project.folder / "results/counts.csv")) == 1
     assert set(project.result("summary.json")) >= {"awgn", "counts"}
     assert (project.folder / "figures/tables/memory_cell.pdf").read_bytes().startswith(b"%PDF")
+    assert pd.read_csv(project.folder / "results/memory.csv")["point"].tolist() == ["echo"]
+    assert "independent" in pd.read_csv(project.folder / "results/simulators/link.csv")
     locks = (yaml.safe_load(path.read_bytes()) for path in project.folder.rglob("dvc.lock"))
     stages = {stage["cmd"]: stage for lock in locks for stage in lock["stages"].values()}
     reads = [line.split("\t") for line in (tmp_path / "reads").read_text().splitlines()]

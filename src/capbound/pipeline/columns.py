@@ -8,6 +8,7 @@ from capbound.core.result import Result
 
 ESTIMATES = ("ndt_upper", "mixture_upper", "mixture_lower")
 SIDES = ("lower", "lower_se", "lower_std", "upper", "upper_se", "upper_std")
+MEMORY_COLUMNS = ("independent", "independent_se")
 RUN_COLUMNS = (*SIDES, "interval_low", "interval_high", "gamma", "inputs", "warnings")
 
 
@@ -18,7 +19,7 @@ def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
         "inputs": max(len(run.inputs) for run in runs),
         "warnings": " ".join(sorted({caveat.code for run in runs for caveat in run.warnings})),
     }
-    for side in ("lower", "upper"):
+    for side in ("lower", "upper", "independent"):
         if None in (values := [getattr(run, side) for run in runs]):
             continue
         row[side] = fmean(values)

@@ -39,13 +39,7 @@ def written_stages() -> dict[str, Any]:
 
 def write_stages(params: Params) -> dict[str, Any]:
     """Bring the file up to date, and return its stages."""
-    stages = {
-        f"{entry.method}{'_refined' * entry.refine}-{name}": {
-            "foreach": entry.sweep,
-            "do": _stage(name, entry),
-        }
-        for name, entry in entries(params).items()
-    }
+    stages = dict(_stage(name, entry) for name, entry in entries(params).items())
     if not stages:
         FILE.unlink(missing_ok=True)
         FILE.with_suffix(".lock").unlink(missing_ok=True)
@@ -54,32 +48,41 @@ def write_stages(params: Params) -> dict[str, Any]:
     return stages
 
 
-def _stage(name: str, entry: SimulatorEntry) -> dict[str, Any]:
-    folder = store.point_folder(name, entry.method, entry.refine).as_posix()
+def folder_of(stage: str) -> Path:
+    """It holds a folder for each value."""
+    kind, _, name = stage.partition("-")
+    return FILE.parent / name / kind
+
+
+def _stage(name: str, entry: SimulatorEntry) -> tuple[str, dict[str, Any]]:
     scripts = [Path(path) for path in (entry.file, *entry.depends) if path.endswith(".py")]
-    imported = [str(module) for script in scripts for module in neighbours(script)]
+    imported = [module for script in scripts for module in neighbours(script)]
     files = list(
-        dict.fromkeys(os.path.normpath(p) for p in (entry.file, *imported, *entry.depends))
+        dict.fromkeys(os.path.normpath(str(p)) for p in (entry.file, *imported, *entry.depends))
     )
-    code = [*CODE, "ndt"] if entry.method == "ndt" else CODE
-    grid = "refine" if entry.refine else "grid_check"
-    words = [_literal(shlex.join([entry.function, *files]))]
-    return {
+    # Only running the file would tell its kind of channel, but it has to name the class.
+    named = any(b"ChannelWithMemory" in path.read_bytes() for path in (*scripts, *imported))
+    memory = named or entry.feedback or entry.method == "memory"
+    method = "mixture" if entry.method == "memory" else entry.method
+    options = (
+        ["ndt"] * (method == "ndt")
+        + ["refine"] * entry.refine
+        + ["memory"] * memory
+        + ["feedback"] * entry.feedback
+    )
+    kind = "_".join(options) or "mixture"
+    folder = folder_of(f"{kind}-{name}").as_posix()
+    code = [*CODE, *["ndt"] * (method == "ndt"), *["memory", "runs/memory.py"] * memory]
+    keys = [method, *["profile"] * (method == "ndt"), *["memory"] * memory]
+    arguments = _literal(shlex.join([entry.function, *files]))
+    stage = {
         "wdir": "../..",
-        "cmd": " ".join(
-            ["python src/stage.py point", folder, entry.method, grid, "${item}", *words]
-        ),
+        "cmd": f"python src/stage.py point {folder} ${{item}} {arguments}",
         "deps": [*map(_literal, files), "src/stage.py", *(f"src/capbound/{part}" for part in code)],
-        "params": [
-            "seed",
-            "seeds",
-            "device",
-            grid,
-            entry.method,
-            *["profile"] * (entry.method == "ndt"),
-        ],
+        "params": ["seed", "seeds", "device", "refine" if entry.refine else "grid_check", *keys],
         "metrics": [{folder + "/${item}/result.json": {"cache": False}}],
     }
+    return f"{kind}-{name}", {"foreach": entry.sweep, "do": stage}
 
 
 def _literal(text: str) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from capbound.params.migrate import needed_edits
 from capbound.params.reader import Params
-from capbound.params.schema import ENTRIES, read_checked
+from capbound.params.schema import FILE_ENTRIES, read_checked
 
 REMEDY = "`capbound migrate params.yaml` mends that, and keeps your values and comments"
 
@@ -18,10 +18,12 @@ def preflight() -> Params:
         raise ValueError(f"params.yaml is not UTF-8, which DVC needs. {REMEDY}") from None
     pipeline = Path("dvc.yaml")
     named = set(re.findall(r"\w+", pipeline.read_text("utf-8"))) if pipeline.exists() else set()
+    if "memory_points" in named:  # a point names its channel's section
+        named |= {point["channel"] for point in params.content["memory_points"].values()}
     for edit in needed_edits(text):
         if edit.key.partition(".")[0] in named or edit.fault != "is missing":
             raise ValueError(f"params.yaml: {edit.key} {edit.fault}. {REMEDY}")
-    for group in ENTRIES:
+    for group in FILE_ENTRIES:
         for name, entry in params.content[group].items():
             if not Path(entry["file"]).is_file():
                 raise ValueError(

@@ -25,9 +25,8 @@ def run_folder(sweep: str, method: str, level: float | str) -> Path:
     return runs_folder(sweep, method) / str(level)
 
 
-def point_folder(name: str, method: str, refine: bool) -> Path:
-    """Of a user's simulator. It holds a folder for each value."""
-    return RESULTS / "simulators" / name / (method + "_refined" * refine)
+def memory_folder(point: str) -> Path:
+    return RESULTS / "memory" / point
 
 
 def baselines_file(sweep: str) -> Path:
@@ -47,6 +46,21 @@ def runs_record(runs: Sequence[Result]) -> dict[str, Any]:
 
 def write_runs(path: Path, runs: Sequence[Result]) -> None:
     write_json(path, runs_record(runs))
+
+
+def write_point(
+    folder: Path, runs: Sequence[tuple[Result, list[float]]], steps_per_row: int
+) -> None:
+    """Each seed's result, and its training history as means over a few steps."""
+    rows = []
+    for result, history in runs:
+        for start in range(0, len(history), steps_per_row):
+            window = history[start : start + steps_per_row]
+            rows.append(
+                {"seed": result.seed, "step": start + len(window), "estimate": fmean(window)}
+            )
+    write_csv(folder / "history.csv", rows, ["seed", "step", "estimate"])
+    write_runs(folder / "result.json", [result for result, _ in runs])
 
 
 def read_runs(path: Path) -> list[Result]:

@@ -29,6 +29,9 @@ SERIES: dict[str, dict[str, Any]] = {
     "ndt_upper": {"label": "ndt, upper estimate", "color": NDT, "marker": "s"},
     "mixture_upper": {"label": "mixture, upper estimate", "color": MIXTURE, "marker": "v"},
     "mixture_lower": {"label": "mixture, achievable rate", "color": LOWER, "marker": "^"},
+    "memory_upper": {"label": "Upper estimate", "color": MIXTURE, "marker": "v"},
+    "memory_lower": {"label": "Achievable rate", "color": LOWER, "marker": "^"},
+    "memory_independent": {"label": "Independent inputs", "color": LITERATURE, "marker": "_"},
     "ndt_exact_upper": {"label": "ndt, exact bound", "color": NDT, "marker": "D", **HOLLOW},
     "mixture_exact_upper": {
         "label": "mixture, exact bound",
@@ -112,7 +115,7 @@ def _draw_estimates(axes: Axes, x: Any, table: pd.DataFrame, origin: Any, band: 
             half = band * table[f"{column}_std"]
             axes.fill_between(x, y - half, y + half, color=style["color"], alpha=0.2, linewidth=0)
     codes = set()
-    for method in ("ndt", "mixture"):
+    for method in ("ndt", "mixture", "memory"):
         if f"{method}_warnings" in table:
             warned = table[f"{method}_warnings"].notna()
             codes |= {code for cell in table[f"{method}_warnings"][warned] for code in cell.split()}

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from capbound.core.dual import lagrangian
 from capbound.core.result import Result, input_names
+from capbound.plots.memory import process_figure
 from capbound.plots.style import LOWER, MIXTURE, WARNING, styled
 
 MAX_TICKS = 40
@@ -13,6 +14,8 @@ MAX_TICKS = 40
 @styled
 def result_figure(result: Result) -> Figure:
     """At the optimum, the inputs in use share the highest divergence."""
+    if result.process is not None:
+        return process_figure(result)
     figure = Figure(figsize=(6.4, 5.4))
     top, bottom = figure.subplots(2, sharex=True)
     x, unit = result.inputs, result.unit

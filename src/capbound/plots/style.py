@@ -1,12 +1,14 @@
 """The look that all figures share, and saving them so that the same data gives the same bytes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from matplotlib import style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from capbound.core.files import replacing
+from capbound.core.result import Caveat
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 NDT, MIXTURE, LOWER, WARNING = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
@@ -37,6 +39,24 @@ styled = style.context(
 )
 
 _NO_DATES = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def draw_rates(
+    axes: Axes,
+    rates: Sequence[tuple[str, float | None, float | None, str]],
+    unit: str,
+    warnings: Sequence[Caveat],
+) -> None:
+    """A bar for each (name, rate, standard error, colour) that has a rate."""
+    for name, rate, error, colour in rates:
+        if rate is not None:
+            bar = axes.barh(name, rate, 0.6, xerr=error and 2 * error, color=colour)
+            axes.bar_label(bar, fmt="%.3f", padding=4)
+    axes.invert_yaxis()
+    axes.margins(x=0.15)
+    axes.set_xlabel(f"Rate ({unit} per use)")
+    if warnings:
+        axes.set_title("Warning: " + ", ".join(caveat.code for caveat in warnings), color=WARNING)
 
 
 @styled

@@ -22,4 +22,6 @@ class Job:
 
     @cached_property
     def trains(self) -> bool:
-        return self.is_ours and self.command.removeprefix(PREFIX).startswith(("train ", "point "))
+        return self.is_ours and self.command.removeprefix(PREFIX).startswith(
+            ("train ", "point ", "memory ")
+        )

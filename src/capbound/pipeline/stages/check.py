@@ -15,6 +15,7 @@ def run(params: Params) -> None:
     for sweep in SWEEPS:
         for method in methods(sweep):  # later stages depend on this folder, even for an empty sweep
             _keep(store.runs_folder(sweep, method))
+    _keep(store.memory_folder(""))
     # DVC's run cache overlooks a key named `size`, as in `where: {size: big}`, but not a file.
     folder = store.RESULTS / "entries"
     _keep(folder)

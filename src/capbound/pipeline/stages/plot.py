@@ -18,5 +18,6 @@ def run(params: Params, group: str, name: str) -> None:
     else:
         entry = params.section(SimulatorEntry, group, name)
         table = pd.read_csv(folder / f"{name}.csv")
-        figure = simulator_figure(table, name, entry.label, entry.method, settings.band)
+        method = next(iter(store.read_json(folder / f"{name}.json").values()))["runs"][0]["method"]
+        figure = simulator_figure(table, name, entry.label, method, settings.band)
     save_both(figure, f"figures/{group}/{name}", settings.dpi)

@@ -3,6 +3,9 @@
 import json
 from pathlib import Path
 
+from capbound.core.channel import Channel
+from capbound.core.link import ChannelWithMemory
+from capbound.core.result import Result
 from capbound.files.imports import neighbours
 from capbound.files.simulator import load_channel
 from capbound.params.reader import Params
@@ -10,9 +13,7 @@ from capbound.pipeline import stages, store
 from capbound.runs.memoryless import run_channel
 
 
-def run(
-    params: Params, folder: str, method: str, grid: str, value: str, function: str, *files: str
-) -> None:
+def run(params: Params, folder: str, value: str, function: str, *files: str) -> None:
     """`files` are those that the stage depends on. The simulator's own comes first."""
     if new := [path for path in neighbours(Path(files[0])) if str(path) not in files]:
         raise ValueError(
@@ -20,13 +21,24 @@ def run(
             "`dvc repro -f -s simulators`"
         )
     channel = load_channel(files[0], function, json.loads(value))
-    runs = [
-        run_channel(params, channel, method, grid == "refine", seed)[0]
-        for seed in params.run.every_seed()
-    ]
+    options = Path(folder).name.split("_")
+    runs = [_estimate(params, channel, options, seed) for seed in params.run.every_seed()]
     for path in stages.watch.read():
         if not any(
             map(Path(path).is_relative_to, ("src/capbound", "src/stage.py", "params.yaml", *files))
         ):
             print(f"Warning: {files[0]} read {path}. List it under `depends`, or edits go unseen.")
     store.write_runs(Path(folder, value, "result.json"), runs)
+
+
+def _estimate(
+    params: Params, channel: Channel | ChannelWithMemory, options: list[str], seed: int
+) -> Result:
+    if isinstance(channel, Channel):
+        method = "ndt" if "ndt" in options else "mixture"
+        return run_channel(params, channel, method, "refine" in options, seed)[0]
+    if "memory" not in options or {"ndt", "refine"} & set(options):
+        raise ValueError("the channel has memory: give its entry `method: memory`, and no `refine`")
+    from capbound.runs.memory import run_link  # here, so that other entries do not depend on it
+
+    return run_link(params, channel, "feedback" in options, seed)[0]

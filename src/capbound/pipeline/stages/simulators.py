@@ -24,4 +24,7 @@ def run(params: Params) -> None:
         command = [sys.executable, "-m", "dvc", "repro", str(points.FILE)]
         if subprocess.run(command, check=False).returncode:
             raise ValueError("a point of a simulator failed")
-    write_json(store.RESULTS / "simulators.json", {name: s["foreach"] for name, s in after.items()})
+    folders = {
+        points.folder_of(stage).parent.name: points.folder_of(stage).as_posix() for stage in after
+    }
+    write_json(store.RESULTS / "simulators.json", folders)
