@@ -3,7 +3,7 @@
 import gc
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
@@ -12,12 +12,28 @@ def prepare() -> None:
     # One thread a process: more are slower on these small arrays, and change the last bits.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
+    # For child processes: glibc would hand each large array back, and fault it in anew.
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**27))
     # PyTorch's import makes a million objects, which the collector would scan again and again.
     gc.set_threshold(1_000_000)
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def after_parent(end: Callable[[], object]) -> None:
+    """In a child process: call `end` once the parent is gone, however it went."""
+    import multiprocessing
+    import threading
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            end()
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 @contextmanager

@@ -75,12 +75,12 @@ def achieved(
     settings: Memory,
 ) -> tuple[Floats, Floats]:
     """The rate in each of many fresh blocks, and how often each input was sent."""
-    counts = torch.zeros(len(bench.points))
+    counts, edge = torch.zeros(len(bench.points)), settings.long // 4
 
     def rates(chains: int) -> Floats:
         blocks = draw(chains, settings.long)
-        counts.add_(blocks.sent[EDGE:].flatten().bincount(minlength=len(counts)))
-        means = [decoder(span).mean(0) for span in spans(process, blocks, log_p, BATCH, EDGE)]
+        counts.add_(blocks.sent[edge:].flatten().bincount(minlength=len(counts)))
+        means = [decoder(span).mean(0) for span in spans(process, blocks, log_p, BATCH, edge)]
         return array(torch.stack(means).view(chains // BATCH, -1, BATCH).mean(1).flatten())
 
     values = until_precise(session, rates, settings)

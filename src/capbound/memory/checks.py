@@ -85,7 +85,7 @@ def drift(rewards: Floats) -> str | None:
     """`rewards` has shape (time, blocks)."""
     early, late = np.array_split(rewards, 2)
     change = late.mean(0) - early.mean(0)
-    if abs(change.mean()) <= MAX_LOSS + 4 * standard_error(change):
+    if abs(change.mean()) <= MAX_LOSS + 3 * standard_error(change):
         return None
     return f"the rate moves by {change.mean():+.3f} nats between the halves of a long block"
 

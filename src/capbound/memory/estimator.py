@@ -7,6 +7,7 @@ from statistics import fmean
 
 import numpy as np
 from scipy.special import stdtrit
+from torch import Tensor
 
 from capbound.core.arrays import Floats
 from capbound.core.dual import most_entropy, tilt
@@ -23,7 +24,7 @@ from capbound.memory.measure import EDGE, score, until_precise
 from capbound.memory.player import Player, first_multiplier
 from capbound.memory.policy import Policy, Value
 from capbound.memory.process import Process
-from capbound.memory.sequences import CHUNK
+from capbound.memory.sequences import CHUNK, Blocks
 from capbound.memory.settings import Memory
 
 CLEAR_WIN = 0.018  # nats
@@ -38,7 +39,7 @@ def memory(session: Session, link: ChannelWithMemory, feedback: bool, settings: 
         session, bench, learned := deepcopy(process), first.gamma > 0, settings
     )
     best, gamma, climb = _contest(session, bench, process, first, even, settings)
-    duals, warnings = _upper(session, bench, learned, best, gamma, settings)
+    duals, gamma, warnings = _upper(session, bench, (learned, first.gamma), (best, gamma), settings)
     warnings += checks.unsettled(climb)
 
     limit = most_entropy(link.excess)
@@ -133,35 +134,53 @@ def _contest(
 
 
 def _upper(
-    session: Session, bench: Bench, process: Process, best: Process, gamma: float, settings: Memory
-) -> tuple[Floats, list[Caveat]]:
-    """The best policy's dual estimate in fresh blocks, and what speaks against the model."""
-    chains = settings.chains // 2
+    session: Session,
+    bench: Bench,
+    first: tuple[Process, float],
+    found: tuple[Process, float],
+    settings: Memory,
+) -> tuple[Floats, float, list[Caveat]]:
+    """The best policy's dual estimate in fresh blocks, its γ, and what speaks against the model.
+
+    Both arguments are a process and its γ. A search can go astray, and then the first one is best.
+    """
+    chains, process = settings.chains // 2, first[0]
+
+    def paid(scorer: Process, blocks: Blocks, gamma: float) -> Tensor:
+        return score(scorer, blocks).log_ratio - gamma * bench.excess[blocks.sent]
+
+    usual, blocks = (bench.run(which, chains, settings.long) for which, _ in (first, found))
+    ours, theirs = (
+        paid(which, some, g)[EDGE:].mean(0)
+        for (which, g), some in ((first, usual), (found, blocks))
+    )
+    astray = standard_error(array(ours - theirs)) < (ours - theirs).mean().item()
+    (best, gamma), blocks = (first, usual) if astray else (found, blocks)
+
     # A copy of f̂ learns this policy's blocks. It does the scoring, and its gain shows f̂'s error.
-    scorer = replace(best, model=deepcopy(process.model))
+    scorer = replace(best, model=deepcopy(best.model))
     report = partial(_report, session, "checking the model", 1)
     game.fit(scorer.model, partial(bench.run, best, chains, settings.long), 1, 0.002, report)
-    blocks = bench.run(best, chains, settings.long)
-    before, after = (score(which, blocks) for which in (best, scorer))
-    gain = (after.log_f - before.log_f)[EDGE:].mean().item()
+    gain = (score(scorer, blocks).log_f - score(best, blocks).log_f)[EDGE:].mean().item()
     scorer = scorer if gain > 0 else best
+    halves: list[Floats] = []
 
     def duals(count: int) -> Floats:
-        fresh = bench.run(best, count, settings.long)
-        paid = score(scorer, fresh).log_ratio - gamma * bench.excess[fresh.sent]
-        return array(paid[EDGE:].mean(0))
+        rewards = paid(scorer, bench.run(best, count, settings.long), gamma)
+        halves.append(array(rewards[EDGE:].unflatten(0, (2, -1)).mean(1)))
+        return array(rewards[settings.long // 4 :].mean(0))
 
-    usual = bench.run(process, chains, settings.long)
+    values = until_precise(session, duals, settings)
     ranks, p = (
         checks.ranks(process.model, usual),
         tilt(np.zeros(len(bench.points)), bench.link.excess),
     )
     warnings = checks.poor_model(ranks, gain) + checks.long_memory(
         checks.leftover_memory(usual, ranks, process.feedback),
-        checks.drift(array(after.log_ratio[EDGE:])),
+        checks.drift(np.hstack(halves)),
         checks.hidden_state(bench, process.model, p),
     )
-    return until_precise(session, duals, settings), warnings
+    return values, gamma, warnings
 
 
 def _lower(

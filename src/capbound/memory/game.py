@@ -126,7 +126,7 @@ def search(
             chunks = list(process.predictions(blocks))[1:]
         for index, chunk in enumerate(chunks):
             elapsed = (done + index / len(chunks)) / rounds
-            pace = Pace(elapsed, SEARCH_CAUTION, SEARCH_BONUS * (1 - elapsed))
+            pace = Pace(elapsed, SEARCH_CAUTION / (2 * player.scale), SEARCH_BONUS * (1 - elapsed))
             gains.append(_climber(process, *chunk)(player, slice(None), pace))
         means.append(fmean(gains))
         session.report("searching for a better policy", done + 1, rounds)
@@ -155,8 +155,9 @@ def _last_pace(rate: float, blocks: Blocks) -> tuple[float, float]:
     Where outputs tell little of the inputs, longer steps are safe (Matz and Duhamel 2004). The
     bonus picks, among policies that Q cannot tell apart, a random one, which is easier to decode.
     """
-    told = rate / max(-blocks.log_chance.mean().item(), 1e-3)
-    return min(max(told, 0.3), 1.0), 0.005 + 0.006 * min(max(rate, 0.0), 2.0) ** 2
+    rate = min(max(rate, 0.0), 2.0)
+    told = min(rate / max(-blocks.log_chance.mean().item(), 1e-3), 1.0)
+    return max(told, 0.3), 0.005 + 0.005 * rate**2 + min(0.04 * rate, 0.011) * (1 - told)
 
 
 def _fall(start: float, end: float, elapsed: float) -> float:
