@@ -7,30 +7,37 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from capbound.api import estimate, estimate_from_samples
+    from capbound.api import estimate, estimate_from_samples, rate, rate_from_samples
     from capbound.core.channel import Channel
     from capbound.core.link import ChannelWithMemory
     from capbound.core.result import Result
     from capbound.exact.blahut_arimoto import ConvergenceWarning, blahut_arimoto
+    from capbound.rates.result import Rate
 
 __all__ = [
     "Channel",
     "ChannelWithMemory",
     "ConvergenceWarning",
+    "Rate",
     "Result",
     "blahut_arimoto",
     "estimate",
     "estimate_from_samples",
+    "rate",
+    "rate_from_samples",
 ]
 
 _HOMES = {
     "Channel": "core.channel",
     "ChannelWithMemory": "core.link",
     "ConvergenceWarning": "exact.blahut_arimoto",
+    "Rate": "rates.result",
     "Result": "core.result",
     "blahut_arimoto": "exact.blahut_arimoto",
     "estimate": "api",
     "estimate_from_samples": "api",
+    "rate": "api",
+    "rate_from_samples": "api",
 }
 
 

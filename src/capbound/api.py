@@ -19,6 +19,7 @@ from capbound.params.links import LinkPoint
 from capbound.params.overrides import choose_params
 from capbound.params.reader import Params, validated
 from capbound.params.sweeps import check_level
+from capbound.rates.result import Rate
 from capbound.runs.builtin import Family
 from capbound.runs.links import Link
 from capbound.runs.memory import run_link
@@ -111,6 +112,79 @@ def estimate_from_samples(
     for note in result.notes:
         warnings.warn(note, stacklevel=2)
     return result
+
+
+def rate(
+    channel: Channel | ChannelWithMemory | str,
+    probabilities: ArrayLike | str | None = None,
+    labels: ArrayLike | str | None = None,
+    seed: int | None = None,
+    *,
+    snr_db: float | None = None,
+    power_dbm: float | None = None,
+    memory: int | str = "auto",
+    settings: Mapping[str, Any] | None = None,
+    params: str | Path | None = None,
+    progress: bool = False,
+) -> Rate:
+    """The rates, in nats, that a simulator carries with independent inputs of a given law.
+
+    Args:
+        probabilities: One for each input; or "uniform", the default; or "maxwell-boltzmann", the
+            most random input that meets the budget.
+        labels: "gray", or bits for each input, for `gmi` and `ngmi`.
+        memory: As for `rate_from_samples`.
+
+    The other arguments are those of `estimate`.
+    """
+    from capbound.runs.rates import rate_of_channel  # pandas is slow to load
+
+    name, has_memory = _kind(channel, snr_db, power_dbm)
+    chosen = choose_params(params, settings, seed, "receiver", name)
+    if not isinstance(channel, str):
+        simulator = channel
+    elif has_memory:
+        simulator = _link(chosen, channel, snr_db).channel
+    else:
+        family = Family(chosen, channel)
+        simulator = family.channel(_level(family, snr_db, power_dbm))
+    with progress_bar(progress) as report:
+        return rate_of_channel(
+            chosen, simulator, probabilities, labels, memory, chosen.run.seed, report
+        )
+
+
+def rate_from_samples(
+    x: ArrayLike,
+    y: ArrayLike,
+    seed: int | None = None,
+    labels: ArrayLike | str | None = None,
+    memory: int | str = "auto",
+    *,
+    settings: Mapping[str, Any] | None = None,
+    params: str | Path | None = None,
+    progress: bool = False,
+) -> Rate:
+    """The rates, in nats a symbol, of a link from a recording of it.
+
+    Args:
+        x: The symbols that were sent, in time order: (n,) or (n, streams), real or complex.
+        y: What was received, with one or several samples for each symbol. It needs no aligning.
+        labels: "gray", or each row's bits, for `gmi` and `ngmi`.
+        memory: How many symbols the receiver reads on each side, or "auto".
+
+    The other arguments are those of `estimate`.
+    """
+    from capbound.rates.recording import Recording
+    from capbound.runs.rates import rate_of_recording  # pandas is slow to load
+    from capbound.tables.values import aligned, arrays
+
+    chosen = choose_params(params, settings, seed, "receiver")
+    sides, notes = aligned({"x": x, "y": y})
+    recording = Recording.from_columns(*map(arrays, sides))
+    with progress_bar(progress) as report:
+        found = rate_of_recording(chosen, recording, labels, memory, chosen.run.seed, report)
+    return replace(found, notes=notes + found.notes)
 
 
 def _kind(channel: Any, snr_db: float | None, power_dbm: float | None) -> tuple[str | None, bool]:

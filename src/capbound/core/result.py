@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -136,6 +136,13 @@ class Result:
             raise ValueError(f"cannot load {path}: {error}") from None
 
 
+class Remarked(Protocol):
+    @property
+    def notes(self) -> list[str]: ...
+    @property
+    def warnings(self) -> list[Caveat]: ...
+
+
 def late(module: str) -> Any:
     """A module of a higher layer, which a result loads only when a user calls for it."""
     return import_module(f"capbound.{module}")
@@ -152,7 +159,7 @@ def input_names(inputs: NDArray[Any]) -> list[str]:
     return [", ".join(f"{v:.6g}" if isinstance(v, float) else str(v) for v in row) for row in rows]
 
 
-def remarks(result: Result) -> list[str]:
+def remarks(result: Remarked) -> list[str]:
     texts = [f"Note: {note}" for note in result.notes]
     texts += [f"Warning [{caveat.code}]: {caveat.message}" for caveat in result.warnings]
     return [

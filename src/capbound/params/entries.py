@@ -45,3 +45,12 @@ class TableEntry(Selection):
             if not getattr(self, key):
                 raise PydanticCustomError("missing", key)
         return self
+
+
+class RecordingEntry(Selection):
+    """The options of `capbound rate FILE`."""
+
+    labels: Names = Field(default_factory=list)  # "gray", or the columns of bits
+    memory: Annotated[Natural, Field(le=512)] | Literal["auto"] = "auto"
+    seed: Natural | None = None
+    bits: bool = False

@@ -14,6 +14,7 @@ from capbound.core.section import Count, Device, Natural, Section
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_UNION = re.compile(r"\[key]|int|float|(literal|function-\w+)\[.*")  # no keys, in a place
 _TAG = "tag:yaml.org,2002:"
 _SCALARS = {  # YAML 1.2, which DVC reads. In PyYAML's 1.1, 1e-3 is text, 010 is 8 and `no` false.
     "null": r"~|null|Null|NULL|",
@@ -100,7 +101,7 @@ def validated(model: type[Model], content: Any, prefix: tuple[str, ...] = ()) ->
     except ValidationError as error:
         # A misspelt key also makes the right one go missing; the first is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    place = [str(part) for part in fault["loc"] if part not in ("[key]", "int", "float")]
+    place = [str(part) for part in fault["loc"] if not _UNION.fullmatch(str(part))]
     key = ".".join([*prefix, *place]) or "the top level"
     if fault["type"] == "extra_forbidden":
         allowed = _keys(model, place[:-1])

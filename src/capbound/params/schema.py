@@ -12,14 +12,15 @@ from capbound.exact.settings import Exact
 from capbound.memory.settings import Memory
 from capbound.mixture.settings import Mixture, Refine, Survey
 from capbound.ndt.settings import Example, Fast, Paper
-from capbound.params.entries import Name, SimulatorEntry, TableEntry
+from capbound.params.entries import Name, RecordingEntry, SimulatorEntry, TableEntry
 from capbound.params.links import LinkPoint, link_section, link_setup
 from capbound.params.reader import Params, Run, read_params, validated
 from capbound.params.sweeps import SWEEPS, sweep_section
 from capbound.plots.settings import Figures
+from capbound.rates.settings import Receiver
 from capbound.tables.settings import Table
 
-FILE_ENTRIES = ("simulators", "tables")
+FILE_ENTRIES = ("simulators", "tables", "recordings")
 ENTRIES = (*FILE_ENTRIES, "memory_points")
 
 
@@ -33,6 +34,7 @@ class Shared(Run):
 
     simulators: dict[Name, SimulatorEntry] = Field(default_factory=dict)
     tables: dict[Name, TableEntry] = Field(default_factory=dict)
+    recordings: dict[Name, RecordingEntry] = Field(default_factory=dict)
     memory_points: dict[Name, LinkPoint] = Field(default_factory=dict)
     ndt: Profiles = Profiles()
     mixture: Mixture = Mixture()
@@ -40,6 +42,7 @@ class Shared(Run):
     refine: Refine = Refine()
     table: Table = Table()
     memory: Memory = Memory()
+    receiver: Receiver = Receiver()
     exact: Exact = Exact()
     divergence: Example = Example()
     figures: Figures = Figures()

@@ -1,0 +1,123 @@
+"""A least-squares estimate of a symbol and the next few, and the posterior that it implies."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import torch
+
+from capbound.core.arrays import Floats, Indices
+from capbound.learning.session import tensor
+from capbound.rates.symbols import Stream
+from capbound.rates.windows import pieces, solve, window, with_constant
+
+SPANS = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40, 64, 100, 160, 256, 512)
+MAX_FEATURES = 640
+MAX_DEPTH = 6
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What a receiver reads for one stream: outputs on both sides, and perhaps its own decisions.
+
+    Those are the past symbols, and the present ones of the streams before it. By the chain rule,
+    a rate with these given is achievable.
+    """
+
+    x: Floats
+    y: Floats  # (symbols, columns)
+    columns: slice
+    decisions: bool
+
+    def features(self, rows: Indices, span: int) -> Floats:
+        parts = [window(self.y, rows, -span, span)]
+        if self.decisions:
+            parts += [window(self.x, rows, -span, -1), self.x[rows, : self.columns.start]]
+        return with_constant(*parts)
+
+    def lags(self, span: int) -> Indices:
+        """How far from its row each feature lies."""
+        parts = [np.abs(np.arange(-span, span + 1)).repeat(self.y.shape[1])]
+        if self.decisions:
+            parts += [
+                np.arange(span, 0, -1).repeat(self.x.shape[1]),
+                np.zeros(self.columns.start, int),
+            ]
+        return np.concatenate([*parts, [0]])
+
+
+@dataclass(frozen=True, eq=False)
+class Equaliser:
+    span: int
+    weights: Floats  # from the features to x_t, …, x_{t+depth}
+    error: Floats  # the covariance of what is left
+
+    def __call__(self, view: View, rows: Indices) -> Floats:
+        return view.features(rows, self.span) @ self.weights
+
+
+def longest_span(view: View, rows: int, limit: int) -> int:
+    return max(
+        s
+        for s in (*SPANS, limit)
+        if s == 0 or (s <= limit and len(view.lags(s)) <= min(MAX_FEATURES, rows / 8))
+    )
+
+
+def depth_of(stream: Stream, hypotheses: int) -> int:
+    """How many later symbols can be tried in all their combinations."""
+    return int(
+        np.clip(np.log(hypotheses + 0.5) // np.log(max(len(stream.points), 2)) - 1, 0, MAX_DEPTH)
+    )
+
+
+def fit_equaliser(view: View, rows: Indices, most: int, depth: int, fixed: bool) -> Equaliser:
+    """Its span is `most` if that is `fixed`, and otherwise Akaike's criterion picks it."""
+    lags, own = view.lags(most), view.x[:, view.columns]
+    moments = np.zeros((len(lags) + own.shape[1] * (depth + 1),) * 2)
+    for part in pieces(rows):
+        both = np.hstack([view.features(part, most), window(own, part, 0, depth)]).astype(float)
+        moments += both.T @ both / len(rows)
+    targets = np.arange(len(lags), len(moments))
+
+    def fit(span: int) -> Equaliser:
+        kept = np.flatnonzero(lags <= span)
+        cross = moments[np.ix_(kept, targets)]
+        weights = solve(moments[np.ix_(kept, kept)], cross)
+        error = moments[np.ix_(targets, targets)] - cross.T @ weights
+        on_new_rows = error * (len(rows) + len(kept)) / (len(rows) - len(kept))
+        return Equaliser(span, weights.astype(np.float32), on_new_rows + 1e-7 * np.eye(len(error)))
+
+    spans = [most] if fixed else [span for span in SPANS if span < most] + [most]
+    d = own.shape[1]
+    return min(map(fit, spans), key=lambda fitted: np.linalg.slogdet(fitted.error[:d, :d])[1])
+
+
+class Posterior:
+    """log q(x_t | the equaliser's output), up to a term for each row.
+
+    The estimate and its error stand for a Gaussian posterior under a Gaussian input. That input is
+    swapped for the true one, and the next `depth` symbols are summed out.
+    """
+
+    def __init__(self, stream: Stream, error: Floats, depth: int) -> None:
+        self.count, d = stream.points.shape
+        words = np.array(list(product(range(self.count), repeat=depth + 1)))
+        p, self.size = np.exp(stream.log_p), d * (depth + 1)
+        centred = stream.points - p @ stream.points
+        vague = np.linalg.pinv(centred.T @ (p[:, None] * centred), 1e-6, hermitian=True)
+        prior = stream.log_p + ((centred @ vague) * centred).sum(axis=1) / 2
+        self.error, self.prior = error[: self.size, : self.size], tensor(prior[words].sum(axis=1))
+        self.whiten = np.linalg.cholesky(np.linalg.inv(self.error))
+        self.words = torch.as_tensor(stream.points[words].reshape(len(words), -1) @ self.whiten)
+
+    def __call__(self, estimates: Floats) -> torch.Tensor:
+        """Shape (rows, symbols). In double precision at first, for a noise that is very weak."""
+        z = torch.as_tensor(estimates[:, : self.size] @ self.whiten)
+        logits = torch.addmm(self.prior - self.words.square().sum(1) / 2, z, self.words.T)
+        logits = logits.sub_(z.square().sum(1, keepdim=True) / 2).float()
+        return (
+            logits.unflatten(1, (self.count, -1)).logsumexp(2)
+            if len(self.words) > self.count
+            else logits
+        )

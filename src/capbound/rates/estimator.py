@@ -1,0 +1,146 @@
+"""The rates of an aligned recording. Each row is scored by receivers that never saw its stretch."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.special import stdtrit
+
+from capbound.core.arrays import Floats, Indices
+from capbound.core.result import Caveat
+from capbound.learning.caveats import MAX_STANDARD_ERROR
+from capbound.learning.evaluation import TAIL, standard_error
+from capbound.learning.session import Session, tensor
+from capbound.rates import receivers
+from capbound.rates.alignment import Aligned
+from capbound.rates.equaliser import View
+from capbound.rates.patterns import frame_length, is_patterned
+from capbound.rates.receivers import REACH, Fitted, Logits, Task, log_q
+from capbound.rates.result import Rate
+from capbound.rates.settings import Receiver
+from capbound.rates.symbols import Stream
+from capbound.rates.windows import pieces
+
+SHOWN = 2000  # points of the constellation
+
+
+def rates(session: Session, data: Aligned, memory: int | None, settings: Receiver) -> Rate:
+    """`memory` is the receiver's span in symbols, or None to find it."""
+    limit = settings.max_memory if memory is None else memory
+    patterned = limit > 0 and is_patterned(data.x, data.streams, limit, REACH)
+    if frames := [*filter(None, map(frame_length, data.streams))]:
+        # A short frame cannot tell more taps apart than it has symbols.
+        limit = min(limit, min(frames) // (8 * data.x.shape[1]))
+        settings = settings.model_copy(update={"max_memory": limit})
+        memory = memory and limit
+    stretches = np.array_split(np.flatnonzero(data.usable).astype(np.int32), settings.stretches)
+    surprises = np.array([data.surprise[rows].mean(dtype=float) for rows in stretches])
+    terms: dict[str, Floats] = defaultdict(surprises.copy)  # each stretch's H(X) + Σ E log q
+    found: list[dict[str, Fitted]] = []
+    for fold in range(2):
+        rows = _training_rows(stretches[1 - fold :: 2], limit, settings.training_rows)
+        for stream in data.streams:
+            task = Task(session.aside(f"half {fold + 1} of 2"), stream, rows, patterned, settings)
+            found.append(_fit(task, data, memory))
+            for index in range(fold, len(stretches), 2):
+                for name, fitted in found[-1].items():
+                    terms[name][index] += _mean_log_q(
+                        fitted.logits, stream, stretches[index], bitwise=name == "gmi"
+                    )
+                task.session.report("evaluating", index // 2 + 1, len(stretches) // 2)
+
+    entropy = data.entropy
+    means = {name: float(np.clip(values.mean(), 0, entropy)) for name, values in terms.items()}
+    error = float(standard_error(terms["rate"]))
+    margin = float(stdtrit(len(stretches) - 1, 1 - TAIL)) * error
+    loss = sum(fitted["rate"].loss for fitted in found) / 2
+    bits = sum(stream.bits.shape[1] for stream in data.streams if stream.bits is not None)
+    span = max(fitted["rate"].span for fitted in found)
+    notes = [f"The receiver's filter reads {span} symbols on each side."] * bool(span)
+    if patterned:
+        notes.append(
+            "The input is not random: it repeats, or follows from its neighbours. The receiver was "
+            "kept from learning that, so the rates are those of random data."
+        )
+    return Rate(
+        rate=means["rate"],
+        rate_se=error,
+        interval=(max(means["rate"] - margin, 0.0), min(means["rate"] + margin + loss, entropy)),
+        memoryless=means["memoryless"],
+        gaussian=means["gaussian"],
+        gmi=means.get("gmi"),
+        ngmi=1 - (entropy - means["gmi"]) / (bits * np.log(2).item()) if bits else None,
+        entropy=entropy,
+        delay=data.delay,
+        warnings=_uneven(terms["rate"], stretches) or _few_samples(error),
+        notes=[*data.notes, *notes],
+        constellation=_constellation(data.streams[0], found[0], stretches[0::2]),
+    )
+
+
+def _fit(task: Task, data: Aligned, memory: int | None) -> dict[str, Fitted]:
+    gaussian, simple = receivers.memoryless(task, data.x, data.single)
+    fitted = {"gaussian": gaussian, "memoryless": simple}
+    for name in ("rate", "gmi")[: 1 + (task.stream.bits is not None)]:
+        view = View(data.x, data.y, task.stream.columns, decisions=name == "rate")
+        nothing_more = memory == 0 and data.y.shape == data.single.shape and len(data.streams) == 1
+        fitted[name] = (
+            simple if nothing_more else receivers.with_memory(task, view, memory, simple.logits)
+        )
+    return fitted
+
+
+def _training_rows(stretches: Sequence[Indices], span: int, most: int) -> Indices:
+    """The middles of the stretches, so that no window reaches a row that is scored."""
+    gap = min(span, len(stretches[0]) // 4)
+    kept = min(len(stretches[-1]) - 2 * gap, most // len(stretches))
+    return np.concatenate([rows[gap : gap + kept] for rows in stretches])
+
+
+@torch.no_grad()
+def _mean_log_q(logits: Logits, stream: Stream, rows: Indices, bitwise: bool) -> float:
+    """Of the symbol that was sent, or summed over its bits: Σ_i log q(b_i | y)."""
+    total = 0.0
+    for part in pieces(rows):
+        values, sent = log_q(logits, part), torch.as_tensor(stream.sent[part], dtype=torch.int64)
+        if bitwise and stream.bits is not None:
+            bits, q = tensor(stream.bits * 1.0), values.exp()
+            total += torch.where(bits[sent] > 0, q @ bits, q @ (1 - bits)).log().sum().item()
+        else:
+            total += values.gather(1, sent[:, None]).sum().item()
+    return total / len(rows)
+
+
+def _uneven(rates: Floats, stretches: Sequence[Indices]) -> list[Caveat]:
+    """Some stretches carry far less than others, as after a lost sample."""
+    typical = float(np.quantile(rates, 0.75))
+    jitter = float(np.median(np.abs(rates[2:] - rates[:-2])))
+    poor = np.flatnonzero(rates < typical - max(0.4 * typical, 6 * jitter, 0.05))
+    if not len(poor):
+        return []
+    message = (
+        f"The link is not steady: {len(poor)} of {len(rates)} stretches carry far less than the "
+        f"others' {max(typical, 0):.3f} nats, the first near symbol {stretches[poor[0]][0] + 1:,}. "
+        "Samples may have been lost or added there, or the signal was off. Cut the recording at "
+        "such gaps, and rate each part."
+    )
+    return [Caveat("unsteady", message)]
+
+
+def _few_samples(error: float) -> list[Caveat]:
+    message = f"The standard error is {error:.3f} nats, so quote the interval. Record more symbols."
+    return [Caveat("few_samples", message)] * (error > MAX_STANDARD_ERROR)
+
+
+def _constellation(
+    stream: Stream, fitted: dict[str, Fitted], stretches: Sequence[Indices]
+) -> dict[str, list[Any]]:
+    rows = np.concatenate([part[: SHOWN // len(stretches)] for part in stretches])
+    points = {
+        "sent": stream.points,
+        "before": fitted["gaussian"].estimates(rows),
+        "after": fitted["rate"].estimates(rows),
+    }
+    return {name: values[:, :2].astype(float).round(3).tolist() for name, values in points.items()}

@@ -1,0 +1,97 @@
+"""What was sent and what was received, checked and brought to a row for each symbol."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from capbound.core.arrays import Flags, Floats, as_numbers, real_columns
+
+MIN_ROWS = 1000
+MAX_OVERSAMPLING = 16
+MAX_COLUMNS = 64  # real ones, of all the samples of one symbol
+LENGTH_SLACK = 0.05  # a delay or a filter's tail may make one side this much longer
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Real columns; a complex stream is two. Outputs have no mean, and streams have unit size."""
+
+    x: Floats  # (symbols, columns)
+    y: Floats  # (symbols, samples of a symbol, columns)
+    notes: list[str]
+    counted: Flags | None = None  # the rows that may be used; None for all
+
+    @classmethod
+    def from_columns(
+        cls, sent: Sequence[NDArray[Any]], received: Sequence[NDArray[Any]]
+    ) -> "Recording":
+        x, y = _matrix(sent, "the input"), _matrix(received, "the output")
+        if len(x) < MIN_ROWS:
+            raise ValueError(
+                f"there are too few rows: {len(x):,} symbols, and a rate needs {MIN_ROWS:,} or "
+                "more. Record some tens of thousands"
+            )
+        factor = round(len(y) / len(x))
+        if not 1 <= factor <= MAX_OVERSAMPLING or abs(
+            len(y) / factor - len(x)
+        ) > LENGTH_SLACK * len(x):
+            raise ValueError(
+                f"the lengths do not fit: {len(x):,} inputs and {len(y):,} outputs. The output "
+                f"needs 1 to {MAX_OVERSAMPLING} whole samples for each symbol: resample it, or cut "
+                "both to the same time"
+            )
+        if factor * y.shape[1] > MAX_COLUMNS:
+            raise ValueError(
+                f"a symbol has {factor * y.shape[1]} real outputs, and the limit is {MAX_COLUMNS}"
+            )
+        notes = [f"The output has {factor} samples for each symbol."] * (factor > 1)
+        if len(y) != factor * len(x):
+            notes.append(
+                f"The lengths differ ({len(x):,} and {len(y):,}): only the overlap is used."
+            )
+        whole = y[: len(y) // factor * factor]
+        return cls(x, whole.reshape(-1, factor, y.shape[1]), notes)
+
+
+def _matrix(arrays: Sequence[NDArray[Any]], name: str) -> Floats:
+    """Each array with its mean taken off in double precision, so that single precision will do."""
+    parts = []
+    for given in arrays:
+        array = as_numbers(given, name)
+        if array.ndim not in (1, 2) or not array.size:
+            raise ValueError(
+                f"{name} must have shape (rows,) or (rows, streams), not {array.shape}"
+            )
+        if array.ndim == 2 and len(array) < min(array.shape[1], MAX_COLUMNS):
+            array = array.T  # a row for each stream
+        parts.append(_scaled(real_columns(_without_padding(array, name))))
+    if len({len(part) for part in parts}) > 1:
+        raise ValueError(f"the columns of {name} differ in length: {[len(part) for part in parts]}")
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def _without_padding(array: NDArray[Any], name: str) -> NDArray[Any]:
+    """Empty cells at the end only pad a shorter column. Any others are gaps."""
+    whole = np.isfinite(array).reshape(len(array), -1).all(axis=1)
+    end = len(whole) - whole[::-1].argmax()
+    if not whole[:end].all():
+        gaps = np.flatnonzero(~whole[:end])
+        raise ValueError(
+            f"{name} has gaps: {len(gaps):,} rows are empty, NaN or infinite, the first being row "
+            f"{gaps[0] + 1:,}. Dropping them would break the order in time: use a stretch "
+            "without gaps"
+        )
+    return array[:end]
+
+
+def _scaled(columns: Floats) -> Floats:
+    some = columns[:: max(len(columns) // 100_000, 1) | 1]
+    centre = some.mean(axis=0)
+    size = np.sqrt(((some - centre) ** 2).mean()) or 1.0
+    scaled = np.empty(columns.shape, np.float32)
+    for start in range(0, len(columns), 2**20):
+        scaled[start : start + 2**20] = (columns[start : start + 2**20] - centre) / size
+    return scaled

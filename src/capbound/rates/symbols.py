@@ -1,0 +1,163 @@
+"""The input as symbols of one or several streams, with their probabilities and bit labels."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from capbound.core.arrays import Flags, Floats, Indices, as_array
+
+MAX_SYMBOLS = 4096  # of one stream
+JOINT = 64  # streams with no more symbols than this, together, are decoded as one
+ROWS_PER_SYMBOL = 10
+ROUNDING = 1e-4  # of the input's size
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    columns: slice  # of the input
+    sent: Indices  # at each row
+    points: Floats
+    log_p: Floats
+    bits: Flags | None = None  # (symbols, bits)
+
+
+def find_streams(x: Floats) -> tuple[list[Stream], Floats]:
+    """The streams, and −log P of each row's symbols together. Its mean is the input's entropy."""
+    levels = [_levels(column) for column in x.T]
+    joint = _combined(levels)
+    counts = np.bincount(joint)
+    step = x.shape[1] if len(counts) <= JOINT else 2 - x.shape[1] % 2
+    streams = [_stream(x, levels, slice(j, j + step)) for j in range(0, x.shape[1], step)]
+    if len(counts) == 1:
+        raise ValueError("every row has the same input, and a rate needs at least two")
+    most = max(len(stream.points) for stream in streams)
+    if most > min(MAX_SYMBOLS, len(x) / ROWS_PER_SYMBOL):
+        raise ValueError(
+            f"the inputs hardly repeat: {len(x):,} rows have {most:,} distinct ones. A rate needs "
+            f"the symbols that were sent, at most {MAX_SYMBOLS:,} a stream and each about "
+            f"{ROWS_PER_SYMBOL} times or more, not the waveform. Are input and output swapped?"
+        )
+    if len(counts) <= len(x) / ROWS_PER_SYMBOL:  # which also holds for streams that are tied
+        return streams, -np.log(counts / len(x)).astype(np.float32)[joint]
+    return streams, -np.sum([s.log_p.astype(np.float32)[s.sent] for s in streams], axis=0)
+
+
+def _levels(column: Floats) -> Indices:
+    """Each value's rank among the distinct ones. Values that differ by rounding alone are one."""
+    codes, values = pd.factorize(column, sort=True)
+    return (
+        np.append(0, np.diff(values) > ROUNDING).cumsum().astype(np.int32)[codes]
+        if len(values) < len(column) // 4
+        else codes
+    )
+
+
+def _combined(levels: list[Indices]) -> Indices:
+    joint = levels[0]
+    for level in levels[1:]:
+        joint = pd.factorize(joint.astype(np.int64) * (int(level.max()) + 1) + level, sort=True)[
+            0
+        ].astype(np.int32)
+    return joint
+
+
+def _stream(x: Floats, levels: list[Indices], columns: slice) -> Stream:
+    sent = _combined(levels[columns])
+    counts = np.bincount(sent)
+    return Stream(columns, sent, by_symbol(x[:, columns], sent), np.log(counts / len(sent)))
+
+
+def by_symbol(values: NDArray[Any], sent: Indices) -> NDArray[Any]:
+    """The value at one of each symbol's rows."""
+    table = np.zeros((sent.max() + 1, *values.shape[1:]), values.dtype)
+    table[sent] = values
+    return table
+
+
+def with_labels(streams: list[Stream], labels: Any) -> list[Stream]:
+    """`labels` is "gray", or bits for each row, or for each symbol in rising order."""
+    if is_gray(labels):
+        return [replace(stream, bits=gray(stream.points)) for stream in streams]
+    bits = as_bits(labels)
+    if len(streams) == 1 and len(bits) == len(streams[0].points):
+        bits = bits[streams[0].sent]
+    if len(bits) != len(streams[0].sent):
+        raise ValueError(
+            f"there are {len(bits):,} labels: give one for each of the {len(streams[0].sent):,} "
+            "rows, or for each symbol"
+        )
+    labelled, free = [], np.ones(bits.shape[1], bool)
+    for stream in streams:
+        table = by_symbol(bits, stream.sent)
+        own = free & (table[stream.sent] == bits).all(axis=0)
+        if len(np.unique(table[:, own], axis=0)) < len(table):
+            raise ValueError(
+                "the labels do not fit the inputs: each symbol needs one word of its own"
+            )
+        labelled.append(replace(stream, bits=table[:, own]))
+        free &= ~own
+    if free.any():
+        raise ValueError(
+            f"bit {free.argmax() + 1} of the labels is not the same on all rows of a symbol"
+        )
+    return labelled
+
+
+def is_gray(labels: Any) -> bool:
+    return isinstance(labels, str) and labels.lower() in ("gray", "grey")
+
+
+def as_bits(labels: Any) -> Flags:
+    """From columns of bits, from words such as "0110", or from whole numbers."""
+    array = as_array(labels)
+    array = array.reshape(len(array), -1) if array.ndim else array.reshape(1, 1)
+    if array.dtype.kind in "biuf" and np.isin(array, (0, 1)).all():
+        return array.astype(bool)
+    codes, words = pd.factorize(array[:, 0])
+    texts = [str(w if isinstance(w, str) else f"{w:.15g}") for w in words]
+    if array.shape[1] > 1 or codes.min() < 0 or not all(map(str.isdecimal, texts)):
+        raise ValueError(
+            "labels must be 'gray', columns of 0 and 1, words such as '0110', or whole numbers"
+        )
+    if set("".join(texts)) - {"0", "1"}:
+        texts = [f"{int(text):b}" for text in texts]
+    width = max(map(len, texts))
+    return np.array([[digit == "1" for digit in text.zfill(width)] for text in texts])[codes]
+
+
+def gray(points: Floats) -> Flags:
+    """The binary reflected code: along each axis of a grid, or around the circle of a PSK."""
+    ranks: list[Indices] = [
+        np.unique(column.round(3) + 0.0, return_inverse=True)[1] for column in points.T
+    ]
+    sizes = [int(rank.max()) + 1 for rank in ranks]
+    # A strongly shaped grid may have had a few of its corners never sent.
+    if len(points) < 0.8 * np.prod(sizes, dtype=float) or any(size & (size - 1) for size in sizes):
+        ranks, sizes = _square_or_circle(points)
+    codes = [
+        (rank ^ rank >> 1)[:, None] >> np.arange(size.bit_length() - 1) & 1
+        for rank, size in zip(ranks, sizes, strict=True)
+    ]
+    return np.hstack(codes).astype(bool)
+
+
+def _square_or_circle(points: Floats) -> tuple[list[Indices], list[int]]:
+    n = len(points)
+    if points.shape[1] == 2 and not n & (n - 1):
+        z = (points - points.mean(axis=0)) @ [1, 1j]
+        if np.ptp(np.abs(z)) < 0.01 * np.abs(z).max():
+            return [np.angle(z).argsort().argsort()], [n]
+        z *= np.exp(-1j * np.angle(-(z**4).sum()) / 4)  # a square that was turned
+        ranks: list[Indices] = [
+            np.unique((part / np.abs(z).max()).round(3) + 0.0, return_inverse=True)[1]
+            for part in (z.real, z.imag)
+        ]
+        if np.prod(sizes := [int(rank.max()) + 1 for rank in ranks]) == n:
+            return ranks, sizes
+    raise ValueError(
+        f"these {n} inputs have no Gray labelling that is standard (PAM, PSK or a full grid, in "
+        "powers of two): give the bits themselves"
+    )

@@ -1,0 +1,119 @@
+"""One rate: of a recording, of a file that holds one, or of a simulator."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from capbound.core.channel import Channel
+from capbound.core.link import ChannelWithMemory
+from capbound.core.result import Caveat, Report
+from capbound.files.reader import blaming, read_columns
+from capbound.learning.coupling import coupled_rows
+from capbound.params.entries import RecordingEntry
+from capbound.params.reader import Params
+from capbound.rates.alignment import Aligned, align
+from capbound.rates.delay import find_delay
+from capbound.rates.recording import Recording
+from capbound.rates.result import Rate
+from capbound.rates.settings import Receiver
+from capbound.rates.simulation import aligned_simulation, distribution, input_bits, simulate
+from capbound.rates.symbols import find_streams, is_gray, with_labels
+
+
+def rate_of_file(
+    params: Params, entry: RecordingEntry, seed: int, report: Report | None = None
+) -> Rate:
+    named = [] if len(entry.labels) == 1 and is_gray(entry.labels[0]) else entry.labels
+    with blaming(entry.file):
+        columns = read_columns(entry, named)
+        x, y, bits = (
+            [a for _, a in columns.named(names)] for names in (entry.input, entry.output, named)
+        )
+        labels = np.column_stack(bits) if named else next(iter(entry.labels), None)
+        recording, notes = Recording.from_columns(x, y), columns.notes
+        del columns, x, y
+        found = rate_of_recording(params, recording, labels, entry.memory, seed, report)
+    found = replace(
+        found, notes=notes + found.notes, parameters=entry.model_dump() | found.parameters
+    )
+    return found.in_bits() if entry.bits else found
+
+
+def rate_of_recording(
+    params: Params,
+    recording: Recording,
+    labels: Any,
+    memory: int | str,
+    seed: int,
+    report: Report | None = None,
+) -> Rate:
+    settings, span = params.section(Receiver, "receiver"), _span(memory)
+    streams, surprise = find_streams(recording.x)
+    streams = streams if labels is None else with_labels(streams, labels)
+    lag = find_delay(recording.x, recording.y)
+    if lag is None:
+        raise ValueError(
+            "there is no lag at which the output matches the input. Check that they are of the "
+            "same run, that the clocks agree, and that any large frequency offset is removed"
+        )
+    data = align(recording, streams, surprise, lag, settings.max_memory if span is None else span)
+    return _rates(params, data, span, seed, report)
+
+
+def rate_of_channel(
+    params: Params,
+    channel: Channel | ChannelWithMemory,
+    probabilities: Any,
+    labels: Any,
+    memory: int | str,
+    seed: int,
+    report: Report | None = None,
+) -> Rate:
+    from capbound.learning.session import open_session
+
+    settings, span = params.section(Receiver, "receiver"), _span(memory)
+    excess = channel.excess() if isinstance(channel, Channel) else channel.excess
+    p, warnings = distribution(probabilities, excess), list[Caveat]()
+    bits = input_bits(channel.inputs, labels)
+    with open_session(seed, "cpu") as session:
+        if isinstance(channel, Channel):
+            channel = replace(channel, sample=partial(session.outside, channel.sample))
+            warnings, span = coupled_rows(channel, settings.symbols, session.rng), 0
+        else:
+            channel = channel.called_through(session.outside)
+        sent, y, counted = simulate(channel, p, settings.symbols, session.rng)
+    ahead = settings.max_memory if span is None else span
+    data = aligned_simulation(channel.inputs, p, bits, sent, y, counted, ahead)
+    found = _rates(params, data, span, seed, report)
+    if p @ excess > 1e-6 * np.abs(excess).max():
+        message = (
+            f"This input's mean cost is {p @ excess:.3g} over the budget, so its rate may exceed "
+            "the capacity. Use the probabilities maxwell-boltzmann, or scale the inputs down."
+        )
+        warnings.append(Caveat("over_budget", message))
+    record = found.parameters | {"probabilities": p.tolist()}
+    return replace(found, warnings=warnings + found.warnings, parameters=record)
+
+
+def _rates(
+    params: Params, data: Aligned, span: int | None, seed: int, report: Report | None
+) -> Rate:
+    # PyTorch takes seconds to load, and bad input should not have to wait for it.
+    from capbound.learning.session import open_session
+    from capbound.rates.estimator import rates
+
+    settings = params.section(Receiver, "receiver")
+    with open_session(seed, "cpu", report) as session:
+        found = rates(session, data, span, settings)
+    record = {"symbols": int(data.usable.sum()), "receiver": settings.model_dump()}
+    return replace(found, seed=seed, parameters=record)
+
+
+def _span(memory: int | str) -> int | None:
+    if memory == "auto":
+        return None
+    if isinstance(memory, bool) or not str(memory).isdecimal() or int(memory) > 512:
+        raise ValueError(f"memory must be auto or a number of symbols up to 512, not {memory!r}")
+    return int(memory)
