@@ -151,7 +151,9 @@ def _zoom(axes: Axes, x: Any, table: pd.DataFrame) -> None:
 
 
 @styled
-def simulator_figure(table: pd.DataFrame, title: str, label: str, method: str, band: int) -> Figure:
+def simulator_figure(
+    table: pd.DataFrame, title: str, label: str, method: str, band: int, unit: str = "nats"
+) -> Figure:
     """A user's sweep. No true capacity is known, so there is no panel of errors."""
     figure = Figure(figsize=(5.6, 4))
     axes, x = figure.subplots(), table["value"]
@@ -160,7 +162,8 @@ def simulator_figure(table: pd.DataFrame, title: str, label: str, method: str, b
             x, table["interval_low"], table["interval_high"], color="0.8", label="95% interval"
         )
     _draw_estimates(axes, x, table.add_prefix(f"{method}_"), 0, band)
-    axes.set(title=title, ylabel="Rate (nats per use)")
+    axes.set_title(title, parse_math=False)
+    axes.set_ylabel(f"Rate ({unit} per use)")
     axes.set_xlabel(label, parse_math=False)
     axes.legend()
     return figure

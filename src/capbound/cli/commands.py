@@ -1,0 +1,259 @@
+"""The commands. Each turns its options into one call, and prints what comes back."""
+
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from capbound import channels
+from capbound.cli import options as o
+from capbound.core import process
+
+if TYPE_CHECKING:
+    from capbound.core.result import Result
+    from capbound.rates.result import Rate
+
+app = typer.Typer(
+    help="Estimate a channel's capacity from samples. `lower` is an achievable rate; `upper` is an "
+    "estimate of the dual bound, not a proven bound.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+CHANNELS = f"{', '.join(channels.NAMES + channels.WITH_MEMORY)}, or FILE.py:NAME."
+
+
+@app.command()
+def estimate(
+    channel: Annotated[str, Argument(help=CHANNELS)],
+    snr_db: o.SnrDb = None,
+    power_dbm: o.PowerDbm = None,
+    at: o.At = None,
+    method: o.Method = "mixture",
+    refine: o.Refine = False,
+    feedback: o.Feedback = False,
+    seed: o.Seed = None,
+    changes: o.Changes = None,
+    params: o.ParamsFile = None,
+    bits: o.Bits = False,
+    json: o.Json = False,
+    plot: o.Plot = None,
+) -> None:
+    """Estimate the capacity of a built-in channel, or of your own simulator."""
+
+    def run() -> "Result":
+        from capbound import api
+
+        return api.estimate(
+            o.channel_named(channel, at),
+            method,
+            seed,
+            snr_db=snr_db,
+            power_dbm=power_dbm,
+            refine=refine,
+            feedback=feedback,
+            settings=o.settings(changes),
+            params=params,
+            progress=True,
+        )
+
+    _deliver(run, bits, json, plot)
+
+
+@app.command()
+def samples(
+    file: Annotated[str, Argument(help=f"A table: {o.FORMATS}.")],
+    inputs: o.Inputs = None,
+    outputs: o.Outputs = None,
+    no_header: o.NoHeader = None,
+    wide: Annotated[bool, Option("--wide", help="Each column holds one input's outputs.")] = False,
+    where: o.Where = None,
+    cost: Annotated[str | None, Option(metavar="COL", help="The column of costs.")] = None,
+    budget: Annotated[float | None, Option(help="The largest mean cost.")] = None,
+    bins: Annotated[int | None, Option(help="Cut numeric inputs into this many bins.")] = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    seed: o.Seed = None,
+    changes: o.Changes = None,
+    params: o.ParamsFile = None,
+    bits: o.Bits = False,
+    json: o.Json = False,
+    plot: o.Plot = None,
+) -> None:
+    """Estimate the capacity of the channel behind a table of measurements."""
+
+    def run() -> "Result":
+        from capbound.params.entries import TableEntry
+        from capbound.params.overrides import choose_params
+        from capbound.params.reader import validated
+        from capbound.runs.progress import progress_bar
+        from capbound.runs.table import run_file
+
+        if not wide and not (inputs and outputs):
+            raise ValueError("name the columns with --input and --output, or give --wide")
+        given = _selection(file, inputs, outputs, where, no_header, decimal, sheet)
+        entry = validated(
+            TableEntry, given | {"wide": wide, "cost": cost, "budget": budget, "bins": bins}
+        )
+        chosen = choose_params(params, o.settings(changes), seed, "table")
+        with progress_bar() as report:
+            return run_file(chosen, entry, chosen.run.seed, report)
+
+    _deliver(run, bits, json, plot)
+
+
+@app.command()
+def rate(
+    source: Annotated[str, Argument(help=f"A recording ({o.FORMATS}); or {CHANNELS}")],
+    inputs: o.Inputs = None,
+    outputs: o.Outputs = None,
+    labels: Annotated[
+        list[str] | None,
+        Option(metavar="gray|COL...", help="The bits of each symbol, for the GMI."),
+    ] = None,
+    memory: Annotated[str, Option(metavar="auto|N", help="Symbols read on each side.")] = "auto",
+    no_header: o.NoHeader = None,
+    where: o.Where = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    probabilities: Annotated[
+        list[str] | None,
+        Option(
+            metavar="P...",
+            help="For a simulator: uniform, maxwell-boltzmann, or one for each input.",
+        ),
+    ] = None,
+    snr_db: o.SnrDb = None,
+    power_dbm: o.PowerDbm = None,
+    at: o.At = None,
+    seed: o.Seed = None,
+    changes: o.Changes = None,
+    params: o.ParamsFile = None,
+    bits: o.Bits = False,
+    json: o.Json = False,
+    plot: o.Plot = None,
+) -> None:
+    """Achievable rates of a recorded link, or of a simulator with a given input."""
+
+    def of_file() -> "Rate":
+        from capbound.params.entries import RecordingEntry
+        from capbound.params.overrides import choose_params
+        from capbound.params.reader import validated
+        from capbound.runs.progress import progress_bar
+        from capbound.runs.rates import rate_of_file
+
+        if not (inputs and outputs):
+            raise ValueError("name the recording's columns with --input and --output")
+        if probabilities or (snr_db, power_dbm, at) != (None, None, None):
+            raise ValueError("--probabilities, --snr-db, --power-dbm and --at are for simulators")
+        given = _selection(source, inputs, outputs, where, no_header, decimal, sheet)
+        entry = validated(RecordingEntry, given | {"labels": labels or [], "memory": memory})
+        chosen = choose_params(params, o.settings(changes), seed, "receiver")
+        with progress_bar() as report:
+            return rate_of_file(chosen, entry, chosen.run.seed, report)
+
+    def of_simulator() -> "Rate":
+        from capbound import api
+
+        law, words = (
+            given[0] if given and len(given) == 1 else given for given in (probabilities, labels)
+        )
+        return api.rate(
+            o.channel_named(source, at),
+            law,
+            words,
+            seed,
+            snr_db=snr_db,
+            power_dbm=power_dbm,
+            memory=memory,
+            settings=o.settings(changes),
+            params=params,
+            progress=True,
+        )
+
+    is_file = inputs or outputs or (Path(source).is_file() and not source.endswith(".py"))
+    _deliver(of_file if is_file else of_simulator, bits, json, plot)
+
+
+@app.command()
+def sweep(
+    channel: Annotated[str, Argument(help=CHANNELS)],
+    at: Annotated[
+        list[float],
+        Option(metavar="VALUE...", help="SNRs (for nlpn, powers), or what NAME is called with."),
+    ],
+    out: Annotated[
+        Path, Option(metavar="FOLDER", help="For the table, the figure and each point.")
+    ],
+    method: o.Method = "mixture",
+    refine: o.Refine = False,
+    feedback: o.Feedback = False,
+    jobs: Annotated[int | None, Option(min=1, help="Points at once.  [default: all cores]")] = None,
+    seed: o.Seed = None,
+    changes: o.Changes = None,
+    params: o.ParamsFile = None,
+    bits: o.Bits = False,
+) -> None:
+    """Estimate a curve on all cores. Run it again to resume, or to add values."""
+    from capbound.cli.sweep import Sweep
+
+    with process.one_message():
+        choices = {"method": method, "refine": refine, "feedback": feedback, "seed": seed}
+        print(
+            Sweep(channel, choices | {"settings": o.settings(changes), "params": params}, out).run(
+                at, jobs, bits
+            )
+        )
+
+
+@app.command()
+def migrate(
+    file: Annotated[Path, Argument(help="The params.yaml to change in place.")] = Path(
+        "params.yaml"
+    ),
+) -> None:
+    """Add what the pipeline needs to an older params.yaml. Its values and comments stay."""
+    from capbound.params.migrate import migrate_file
+
+    with process.one_message():
+        changed = migrate_file(file)
+    print(f"{file}: added or mended {', '.join(changed)}" if changed else f"{file} is up to date")
+
+
+def _selection(
+    file: str,
+    inputs: list[str] | None,
+    outputs: list[str] | None,
+    where: list[str] | None,
+    no_header: bool | None,
+    decimal: str | None,
+    sheet: str | None,
+) -> dict[str, Any]:
+    columns = {"input": inputs or [], "output": outputs or [], "where": o.conditions(where)}
+    return {"file": file, **columns, "no_header": no_header, "decimal": decimal, "sheet": sheet}
+
+
+def _deliver(run: Callable[[], "Result | Rate"], bits: bool, json: bool, plot: Path | None) -> None:
+    from capbound.cli.summary import describe
+    from capbound.core.result import remarks
+
+    with process.one_message():
+        if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise ValueError(f"--plot needs a file that ends in .png, .pdf or .svg, not {plot}")
+        with redirect_stdout(sys.stderr):  # a simulator that prints must not spoil the JSON
+            result = run()
+        result = result.in_bits() if bits else result
+        print(result.to_json() if json else describe(result))
+        for remark in remarks(result) if json else ():
+            print(remark, file=sys.stderr)
+        if plot:
+            from capbound.plots.style import save
+
+            save(result.plot(), [plot])
+            print(f"Wrote {plot}", file=sys.stderr)

@@ -1,0 +1,104 @@
+"""The options that several commands share, and their parsing."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from capbound.core.channel import Channel
+    from capbound.core.link import ChannelWithMemory
+
+FORMATS = "delimited text, .xlsx, .npy, .npz, .mat, HDF5 or Parquet"
+
+Seed = Annotated[int | None, Option(help="Random seed.  [default: 0]")]
+Changes = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a parameter; repeatable.")
+]
+ParamsFile = Annotated[Path | None, Option(help="Start from this params.yaml, not the defaults.")]
+Bits = Annotated[bool, Option("--bits", help="Report bits instead of nats.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Plot = Annotated[
+    Path | None,
+    Option(
+        metavar="[FILE]",
+        help="Draw the result, to a .png, .pdf or .svg file.  [default FILE: capbound.png]",
+    ),
+]
+
+
+SnrDb = Annotated[float | None, Option(help="The SNR of a built-in channel.")]
+PowerDbm = Annotated[float | None, Option(help="For nlpn, the power instead.")]
+At = Annotated[float | None, Option(help="Call NAME with this value to get the channel.")]
+Method = Annotated[str, Option(help="mixture (both sides) or ndt (the paper's).")]
+Refine = Annotated[bool, Option("--refine", help="Add inputs where the grid loses rate.")]
+Feedback = Annotated[bool, Option("--feedback", help="Let an input depend on earlier outputs.")]
+Inputs = Annotated[list[str] | None, Option("--input", metavar="COL...", help="Input columns.")]
+Outputs = Annotated[
+    list[str] | None,
+    Option("--output", metavar="COL...", help="Output columns, or a pattern such as 't*'."),
+]
+NoHeader = Annotated[
+    bool | None,
+    Option(
+        "--no-header/--header",
+        help="The columns have no names: they are 1, 2, …",
+        show_default=False,
+    ),
+]
+Where = Annotated[
+    list[str] | None, Option(metavar="COL=VALUE", help="Keep only these rows; repeatable.")
+]
+Decimal = Annotated[str | None, Option(help="point or comma, where it is ambiguous.")]
+Sheet = Annotated[str | None, Option(help="The worksheet, where several fit.")]
+
+
+def channel_named(text: str, at: float | None) -> "Channel | ChannelWithMemory | str":
+    """A built-in channel's name as it is, or the channel that FILE.py:NAME gives."""
+    from capbound.files.simulator import load_channel
+
+    file, colon, name = text.rpartition(":")
+    if not colon and text.endswith(".py"):
+        raise ValueError(f"name the channel in the file, as in {text}:NAME")
+    if not colon and at is not None:
+        raise ValueError("--at applies only to FILE.py:NAME")
+    return load_channel(file, name, at) if colon else text
+
+
+def conditions(where: list[str] | None) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for column, value in _pairs("--where", where):
+        found.setdefault(column, []).append(value)
+    return found
+
+
+def _pairs(option: str, items: list[str] | None) -> list[tuple[str, str]]:
+    for item in items or []:
+        if "=" not in item:
+            raise ValueError(f"{option} needs NAME=VALUE, not {item!r}")
+    return [(key.strip(), value) for key, _, value in (item.partition("=") for item in items or [])]
+
+
+def settings(changes: list[str] | None) -> dict[str, Any]:
+    from capbound.params.reader import parse_yaml
+
+    return {key: parse_yaml(value) for key, value in _pairs("--set", changes)}
+
+
+def spell_out(words: Sequence[str]) -> list[str]:
+    """Rewrite `--input a b` and a bare `--plot` in the forms that Typer can parse."""
+    spelt: list[str] = []
+    repeating, several = None, ["--input", "--output", "--labels", "--probabilities"]
+    several += ["--at"] if list(words[:1]) == ["sweep"] else []
+    for word, following in zip(words, [*words[1:], "--"], strict=False):
+        if word.startswith("--"):
+            option = word.partition("=")[0]
+            repeating = option if option in several else None
+        elif repeating and spelt[-1] != repeating:
+            is_the_file = spelt[1].startswith("--") and Path(word).is_file()
+            spelt += [] if is_the_file else [repeating]
+        spelt.append(word)
+        if word == "--plot" and following.startswith("--"):
+            spelt.append("capbound.png")
+    return spelt
