@@ -235,6 +235,39 @@ stages:
         - results/tables/${key}.json: {cache: false}
       plots:
         - results/tables/${key}.csv: {cache: false, x: input, y: probability}
+  example_recording:
+    cmd: python examples/make_short_link.py
+    deps: [examples/make_short_link.py]
+    outs:
+      - data/short_link.csv: {cache: false}
+  recording:
+    foreach: ${recordings}
+    do:
+      cmd: python src/stage.py recording ${key}
+      deps:
+        - ${item.file}
+        - results/entries/recordings.${key}.json
+        - src/capbound/__init__.py
+        - src/capbound/core
+        - src/capbound/files
+        - src/capbound/learning
+        - src/capbound/mixture
+        - src/capbound/params/__init__.py
+        - src/capbound/params/entries.py
+        - src/capbound/params/reader.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/recording.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/rates
+        - src/capbound/runs/__init__.py
+        - src/capbound/runs/rates.py
+        - src/stage.py
+      params: [seed, "recordings.${key}", receiver]
+      metrics:
+        - results/recordings/${key}.json: {cache: false}
+      plots:
+        - results/recordings/${key}.csv: {cache: false, x: rate, y: receiver, template: bar_horizontal}
 
   # All that needs the channel's law. No training stage depends on these.
   baselines:
@@ -477,6 +510,8 @@ stages:
         - src/capbound/pipeline/__init__.py
         - src/capbound/pipeline/stages/__init__.py
         - src/capbound/pipeline/stages/plot.py
+        - src/capbound/rates/__init__.py
+        - src/capbound/rates/result.py
         - src/capbound/pipeline/store.py
         - src/capbound/plots
         - src/stage.py
@@ -488,3 +523,6 @@ stages:
   plot_table:
     foreach: ${tables}
     do: {<<: *plot, vars: [{group: tables}]}
+  plot_recording:
+    foreach: ${recordings}
+    do: {<<: *plot, vars: [{group: recordings}]}

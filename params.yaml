@@ -97,6 +97,12 @@ tables:
     file: data/memory_cell.csv
     input: voltage
     output: resistance
+recordings:
+  short_link:
+    file: data/short_link.csv
+    input: sent
+    output: received
+    labels: gray
 
 # The estimators.
 ndt:
@@ -205,6 +211,14 @@ memory:
   decoder_rounds: 21
   precision: 0.001
   max_evaluations: 3
+receiver:
+  max_memory: 64
+  hypotheses: 256
+  width: 64
+  steps: 600
+  stretches: 32
+  training_rows: 100000
+  symbols: 500000
 
 # Baselines, the example of Fig. 1, and the figures.
 exact:

@@ -48,7 +48,7 @@ def test_any_part_may_be_missing(tmp_path_factory, random, flow, windows):
             "where.7 is a key",
         ),
         (
-            TEXT[: TEXT.index("  memory_cell")] + TEXT[TEXT.index("\n# The estimators") :],
+            TEXT[: TEXT.index("  memory_cell")] + TEXT[TEXT.index("recordings:") :],
             "utf-8",
             "tables is empty",
         ),

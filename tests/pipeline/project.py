@@ -35,6 +35,8 @@ TINY = {
     "memory_points": {},
     "simulators": {},
     "tables": {},
+    "recordings": {},
+    "receiver": {"steps": 5},
 }
 
 

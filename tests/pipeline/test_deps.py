@@ -29,7 +29,7 @@ def test_every_stage_lists_what_it_reads_and_a_new_channel_is_one_file(tmp_path)
         lines[end:end] = [line.replace("poisson", "counts") for line in lines[start:end]]
     project.write("dvc.yaml", "".join(lines))
     real = yaml.safe_load((ROOT / "params.yaml").read_bytes())
-    project.change({group: real[group] for group in ("simulators", "tables")})
+    project.change({group: real[group] for group in ("simulators", "tables", "recordings")})
     project.change({"simulators": {"amplifier": {"sweep": [5]}}, "awgn": {"snr_db": [2.5]}})
     project.change({"counts": {"snr_db": [5], "setup": {}, "mixture": {}}})
     project.change({"memory_points": {"echo": {"channel": "dicode", "snr_db": 3}}})
@@ -43,10 +43,11 @@ def test_every_stage_lists_what_it_reads_and_a_new_channel_is_one_file(tmp_path)
     assert (project.folder / "figures/tables/memory_cell.pdf").read_bytes().startswith(b"%PDF")
     assert pd.read_csv(project.folder / "results/memory.csv")["point"].tolist() == ["echo"]
     assert "independent" in pd.read_csv(project.folder / "results/simulators/link.csv")
+    assert 1 < project.result("recordings/short_link.json")["gmi"] < 2.78
     locks = (yaml.safe_load(path.read_bytes()) for path in project.folder.rglob("dvc.lock"))
     stages = {stage["cmd"]: stage for lock in locks for stage in lock["stages"].values()}
     reads = [line.split("\t") for line in (tmp_path / "reads").read_text().splitlines()]
-    assert {f"python {command}" for command, *_ in reads} == set(stages)
+    assert {f"python {command}" for command, *_ in reads} == {c for c in stages if "stage.py" in c}
     for command, *files in reads:
         stage = stages[f"python {command}"]
         listed = ["params.yaml", *(dep["path"] for dep in stage["deps"])]

@@ -17,7 +17,8 @@ def preflight() -> Params:
     except UnicodeDecodeError:
         raise ValueError(f"params.yaml is not UTF-8, which DVC needs. {REMEDY}") from None
     pipeline = Path("dvc.yaml")
-    named = set(re.findall(r"\w+", pipeline.read_text("utf-8"))) if pipeline.exists() else set()
+    stages = pipeline.read_text("utf-8") if pipeline.exists() else ""
+    named = set(re.findall(r"\w+", stages))
     if "memory_points" in named:  # a point names its channel's section
         named |= {point["channel"] for point in params.content["memory_points"].values()}
     for edit in needed_edits(text):
@@ -25,7 +26,8 @@ def preflight() -> Params:
             raise ValueError(f"params.yaml: {edit.key} {edit.fault}. {REMEDY}")
     for group in FILE_ENTRIES:
         for name, entry in params.content[group].items():
-            if not Path(entry["file"]).is_file():
+            is_output = f"- {entry['file']}: " in stages
+            if not Path(entry["file"]).is_file() and not is_output:
                 raise ValueError(
                     f"params.yaml: {group}.{name}.file: there is no file {entry['file']}"
                 )

@@ -73,7 +73,7 @@ class Cores:
 
 def _serve(job: Job, log: str) -> None:
     os.setsid()  # a group of its own, which can be ended whole
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    process.after_parent(lambda: os.killpg(0, signal.SIGKILL))
     with Path(log).open("a") as file:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(file.fileno(), stream.fileno())
@@ -86,9 +86,3 @@ def _serve(job: Job, log: str) -> None:
     sys.argv = shlex.split(job.command)[1:]
     sys.path[:] = [str(Path("src").resolve()), *(p for p in sys.path if p != job.folder)]
     runpy.run_path(sys.argv[0], run_name="__main__")
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os.killpg(0, signal.SIGKILL)

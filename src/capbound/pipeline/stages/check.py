@@ -11,7 +11,7 @@ from capbound.pipeline.preflight import preflight
 
 
 def run(params: Params) -> None:
-    tables = preflight().content["tables"]
+    checked = preflight().content
     for sweep in SWEEPS:
         for method in methods(sweep):  # later stages depend on this folder, even for an empty sweep
             _keep(store.runs_folder(sweep, method))
@@ -19,7 +19,11 @@ def run(params: Params) -> None:
     # DVC's run cache overlooks a key named `size`, as in `where: {size: big}`, but not a file.
     folder = store.RESULTS / "entries"
     _keep(folder)
-    files = {folder / f"tables.{name}.json": entry for name, entry in tables.items()}
+    files = {
+        folder / f"{group}.{name}.json": entry
+        for group in ("tables", "recordings")
+        for name, entry in checked[group].items()
+    }
     for path in set(folder.glob("*.json")) - set(files):
         path.unlink()
     for path, entry in files.items():

@@ -6,15 +6,19 @@ from capbound.params.entries import SimulatorEntry
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.plots.capacity import simulator_figure
+from capbound.plots.rate import rate_figure
 from capbound.plots.result import result_figure
 from capbound.plots.settings import Figures
 from capbound.plots.style import save_both
+from capbound.rates.result import Rate
 
 
 def run(params: Params, group: str, name: str) -> None:
     folder, settings = store.RESULTS / group, params.section(Figures, "figures")
     if group == "tables":
         figure = result_figure(store.read_runs(folder / f"{name}.json")[0])
+    elif group == "recordings":
+        figure = rate_figure(Rate.load(folder / f"{name}.json"))
     else:
         entry = params.section(SimulatorEntry, group, name)
         table = pd.read_csv(folder / f"{name}.csv")
