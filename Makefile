@@ -5,13 +5,15 @@
 # make floors   the tests, on the lowest versions that pyproject.toml allows
 # make bench    time, memory and error, beside the baselines
 # make trust    the benchmarks of the interval, the warnings and black-box channels
+# make memory   the benchmarks of channels with memory (hours)
+# make rates    the benchmarks of recordings
 
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
-.PHONY: all fresh test lint floors bench trust setup
+.PHONY: all fresh test lint floors bench trust memory rates setup
 
 all fresh: setup
 	$(RUNNER) $(if $(filter fresh,$@),--force)
@@ -35,6 +37,12 @@ bench: setup
 
 trust: setup
 	"$(BIN)/python" -m benchmarks.trust
+
+memory: setup
+	for part in known unlike stress; do "$(BIN)/python" -m benchmarks.memory $$part; done
+
+rates: setup
+	"$(BIN)/python" -m benchmarks.rates
 
 setup: .venv/installed
 
