@@ -20,3 +20,8 @@ def cli(monkeypatch, capsys):
         return (stop.value.code, *capsys.readouterr())
 
     return run
+
+
+def pytest_make_parametrize_id(val, argname):
+    """A file's bytes make a poor name for a test, and may hold the time."""
+    return argname if isinstance(val, bytes) else None

@@ -22,7 +22,7 @@ def changed(setter, value, usual):
 
 def state():
     return (
-        torch.get_num_threads(), torch.get_default_dtype(), torch.get_default_device(),
+        torch.get_num_threads(), torch.get_default_dtype(), torch.empty(0).device,
         torch.is_grad_enabled(), torch.is_inference_mode_enabled(),
         torch.is_autocast_enabled("cpu"), torch.get_rng_state().tolist(), sys.float_info.min / 2,
     )  # fmt: skip

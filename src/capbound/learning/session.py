@@ -54,7 +54,7 @@ def open_session(seed: int, device: Device, report: Report | None = None) -> Ite
         place = choose_device(device)
         stack.enter_context(torch.autocast(place, enabled=False))
         stack.enter_context(torch.random.fork_rng(devices=None if place == "cuda" else []))
-        if torch.get_default_device().type != place:  # only then, since it slows every call
+        if torch.empty(0).device.type != place:  # only then, since it slows every call
             stack.enter_context(torch.device(place))
         stack.callback(torch.set_flush_denormal, sys.float_info.min / 2 == 0)
         torch.set_flush_denormal(True)  # a confident critic underflows, and that is slow

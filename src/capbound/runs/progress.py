@@ -16,24 +16,25 @@ def progress_bar(enabled: bool = True) -> Iterator[Report | None]:
         yield None
         return
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield _lines(console)
+        return
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
-    seen: set[str] = set()
     with Progress(
-        *columns,
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
+        *columns, TimeElapsedColumn(), console=console, transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task("starting", total=None)
+        yield lambda phase, done, total: bar.update(
+            task, description=phase, completed=done, total=total
+        )
 
-        def report(phase: str, done: int, total: int) -> None:
-            heading = phase.partition(":")[0]
-            if console.is_terminal:
-                bar.update(task, description=phase, completed=done, total=total)
-            elif heading not in seen:
-                seen.add(heading)
-                console.print(f"{heading} ...", markup=False, highlight=False)
 
-        yield report
+def _lines(console: Console) -> Report:
+    seen: set[str] = set()
+
+    def report(phase: str, done: int, total: int) -> None:
+        if (heading := phase.partition(":")[0]) not in seen:
+            seen.add(heading)
+            console.print(f"{heading} ...", markup=False, highlight=False)
+
+    return report
