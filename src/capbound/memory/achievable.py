@@ -1,13 +1,15 @@
 """The lower side: keep to the budget, train the decoder, and measure the rate on fresh blocks."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats
-from capbound.learning.session import Session, array
+from capbound.core.dual import tilt
+from capbound.learning.session import Session, array, tensor
 from capbound.learning.training import Adam
 from capbound.memory.bench import Bench
 from capbound.memory.decoder import AHEAD, SPAN, Decoder, spans
@@ -24,11 +26,38 @@ PROBE = 0.1  # a tilt whose effect on the cost is well clear of the noise
 MARGIN = 0.002  # under the budget, since overspending is charged at the whole rate
 
 
+def achievable_rates(
+    session: Session, bench: Bench, process: Process, binding: bool, settings: Memory
+) -> tuple[Floats, Floats, Floats]:
+    """In fresh blocks, the rate of the learned process and of independent inputs like its own."""
+    assert isinstance(process.policy, Policy)
+    if binding:
+        meet_budget(bench, process, process.policy)
+    counts = (
+        bench.run(process, 256, 4 * EDGE)
+        .sent[EDGE:]
+        .flatten()
+        .bincount(minlength=len(bench.points))
+    )
+    p = tilt(np.log(array(counts) + 1e-3), bench.link.excess)
+    draw, log_p = partial(bench.run_independent, p), tensor(np.log(np.maximum(p, 1e-30)))
+    decoder = train_decoder(
+        session, process, draw, log_p, settings, (2 * settings.decoder_rounds + 2) // 3
+    )
+    independent, _ = achieved(session, bench, process, decoder, draw, log_p, settings)
+    draw = partial(bench.run, process)
+    decoder = train_decoder(
+        session, process, draw, None, settings, settings.decoder_rounds, decoder
+    )
+    rates, p = achieved(session, bench, process, decoder, draw, None, settings)
+    return rates, independent, p
+
+
 def meet_budget(bench: Bench, process: Process, policy: Policy) -> None:
     """Tilt the policy by e^{−δ c}, for the δ at which its long-run cost is the budget."""
 
-    def overspent(tilt: float) -> float:
-        policy.offset -= tilt * bench.excess[:, None]
+    def overspent(delta: float) -> float:
+        policy.offset -= delta * bench.excess[:, None]
         return (
             bench.excess[bench.run(process, 512, 3 * EDGE).sent[EDGE // 2 :]].mean().item() + MARGIN
         )

@@ -12,6 +12,7 @@ from capbound.memory.process import Process
 from capbound.memory.sequences import CHUNK, Blocks, least_squares, past
 
 SPAN = 64  # uses of each chain that are decoded in one step
+GAIN = 2.0  # on the LSTM's inputs, whose weights start small
 AHEAD = 16  # outputs after those, which the backward LSTM reads first
 
 
@@ -32,7 +33,9 @@ def spans(
     """The blocks without their edges, `chains` at a time. `log_p` is for independent inputs."""
     window, length = process.window, len(blocks.sent)
     kinds = [one_hot(blocks.kinds[..., j], n) for j, n in enumerate(process.model.kinds) if n]
-    outputs = torch.cat([blocks.y, *kinds], -1)
+    # At a high SNR, what an output says changes sharply with its value.
+    waves = [wave(k * blocks.y) for k in (1.5, 3) for wave in (torch.sin, torch.cos)]
+    outputs = GAIN * torch.cat([blocks.y, *waves, *kinds], -1)
     past_x, past_y = past(blocks.x, window), past(blocks.y, window)
     ahead = past(blocks.y.flip(0), 2 * window).flip(0)
     for first in range(0, blocks.sent.shape[1], chains):

@@ -3,31 +3,28 @@
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from statistics import fmean
 
 import numpy as np
 from scipy.special import stdtrit
-from torch import Tensor
 
-from capbound.core.arrays import Floats
 from capbound.core.dual import most_entropy, tilt
 from capbound.core.link import ChannelWithMemory
-from capbound.core.result import Caveat, Result
+from capbound.core.result import Result
 from capbound.learning import caveats
 from capbound.learning.evaluation import TAIL, standard_error
 from capbound.learning.session import Session, array, tensor
 from capbound.memory import checks, game
-from capbound.memory.achievable import achieved, meet_budget, train_decoder
+from capbound.memory.achievable import achievable_rates
 from capbound.memory.alignment import MAX_WINDOW, look
 from capbound.memory.bench import Bench
-from capbound.memory.measure import EDGE, score, until_precise
+from capbound.memory.measure import EDGE, score
 from capbound.memory.player import Player, first_multiplier
-from capbound.memory.policy import Policy, Value
+from capbound.memory.policy import Value
 from capbound.memory.process import Process
-from capbound.memory.sequences import CHUNK, Blocks
+from capbound.memory.sequences import CHUNK
 from capbound.memory.settings import Memory
+from capbound.memory.upper import contest, dual_estimate
 
-CLEAR_WIN = 0.018  # nats
 EXAMPLE = 80  # uses of the learned process that a result keeps, for its plot
 
 
@@ -35,11 +32,12 @@ def memory(session: Session, link: ChannelWithMemory, feedback: bool, settings: 
     bench, process, first = _prepare(session, link, feedback, settings)
     even = game.play(session, bench, process, first, settings)
     # A rematch only serves Q, and the lower side changes the policy to meet the budget.
-    rates, independent, p = _lower(
-        session, bench, learned := deepcopy(process), first.gamma > 0, settings
+    learned = deepcopy(process)
+    rates, independent, p = achievable_rates(session, bench, learned, first.gamma > 0, settings)
+    best, gamma, climb = contest(session, bench, process, first, even, settings)
+    duals, gamma, warnings = dual_estimate(
+        session, bench, (learned, first.gamma), (best, gamma), settings
     )
-    best, gamma, climb = _contest(session, bench, process, first, even, settings)
-    duals, gamma, warnings = _upper(session, bench, (learned, first.gamma), (best, gamma), settings)
     warnings += checks.unsettled(climb)
 
     limit = most_entropy(link.excess)
@@ -100,8 +98,14 @@ def _prepare(
     _, later = bench.run_independent(p, 512, 2 * EDGE).chunks(window, EDGE)
     for name, predictor in (("channel", process.model), ("output", process.reference)):
         predictor.fit_filter(later)
-        report = partial(_report, session, f"learning the {name}", settings.model_rounds)
-        game.fit(predictor, draw, settings.model_rounds, settings.learning_rate, report)
+        game.fit(
+            session,
+            f"learning the {name}",
+            predictor,
+            draw,
+            settings.model_rounds,
+            settings.learning_rate,
+        )
     rate = max(score(process, draw()).log_ratio[CHUNK:].mean().item(), 0.01)
     value = Value(
         (points.shape[1] + len(seen.columns)) * window + 2 * settings.width, settings.width
@@ -112,103 +116,3 @@ def _prepare(
         process,
         Player(process.policy, value, excess, gamma, min(1.5 * rate, 0.5), settings.policy_rate),
     )
-
-
-def _contest(
-    session: Session, bench: Bench, process: Process, first: Player, even: float, settings: Memory
-) -> tuple[Process, float, list[float]]:
-    """The best Q with the policy that a search finds against it, γ, and the search's course.
-
-    Any Q gives a bound. So where the search beats Q clearly, Q learns from it and meets a new one.
-    """
-    matches = []
-    for rematches in reversed(range(settings.rematches + 1)):
-        winner = first.copy(game.SEARCH_RATE)
-        against = replace(deepcopy(process), policy=winner.policy)
-        climb = game.search(session, bench, against, winner, settings)
-        matches.append((against, winner.gamma, climb))
-        if not rematches or fmean(climb[-3:]) - even <= CLEAR_WIN:
-            break
-        even = game.play(session, bench, process, first, settings, winner)
-    return min(matches, key=lambda match: fmean(match[2][-3:]))
-
-
-def _upper(
-    session: Session,
-    bench: Bench,
-    first: tuple[Process, float],
-    found: tuple[Process, float],
-    settings: Memory,
-) -> tuple[Floats, float, list[Caveat]]:
-    """The best policy's dual estimate in fresh blocks, its γ, and what speaks against the model.
-
-    Both arguments are a process and its γ. A search can go astray, and then the first one is best.
-    """
-    chains, process = settings.chains // 2, first[0]
-
-    def paid(scorer: Process, blocks: Blocks, gamma: float) -> Tensor:
-        return score(scorer, blocks).log_ratio - gamma * bench.excess[blocks.sent]
-
-    usual, blocks = (bench.run(which, chains, settings.long) for which, _ in (first, found))
-    ours, theirs = (
-        paid(which, some, g)[EDGE:].mean(0)
-        for (which, g), some in ((first, usual), (found, blocks))
-    )
-    astray = standard_error(array(ours - theirs)) < (ours - theirs).mean().item()
-    (best, gamma), blocks = (first, usual) if astray else (found, blocks)
-
-    # A copy of f̂ learns this policy's blocks. It does the scoring, and its gain shows f̂'s error.
-    scorer = replace(best, model=deepcopy(best.model))
-    report = partial(_report, session, "checking the model", 1)
-    game.fit(scorer.model, partial(bench.run, best, chains, settings.long), 1, 0.002, report)
-    gain = (score(scorer, blocks).log_f - score(best, blocks).log_f)[EDGE:].mean().item()
-    scorer = scorer if gain > 0 else best
-    halves: list[Floats] = []
-
-    def duals(count: int) -> Floats:
-        rewards = paid(scorer, bench.run(best, count, settings.long), gamma)
-        halves.append(array(rewards[EDGE:].unflatten(0, (2, -1)).mean(1)))
-        return array(rewards[settings.long // 4 :].mean(0))
-
-    values = until_precise(session, duals, settings)
-    ranks, p = (
-        checks.ranks(process.model, usual),
-        tilt(np.zeros(len(bench.points)), bench.link.excess),
-    )
-    warnings = checks.poor_model(ranks, gain) + checks.long_memory(
-        checks.leftover_memory(usual, ranks, process.feedback),
-        checks.drift(np.hstack(halves)),
-        checks.hidden_state(bench, process.model, p),
-    )
-    return values, gamma, warnings
-
-
-def _lower(
-    session: Session, bench: Bench, process: Process, binding: bool, settings: Memory
-) -> tuple[Floats, Floats, Floats]:
-    """In fresh blocks, the rate of the learned process and of independent inputs like its own."""
-    assert isinstance(process.policy, Policy)
-    if binding:
-        meet_budget(bench, process, process.policy)
-    counts = (
-        bench.run(process, 256, 4 * EDGE)
-        .sent[EDGE:]
-        .flatten()
-        .bincount(minlength=len(bench.points))
-    )
-    p = tilt(np.log(array(counts) + 1e-3), bench.link.excess)
-    draw, log_p = partial(bench.run_independent, p), tensor(np.log(np.maximum(p, 1e-30)))
-    decoder = train_decoder(
-        session, process, draw, log_p, settings, (2 * settings.decoder_rounds + 2) // 3
-    )
-    independent, _ = achieved(session, bench, process, decoder, draw, log_p, settings)
-    draw = partial(bench.run, process)
-    decoder = train_decoder(
-        session, process, draw, None, settings, settings.decoder_rounds, decoder
-    )
-    rates, p = achieved(session, bench, process, decoder, draw, None, settings)
-    return rates, independent, p
-
-
-def _report(session: Session, phase: str, total: int, done: int) -> None:
-    session.report(phase, done, total)

@@ -29,11 +29,12 @@ SEARCH_RATE, SEARCH_CAUTION, SEARCH_BONUS = 0.006, 0.05, 0.002  # no setting can
 
 
 def fit(
+    session: Session,
+    phase: str,
     predictor: Predictor,
     draw: Callable[[], Blocks],
     rounds: int,
     rate: float,
-    report: Callable[[int], None],
 ) -> None:
     """Maximum likelihood, on new blocks in each round."""
     optimiser = Adam(predictor, rate, clip=1.0)
@@ -43,7 +44,7 @@ def fit(
             if index:  # the start of a block is not typical
                 elapsed = (done + index * CHUNK / len(blocks.sent)) / rounds
                 optimiser.step(-predicted.log_probability(uses).mean(), elapsed)
-        report(done + 1)
+        session.report(phase, done + 1, rounds)
 
 
 class Team(nn.Module):

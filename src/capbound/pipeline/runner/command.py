@@ -8,14 +8,14 @@ from threading import Event
 from typing import Annotated
 
 import typer
-from rich.progress import MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from capbound.core import process
 from capbound.pipeline import points
 from capbound.pipeline.preflight import preflight
 from capbound.pipeline.runner.cluster import Cluster
 from capbound.pipeline.runner.errors import StageError
-from capbound.pipeline.runner.ledger import open_ledger
+from capbound.pipeline.runner.ledger import Ledger, open_ledger
 from capbound.pipeline.runner.local import Cores
 from capbound.pipeline.runner.schedule import Place, Schedule
 
@@ -54,27 +54,26 @@ def main(
 def _settle(places: list[Place], targets: list[str], force: bool, stop: Event) -> None:
     """Go through the stages, and again if one of their inputs was edited meanwhile."""
     fresh: set[str] = set()
-    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
     for _ in range(MAX_PASSES):
-        with (
-            open_ledger(lambda: points.write_stages(preflight()), targets) as ledger,
-            Progress(*columns) as bar,
-        ):
-            task = bar.add_task("Stages", total=len(ledger.stages))
+        with open_ledger(lambda: points.write_stages(preflight()), targets) as ledger:
             ledger.forced = {stage.addressing for stage in ledger.stages if force} - fresh
-
-            def report(
-                name: str, output: str | None, task: TaskID = task, bar: Progress = bar
-            ) -> None:
-                bar.advance(task)
-                if output is not None:
-                    fresh.add(name)
-                    bar.console.print(
-                        f"ran {name}\n{output}".strip(), markup=False, highlight=False
-                    )
-
-            edited = Schedule(ledger, places, report, stop).run()
+            edited = _one_pass(ledger, places, stop, fresh)
         if not edited or stop.is_set():
             return
         print(f"{edited} changed during the run, so the stages are checked again.", flush=True)
     raise StageError(f"{edited} keeps changing while the stages run")
+
+
+def _one_pass(ledger: Ledger, places: list[Place], stop: Event, fresh: set[str]) -> str | None:
+    """With a progress bar. The stages that run are added to `fresh`."""
+    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns) as bar:
+        task = bar.add_task("Stages", total=len(ledger.stages))
+
+        def report(name: str, output: str | None) -> None:
+            bar.advance(task)
+            if output is not None:
+                fresh.add(name)
+                bar.console.print(f"ran {name}\n{output}".strip(), markup=False, highlight=False)
+
+        return Schedule(ledger, places, report, stop).run()
