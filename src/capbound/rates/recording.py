@@ -12,6 +12,7 @@ from capbound.core.arrays import Flags, Floats, as_numbers, real_columns
 MIN_ROWS = 1000
 MAX_OVERSAMPLING = 16
 MAX_COLUMNS = 64  # real ones, of all the samples of one symbol
+ROUNDING = 1e-12  # a column this much smaller than the others, as sin(π) is, counts as constant
 LENGTH_SLACK = 0.05  # a delay or a filter's tail may make one side this much longer
 
 
@@ -57,8 +58,8 @@ class Recording:
 
 
 def _matrix(arrays: Sequence[NDArray[Any]], name: str) -> Floats:
-    """Each array with its mean taken off in double precision, so that single precision will do."""
-    parts = []
+    """With the mean taken off in double precision, so that single precision will do."""
+    columns: list[Floats] = []
     for given in arrays:
         array = as_numbers(given, name)
         if array.ndim not in (1, 2) or not array.size:
@@ -67,10 +68,20 @@ def _matrix(arrays: Sequence[NDArray[Any]], name: str) -> Floats:
             )
         if array.ndim == 2 and len(array) < min(array.shape[1], MAX_COLUMNS):
             array = array.T  # a row for each stream
-        parts.append(_scaled(real_columns(_without_padding(array, name))))
-    if len({len(part) for part in parts}) > 1:
-        raise ValueError(f"the columns of {name} differ in length: {[len(part) for part in parts]}")
-    return parts[0] if len(parts) == 1 else np.hstack(parts)
+        columns += list(real_columns(_without_padding(array, name)).T)
+    lengths = [len(column) for column in columns]
+    if len(set(lengths)) > 1:
+        raise ValueError(f"the columns of {name} differ in length: {lengths}")
+    sizes = np.array([column.std() for column in columns])
+    if len(sizes) % 2 == 0:  # I and Q keep their common scale, unless they are in different units
+        pairs = sizes.reshape(-1, 2)
+        alike = 100 * pairs.min(axis=1) > pairs.max(axis=1)
+        pairs[alike] = np.sqrt((pairs[alike] ** 2).mean(axis=1, keepdims=True))
+    scaled = np.zeros((lengths[0], len(columns)), np.float32)
+    for j, (column, size) in enumerate(zip(columns, sizes, strict=True)):
+        if size > ROUNDING * sizes.max() and np.ptp(column):
+            scaled[:, j] = (column - column.mean()) / size
+    return scaled
 
 
 def _without_padding(array: NDArray[Any], name: str) -> NDArray[Any]:
@@ -85,13 +96,3 @@ def _without_padding(array: NDArray[Any], name: str) -> NDArray[Any]:
             "without gaps"
         )
     return array[:end]
-
-
-def _scaled(columns: Floats) -> Floats:
-    some = columns[:: max(len(columns) // 100_000, 1) | 1]
-    centre = some.mean(axis=0)
-    size = np.sqrt(((some - centre) ** 2).mean()) or 1.0
-    scaled = np.empty(columns.shape, np.float32)
-    for start in range(0, len(columns), 2**20):
-        scaled[start : start + 2**20] = (columns[start : start + 2**20] - centre) / size
-    return scaled

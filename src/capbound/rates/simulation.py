@@ -79,8 +79,7 @@ def aligned_simulation(
     stream = Stream(
         slice(0, points.shape[1]), sent, points, log_p, None if bits is None else bits[used]
     )
-    # Two columns are I and Q, and keep their common scale.
-    outputs = Recording.from_columns([points[sent]], [y] if y.shape[1] == 2 else list(y.T)).y
+    outputs = Recording.from_columns([points[sent]], [y]).y
     recording = Recording(points[sent], outputs, [], counted)
     lag = None if counted is None else find_delay(recording.x, outputs)
     data = align(recording, [stream], -log_p[sent], lag or 0, None if counted is None else ahead)
