@@ -24,6 +24,7 @@ class LineLaw:
 
     nodes: Callable[[float, float, float], Floats]
     log_weight: Callable[[Floats, Floats], Floats]
+    sigma: float | None = None  # of the noise, if that is additive and Gaussian
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ def gaussian_law(sigma: float) -> LineLaw:
             low - 9 * sigma, high + 9 * sigma, sigma / (4 * fineness)
         ),
         log_weight=lambda y, x: -(((y - x) / sigma) ** 2) / 2,
+        sigma=sigma,
     )
 
 

@@ -4,11 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capbound.core.channel import Channel
+from capbound.core.arrays import Floats
+from capbound.core.channel import Channel, NormCost
 from capbound.core.dual import dual_bound
-from capbound.core.laws import LineLaw, RingLaw
+from capbound.core.laws import LineLaw, OutOfReachError, RingLaw
 from capbound.core.result import Result
 from capbound.exact.quadrature import quadrature
+from capbound.exact.tails import WholeLine
+
+ALL = "all inputs"
 
 
 class Audit(NamedTuple):
@@ -39,4 +43,20 @@ def audit(
         return dual_bound(divergences, excess).value, on_grid.value, over
 
     upper, grid_upper, over = bounds(fineness)
+    if over != ALL and (both := _on_whole_line(channel, law, atoms, weights, fineness)):
+        return Audit(both[0], abs(both[0] - both[1]), ALL, grid_upper)
     return Audit(upper, abs(upper - bounds(fineness / 2)[0]), over, grid_upper)
+
+
+def _on_whole_line(
+    channel: Channel, law: LineLaw | RingLaw, atoms: Floats, weights: Floats, fineness: float
+) -> list[float] | None:
+    """At this fineness and at half of it. None where the tail argument does not apply."""
+    if isinstance(law, RingLaw) or law.sigma is None or channel.cost != NormCost(2):
+        return None
+    assert channel.budget is not None
+    problem = (law.sigma, channel.budget, channel.inputs[:, 0], atoms[:, 0], weights)
+    try:
+        return [WholeLine(*problem, law.sigma / (k * fineness)).least_bound() for k in (4, 2)]
+    except OutOfReachError:
+        return None
