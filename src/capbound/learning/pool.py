@@ -1,5 +1,6 @@
 """Channel outputs, grouped by the input that produced them."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,12 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.channel import Channel, Sampler
+from capbound.core.channel import Channel, Differentiable, Sampler
 
 ROWS_PER_CALL = 16_384  # enough to hide Python's overhead, and few enough to stay in the cache
 PILOT_ROWS = 300
 CHECK_ROWS = 16_384  # for a scaling, or a look at how training goes
 BLOCKS = 32
+PAIRED_BLOCKS = 16  # fewer, since each costs a call of the simulator for every input
+MIN_CELLS = 81  # that a group of outputs in the plane is thinned to
+GOLDEN = 0.618034  # its multiples, modulo 1, spread evenly
 MAX_VALUES = 2**25  # in a stock: 256 MiB
 
 
@@ -70,16 +74,49 @@ def draw(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Flo
     return np.concatenate(list(calls)).reshape(len(x), size, -1)
 
 
-def thin(y: Floats, factor: int, rng: np.random.Generator) -> Floats:
-    """Sort each group of scalar outputs, and keep one row in about `factor`.
+def draw_paired(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """As `draw`, with the same random numbers at every input.
+
+    Each input's rows have the law that they had. But their luck is now shared, so it cancels in a
+    difference between inputs.
+    """
+    if isinstance(sample, Differentiable):
+        noise = sample.noise(size, rng)
+        return np.stack([sample.transmit(np.tile(row, (size, 1)), noise, np) for row in x])
+    own = rng.spawn(1)[0]
+    start, groups = own.bit_generator.state, []
+    for row in x:
+        own.bit_generator.state = start
+        groups.append(draw(sample, row[None], size, own))
+    return np.concatenate(groups)
+
+
+def thin(y: Floats, factor: int, rng: np.random.Generator, paired: bool = False) -> Floats:
+    """Put each group of outputs in order, and keep one row in about `factor`.
 
     A mean over the rows kept is unbiased, and nearly as precise as one over all of them. Sampling
-    is cheap and the critic is not, so this buys precision. Vectors have no order, and are all kept.
+    is cheap and the critic is not, so this buys precision. Beyond two columns, all rows are kept.
     """
-    if y.shape[2] > 1:
+    size, columns = y.shape[1:]
+    if columns > 2 or (columns == 2 and size < 2 * MIN_CELLS):
         return y
-    size = y.shape[1]
+    if columns == 2:
+        return _one_from_each_cell(y, max(size // factor, MIN_CELLS), rng, paired)
     return Pool.from_groups(np.sort(y, axis=1)).batch(max(size // factor, min(size, 512)), rng)
+
+
+def _one_from_each_cell(y: Floats, cells: int, rng: np.random.Generator, paired: bool) -> Floats:
+    """Cut each group into equal strips along one column, and each strip along the other."""
+    side = math.isqrt(cells)
+    n, height = len(y), y.shape[1] // side
+    y = y[:, : side * height]
+    order = y[..., 0].argsort(axis=1) + side * height * np.arange(n)[:, None]
+    y, order = y.reshape(-1, 2), order.reshape(n, side, height)
+    # Each strip starts at another cell, or evenly spaced rows of the result would lie on a line.
+    cell = (np.arange(side) + (np.arange(side)[:, None] * GOLDEN * side).astype(int)) % side
+    places = (cell + rng.random((1 if paired else n, side, side))) * height / side
+    within = np.take_along_axis(y[:, 1][order].argsort(axis=2), places.astype(int), axis=2)
+    return y[np.take_along_axis(order, within, axis=2).reshape(n, -1)]
 
 
 def try_out(channel: Channel, rng: np.random.Generator) -> None:
@@ -99,12 +136,18 @@ def pilot(channel: Channel, rows: int, rng: np.random.Generator) -> Pool:
 
 
 def blocks(
-    channel: Channel, samples: int, thinning: int, rng: np.random.Generator
+    channel: Channel,
+    samples: int,
+    thinning: int,
+    rng: np.random.Generator,
+    count: int = BLOCKS,
+    paired: bool = False,
 ) -> Iterator[Floats]:
     """`samples` fresh outputs in all, thinned, as independent blocks (inputs, rows, columns)."""
-    size = max(samples // (len(channel.inputs) * BLOCKS), 1)
-    for _ in range(BLOCKS):
-        yield thin(draw(channel.sample, channel.inputs, size, rng), thinning, rng)
+    size = max(samples // (len(channel.inputs) * count), 1)
+    for _ in range(count):
+        y = (draw_paired if paired else draw)(channel.sample, channel.inputs, size, rng)
+        yield thin(y, thinning, rng, paired)
 
 
 def stock(channel: Channel, samples: int, thinning: int, rng: np.random.Generator) -> Pool:

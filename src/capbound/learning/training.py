@@ -94,12 +94,13 @@ def train_until_converged(
     max_steps: int,
     tolerance: float,
     known_gap: Callable[[], float] = lambda: -math.inf,
+    twice: bool = True,
 ) -> float:
     """Rounds of `run`, each twice as long as the last, keeping the weights with the best score.
 
     Returns what still seems to be missing: the last round's gain, or `known_gap` if that is more.
-    From the second round on, training ends once that is within the tolerance, or once a round does
-    clear harm, which means that the samples are used up.
+    Training ends once that is within the tolerance, or once a round does clear harm, which means
+    that the samples are used up. With `twice`, the first round cannot end it.
     """
     best_score, best_weights, done = score(), optimiser.weights.clone(), 0
     while True:
@@ -110,6 +111,7 @@ def train_until_converged(
             best_score, best_weights = best_score + gain, optimiser.weights.clone()
         optimiser.weights.copy_(best_weights)
         shortfall = max(gain, known_gap())
-        if done + steps == max_steps or (done and (shortfall <= tolerance or gain < -tolerance)):
+        settled = shortfall <= tolerance or gain < -tolerance
+        if done + steps == max_steps or (settled and (done or not twice)):
             return shortfall
         done, steps = done + steps, 2 * steps

@@ -1,10 +1,12 @@
 """Train the critic to tell which input produced an output, until it stops improving."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import cross_entropy
 
 from capbound.core.arrays import Floats
 from capbound.learning.critics import FactoredCritic, size_factor
@@ -12,9 +14,12 @@ from capbound.learning.pool import CHECK_ROWS, Pool
 from capbound.learning.scaling import Scaler
 from capbound.learning.session import Session, array
 from capbound.learning.training import Adam, train, train_until_converged
+from capbound.mixture.gaussians import MAX_COLUMNS
 from capbound.mixture.neighbours import neighbour_information
 from capbound.mixture.scores import Scorer
 from capbound.mixture.settings import Classifier
+
+RIVAL_BIAS = 0.015  # with many inputs or columns, neighbours beat even the true law by this much
 
 
 class Trained(NamedTuple):
@@ -23,35 +28,48 @@ class Trained(NamedTuple):
 
 
 def train_classifier(
-    session: Session, inputs: Floats, pool: Pool, validation: Pool, settings: Classifier
+    session: Session,
+    inputs: Floats,
+    pool: Pool,
+    validation: Pool,
+    settings: Classifier,
+    start: Scorer | None = None,
 ) -> Trained:
-    """Train until the rate on the validation rows settles, and nearest neighbours see no more."""
+    """Train until the rate on the validation rows settles, and nearest neighbours see no more.
+
+    Given a `start`, the network learns what that leaves, and how far to trust it.
+    """
     n, rng = len(inputs), session.rng
     scale = Scaler(pool.batch(max(CHECK_ROWS // n, 8), rng))
     validation = validation.at_most(max(4 * CHECK_ROWS // n, 32), rng)
     balanced = validation.at_most(min(validation.counts.min(), max(CHECK_ROWS // n, 512)), rng)
     scaled = array(scale(balanced.y)).reshape(n, balanced.counts[0], -1)
     rival = neighbour_information(scaled * scale.reach, rng).ravel()
+    rival -= 0 if start is None else RIVAL_BIAS
     # The spread at one input hides detail where the output has several modes; the rival does not.
     reach = np.maximum(scale.reach, np.exp(rival.mean() / len(scale.reach)))
     critic = FactoredCritic(inputs, reach, settings)
     scorer = Scorer(lambda y: critic.g(scale(y)), critic.keys)
+    if start is not None:
+        critic.trust = trust = torch.nn.Parameter(torch.ones(()))
+        scorer = replace(scorer, start=start, weight=lambda: trust)
     optimiser = Adam(critic, settings.learning_rate)
     size = max(size_factor(len(reach)) * settings.batch // n, 1)
     labels, uniform = torch.arange(n).repeat_interleave(size), np.full(n, 1 / n)
 
-    def loss(y: Tensor) -> Tensor:
-        value = torch.nn.functional.cross_entropy(critic(y)[None], labels[None])
+    def loss(y: Floats) -> Tensor:
+        if start is None:
+            value = cross_entropy(critic(scale(y))[None], labels[None])
+        else:
+            value = cross_entropy(scorer.frozen()(y), labels)
         session.history.append(np.log(n) - value.item())
         return value
 
-    def draw() -> Tensor:
-        return scale(pool.batch(size, rng).reshape(n * size, -1))
+    def draw() -> Floats:
+        return pool.batch(size, rng).reshape(n * size, -1)
 
     def rival_lead() -> float:
-        lead = rival - np.concatenate(
-            [part.log_ratios(uniform) for part in scorer.scores(balanced)]
-        )
+        lead = rival - scorer.uniform_terms(balanced)
         return float(lead.mean() - 3 * lead.std() / np.sqrt(len(lead)))
 
     shortfall = train_until_converged(
@@ -62,5 +80,6 @@ def train_classifier(
         settings.max_steps,
         settings.tolerance,
         rival_lead,
+        twice=start is None or len(reach) > MAX_COLUMNS,
     )
     return Trained(scorer, shortfall)

@@ -8,37 +8,54 @@ from capbound.core.channel import Channel
 from capbound.core.result import Result
 from capbound.learning import caveats
 from capbound.learning.evaluation import block_divergences, summarise
-from capbound.learning.pool import BLOCKS, CHECK_ROWS, Pool, blocks, pilot, stock
+from capbound.learning.pool import BLOCKS, CHECK_ROWS, Pool, pilot, stock
 from capbound.learning.session import Session
 from capbound.mixture.classifier import Trained, train_classifier
-from capbound.mixture.distribution import fit_distribution
-from capbound.mixture.settings import Mixture
+from capbound.mixture.distribution import Model, fit_distribution
+from capbound.mixture.gaussians import best_start
+from capbound.mixture.large import Meter, block_rates, evaluate_paired, fit_on_fresh
+from capbound.mixture.settings import Mixture, Survey
 
-SHARED_BY = 128  # beyond this many inputs, each keeps its share of the samples
+SHARED_BY = 128  # beyond this many inputs, the samples grow with their number
+MAX_GROWTH = 48_000_000
+FEW_INPUTS = 64
+MODEL_ROWS = 12_000
+MAX_KEYS, SURVEY_KEYS = 32_768, 1024
+TRAINING_ROWS = 3_000_000
+MANY_COLUMNS = 32  # beyond this, an output counts as several samples
+WORTH_ITS_TIME = 0.1  # of `tolerance`: the least gain for which a slower critic is kept
 
 
 def mixture(session: Session, channel: Channel, settings: Mixture) -> Result:
     """Train the critic, fit p, and evaluate both sides on samples used for nothing else."""
     samples = sample_budget(channel, settings)
     (scorer, shortfall), pool = learn_ratios(session, channel, settings)
-    gap = settings.slack / np.sqrt(samples / len(channel.inputs))
-    p = fit_distribution(session, scorer, pool, channel.excess(), gap)
-    del pool
-    moments = []
-    for y in blocks(channel, samples, settings.thinning, session.rng):
-        moments.append(scorer.moments(Pool.from_groups(y), p))
-        session.report("evaluating", len(moments), BLOCKS)
-    rates = np.array([p @ block.mean for block in moments])
-    result = summarise(
-        "mixture", channel.inputs, channel.excess(), block_divergences(moments), p, rates
-    )
+    meter = Meter(session, scorer, channel, settings.thinning)
+    if is_large(pool):
+        samples = samples * MANY_COLUMNS // max(pool.y.shape[1], MANY_COLUMNS)
+        model = Model(scorer, pool, session.rng, MODEL_ROWS)
+        del pool
+        p = fit_on_fresh(meter, model, samples, settings.slack)
+        divergences, rates = evaluate_paired(meter, p, samples)
+    else:
+        gap = settings.slack / np.sqrt(samples / len(channel.inputs))
+        p = fit_distribution(session, scorer, pool, channel.excess(), gap)
+        moments = meter("evaluating", p, samples, BLOCKS)
+        divergences, rates = block_divergences(moments), block_rates(moments, p)
+    result = summarise("mixture", channel.inputs, channel.excess(), divergences, p, rates)
     remedy = "Raise mixture.max_steps or mixture.width."
     return replace(result, warnings=caveats.critic(shortfall, remedy))
 
 
+def is_large(pool: Pool) -> bool:
+    return len(pool.counts) > FEW_INPUTS or pool.y.shape[1] > 1
+
+
 def sample_budget(channel: Channel, settings: Mixture) -> int:
-    """How many samples to evaluate on. Half as many more are drawn to train on."""
-    return int(settings.samples * max(len(channel.inputs) / SHARED_BY, 1))
+    """How many samples to evaluate on."""
+    shares = len(channel.inputs) / SHARED_BY
+    grown = min(settings.samples * min(shares, np.sqrt(2 * shares)), MAX_GROWTH)
+    return int(max(grown, settings.samples))
 
 
 def learn_ratios(session: Session, channel: Channel, settings: Mixture) -> tuple[Trained, Pool]:
@@ -46,5 +63,19 @@ def learn_ratios(session: Session, channel: Channel, settings: Mixture) -> tuple
     samples = sample_budget(channel, settings)
     session.report("sampling", 0, 1)
     validation = pilot(channel, min(4 * CHECK_ROWS, samples // 8), session.rng)
-    pool = stock(channel, samples // 2, settings.thinning, session.rng)
-    return train_classifier(session, channel.inputs, pool, validation, settings), pool
+    if not is_large(validation):
+        pool = stock(channel, samples // 2, settings.thinning, session.rng)
+        return train_classifier(session, channel.inputs, pool, validation, settings), pool
+    rows = min(samples // 2, max(TRAINING_ROWS, CHECK_ROWS * len(channel.inputs)))
+    pool = stock(channel, rows, min(settings.thinning, 4), session.rng)
+    least = WORTH_ITS_TIME * settings.tolerance
+    brief = isinstance(settings, Survey)
+    start = best_start(session, pool, validation, least, SURVEY_KEYS if brief else MAX_KEYS)
+    if brief and start.shortfall > settings.tolerance:
+        return train_classifier(session, channel.inputs, pool, validation, settings), pool
+    scorer, shortfall = train_classifier(
+        session, channel.inputs, pool, validation, settings, start.scorer
+    )
+    gain = float(scorer.uniform_terms(validation).mean()) - start.rate
+    shortfall = max(shortfall, start.shortfall - gain)
+    return Trained(scorer if gain > least else start.scorer, shortfall), pool

@@ -17,7 +17,7 @@ from capbound.learning.evaluation import Moments
 from capbound.learning.pool import Pool
 from capbound.learning.session import array, tensor
 
-ROWS = 2048  # scored at a time, so that the activations stay in the cache
+ROWS, VALUES = 2048, 2**18  # scored at a time, so that the activations stay in the cache
 FLOOR = -30.0  # on a score below its row's best; it limits the pull of one wild row
 
 
@@ -51,21 +51,56 @@ class Scores:
 
 @dataclass(frozen=True)
 class Scorer:
-    """s(y, x_j) = ⟨features(y), keys_j⟩: a trained critic, on outputs as they come."""
+    """s(y, x_j) = ⟨features(y), keys_j⟩: a trained critic, on outputs as they come.
+
+    The scores of `start`, if any, are added, times `weight()`.
+    """
 
     features: Callable[[Floats], Tensor]
     keys: Callable[[], Tensor]  # a row for each input
+    start: "Scorer | None" = None
+    weight: Callable[[], Tensor | float] = lambda: 1.0
+
+    def frozen(self) -> Callable[[Floats], Tensor]:
+        """y ↦ s, with shape (rows, inputs), for the keys as they are now."""
+        keys, start = self.keys().T, None if self.start is None else self.start.frozen()
+
+        def at(y: Floats) -> Tensor:
+            s = self.features(y) @ keys
+            return s if start is None else s + self.weight() * below_best(start(y), FLOOR)
+
+        return at
+
+    def quickest_order(self, y: Floats) -> Indices | slice:
+        return slice(None) if self.start is None else self.start.quickest_order(y)
 
     @torch.no_grad()
-    def scores(self, pool: Pool, rows: int = ROWS) -> Iterator[Scores]:
+    def scores(
+        self, pool: Pool, rows: int | None = None, order: Indices | slice = slice(None)
+    ) -> Iterator[Scores]:
         """The pool's scores, `rows` at a time. A pool with fewer inputs has the first ones."""
-        keys, every_label = self.keys()[: len(pool.counts)].T, pool.labels
+        at, y, every_label, n = self.frozen(), pool.y[order], pool.labels[order], len(pool.counts)
+        rows = rows or min(ROWS, max(VALUES // n, 256))
         for start in range(0, len(pool.y), rows):
             labels = every_label[start : start + rows]
-            s = self.features(pool.y[start : start + rows]) @ keys
-            s = s.sub_(s.amax(1, keepdim=True)).clamp_(min=FLOOR)
+            s = below_best(at(y[start : start + rows])[:, :n], FLOOR)
             own = array(s.gather(1, torch.as_tensor(labels)[:, None])[:, 0])
             yield Scores(s.exp_(), own, labels, 1 / pool.counts[labels])
 
     def moments(self, pool: Pool, p: Floats) -> Moments:
-        return Moments(*np.sum([part.moments(p) for part in self.scores(pool)], axis=0))
+        parts = self.scores(pool, order=self.quickest_order(pool.y))
+        return Moments(*np.sum([part.moments(p) for part in parts], axis=0))
+
+    def uniform_terms(self, pool: Pool) -> Floats:
+        """T_j(y) at each row, for a uniform input: critics are compared by its mean."""
+        uniform = np.full(len(pool.counts), 1 / len(pool.counts))
+        order, terms = self.quickest_order(pool.y), np.empty(len(pool.y))
+        terms[order] = np.concatenate(
+            [s.log_ratios(uniform) for s in self.scores(pool, None, order)]
+        )
+        return terms
+
+
+def below_best(s: Tensor, floor: float) -> Tensor:
+    """Each row less its largest value, in place."""
+    return s.sub_(s.amax(1, keepdim=True)).clamp_(min=floor)

@@ -1,0 +1,98 @@
+"""Many inputs, or a vector output: each divergence is noisy, and their maximum reads high.
+
+The noise counts twice: once in the p that is fitted to it, and once in the evaluation. Both
+therefore compare the inputs on shared random numbers, and the fit ignores what is only noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from capbound.core.arrays import Floats
+from capbound.core.channel import Channel
+from capbound.core.dual import tilt
+from capbound.learning.evaluation import Moments, block_divergences, standard_error
+from capbound.learning.pool import PAIRED_BLOCKS, Pool, blocks
+from capbound.learning.session import Session
+from capbound.mixture.distribution import Model
+from capbound.mixture.scores import Scorer
+
+PASSES = ((1 / 16, 4), (1 / 4, 8), (1, PAIRED_BLOCKS))  # a share of the samples, and its blocks
+MIN_SIGNAL = 0.25
+MARGIN = 2.0  # standard errors
+MAX_FAULT = 0.03
+RATE_SHARE = 1 / 4  # of the samples
+MAX_RATE_SAMPLES = 2_000_000
+
+
+class Meter(NamedTuple):
+    """Takes the critic's moments on fresh samples."""
+
+    session: Session
+    scorer: Scorer
+    channel: Channel
+    thinning: int
+
+    def __call__(
+        self, phase: str, p: Floats, samples: float, count: int, paired: bool = False
+    ) -> list[Moments]:
+        """For each of `count` independent blocks."""
+        moments, rng = [], self.session.rng
+        for y in blocks(self.channel, int(samples), self.thinning, rng, count, paired):
+            moments.append(self.scorer.moments(Pool.from_groups(y), p))
+            self.session.report(phase, len(moments), count)
+        return moments
+
+
+def block_rates(moments: list[Moments], p: Floats) -> Floats:
+    return np.array([p @ block.mean for block in moments])
+
+
+def leads(moments: list[Moments], p: Floats) -> Floats:
+    """D_j less the rate of p, with shape (blocks, inputs). The luck that they share cancels."""
+    return block_divergences(moments) - block_rates(moments, p)[:, None]
+
+
+def benefit_of_doubt(moments: list[Moments]) -> Floats:
+    """What to add to D_j, so that the fit errs towards covering the inputs that it is unsure of.
+
+    They are the rare ones, so it costs little. A large E_q e^{T_j} is the critic's fault: if it
+    counted against j, then j would become rarer, and the fault larger.
+    """
+    return np.maximum(np.log(np.mean([block.mean_exp for block in moments], axis=0)) - MAX_FAULT, 0)
+
+
+def without_noise(measured: Floats, excess: Floats) -> tuple[Floats, float]:
+    """The blocks' mean, shrunk towards a line in the cost, and the share that is kept.
+
+    On that line p is optimal. The share is James and Stein's (1961).
+    """
+    mean, terms = measured.mean(axis=0), np.column_stack([np.ones(len(excess)), excess])
+    line = terms @ np.linalg.lstsq(terms, mean)[0]
+    noise = np.mean(standard_error(measured) ** 2) * max(len(mean) - 4, 0)
+    share = max(1 - noise / (np.sum((mean - line) ** 2) + 1e-30), 0.0)
+    return line + share * (mean - line), share
+
+
+def fit_on_fresh(meter: Meter, model: Model, samples: int, slack: float) -> Floats:
+    """Correct the model on more and more new samples, while they show more than noise."""
+    excess = meter.channel.excess()
+    p = tilt(np.zeros(len(excess)), excess)
+    for index, (part, count) in enumerate(PASSES):
+        moments = meter("fitting the input distribution", p, part * samples, count, paired=True)
+        measured = leads(moments, p)
+        divergences, signal = without_noise(measured, excess)
+        margin = MARGIN * signal * np.sqrt(part) * standard_error(measured)
+        model.correct(p, divergences + margin + benefit_of_doubt(moments))
+        p = model.best(excess, slack / np.sqrt(part * samples / len(excess)), p)
+        if index and signal < MIN_SIGNAL:
+            break
+    return p
+
+
+def evaluate_paired(meter: Meter, p: Floats, samples: int) -> tuple[Floats, Floats]:
+    """Each block's divergences and rate. The rate has samples of its own, which are unpaired."""
+    unpaired = min(RATE_SHARE * samples, MAX_RATE_SAMPLES)
+    rates = block_rates(meter("evaluating the rate", p, unpaired, PAIRED_BLOCKS), p)
+    moments = meter("evaluating", p, samples, PAIRED_BLOCKS, paired=True)
+    return leads(moments, p) + rates[:, None], rates

@@ -1,0 +1,76 @@
+"""Scores from a mixture of Gaussians for each input, at the cost of the near components alone.
+
+Each component is lowered by its value at `CUT` deviations, and is zero from there on. So a
+component that is left out would have added exactly nothing, and the score depends on y alone.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capbound.core.arrays import Floats, Indices
+from capbound.learning.session import tensor
+from capbound.mixture.scores import Scorer
+
+CUT = 6.0
+SIDE = 48  # of the grid of tiles on the plane
+ROWS = 256  # share a shortlist
+
+
+class Tiles:
+    """Which components reach into each tile of the plane."""
+
+    def __init__(self, means: Floats, covariances: Floats) -> None:
+        spans = CUT * np.sqrt(covariances.diagonal(axis1=1, axis2=2))
+        low = (means - spans).min(axis=0)
+        step = ((means + spans).max(axis=0) - low) / SIDE
+        self.low, self.step = tensor(low), tensor(step)
+        # In each component's own deviations: to a tile's centre, less the most to its corners.
+        white = tensor(np.linalg.inv(np.linalg.cholesky(covariances)))
+        corners = tensor(np.array([step, step * [1, -1]]).T / 2)
+        slack, origins = (white @ corners).norm(dim=1).amax(1), white @ tensor(means)[..., None]
+        centres = self.low + self.step * (torch.cartesian_prod(*[torch.arange(SIDE)] * 2) + 0.5)
+        strips = (
+            (CUT + slack) ** 2 > (white @ strip.T - origins).square().sum(1).T
+            for strip in centres.split(SIDE)
+        )
+        self.reached = torch.cat(list(strips)).cpu().numpy()
+
+    def of(self, u: Tensor) -> Indices:
+        """Each row's tile. A row outside them all, where every component is zero, has any."""
+        i, j = ((u - self.low) / self.step).clamp(0, SIDE - 1).long().T
+        return (i * SIDE + j).cpu().numpy()
+
+    def near(self, u: Tensor) -> Tensor:
+        """The components that are not zero at every one of these rows, and a few more."""
+        return torch.as_tensor(np.flatnonzero(self.reached[np.unique(self.of(u))].any(axis=0)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixtureScorer(Scorer):
+    """A key is one component's, and the features start with (1, u) for the whitened output u."""
+
+    owners: Tensor  # each key's input
+    peaks: Tensor  # the most that each key scores
+    tiles: Tiles | None  # None: every key is scored
+
+    def quickest_order(self, y: Floats) -> Indices | slice:
+        """Tile by tile, so that the rows that share a shortlist lie close together."""
+        if self.tiles is None:
+            return slice(None)
+        return self.tiles.of(self.features(y)[:, 1:3]).argsort(kind="stable")
+
+    def frozen(self) -> Callable[[Floats], Tensor]:
+        keys, edges = self.keys(), (self.peaks - CUT**2 / 2).exp()[:, None]
+        inputs, background = int(self.owners.max()) + 1, max(float(edges.median()), 1e-30)
+
+        def densities(features: Tensor) -> Tensor:
+            near = slice(None) if self.tiles is None else self.tiles.near(features[:, 1:3])
+            terms = (keys[near] @ features.T).clamp_(-60, 60).exp_().sub_(edges[near]).relu_()
+            total = torch.full((inputs, len(features)), background / inputs)
+            return total.index_add_(0, self.owners[near], terms).T
+
+        return lambda y: torch.cat([*map(densities, self.features(y).split(ROWS))]).log_()
