@@ -32,17 +32,17 @@ nlpn:
     length_km: 5000
   ndt:
     fast:
-      samples: 2000000
-      steps: 1300
-      ndt_learning_rate: 0.001
+      samples: 16000000
+      steps: 500
+      ndt_learning_rate: 0.002
       ndt_reach: 8
       ndt_shift: 0.3
-      weight_step: 0.015
-      weight_floor: 0.0003
-      averaging: 0.003
+      weight_step: 0.03
+      weight_floor: 0.0005
+      tuning: 200
       atoms: 4096
     paper: {steps: 2500, width: 150}
-  mixture: {samples: 2400000, steps: 250, tolerance: 0.015}
+  mixture: {samples: 24000000, thinning: 6}
 nlpn_refined:  # nlpn with --refine
   power_dbm: [-5, -2.5, 0]
 poisson:

@@ -28,22 +28,22 @@ AXIS, LABEL = "power_dbm", "Power $P$ (dBm)"
 SWEEP = [-20, -17.5, -15, -12.5, -10, -7.5, -5]
 CHANGES = {
     "ndt": {
-        # 81 inputs leave each few samples a step, so the game takes smaller steps, and more.
+        # 81 inputs leave each few samples a step, so the game takes smaller steps.
         "fast": {
-            "samples": 2_000_000,
-            "steps": 1300,
-            "ndt_learning_rate": 0.001,
+            "samples": 16_000_000,
+            "steps": 500,
+            "ndt_learning_rate": 0.002,
             "ndt_reach": 8.0,
             "ndt_shift": 0.3,
-            "weight_step": 0.015,
-            "weight_floor": 0.0003,
-            "averaging": 0.003,
+            "weight_step": 0.03,
+            "weight_floor": 0.0005,
+            "tuning": 200,
             "atoms": 4096,
         },
         "paper": {"steps": 2500, "width": 150},  # Table I, case (iv)
     },
-    # A sample costs 100 normal draws, so there are fewer.
-    "mixture": {"samples": 2_400_000, "steps": 250, "tolerance": 0.015},
+    # The inputs share each draw of the noise, so samples are cheap.
+    "mixture": {"samples": 24_000_000, "thinning": 6},
 }
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
 from capbound.core.dual import excess_cost
 from capbound.core.region import Region
-from capbound.core.simulator import checked_cost, checked_sampler
+from capbound.core.simulator import Simulator, checked_cost
 
 Sampler = Callable[[Floats, np.random.Generator], Floats]
 
@@ -82,11 +82,12 @@ class Channel:
         budget: float | None = None,
         input_range: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> "Channel":
-        """Wrap a NumPy simulator.
+        """Wrap a simulator, in NumPy or in PyTorch.
 
         Args:
             sample: `sample(x, rng)` maps inputs (n, d_in) to outputs (n, d_out) or (n,), with
                 independent rows and all randomness from `rng`. Either side may be complex.
+                In PyTorch, its own random functions do as well.
             inputs: The inputs to try, (N,) or (N, d_in).
             cost: `cost(x)` maps inputs (n, d_in) to (n,) or (n, 1).
             budget: The largest mean cost P.
@@ -107,7 +108,7 @@ class Channel:
         if region is not None and not region.bounded and cost is None:
             raise ValueError("an infinite input_range needs a cost and a budget to limit the input")
         return cls(
-            checked_sampler(sample, given.dtype),
+            Simulator(sample, given.dtype),
             points,
             None if cost is None else checked_cost(cost, given.dtype),
             None if budget is None else float(as_array(budget).item()),

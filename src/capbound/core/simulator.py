@@ -1,5 +1,6 @@
 """Guards around a user's functions: a fault becomes one message that names the input."""
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -11,14 +12,50 @@ from capbound.core.arrays import Floats, as_numbers, real_columns, show
 MAX_OUTPUT_COLUMNS = 256
 
 
-def checked_sampler(
-    sample: Callable[[Any, np.random.Generator], ArrayLike], dtype: DTypeLike
-) -> Callable[[Floats, np.random.Generator], Floats]:
-    """`sample` on real arrays. The user's function sees inputs of type `dtype`."""
-    first: dict[str, Any] = {}
+class EitherKind:
+    """A user's function of x, which is handed a tensor if it cannot take a NumPy array."""
 
-    def sampler(x: Floats, rng: np.random.Generator) -> Floats:
-        y = _call("the simulator", lambda rows: sample(rows, rng), x, dtype)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.needs_tensors, self.returns_tensors = function, False, False
+
+    def __call__(self, x: NDArray[Any], *others: Any) -> Any:
+        if self.needs_tensors:
+            return self.function(_as_tensor(x), *others)
+        try:
+            returned = self.function(x.copy(), *others)  # the function may work in place
+        except (TypeError, AttributeError) as error:
+            returned = self._retry(error, x, *others)
+        self.returns_tensors = hasattr(returned, "detach")
+        return returned
+
+    def _retry(self, error: Exception, x: NDArray[Any], *others: Any) -> Any:
+        try:
+            returned = self.function(_as_tensor(x), *others) if "torch" in sys.modules else None
+        except Exception as second:
+            raise (second if "Tensor" in str(error) else error) from None
+        if not hasattr(returned, "detach"):
+            raise error
+        self.needs_tensors = True
+        return returned
+
+
+def _as_tensor(x: NDArray[Any]) -> Any:
+    """In the default precision, which is that of the user's own layers."""
+    torch = sys.modules["torch"]
+    real = torch.get_default_dtype()
+    return torch.tensor(x, dtype=real.to_complex() if np.iscomplexobj(x) else real)
+
+
+class Simulator:
+    """`sample` on real arrays. The user's function sees inputs of type `dtype`."""
+
+    def __init__(self, sample: Callable[[Any, np.random.Generator], Any], dtype: DTypeLike) -> None:
+        self.sample, self.dtype = EitherKind(sample), np.dtype(dtype)
+        self.first: dict[str, Any] = {}
+
+    def __call__(self, x: Floats, rng: np.random.Generator) -> Floats:
+        first = self.first
+        y = _call("the simulator", lambda rows: self.sample(rows, rng), x, self.dtype)
         if y.shape[1] > MAX_OUTPUT_COLUMNS:
             raise ValueError(
                 f"the simulator returned shape {y.shape} at input {show(x[0])}, and the limit is "
@@ -35,14 +72,14 @@ def checked_sampler(
             )
         return y
 
-    return sampler
-
 
 def checked_cost(cost: Callable[[Any], ArrayLike], dtype: DTypeLike) -> Callable[[Floats], Floats]:
     """`cost` on real arrays, with one real value for each row."""
 
+    either = EitherKind(cost)
+
     def costs(x: Floats) -> Floats:
-        values = _call("the cost", cost, x, dtype)
+        values = _call("the cost", either, x, dtype)
         if values.shape[1] != 1:
             raise ValueError(f"the cost returned shape {values.shape}; expected ({len(x)},)")
         if (np.abs(values.imag) > 1e-12 * np.abs(values)).any():

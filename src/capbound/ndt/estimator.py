@@ -8,9 +8,10 @@ from capbound.learning import caveats
 from capbound.learning.evaluation import summarise
 from capbound.learning.session import Session
 from capbound.ndt.fast import FastGame
-from capbound.ndt.game import Game
+from capbound.ndt.game import Game, is_through_channel
 from capbound.ndt.paper import play_paper
 from capbound.ndt.settings import Fast, Paper
+from capbound.ndt.vector import VectorGame
 
 
 def ndt(session: Session, channel: Channel, settings: Fast | Paper) -> Result:
@@ -22,9 +23,10 @@ def ndt(session: Session, channel: Channel, settings: Fast | Paper) -> Result:
     if isinstance(settings, Paper):
         game, p, warnings = play_paper(session, channel, settings), None, []
     else:
-        game = fast = FastGame(session, channel, settings)
+        planar = channel.inputs.shape[1] > 1 and is_through_channel(channel, settings)
+        game = fast = (VectorGame if planar else FastGame)(session, channel, settings)
         fast.play()
-        p, warnings = fast.p, caveats.critic(fast.tune(), "Raise ndt.fast.max_tuning.")
+        warnings, p = caveats.critic(fast.tune(), "Raise ndt.fast.max_tuning."), fast.p
     result = summarise("ndt", channel.inputs, game.excess, game.evaluate(settings.samples), p)
     q = game.transformer
     return replace(result, atoms=q.atoms, atom_weights=q.atom_weights, warnings=warnings)

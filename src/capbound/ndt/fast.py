@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from capbound.core.channel import Channel
+from capbound.core.channel import Channel, NormCost
 from capbound.core.dual import dual_bound, tilt
 from capbound.learning.critics import FactoredCritic, size_factor
 from capbound.learning.evaluation import block_divergences
@@ -19,6 +19,7 @@ from capbound.ndt.game import Game
 from capbound.ndt.objectives import contrastive_loss, donsker_varadhan
 from capbound.ndt.settings import Fast
 from capbound.ndt.sources import WeightedSource
+from capbound.ndt.transformers import Snap
 
 BETAS = (0.5, 0.99)  # more momentum makes the two players overshoot each other
 
@@ -26,7 +27,9 @@ BETAS = (0.5, 0.99)  # more momentum makes the two players overshoot each other
 class FastGame(Game):
     """The hard maximum becomes a mean under weights p, which climb towards it step by step."""
 
-    def __init__(self, session: Session, channel: Channel, settings: Fast) -> None:
+    def __init__(
+        self, session: Session, channel: Channel, settings: Fast, snap: Snap | None = None
+    ) -> None:
         super().__init__(session, channel, settings)
         n, rng = len(channel.inputs), session.rng
         first = pilot(channel, CHECK_ROWS, rng)
@@ -34,7 +37,7 @@ class FastGame(Game):
             self.channel = channel = replace(
                 channel, sample=as_normal_scores(channel.sample, first.y)
             )
-        pool = stock(channel, settings.samples, settings.thinning, rng)
+        pool = self.stock(settings.samples)
         self.scale = scale = Scaler(pool.batch(max(CHECK_ROWS // n, 8), rng))
         self.pool = Pool(array(scale(pool.y)), pool.counts)
         self.typical = tensor(self.pool.batch(max(2048 // n, 64), rng)).flatten(0, 1)
@@ -48,12 +51,18 @@ class FastGame(Game):
             reach = np.full(channel.inputs.shape[1], settings.ndt_reach)
             gain, shift = _starting_spread(channel), settings.ndt_shift
         source = WeightedSource(reach, gain, shift, size, settings, rng)
-        self.transformer = self.build_transformer(source)
+        self.transformer = self.build_transformer(source, snap)
         self.critic_optimiser = Adam(self.critic, settings.learning_rate, BETAS)
         self.ndt_optimiser = Adam(
-            source, settings.ndt_learning_rate, BETAS, averaging=settings.averaging
+            nn.ModuleList([source] if snap is None else [source, snap]),
+            settings.ndt_learning_rate,
+            BETAS,
+            averaging=settings.averaging,
         )
         self.p = tilt(np.zeros(n), self.excess)
+
+    def stock(self, samples: int) -> Pool:
+        return stock(self.channel, samples, self.schedule.thinning, self.session.rng)
 
     def draw(self) -> Tensor:
         y = tensor(self.pool.batch(max(self.batch // len(self.p), 2), self.session.rng))
@@ -120,4 +129,7 @@ def _starting_spread(channel: Channel) -> float:
     region = channel.region
     if region is not None and region.bounded:
         return 1.25 if np.all(region.low == -region.high) else 2.5  # sigmoid is half as steep
-    return float(np.sqrt((channel.budget or 1) / channel.inputs.shape[1]))
+    if isinstance(channel.cost, NormCost):
+        return float(np.sqrt((channel.budget or 1) / channel.inputs.shape[1]))
+    p = tilt(np.zeros(len(channel.inputs)), channel.excess())
+    return float(np.sqrt(p @ (channel.inputs**2).mean(axis=1)))

@@ -14,9 +14,14 @@ from capbound.learning.pool import BLOCKS, blocks, thin
 from capbound.learning.session import Session, array, tensor
 from capbound.learning.training import Adam, train
 from capbound.ndt.settings import Algorithm1
-from capbound.ndt.transformers import ChannelTransformer, DirectTransformer
+from capbound.ndt.sources import Weighted
+from capbound.ndt.transformers import ChannelTransformer, DirectTransformer, Snap
 
 REFERENCE_SHARE = 3  # all inputs share the samples of q, so a third as many are enough
+
+
+def is_through_channel(channel: Channel, settings: Algorithm1) -> bool:
+    return settings.transformer == "channel" and isinstance(channel.sample, Differentiable)
 
 
 class Game(ABC):
@@ -30,9 +35,7 @@ class Game(ABC):
     def __init__(self, session: Session, channel: Channel, settings: Algorithm1) -> None:
         self.session, self.channel, self.excess = session, channel, channel.excess()
         self.schedule = settings
-        self.direct = settings.transformer == "direct" or not isinstance(
-            channel.sample, Differentiable
-        )
+        self.direct = not is_through_channel(channel, settings)
 
     @abstractmethod
     def draw(self) -> Tensor:
@@ -62,29 +65,28 @@ class Game(ABC):
         """Lines 3 to 5 alone."""
         train(self.session, phase, steps, self.draw, [(self.critic_optimiser, self.critic_loss)])
 
-    def fresh_blocks(self, samples: int) -> Iterator[tuple[Tensor, Tensor]]:
+    def fresh_blocks(self, samples: int) -> Iterator[tuple[Tensor, Weighted]]:
         """Independent blocks of new outputs, of the channel and of q."""
         rng, thinning = self.session.rng, self.schedule.thinning
         for done, y in enumerate(blocks(self.channel, samples, thinning, rng)):
             self.session.report("evaluating", done + 1, BLOCKS)
-            reference = self.transformer.sample_evenly(
-                max(samples // (BLOCKS * REFERENCE_SHARE), 2)
-            )
-            yield self.scale(y), tensor(thin(array(reference)[None], thinning // 4 + 1, rng)[0])
+            drawn = self.transformer.sample_evenly(max(samples // (BLOCKS * REFERENCE_SHARE), 2))
+            reference = tensor(thin(array(drawn)[None], thinning // 4 + 1, rng)[0])
+            yield self.scale(y), Weighted(reference, torch.zeros(len(reference)))
 
     @torch.no_grad()
-    def moments(self, y: Tensor, reference: Tensor) -> Moments:
-        own, crossed = self.values(y, reference)
-        log_mean_exp = array(crossed.logsumexp(1)) - np.log(len(reference))
-        return Moments(array(own.mean(1)), np.exp(log_mean_exp))
+    def moments(self, y: Tensor, reference: Weighted) -> Moments:
+        own, crossed = self.values(y, reference.values)
+        log_sum_exp = array(crossed.add_(reference.log_weights).logsumexp(1))
+        return Moments(array(own.mean(1)), np.exp(log_sum_exp - np.log(len(reference.values))))
 
     def evaluate(self, samples: int) -> Floats:
         """Eq. (6) on fresh samples, with shape (blocks, inputs)."""
         return block_divergences([self.moments(*block) for block in self.fresh_blocks(samples)])
 
-    def build_transformer(self, source: nn.Module) -> DirectTransformer:
+    def build_transformer(self, source: nn.Module, snap: Snap | None = None) -> DirectTransformer:
         if self.direct:
             return DirectTransformer(source, self.session.rng)
         return ChannelTransformer(
-            source, self.session.rng, self.channel, self.schedule.normalise, self.scale
+            source, self.session.rng, self.channel, self.schedule.normalise, self.scale, snap
         )

@@ -1,5 +1,6 @@
 """Neural distribution transformers (Sec. IV): the two ways to sample the reference q."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,8 @@ from capbound.core.region import Region
 from capbound.learning.session import array, tensor
 from capbound.ndt.sources import Weighted
 
+PULL, LIFT = 60.0, 3.0  # `Snap` learns this much faster than the network
+
 
 def squash(s: Tensor, region: Region | None) -> Tensor:
     """Table I's last layer: linear, tanh for a symmetric range, a sigmoid for a one-sided one."""
@@ -20,8 +23,15 @@ def squash(s: Tensor, region: Region | None) -> Tensor:
     if np.isfinite(region.radius):
         norm = s.norm(dim=1, keepdim=True) + 1e-9
         return region.radius * norm.tanh() * s / norm
-    low, high = np.asarray(region.low).item(), np.asarray(region.high).item()
-    return high * s.tanh() if low == -high else low + (high - low) * s.sigmoid()
+    low, high = tensor(np.asarray(region.low)), tensor(np.asarray(region.high))
+    return high * s.tanh() if (low == -high).all() else low + (high - low) * s.sigmoid()
+
+
+def confine(s: Tensor, region: Region | None) -> Tensor:
+    """For a range with one end, which `squash` leaves alone."""
+    if region is None:
+        return s
+    return s.clamp(tensor(np.asarray(region.low)), tensor(np.asarray(region.high)))
 
 
 def normalise_cost(s: Weighted, cost: NormCost, budget: float) -> Tensor:
@@ -34,6 +44,29 @@ def resample(weights: Floats, n: int, rng: np.random.Generator) -> Tensor:
     """n indices, each about as often as its weight says (systematic resampling)."""
     strata = (np.arange(n) + rng.random()) / n * weights.sum()
     return torch.as_tensor(weights.cumsum()[:-1].searchsorted(strata))
+
+
+def nearest(s: Tensor, grid: Tensor) -> Tensor:
+    return torch.cdist(s.detach(), grid).argmin(1)
+
+
+class Snap(nn.Module):
+    """A last layer that draws each input towards the nearest grid point, and weights it by that.
+
+    The best q for a grid is a mixture of the grid's own outputs. In two dimensions, a smooth
+    network is slow to form so many sharp modes. The layer starts out as the identity.
+    """
+
+    def __init__(self, grid: Floats) -> None:
+        super().__init__()
+        self.grid = tensor(grid)
+        self.pull, self.lift = nn.Parameter(torch.zeros(())), nn.Parameter(torch.zeros(len(grid)))
+
+    def forward(self, s: Weighted) -> Weighted:
+        j = nearest(s.values, self.grid)
+        values = self.grid[j] + (-PULL * self.pull).exp().clamp(max=1.2) * (s.values - self.grid[j])
+        logits = s.log_weights + LIFT * self.lift[j]
+        return Weighted(values, logits.log_softmax(0) + math.log(len(j)))
 
 
 class DirectTransformer:
@@ -67,12 +100,13 @@ class ChannelTransformer(DirectTransformer):
         rng: np.random.Generator,
         channel: Channel,
         normalise: bool,
-        scale: Callable[[Tensor], Tensor],
+        scale: Callable[[Floats | Tensor], Tensor],
+        snap: Snap | None = None,
     ) -> None:
         super().__init__(source, rng)
         assert isinstance(channel.sample, Differentiable)
         self.channel, self.model = channel, channel.sample
-        self.normalise, self.scale = normalise, scale
+        self.normalise, self.scale, self.snap = normalise, scale, snap
 
     def sample(self, n: int) -> Weighted:
         s = self._inputs(n)
@@ -87,7 +121,10 @@ class ChannelTransformer(DirectTransformer):
         """Fix q as the output for a weighted list of inputs, which an audit can read."""
         s = self._inputs(atoms)
         weights = array(s.log_weights.softmax(0)).round(9)
-        self.atoms, self.atom_weights = array(s.values).round(4), weights
+        digits = 4 - math.floor(math.log10(np.ptp(self.channel.inputs, axis=0).max() or 1))
+        self.atoms, self.atom_weights = array(s.values).round(digits), weights
+        if self.channel.region is not None and not self.normalise:
+            self.atoms = self.channel.region.project(self.atoms)
 
     def _inputs(self, n: int) -> Weighted:
         if self.atoms is not None and self.atom_weights is not None:
@@ -96,6 +133,8 @@ class ChannelTransformer(DirectTransformer):
             return Weighted(tensor(self.atoms[chosen]), tensor(weights).log())
         values, log_weights = self.source(n)
         s = Weighted(squash(values, self.channel.region), log_weights)
+        s = s if self.snap is None else self.snap(s)
+        s = s._replace(values=confine(s.values, self.channel.region))
         cost, budget = self.channel.cost, self.channel.budget
         if self.normalise and isinstance(cost, NormCost) and budget is not None:
             return Weighted(normalise_cost(s, cost, budget), log_weights)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from capbound.core.channel import Channel
+from capbound.core.channel import Channel, Sampler
 from capbound.core.result import Report, Result
 from capbound.learning import caveats
 from capbound.learning.settings import Sampling
@@ -39,11 +39,11 @@ def run_channel(
     from capbound.learning.session import open_session
 
     with open_session(seed, params.run.device, report) as session:
-        coupling = []
+        coupling, simulator = [], channel.sample
         if own is None:
-            channel = replace(channel, sample=partial(session.outside, channel.sample))
+            channel = replace(channel, sample=partial(session.outside, simulator))
             coupling = coupled_rows(channel, settings.samples, np.random.default_rng([1, seed]))
-        result = _estimate(session, channel, settings, grid)
+        result = _estimate(session, channel, simulator, settings, grid)
     return replace(
         result, warnings=coupling + result.warnings, seed=seed, parameters=record
     ), session.history
@@ -61,30 +61,35 @@ def method_settings(params: Params, method: str, own: Mapping[str, Any]) -> Samp
     return params.section(model, "ndt", profile, changes=own.get("ndt", {}).get(profile))
 
 
-def _estimate(session: "Session", channel: Channel, method: Any, grid: Survey) -> Result:
+def _estimate(
+    session: "Session", channel: Channel, simulator: Sampler, method: Any, grid: Survey
+) -> Result:
     """The type of `method` picks the estimator. `Refine` for `grid` adds inputs first."""
     from capbound.mixture.estimator import mixture
     from capbound.mixture.grid import refine_grid, survey
 
+    finding, remedy = None, "Run again with --refine."
     if isinstance(grid, Refine):
         channel, finding = refine_grid(session, channel, grid)
         remedy = "Refining stopped at its limit: raise refine.max_inputs or refine.max_rounds."
-    else:
+    elif channel.region is not None or not isinstance(method, Mixture):
+        # Otherwise there is no finer grid, and a survey would only repeat the run.
         finding = survey(session.aside("checking the grid"), channel, grid)
-        remedy = "Run again with --refine."
     if isinstance(method, Mixture):
         result = mixture(session, channel, method)
     else:
+        from capbound.ndt.autograd import through_autograd
         from capbound.ndt.estimator import ndt
 
-        result = ndt(session, channel, method)
+        through = method.transformer == "channel" and through_autograd(session, simulator, channel)
+        result = ndt(session, through or channel, method)
 
-    warnings = result.warnings or caveats.below_achievable(result, finding.rate, finding.rate_se)
-    if finding.gain:
-        warnings += caveats.grid(finding.gain, remedy)
-    elif channel.region is None:
-        warnings += caveats.saturation(
-            finding.probabilities, finding.rate, "give more, or an input_range and --refine."
-        )
+    warnings, p, rate = result.warnings, result.probabilities, result.lower
+    if finding is not None:
+        p, rate = finding.probabilities, finding.rate
+        warnings = warnings or caveats.below_achievable(result, rate, finding.rate_se)
+        warnings += caveats.grid(finding.gain, remedy) if finding.gain else []
+    if channel.region is None and p is not None and rate is not None:
+        warnings += caveats.saturation(p, rate, "give more, or an input_range and --refine.")
     warnings += caveats.samples(result, "Raise `samples`.")
     return replace(result, warnings=warnings)
