@@ -1,5 +1,6 @@
 # make          bring every result up to date, on all cores (JOBS=n), or on Dask (SCHEDULER=address)
 # make fresh    recompute everything
+# make paper    recompute the paper's figures: its method and its baselines
 # make test     run the tests
 # make lint     ruff, mypy and the import rules
 # make floors   the tests, on the lowest versions that pyproject.toml allows
@@ -13,11 +14,17 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
-.PHONY: all fresh test lint floors bench trust memory rates setup
+.PHONY: all fresh paper test lint floors bench trust memory rates setup
 
 all fresh: setup
 	$(RUNNER) $(if $(filter fresh,$@),--force)
 	@"$(BIN)/python" src/stage.py report
+
+PAPER := 'ndt_*' divergence 'bounds@*' figures \
+  $(foreach stage,baselines audit,'$(stage)@awgn*' $(stage)@optical $(stage)@nlpn)
+
+paper: setup
+	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures
 
 test: setup
 	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
@@ -34,6 +41,7 @@ floors: setup
 bench: setup
 	"$(BIN)/pip" install --quiet -c requirements.lock -e ".[bench]"
 	"$(BIN)/python" -m benchmarks.speed
+	"$(BIN)/python" -m benchmarks.large
 
 trust: setup
 	"$(BIN)/python" -m benchmarks.trust

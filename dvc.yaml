@@ -141,6 +141,38 @@ stages:
     foreach: ${complex_peak.snr_db}
     do: {<<: *mixture, vars: [{method: mixture, sweep: complex_peak, channel: complex_peak}]}
 
+  convergence:
+    foreach: &paper
+      nlpn: {channel: nlpn, axis: power_dbm}
+      awgn: {channel: awgn, axis: snr_db}
+      awgn_peak: {channel: awgn_peak, axis: snr_db}
+      optical: {channel: optical, axis: snr_db}
+    do:
+      cmd: python src/stage.py convergence ${key}
+      deps:
+        - results/check.json
+        - src/capbound/__init__.py
+        - src/capbound/channels/${key}.py
+        - src/capbound/channels/__init__.py
+        - src/capbound/core
+        - src/capbound/learning
+        - src/capbound/mixture
+        - src/capbound/ndt
+        - src/capbound/params/__init__.py
+        - src/capbound/params/reader.py
+        - src/capbound/params/sweeps.py
+        - src/capbound/pipeline/__init__.py
+        - src/capbound/pipeline/stages/__init__.py
+        - src/capbound/pipeline/stages/convergence.py
+        - src/capbound/pipeline/store.py
+        - src/capbound/runs/__init__.py
+        - src/capbound/runs/builtin.py
+        - src/capbound/runs/convergence.py
+        - src/capbound/runs/memoryless.py
+        - src/stage.py
+      params: [seed, device, profile, "${key}", "ndt.${profile}", mixture]
+      plots:
+        - results/convergence/${key}.csv: {cache: false, x: share, y: upper, template: scatter}
   divergence:
     cmd: python src/stage.py divergence
     deps:
@@ -328,11 +360,7 @@ stages:
       plots:
         - results/audits/${key}.csv: {cache: false, x: level, y: upper, template: scatter}
   bounds:
-    foreach:
-      awgn: {channel: awgn, axis: snr_db}
-      awgn_peak: {channel: awgn_peak, axis: snr_db}
-      optical: {channel: optical, axis: snr_db}
-      nlpn: {channel: nlpn, axis: power_dbm}
+    foreach: *paper
     do:
       cmd: python src/stage.py bounds ${key}
       deps:
@@ -435,6 +463,7 @@ stages:
       - data/optical.csv
       - results/audits
       - results/baselines
+      - results/convergence
       - results/divergence.csv
       - results/runs
       - src/capbound/__init__.py

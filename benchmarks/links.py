@@ -1,4 +1,7 @@
-"""Black-box channels with memory whose capacity can be computed. None was used in tuning."""
+"""Black-box channels with memory whose capacity can be computed.
+
+Only the centred filter was used in tuning.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

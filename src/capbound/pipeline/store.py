@@ -37,6 +37,10 @@ def audit_file(sweep: str) -> Path:
     return RESULTS / "audits" / f"{sweep}.csv"
 
 
+def convergence_file(sweep: str) -> Path:
+    return RESULTS / "convergence" / f"{sweep}.csv"
+
+
 def runs_record(runs: Sequence[Result]) -> dict[str, Any]:
     """Every run whole, under their means. DVC shows the means, and skips lists."""
     sides = [side for side in ("lower", "upper") if getattr(runs[0], side) is not None]

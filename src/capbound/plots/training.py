@@ -1,11 +1,12 @@
-"""How well the networks learn: the divergence example, and the training histories."""
+"""How well the networks learn: the divergence example, and the estimates against their effort."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from capbound.plots.capacity import Sweep
+from capbound.plots.capacity import SERIES, Sweep
 from capbound.plots.style import EXACT, MIXTURE, NDT, styled
 
 
@@ -27,26 +28,29 @@ def divergence_figure(table: pd.DataFrame) -> Figure:
 
 
 @styled
-def convergence_figure(points: Sequence[tuple[Sweep, Mapping[str, pd.DataFrame]]]) -> Figure:
-    """A column for each sweep's last point, and a line for each seed."""
-    figure = Figure(figsize=(2.9 * max(len(points), 2), 4.8))
-    grid = figure.subplots(2, max(len(points), 1), squeeze=False)
-    for (sweep, histories), (top, bottom) in zip(points, grid.T, strict=False):
+def convergence_figure(points: Sequence[tuple[Sweep, pd.DataFrame]]) -> Figure:
+    """A column for each sweep's last point: shorter runs, then the sweep's own at a share of 1."""
+    figure = Figure(figsize=(2.9 * max(len(points), 2), 5.2))
+    grid = figure.subplots(2, max(len(points), 1), sharex=True, squeeze=False)
+    for (sweep, shorter), (top, bottom) in zip(points, grid.T, strict=False):
         last = sweep.table.iloc[-1]
-        for axes, method, colour in ((top, "ndt", NDT), (bottom, "mixture", MIXTURE)):
-            for index, (_, run) in enumerate(histories[method].groupby("seed")):
-                axes.plot(
-                    run["step"],
-                    run["estimate"],
-                    c=colour,
-                    label=None if index else "Noisy training batch",
-                )
-        top.axhline(last["ndt_upper"], c=NDT, ls=":", label="Held-out estimate")
-        top.axhline(last["ba_upper"], c=EXACT, lw=0.8, label="Capacity of the grid")
-        top.set(title=sweep.title_at(last[sweep.axis]), xlabel="Step of Algorithm 1")
-        bottom.set(xlabel="Step of the critic")
-    grid[0, 0].set_ylabel("ndt: dual estimate (nats)")
-    grid[1, 0].set_ylabel("mixture: rate of a\nuniform input (nats)")
+        for axes, origin in ((top, 0.0), (bottom, last["ba_upper"])):
+            axes.axhline(last["ba_upper"] - origin, c=EXACT, lw=0.8, label="Capacity of the grid")
+            for column in ("ndt_upper", "mixture_upper", "mixture_lower"):
+                method, side = column.split("_")
+                runs = shorter[shorter["method"] == method]
+                values = np.append(runs[side], last[column]) - origin
+                errors = 2 * np.append(runs[f"{side}_se"], last[f"{column}_se"])
+                shares = np.append(runs["share"], 1)
+                axes.errorbar(shares, values, errors, elinewidth=0.6, **SERIES[column])
+        top.set(title=sweep.title_at(last[sweep.axis]), xscale="log")
+        bottom.set_xticks([1 / 32, 1 / 8, 1 / 2, 1], ["1/32", "1/8", "1/2", "1"])
+        bottom.set_yscale("symlog", linthresh=0.01)
+        bottom.set_xlabel("Share of the steps and samples")
+        bottom.yaxis.set_major_formatter("{x:g}")
+        bottom.minorticks_off()
+    grid[0, 0].set_ylabel("Held-out estimate (nats)")
+    grid[1, 0].set_ylabel("Error (nats; linear within ±0.01)")
     if points:
-        grid[0, 0].legend()
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

@@ -3,6 +3,7 @@
 import signal
 import sys
 from contextlib import ExitStack, closing
+from fnmatch import fnmatchcase
 from pathlib import Path
 from threading import Event
 from typing import Annotated
@@ -29,6 +30,9 @@ def main(
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler to train on.")] = None,
     patience: Annotated[float, typer.Option(help="Seconds to wait without a worker.")] = 600,
     force: Annotated[bool, typer.Option("--force", help="Recompute every stage.")] = False,
+    redo: Annotated[
+        list[str] | None, typer.Option(help="Recompute the stages that match, such as 'ndt_*'.")
+    ] = None,
     targets: Annotated[
         list[str] | None, typer.Argument(help="These stages and what they need; default: all.")
     ] = None,
@@ -43,7 +47,7 @@ def main(
         if scheduler:
             places.insert(0, stack.enter_context(closing(Cluster(scheduler, Path.cwd(), patience))))
         try:
-            _settle(places, targets or [], force, stop)
+            _settle(places, targets or [], ["*"] if force else redo or [], stop)
         except StageError as error:
             sys.exit(f"error: {error}")
     if stop.is_set():
@@ -51,12 +55,13 @@ def main(
         sys.exit(130)
 
 
-def _settle(places: list[Place], targets: list[str], force: bool, stop: Event) -> None:
+def _settle(places: list[Place], targets: list[str], redo: list[str], stop: Event) -> None:
     """Go through the stages, and again if one of their inputs was edited meanwhile."""
     fresh: set[str] = set()
     for _ in range(MAX_PASSES):
         with open_ledger(lambda: points.write_stages(preflight()), targets) as ledger:
-            ledger.forced = {stage.addressing for stage in ledger.stages if force} - fresh
+            names = {stage.addressing for stage in ledger.stages} - fresh
+            ledger.forced = {name for name in names if any(fnmatchcase(name, p) for p in redo)}
             edited = _one_pass(ledger, places, stop, fresh)
         if not edited or stop.is_set():
             return

@@ -6,7 +6,7 @@ import pandas as pd
 
 from capbound import channels
 from capbound.params.reader import Params
-from capbound.params.sweeps import REFINED, methods
+from capbound.params.sweeps import REFINED
 from capbound.pipeline import store
 from capbound.pipeline.sweeps import every_sweep, sweep_table
 from capbound.plots.capacity import Sweep, capacity_figure
@@ -35,14 +35,9 @@ def run(params: Params) -> None:
     # The last two figures show each sweep at its highest level.
     levels = {name: [point["level"] for point in _baselines(name)["points"]] for name in sweeps}
     tops = {name: max(levels[name]) for name in sweeps if levels[name]}
-    paper = {name: level for name, level in tops.items() if name in channels.PAPER}
-    histories = {
-        name: {
-            m: pd.read_csv(store.run_folder(name, m, level) / "history.csv") for m in methods(name)
-        }
-        for name, level in paper.items()
-    }
-    figures["convergence"] = convergence_figure([(sweeps[n], h) for n, h in histories.items()])
+    figures["convergence"] = convergence_figure(
+        [(sweeps[n], pd.read_csv(store.convergence_file(n))) for n in tops if n in channels.PAPER]
+    )
     shown = [name for name in tops if name in (*channels.PAPER, REFINED)]
     figures["inputs"] = inputs_figure([_distributions(sweeps[name], tops[name]) for name in shown])
     for file, figure in figures.items():
