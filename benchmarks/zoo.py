@@ -53,7 +53,7 @@ def discrete(matrix: Any) -> BlackBox:
 
 def qam(side: int, sigma: float) -> BlackBox:
     axis = np.linspace(-1, 1, side)
-    one = cells(stats.norm(axis[:, None], sigma), np.linspace(-1 - 5 * sigma, 1 + 5 * sigma, 120))
+    one = cells(stats.norm(axis[:, None], sigma), np.linspace(-1 - 5 * sigma, 1 + 5 * sigma, 400))
     return BlackBox(
         lambda x, rng: x + sigma * (rng.normal(size=x.shape) + 1j * rng.normal(size=x.shape)),
         (axis[:, None] + 1j * axis).ravel(),

@@ -43,7 +43,7 @@ def test_paired_draws_share_their_noise_between_inputs_and_not_between_calls():
 
 def test_thinning_the_plane_is_unbiased_and_beats_as_many_plain_rows():
     rng = np.random.default_rng(0)
-    kept = thin(rng.normal(size=(400, 6500, 2)), 16, rng)
+    kept = np.vstack([thin(rng.normal(size=(1, 6500, 2)), 16, rng, True) for _ in range(400)])
     means = np.cos(kept[..., 0] + kept[..., 1]).mean(axis=1)
     assert means.mean() == pytest.approx(np.exp(-1), abs=3 * means.std() / 20)
     assert means.std() < 0.5 * np.cos(kept.sum(axis=2)).std() / np.sqrt(kept.shape[1])
@@ -51,11 +51,11 @@ def test_thinning_the_plane_is_unbiased_and_beats_as_many_plain_rows():
 
 def test_evenly_spaced_rows_of_a_thinned_plane_cover_both_columns():
     rng = np.random.default_rng(0)
-    pool = Pool.from_groups(thin(rng.normal(size=(1, 48 * 48 * 4, 2)), 4, rng))
+    pool = Pool.from_groups(thin(rng.normal(size=(1, 48 * 48 * 4, 2)), 4, rng, plane=True))
     assert pool.at_most(16, rng).y.std(axis=0).min() > 0.6
 
 
-@pytest.mark.parametrize("columns", [2, 3])
+@pytest.mark.parametrize("columns", [1, 2, 3])
 def test_the_shortlist_leaves_out_only_what_is_zero(columns):
     rng = np.random.default_rng(0)
     roots = 0.05 * rng.normal(size=(30, 4, columns, columns))

@@ -50,11 +50,11 @@ def test_paper_profile_normalises_the_cost(name):
 
 
 def test_nlpn():
-    result = capbound.estimate("nlpn", seed=11, snr_db=10)
+    result = capbound.estimate("nlpn", seed=11, snr_db=10, settings={"samples": 6_000_000})
     truth = grid_capacity("nlpn", -11.3)
     assert result.parameters["power_dbm"] == pytest.approx(-11.3)
-    assert result.lower == pytest.approx(truth, abs=0.012)
-    assert result.upper == pytest.approx(truth, abs=0.03)
+    assert result.lower == pytest.approx(truth, abs=0.008)
+    assert result.upper == pytest.approx(truth, abs=0.02)
     assert result.exact_upper >= truth
 
 

@@ -16,7 +16,6 @@ CHECK_ROWS = 16_384  # for a scaling, or a look at how training goes
 BLOCKS = 32
 PAIRED_BLOCKS = 16  # fewer, since each costs a call of the simulator for every input
 MIN_CELLS = 81  # that a group of outputs in the plane is thinned to
-GOLDEN = 0.618034  # its multiples, modulo 1, spread evenly
 MAX_VALUES = 2**25  # in a stock: 256 MiB
 
 
@@ -91,30 +90,34 @@ def draw_paired(sample: Sampler, x: Floats, size: int, rng: np.random.Generator)
     return np.concatenate(groups)
 
 
-def thin(y: Floats, factor: int, rng: np.random.Generator, paired: bool = False) -> Floats:
+def thin(y: Floats, factor: int, rng: np.random.Generator, plane: bool = False) -> Floats:
     """Put each group of outputs in order, and keep one row in about `factor`.
 
     A mean over the rows kept is unbiased, and nearly as precise as one over all of them. Sampling
-    is cheap and the critic is not, so this buys precision. Beyond two columns, all rows are kept.
+    is cheap and the critic is not, so this buys precision. Two columns gain less, and are thinned
+    only with `plane`. More are never thinned.
     """
     size, columns = y.shape[1:]
-    if columns > 2 or (columns == 2 and size < 2 * MIN_CELLS):
+    if columns > 2 or (columns == 2 and (not plane or size < 2 * MIN_CELLS)):
         return y
     if columns == 2:
-        return _one_from_each_cell(y, max(size // factor, MIN_CELLS), rng, paired)
+        return one_from_each_cell(y, max(size // factor, MIN_CELLS), rng)
     return Pool.from_groups(np.sort(y, axis=1)).batch(max(size // factor, min(size, 512)), rng)
 
 
-def _one_from_each_cell(y: Floats, cells: int, rng: np.random.Generator, paired: bool) -> Floats:
-    """Cut each group into equal strips along one column, and each strip along the other."""
+def one_from_each_cell(y: Floats, cells: int, rng: np.random.Generator) -> Floats:
+    """Cut each group into equal strips along one column, and each strip along the other.
+
+    All groups pick the same places, which keeps paired rows paired.
+    """
     side = math.isqrt(cells)
     n, height = len(y), y.shape[1] // side
     y = y[:, : side * height]
     order = y[..., 0].argsort(axis=1) + side * height * np.arange(n)[:, None]
     y, order = y.reshape(-1, 2), order.reshape(n, side, height)
-    # Each strip starts at another cell, or evenly spaced rows of the result would lie on a line.
-    cell = (np.arange(side) + (np.arange(side)[:, None] * GOLDEN * side).astype(int)) % side
-    places = (cell + rng.random((1 if paired else n, side, side))) * height / side
+    # In a random order, or evenly spaced rows of the result could lie on a line.
+    cell = rng.random((side, side)).argsort(axis=1)
+    places = (cell + rng.random((1, side, side))) * height / side
     within = np.take_along_axis(y[:, 1][order].argsort(axis=2), places.astype(int), axis=2)
     return y[np.take_along_axis(order, within, axis=2).reshape(n, -1)]
 
@@ -147,12 +150,16 @@ def blocks(
     size = max(samples // (len(channel.inputs) * count), 1)
     for _ in range(count):
         y = (draw_paired if paired else draw)(channel.sample, channel.inputs, size, rng)
-        yield thin(y, thinning, rng, paired)
+        yield thin(y, thinning, rng, plane=paired)
 
 
-def stock(channel: Channel, samples: int, thinning: int, rng: np.random.Generator) -> Pool:
+def stock(
+    channel: Channel, samples: int, thinning: int, rng: np.random.Generator, plane: bool = False
+) -> Pool:
     """`samples` outputs to train on, drawn in bulk."""
     columns = draw(channel.sample, channel.inputs[:1], PILOT_ROWS, rng).shape[2]
     size = max(min(samples, MAX_VALUES // columns) // len(channel.inputs), 2)
-    groups = [thin(draw(channel.sample, x[None], size, rng), thinning, rng) for x in channel.inputs]
+    groups = [
+        thin(draw(channel.sample, x[None], size, rng), thinning, rng, plane) for x in channel.inputs
+    ]
     return Pool.from_groups(np.concatenate(groups))

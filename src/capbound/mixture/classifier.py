@@ -19,7 +19,7 @@ from capbound.mixture.neighbours import neighbour_information
 from capbound.mixture.scores import Scorer
 from capbound.mixture.settings import Classifier
 
-RIVAL_BIAS = 0.015  # with many inputs or columns, neighbours beat even the true law by this much
+RIVAL_BIAS = 0.015  # on vectors, neighbours beat even the true law by this much
 
 
 class Trained(NamedTuple):
@@ -45,7 +45,7 @@ def train_classifier(
     balanced = validation.at_most(min(validation.counts.min(), max(CHECK_ROWS // n, 512)), rng)
     scaled = array(scale(balanced.y)).reshape(n, balanced.counts[0], -1)
     rival = neighbour_information(scaled * scale.reach, rng).ravel()
-    rival -= 0 if start is None else RIVAL_BIAS
+    rival -= RIVAL_BIAS if start is not None and len(scale.reach) > 1 else 0
     # The spread at one input hides detail where the output has several modes; the rival does not.
     reach = np.maximum(scale.reach, np.exp(rival.mean() / len(scale.reach)))
     critic = FactoredCritic(inputs, reach, settings)

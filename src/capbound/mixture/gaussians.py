@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats
-from capbound.learning.pool import GOLDEN, Pool
+from capbound.learning.pool import Pool
 from capbound.learning.session import Session, array, tensor
 from capbound.mixture.scores import FLOOR, Scorer, below_best
 from capbound.mixture.shortlist import MixtureScorer, Tiles
@@ -23,7 +23,8 @@ MIN_ROWS = 8  # for each parameter of a mixture
 EM_VALUES = 2**21  # in the features that one fit reads
 EM_STEPS = 24
 NOISE_ROWS = 2**17
-MIN_VARIANCE = 1e-5  # as a share of all outputs'; float32 scores resolve no less
+RESOLUTION = 1e-5  # of a variance in float32, as a share of the mean square
+MIN_VARIANCE = 1e-9  # as a share of all outputs'
 LIMIT = 1e3  # on a whitened output
 
 
@@ -69,12 +70,15 @@ class Gaussians:
         counts = moments[..., :1, 0] + 1e-6
         means = moments[..., 0, 1:] / counts
         scatter = moments[..., 1:, 1:] / counts[..., None] - means[..., None] * means[..., None, :]
-        floor = MIN_VARIANCE * (1 + (means**2).sum(-1) + scatter.trace(axis1=-2, axis2=-1))
+        floor = MIN_VARIANCE + RESOLUTION * ((means**2).sum(-1) + scatter.trace(0, -2, -1))
         weights = counts[..., 0] / counts.sum(axis=1)
         return cls(weights, means, scatter + floor[..., None, None] * np.eye(columns))
 
     def keys(self) -> Tensor:
-        """Times `products(u)`, these give log(weight · density at u), up to a constant."""
+        """Times `products(u)`, these give log(weight · density at u), up to a constant.
+
+        They are in double precision if the components are too narrow for single.
+        """
         precisions = np.linalg.inv(self.covariances)
         columns = self.means.shape[-1]
         eye = np.broadcast_to(np.eye(columns), (*self.means.shape, columns))
@@ -82,12 +86,13 @@ class Gaussians:
         form = -offset.swapaxes(-1, -2) @ precisions @ offset / 2
         form[..., 0, 0] += np.log(self.weights) + np.linalg.slogdet(precisions)[1] / 2
         i, j = np.triu_indices(form.shape[-1])
-        return tensor(form[..., i, j] * np.where(i == j, 1, 2))
+        keys = torch.as_tensor(form[..., i, j] * np.where(i == j, 1, 2))
+        return keys.float() if keys.abs().max() < 1 / RESOLUTION else keys
 
     def scorer(self, whiten: Whitener) -> Scorer:
         (n, components, columns), keys = self.means.shape, self.keys().flatten(0, 1)
-        plain = Scorer(lambda y: products(whiten(y)), lambda: keys)
-        if components == 1:
+        plain = Scorer(lambda y: products(whiten(y).to(keys.dtype)), lambda: keys)
+        if components == 1 and keys.dtype == torch.float32:
             return plain
         means = self.means.reshape(-1, columns)
         covariances = np.broadcast_to(self.covariances, (*self.means.shape, columns))
@@ -96,8 +101,8 @@ class Gaussians:
             plain.features,
             plain.keys,
             owners=torch.arange(n).repeat_interleave(components),
-            peaks=(keys * products(tensor(means))).sum(1),
-            tiles=Tiles(means, covariances) if columns == 2 else None,
+            peaks=(keys * products(torch.as_tensor(means).to(keys.dtype))).sum(1),
+            tiles=Tiles(means, covariances) if columns <= 2 else None,
         )
 
     def split(self) -> "Gaussians":
@@ -115,14 +120,14 @@ class Gaussians:
         """One step of expectation–maximisation, on `products` of shape (inputs, rows, …)."""
         sums = []
         for keys, rows in zip(self.keys().split(4), features.split(4), strict=True):
-            odds = below_best(keys @ rows.mT, FLOOR).exp_()
+            odds = below_best(keys @ rows.mT.to(keys.dtype), FLOOR).float().exp_()
             sums.append(odds.div_(odds.sum(1, keepdim=True)) @ rows)
         return Gaussians.from_sums(array(torch.cat(sums)), self.means.shape[-1])
 
 
 def shared_covariance(y: Floats, whiten: Whitener) -> Scorer:
     """Scores that are linear in the output. `y` has shape (inputs, rows, columns)."""
-    means, within = np.empty((len(y), y.shape[2])), MIN_VARIANCE * np.eye(y.shape[2])
+    means, within = np.empty((len(y), y.shape[2])), RESOLUTION * np.eye(y.shape[2])
     for j, group in enumerate(y):
         u = array(whiten(group))
         means[j] = u.mean(axis=0)
@@ -135,7 +140,7 @@ def shared_covariance(y: Floats, whiten: Whitener) -> Scorer:
 def ever_finer(features: Tensor, columns: int, most: int) -> Iterator[Gaussians]:
     """Fits with 1, 2, 4, … components, for as long as the rows can pay for them."""
     rows, size = features.shape[1:]
-    rough = features[:, torch.as_tensor(np.arange(rows) * GOLDEN % 1 < 0.3)]
+    rough = features[:, torch.rand(rows) < 0.3]
     model = Gaussians.from_sums(array(features.sum(1, keepdim=True)), columns)
     yield model
     while 2 * model.weights.shape[1] <= min(most, rows // (MIN_ROWS * size)):
@@ -147,7 +152,9 @@ def ever_finer(features: Tensor, columns: int, most: int) -> Iterator[Gaussians]
 
 def own_mixtures(u: Tensor, most: int) -> Iterator[Gaussians]:
     """Each input has a shape of its own. `u` has the axes (inputs, rows, columns)."""
-    return ever_finer(products(u), u.shape[2], most)
+    means = u.mean(1, keepdim=True)
+    for shapes in ever_finer(products(u - means), u.shape[2], most):
+        yield replace(shapes, means=shapes.means + array(means))
 
 
 def additive_mixtures(u: Tensor, most: int) -> Iterator[Gaussians]:
@@ -156,7 +163,7 @@ def additive_mixtures(u: Tensor, most: int) -> Iterator[Gaussians]:
     noise = (u - means).flatten(0, 1)
     noise = noise[torch.randperm(len(noise))[:NOISE_ROWS]]
     for shape in ever_finer(products(noise[None]), u.shape[2], most):
-        yield Gaussians(shape.weights, shape.means + array(means), shape.covariances)
+        yield replace(shape, means=shape.means + array(means))
 
 
 def tempered(scorer: Scorer, pool: Pool) -> Scorer:

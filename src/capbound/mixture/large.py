@@ -12,17 +12,19 @@ from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.dual import tilt
 from capbound.learning.evaluation import Moments, block_divergences, standard_error
-from capbound.learning.pool import PAIRED_BLOCKS, Pool, blocks
+from capbound.learning.pool import PAIRED_BLOCKS, Pool, blocks, one_from_each_cell
 from capbound.learning.session import Session
 from capbound.mixture.distribution import Model
 from capbound.mixture.scores import Scorer
 
 PASSES = ((1 / 16, 4), (1 / 4, 8), (1, PAIRED_BLOCKS))  # a share of the samples, and its blocks
+MODEL_ROWS = 16_384
 MIN_SIGNAL = 0.25
 MARGIN = 2.0  # standard errors
 MAX_FAULT = 0.03
 RATE_SHARE = 1 / 4  # of the samples
-MAX_RATE_SAMPLES = 2_000_000
+RATE_SAMPLES = (2_000_000, 4_000_000)  # at most: for many inputs, and for few
+RATE_SCORES = 2**29  # samples times inputs, between those two
 
 
 class Meter(NamedTuple):
@@ -74,6 +76,14 @@ def without_noise(measured: Floats, excess: Floats) -> tuple[Floats, float]:
     return line + share * (mean - line), share
 
 
+def roomy_model(scorer: Scorer, pool: Pool, rng: np.random.Generator) -> Model:
+    """An input whose few rows all lie to one side would look redundant, so they are spread."""
+    n, size = len(pool.counts), max(MODEL_ROWS // len(pool.counts), 16)
+    if pool.y.shape[1] == 2 and pool.counts[0] > size:
+        pool = Pool.from_groups(one_from_each_cell(pool.y.reshape(n, -1, 2), size, rng))
+    return Model(scorer, pool, rng, n * size)
+
+
 def fit_on_fresh(meter: Meter, model: Model, samples: int, slack: float) -> Floats:
     """Correct the model on more and more new samples, while they show more than noise."""
     excess = meter.channel.excess()
@@ -92,7 +102,7 @@ def fit_on_fresh(meter: Meter, model: Model, samples: int, slack: float) -> Floa
 
 def evaluate_paired(meter: Meter, p: Floats, samples: int) -> tuple[Floats, Floats]:
     """Each block's divergences and rate. The rate has samples of its own, which are unpaired."""
-    unpaired = min(RATE_SHARE * samples, MAX_RATE_SAMPLES)
+    unpaired = min(RATE_SHARE * samples, np.clip(RATE_SCORES / len(p), *RATE_SAMPLES))
     rates = block_rates(meter("evaluating the rate", p, unpaired, PAIRED_BLOCKS), p)
     moments = meter("evaluating", p, samples, PAIRED_BLOCKS, paired=True)
     return leads(moments, p) + rates[:, None], rates

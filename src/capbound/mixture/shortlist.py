@@ -16,37 +16,42 @@ from capbound.learning.session import tensor
 from capbound.mixture.scores import Scorer
 
 CUT = 6.0
-SIDE = 48  # of the grid of tiles on the plane
+TILES = 48**2
 ROWS = 256  # share a shortlist
 
 
 class Tiles:
-    """Which components reach into each tile of the plane."""
+    """Which components reach into each tile of the line, or of the plane."""
 
     def __init__(self, means: Floats, covariances: Floats) -> None:
         spans = CUT * np.sqrt(covariances.diagonal(axis1=1, axis2=2))
+        columns = means.shape[1]
+        self.side = side = round(TILES ** (1 / columns))
         low = (means - spans).min(axis=0)
-        step = ((means + spans).max(axis=0) - low) / SIDE
+        step = ((means + spans).max(axis=0) - low) / side
         self.low, self.step = tensor(low), tensor(step)
         # In each component's own deviations: to a tile's centre, less the most to its corners.
         white = tensor(np.linalg.inv(np.linalg.cholesky(covariances)))
-        corners = tensor(np.array([step, step * [1, -1]]).T / 2)
+        corners = tensor(np.array([step, step * [1, -1][:columns]]).T / 2)
         slack, origins = (white @ corners).norm(dim=1).amax(1), white @ tensor(means)[..., None]
-        centres = self.low + self.step * (torch.cartesian_prod(*[torch.arange(SIDE)] * 2) + 0.5)
+        centres = tensor(low + step * (np.array([*np.ndindex((side,) * columns)]) + 0.5))
         strips = (
             (CUT + slack) ** 2 > (white @ strip.T - origins).square().sum(1).T
-            for strip in centres.split(SIDE)
+            for strip in centres.split(64)
         )
         self.reached = torch.cat(list(strips)).cpu().numpy()
 
-    def of(self, u: Tensor) -> Indices:
+    def of(self, features: Tensor) -> Indices:
         """Each row's tile. A row outside them all, where every component is zero, has any."""
-        i, j = ((u - self.low) / self.step).clamp(0, SIDE - 1).long().T
-        return (i * SIDE + j).cpu().numpy()
+        u = features[:, 1 : 1 + len(self.low)]
+        places = ((u - self.low) / self.step).clamp(0, self.side - 1).long().cpu().numpy()
+        return places @ self.side ** np.arange(len(self.low))[::-1]
 
-    def near(self, u: Tensor) -> Tensor:
+    def near(self, features: Tensor) -> Tensor:
         """The components that are not zero at every one of these rows, and a few more."""
-        return torch.as_tensor(np.flatnonzero(self.reached[np.unique(self.of(u))].any(axis=0)))
+        return torch.as_tensor(
+            np.flatnonzero(self.reached[np.unique(self.of(features))].any(axis=0))
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,15 +66,17 @@ class MixtureScorer(Scorer):
         """Tile by tile, so that the rows that share a shortlist lie close together."""
         if self.tiles is None:
             return slice(None)
-        return self.tiles.of(self.features(y)[:, 1:3]).argsort(kind="stable")
+        return self.tiles.of(self.features(y)).argsort(kind="stable")
 
     def frozen(self) -> Callable[[Floats], Tensor]:
-        keys, edges = self.keys(), (self.peaks - CUT**2 / 2).exp()[:, None]
+        keys, edges = self.keys(), (self.peaks - CUT**2 / 2).float().exp()[:, None]
         inputs, background = int(self.owners.max()) + 1, max(float(edges.median()), 1e-30)
 
         def densities(features: Tensor) -> Tensor:
-            near = slice(None) if self.tiles is None else self.tiles.near(features[:, 1:3])
-            terms = (keys[near] @ features.T).clamp_(-60, 60).exp_().sub_(edges[near]).relu_()
+            near = slice(None) if self.tiles is None else self.tiles.near(features)
+            terms = (
+                (keys[near] @ features.T).float().clamp_(-60, 60).exp_().sub_(edges[near]).relu_()
+            )
             total = torch.full((inputs, len(features)), background / inputs)
             return total.index_add_(0, self.owners[near], terms).T
 

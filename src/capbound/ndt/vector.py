@@ -57,7 +57,7 @@ class VectorGame(FastGame):
                 ),
             )
             outputs = np.stack([model.transmit(rows, noise, np) for rows in sent])
-            y = self.scale(thin(outputs, self.schedule.thinning, rng, paired=True))
+            y = self.scale(thin(outputs, self.schedule.thinning, rng, plane=True))
             reference = y[len(x) :].flatten(0, 1)
             yield y[: len(x)], Weighted(reference, log_shares.repeat_interleave(y.shape[1]))
 
