@@ -28,6 +28,7 @@ from capbound.ndt.settings import Paper
 from capbound.runs.builtin import Family
 
 POINTS = {"awgn": 10, "awgn_peak": 8, "optical": 12, "nlpn": -10}
+AUTHORS_SECONDS = 6200  # their notebook, for one point of awgn; docs/benchmarks.md has the method
 CAPBOUND = (sys.executable, "-m", "capbound")
 
 
@@ -84,7 +85,7 @@ def estimators() -> None:
         paper = in_own_process(paper_seconds, name, 1 if name == "nlpn" else 2)
         baseline, point = float(paper.output), f"{name}, {level}"
         rows.append(
-            [point, "ndt, paper (extrapolated)", f"{baseline:.0f}", paper.cells()[1], "", 1]
+            [point, "ndt, paper (extrapolated)", f"{baseline:.0f}", paper.cells()[1], "", 1, ""]
         )
         for method in ("ndt", "mixture"):
             option = "--power-dbm" if name == "nlpn" else "--snr-db"
@@ -92,10 +93,11 @@ def estimators() -> None:
                 *CAPBOUND, "estimate", name, f"{option}={level}", "--method", method, "--json"
             )
             error = json.loads(run.output)["upper"] - grid_capacity(name, level)
-            rows.append(
-                [point, method, *run.cells(), f"{error:+.4f}", round(baseline / run.seconds)]
-            )
-    print_table(["Point", "Method", "Seconds", "Peak MB", "Error of upper", "Speed-up"], rows)
+            authors = round(AUTHORS_SECONDS / run.seconds) if name == "awgn" else ""
+            speed_ups = [round(baseline / run.seconds), authors]
+            rows.append([point, method, *run.cells(), f"{error:+.4f}", *speed_ups])
+    header = ["Point", "Method", "Seconds", "Peak MB", "Error of upper"]
+    print_table([*header, "Speed-up over `paper`", "over the authors' code"], rows)
 
 
 def solver() -> None:

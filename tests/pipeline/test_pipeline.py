@@ -27,6 +27,8 @@ def test_a_new_point_an_edit_elsewhere_and_a_revert(tmp_path):
     project.change({"awgn": {"snr_db": [2.5, -1]}})
     assert project.make() == {"check", "ndt_awgn@2.5", "ndt_awgn@-1", "mixture_awgn@-1"}
 
+    assert project.make("--redo", "ndt_*@-1") == {"ndt_awgn@-1"}
+
     project.change({"seed": 1, "awgn": {"snr_db": [2.5]}})
     project.runner()
     project.change({"seed": 0})

@@ -12,6 +12,9 @@ from capbound.params.reader import Params
 from capbound.pipeline import stages, store
 from capbound.runs.memoryless import run_channel
 
+# Libraries that look for plug-ins read every installed package's metadata, ours included.
+OURS = ("src/capbound", "src/capbound.egg-info", "src/stage.py", "params.yaml")
+
 
 def run(params: Params, folder: str, value: str, function: str, *files: str) -> None:
     """`files` are those that the stage depends on. The simulator's own comes first."""
@@ -24,9 +27,7 @@ def run(params: Params, folder: str, value: str, function: str, *files: str) -> 
     options = Path(folder).name.split("_")
     runs = [_estimate(params, channel, options, seed) for seed in params.run.every_seed()]
     for path in stages.watch.read():
-        if not any(
-            map(Path(path).is_relative_to, ("src/capbound", "src/stage.py", "params.yaml", *files))
-        ):
+        if not any(map(Path(path).is_relative_to, (*OURS, *files))):
             print(f"Warning: {files[0]} read {path}. List it under `depends`, or edits go unseen.")
     store.write_runs(Path(folder, value, "result.json"), runs)
 
