@@ -1,7 +1,8 @@
 # make          bring every result up to date, on all cores (JOBS=n), or on Dask (SCHEDULER=address)
 # make fresh    recompute everything
 # make paper    recompute the paper's figures: its method and its baselines
-# make test     run the tests
+# make test     run the tests, except the slowest
+# make slow     run those
 # make lint     ruff, mypy and the import rules
 # make floors   the tests, on the lowest versions that pyproject.toml allows
 # make bench    time, memory and error, beside the baselines
@@ -14,7 +15,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
-.PHONY: all fresh paper test lint floors bench trust memory rates setup
+.PHONY: all fresh paper test slow lint floors bench trust memory rates setup
 
 all fresh: setup
 	$(RUNNER) $(if $(filter fresh,$@),--force)
@@ -26,8 +27,8 @@ PAPER := 'ndt_*' divergence 'bounds@*' figures \
 paper: setup
 	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures
 
-test: setup
-	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
+test slow: setup
+	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal -m "$(if $(filter test,$@),not )slow"
 
 lint: setup
 	"$(BIN)/ruff" check .

@@ -1,9 +1,9 @@
-import os
-
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
-
 import pytest
 from hypothesis import settings
+
+from capbound.core.process import prepare
+
+prepare()  # the tests run side by side, and pytest's workers inherit these settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

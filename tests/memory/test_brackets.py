@@ -26,6 +26,7 @@ BRIEF = {
 }
 
 
+@pytest.mark.slow
 def test_feedback_beats_every_input_without_it():
     result = capbound.estimate("ma1", seed=3, snr_db=0, feedback=True, settings=BRIEF)
     assert 0.405465 + 0.06 < result.lower < 0.546191  # water-filling, and Kim's formula

@@ -23,6 +23,7 @@ from capbound.mixture.shortlist import CUT
         (lambda: large.pulse_position(16, 3, 0.2), 0.015),
     ],
 )
+@pytest.mark.slow
 def test_the_bracket_is_narrow_and_holds_the_capacity(case, width):
     channel, capacity = case()
     result = capbound.estimate(channel, seed=3, settings={"samples": 3_000_000})

@@ -67,7 +67,12 @@ class Project:
 
     def environment(self):
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        return os.environ | {"PATH": path, "PYTHONPATH": str(self.folder / "src"), "COLUMNS": "200"}
+        return os.environ | {
+            "PATH": path,
+            "PYTHONPATH": str(self.folder / "src"),
+            "PYTHONDONTWRITEBYTECODE": "",  # or every stage compiles the source again
+            "COLUMNS": "200",
+        }
 
     def run(self, *command, status=0):
         done = subprocess.run(

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 import yaml
 
 from tests.pipeline.project import ROOT, Project
@@ -17,6 +18,7 @@ with open("../reads", "a") as log:
 """
 
 
+@pytest.mark.slow
 def test_every_stage_lists_what_it_reads_and_a_new_channel_is_one_file(tmp_path):
     project = Project(tmp_path / "project")
     project.write("src/stage.py", RECORD, "a")

@@ -66,6 +66,7 @@ def free_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
+@pytest.mark.slow
 def test_an_edit_during_a_run_is_never_recorded(tmp_path, start):
     project = Gated(tmp_path / "project", [3])
     run, _ = project.hold(3, start(project, *RUNNER))
@@ -87,6 +88,7 @@ def test_an_edit_during_a_run_is_never_recorded(tmp_path, start):
     assert len(project.inputs(3)) == 5
 
 
+@pytest.mark.slow
 def test_an_interrupt_or_a_kill_loses_nothing(tmp_path, start):
     plain, project = Gated(tmp_path / "plain", [3, 1]), Gated(tmp_path / "project", [3, 1])
     plain.repro()
@@ -107,6 +109,7 @@ def test_an_interrupt_or_a_kill_loses_nothing(tmp_path, start):
     assert project.make() == set()
 
 
+@pytest.mark.slow
 def test_on_dask(tmp_path, spawn, start):
     local, project = Gated(tmp_path / "local", [3, 1]), Gated(tmp_path / "project", [3, 1])
     local.runner()

@@ -49,6 +49,7 @@ def test_paper_profile_normalises_the_cost(name):
     assert result.upper <= result.exact_upper + 0.05  # a critic can only under-read
 
 
+@pytest.mark.slow
 def test_nlpn():
     result = capbound.estimate("nlpn", seed=11, snr_db=10, settings={"samples": 6_000_000})
     truth = grid_capacity("nlpn", -11.3)
