@@ -27,8 +27,13 @@ PAPER := 'ndt_*' divergence 'bounds@*' figures \
 paper: setup
 	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures
 
-test slow: setup
-	"$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal -m "$(if $(filter test,$@),not )slow"
+PYTEST := "$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
+
+test: setup
+	$(PYTEST) -m "not slow"
+
+slow: setup
+	$(PYTEST) -m "slow"
 
 lint: setup
 	"$(BIN)/ruff" check .
