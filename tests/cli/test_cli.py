@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,8 @@ def test_heavy_libraries_load_late(modules, absent):
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert set(absent.split()).isdisjoint(loaded.stdout.split())
+
+
+def test_the_version_is_the_projects(cli):
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert cli("--version") == (0, f"capbound {version}\n", "")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+import capbound
 from capbound import channels
 from capbound.cli import options as o
 from capbound.core import process
@@ -27,6 +28,13 @@ app = typer.Typer(
 )
 
 CHANNELS = f"{', '.join(channels.NAMES + channels.WITH_MEMORY)}, or FILE.py:NAME."
+
+
+@app.callback(invoke_without_command=True)
+def _top(version: Annotated[bool, Option("--version", help="Print the version.")] = False) -> None:
+    if version:
+        print(f"capbound {capbound.__version__}")
+        raise typer.Exit
 
 
 @app.command()

@@ -1,0 +1,76 @@
+"""Files that commit 1f82526 wrote, and programs written against it."""
+
+import json
+from importlib import import_module
+from operator import attrgetter
+from pathlib import Path
+
+import pytest
+import yaml
+
+import capbound
+from capbound.channels.memory import ising
+from capbound.params.migrate import needed_edits
+from capbound.params.schema import read_checked
+from tests.pipeline.project import ROOT
+from tests.released.test_release_0_1 import holds
+
+FILES = Path(__file__).parent / "1f82526"
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [(capbound.Result, "memory_result.json"), (capbound.Rate, "rate.json")]
+)
+def test_what_it_saved_opens_whole_and_plots(kind, name):
+    loaded = kind.load(FILES / name)
+    assert holds(json.loads(loaded.to_json()), json.loads((FILES / name).read_bytes()))
+    assert loaded.unit in " ".join(axes.get_xlabel() for axes in loaded.plot().axes)
+    assert {warning.code for warning in loaded.warnings} & {"few_samples", "search_not_settled"}
+
+
+def test_its_saved_process_draws_as_it_did():
+    link = ising.channel(ising.Setup(), None)
+    x, y = capbound.Result.load(FILES / "memory_result.json").draw(200, 200, link=link)
+    repeats = [(x[:, 1:] == before[:, :-1]).mean() for before in (x, y)]
+    assert repeats == pytest.approx([0.538, 0.530], abs=0.01)  # as 1f82526 drew them
+
+
+def test_its_params_need_no_migration():
+    text = (FILES / "params.yaml").read_text(encoding="utf-8")
+    assert holds(read_checked(FILES / "params.yaml").content, yaml.safe_load(text))
+    assert needed_edits(text) == []
+
+
+def test_its_stages_keep_their_names():
+    from dvc.repo import Repo
+
+    with Repo(str(ROOT)) as repo:
+        names = {stage.name for stage in repo.index.stages}
+    old = {line.rpartition(":")[2] for line in (FILES / "stages.txt").read_text().split()}
+    assert old - names == set()
+
+
+def test_the_pipelines_files_keep_their_columns_and_keys():
+    for name, fields in json.loads((FILES / "files.json").read_bytes()).items():
+        content = (ROOT / name).read_bytes()
+        if name.endswith(".csv"):
+            assert content.decode().partition("\n")[0].split(",")[: len(fields)] == fields, name
+        elif name.endswith(".json"):
+            assert set(json.loads(content)) >= set(fields), name
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "core.channel:Channel", "core.link:ChannelWithMemory", "core.result:Caveat",
+        "core.result:Result", "rates.result:Rate", "api:estimate", "core.watch:Watch",
+        "ndt.paper:play_paper", "ndt.objectives:donsker_varadhan", "ndt.objectives:pooled_loss",
+        "ndt.objectives:hard_maximum", "ndt.transformers:normalise_cost", "ndt.game:Game.play",
+        "ndt.example:divergence_example", "ndt.sources:PlainSource", "learning.training:train",
+        "learning.evaluation:Moments.divergences", "learning.critics:JointCritic",
+        "memory.game:play", "memory.game:search", "pipeline.runner.command:main",
+    ],
+)  # fmt: skip
+def test_the_import_paths_that_its_docs_gave(name):
+    module, _, attribute = name.partition(":")
+    assert callable(attrgetter(attribute)(import_module(f"capbound.{module}")))
