@@ -123,7 +123,7 @@ def row(name: str, seed: int, truth: float) -> list[Any]:
         seed,
         *(f"{side - truth:+.4f}" for side in (result.lower, result.upper)),
         f"{result.upper - result.lower:.4f}",
-        " ".join(caveat.code for caveat in result.warnings),
+        " ".join(warning.code for warning in result.warnings),
         round(time.process_time()),
         round(peak / (2**20 if sys.platform == "darwin" else 2**10)),
     ]

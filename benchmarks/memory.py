@@ -18,7 +18,7 @@ from capbound.bounds.known import known_values
 from capbound.core import process
 from capbound.params.links import LinkPoint
 from capbound.params.schema import check
-from capbound.runs.links import Link
+from capbound.runs.links import BuiltinLink
 
 SLOW = {"to_bad": 0.01, "to_good": 0.03, "good_flips": 0.01}
 POINTS = [
@@ -69,12 +69,12 @@ def row(
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
-    codes = " ".join(caveat.code for caveat in result.warnings)
+    codes = " ".join(warning.code for warning in result.warnings)
     return [name, result.seed, *errors, codes, round(time.process_time()), round(megabytes)]
 
 
 def known(point: LinkPoint, seed: int) -> list[Any]:
-    link = Link(check({}), point)
+    link = BuiltinLink(check({}), point)
     result, _ = link.run(seed)
     low, high, independent = known_values(link.module, link.setup, point.snr_db, point.feedback)
     bits = NARROWER.get((point.channel, point.snr_db), (low / log(2), high / log(2)))

@@ -13,7 +13,7 @@ QUICK = {"samples": 600_000, "grid_check.samples": 60_000}
 
 
 def codes(result):
-    return {caveat.code for caveat in result.warnings}
+    return {warning.code for warning in result.warnings}
 
 
 def family(name, **setup):

@@ -21,7 +21,7 @@ from capbound.params.reader import Params, validated
 from capbound.params.sweeps import check_level
 from capbound.rates.result import Rate
 from capbound.runs.builtin import Family
-from capbound.runs.links import Link
+from capbound.runs.links import BuiltinLink
 from capbound.runs.memory import run_link
 from capbound.runs.memoryless import run_channel
 from capbound.runs.progress import progress_bar
@@ -204,9 +204,9 @@ def _kind(channel: Any, snr_db: float | None, power_dbm: float | None) -> tuple[
     return None, isinstance(channel, ChannelWithMemory)
 
 
-def _link(params: Params, name: str, snr_db: float | None, feedback: bool = False) -> Link:
+def _link(params: Params, name: str, snr_db: float | None, feedback: bool = False) -> BuiltinLink:
     point = {"channel": name, "snr_db": snr_db, "feedback": feedback}
-    return Link(params, validated(LinkPoint, point))
+    return BuiltinLink(params, validated(LinkPoint, point))
 
 
 def _level(family: Family, snr_db: float | None, power_dbm: float | None) -> float:

@@ -6,12 +6,12 @@ import pytest
 
 from capbound.bounds.known import known_values
 from capbound.params.links import LinkPoint
-from capbound.runs.links import Link
+from capbound.runs.links import BuiltinLink
 from tests.truth import DEFAULTS
 
 
 def known(**point):
-    link = Link(DEFAULTS, LinkPoint(**point))
+    link = BuiltinLink(DEFAULTS, LinkPoint(**point))
     return known_values(link.module, link.setup, link.point.snr_db, link.point.feedback)
 
 

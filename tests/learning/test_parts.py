@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from capbound.learning.evaluation import Moments, block_divergences, standard_error
-from capbound.learning.pool import thin
+from capbound.learning.pool import stratified_subsample
 from capbound.learning.session import choose_device, open_session
 from capbound.learning.training import Adam, DivergedError, train
 from capbound.ndt import paper
@@ -38,7 +38,7 @@ def test_a_diverged_run_fails_loudly():
 def test_thinning_keeps_the_mean():
     rng = np.random.default_rng(0)
     y = rng.normal(size=(20, 65_536, 1))
-    kept = thin(y, 16, rng)
+    kept = stratified_subsample(y, 16, rng)
     assert kept.shape == (20, 4096, 1)
     assert np.abs(kept.mean(axis=1) - y.mean(axis=1)).max() < 0.001  # a random subset: 0.03
 

@@ -8,9 +8,9 @@ import capbound
 from benchmarks import links
 from capbound.learning.session import open_session, tensor
 from capbound.memory import checks
+from capbound.memory.actor_critic import advantages
 from capbound.memory.coding import Column
 from capbound.memory.laws import Law
-from capbound.memory.player import advantages
 from capbound.memory.predictors import Predictor
 from capbound.memory.sequences import Blocks
 from tests.truth import SHORT, codes
@@ -49,7 +49,7 @@ def test_shaping_over_time():
 def test_long_memory_is_noticed(case, sign):
     result = capbound.estimate(case().link, settings=SHORT | {"length": 128, "model_rounds": 6})
     assert "long_memory" in codes(result)
-    assert sign in " ".join(caveat.message for caveat in result.warnings)
+    assert sign in " ".join(warning.message for warning in result.warnings)
 
 
 def test_the_other_warnings():

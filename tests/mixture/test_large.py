@@ -7,9 +7,9 @@ import capbound
 from benchmarks import large
 from capbound import Channel
 from capbound.core.discrete import DiscreteChannel
-from capbound.learning.pool import Pool, draw_paired, thin
+from capbound.learning.pool import Pool, draw_common, stratified_subsample
 from capbound.learning.session import open_session
-from capbound.mixture.distribution import climb
+from capbound.mixture.distribution import accelerated_blahut_arimoto
 from capbound.mixture.gaussians import Gaussians, Whitener, best_start
 from capbound.mixture.large import without_noise
 from capbound.mixture.shortlist import CUT
@@ -36,7 +36,7 @@ def test_the_bracket_is_narrow_and_holds_the_capacity(case, width):
 def test_paired_draws_share_their_noise_between_inputs_and_not_between_calls():
     channel = Channel.from_function(lambda x, rng: x + rng.normal(size=x.shape), [0, 5])
     rng = np.random.default_rng(0)
-    first, second = (draw_paired(channel.sample, channel.inputs, 40_000, rng) for _ in range(2))
+    first, second = (draw_common(channel.sample, channel.inputs, 40_000, rng) for _ in range(2))
     assert first[1] - first[0] == pytest.approx(5)
     assert len(np.unique(first[0])) == 40_000
     assert abs(np.corrcoef(first[0, :, 0], second[0, :, 0])[0, 1]) < 0.02
@@ -44,7 +44,9 @@ def test_paired_draws_share_their_noise_between_inputs_and_not_between_calls():
 
 def test_thinning_the_plane_is_unbiased_and_beats_as_many_plain_rows():
     rng = np.random.default_rng(0)
-    kept = np.vstack([thin(rng.normal(size=(1, 6500, 2)), 16, rng, True) for _ in range(400)])
+    kept = np.vstack(
+        [stratified_subsample(rng.normal(size=(1, 6500, 2)), 16, rng, True) for _ in range(400)]
+    )
     means = np.cos(kept[..., 0] + kept[..., 1]).mean(axis=1)
     assert means.mean() == pytest.approx(np.exp(-1), abs=3 * means.std() / 20)
     assert means.std() < 0.5 * np.cos(kept.sum(axis=2)).std() / np.sqrt(kept.shape[1])
@@ -52,7 +54,9 @@ def test_thinning_the_plane_is_unbiased_and_beats_as_many_plain_rows():
 
 def test_evenly_spaced_rows_of_a_thinned_plane_cover_both_columns():
     rng = np.random.default_rng(0)
-    pool = Pool.from_groups(thin(rng.normal(size=(1, 48 * 48 * 4, 2)), 4, rng, plane=True))
+    pool = Pool.from_groups(
+        stratified_subsample(rng.normal(size=(1, 48 * 48 * 4, 2)), 4, rng, plane=True)
+    )
     assert pool.at_most(16, rng).y.std(axis=0).min() > 0.6
 
 
@@ -89,7 +93,7 @@ def test_plain_steps_reach_the_capacity_under_a_budget():
     x = np.linspace(-3, 3, 300)
     W = large.cells(stats.norm(x[:, None], 0.3), np.linspace(-5, 5, 200))
     channel, start = DiscreteChannel(W), np.exp(-np.abs(x) * 2)
-    p = climb(channel, x**2 - 1, 1e-3, start / start.sum())
+    p = accelerated_blahut_arimoto(channel, x**2 - 1, 1e-3, start / start.sum())
     assert p @ x**2 <= 1 + 1e-6
     assert p @ channel.divergences(p) == pytest.approx(
         capbound.blahut_arimoto(W, x**2, 1).lower, abs=1e-3

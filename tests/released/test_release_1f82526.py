@@ -37,7 +37,10 @@ def test_its_saved_process_draws_as_it_did():
 
 def test_its_params_need_no_migration():
     text = (FILES / "params.yaml").read_text(encoding="utf-8")
-    assert holds(read_checked(FILES / "params.yaml").content, yaml.safe_load(text))
+    content = read_checked(FILES / "params.yaml").content
+    entries = {group: content[group] for group in ("tables", "recordings")}  # a name becomes a list
+    assert holds(content, yaml.safe_load(text) | entries)
+    assert content["tables"]["memory_cell"]["input"] == ["voltage"]
     assert needed_edits(text) == []
 
 

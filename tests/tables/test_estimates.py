@@ -122,8 +122,8 @@ def test_rows_out_of_step_are_named_with_their_lag(rng, lag, inputs):
     x = rng.integers(inputs, size=12_000)
     y = np.roll(rng.permutation(inputs)[x] + 0.2 * inputs * rng.normal(size=len(x)), lag)
     kept = np.flatnonzero(rng.random(len(x)) < 0.9)
-    (caveat,) = out_of_step(x[kept], y[kept, None], kept, rng)
-    assert (caveat.code, f"(lag {lag})" in caveat.message) == ("out_of_step", True)
+    (warning,) = out_of_step(x[kept], y[kept, None], kept, rng)
+    assert (warning.code, f"(lag {lag})" in warning.message) == ("out_of_step", True)
 
 
 def test_many_columns_and_few_rows():
@@ -137,6 +137,6 @@ def test_the_interval_stays_under_the_entropy_and_warnings_follow_the_unit(rng):
     result = capbound.estimate_from_samples(x, rng.normal(x, 0.25), settings={"max_steps": 150})
     assert result.upper <= result.interval[1] <= np.log(4)
     error = max(result.upper_se, result.lower_se) / np.log(2)
-    text = " ".join(caveat.message for caveat in result.in_bits().warnings)
+    text = " ".join(warning.message for warning in result.in_bits().warnings)
     assert "nats" not in text
     assert float(re.search(r"error is (\S+) bits", text)[1]) == pytest.approx(error, abs=0.002)

@@ -1,6 +1,6 @@
 """A result as text for the terminal."""
 
-from capbound.core.result import Result, input_names, remarks
+from capbound.core.result import Result, input_names, notes_and_warnings
 from capbound.rates.result import Rate
 
 INPUTS_SHOWN = 8
@@ -8,7 +8,7 @@ INPUTS_SHOWN = 8
 
 def describe(result: Result | Rate) -> str:
     lines = _rate(result) if isinstance(result, Rate) else _capacity(result)
-    return "\n".join([*lines, *remarks(result)])
+    return "\n".join([*lines, *notes_and_warnings(result)])
 
 
 def _rate(found: Rate) -> list[str]:
@@ -32,13 +32,13 @@ def _rate(found: Rate) -> list[str]:
 
 
 def _table(rows: list[tuple[str, str, str]]) -> list[str]:
-    return [f"  {name:<13} {value:<23} {remark}" for name, value, remark in rows]
+    return [f"  {name:<13} {value:<23} {line}" for name, value, line in rows]
 
 
 def _capacity(result: Result) -> list[str]:
     unit, rows = result.unit, []
     if result.lower is not None:
-        coupled = any(caveat.code == "coupled_rows" for caveat in result.warnings)
+        coupled = any(warning.code == "coupled_rows" for warning in result.warnings)
         meaning = "NOT known to be achievable: see the warning" if coupled else "achievable rate"
         rows.append(("lower", f"{result.lower:.4f} ± {result.lower_se:.4f} {unit}", meaning))
     rows.append(

@@ -16,7 +16,7 @@ import pandas as pd
 from capbound import api, channels
 from capbound.cli.options import channel_named
 from capbound.core import process
-from capbound.core.result import Result, remarks
+from capbound.core.result import Result, notes_and_warnings
 from capbound.files.imports import neighbours
 from capbound.pipeline import store
 from capbound.pipeline.columns import MEMORY_COLUMNS, RUN_COLUMNS, over_seeds
@@ -94,7 +94,11 @@ class Sweep:
         figure = simulator_figure(table, self.channel, label, first.method, 0, first.unit)
         save_both(figure, str(self.folder / "sweep"), 160)
         shown = table[[c for c in ("value", "lower", "upper") if c in columns]]
-        said = [f"At {value:g}: {text}" for value, r in results.items() for text in remarks(r)]
+        said = [
+            f"At {value:g}: {text}"
+            for value, r in results.items()
+            for text in notes_and_warnings(r)
+        ]
         ending = f"Estimates, in {first.unit}. Wrote {self.folder / 'sweep.csv'}, .png and .pdf"
         return "\n".join([shown.to_string(index=False), *said, ending])
 

@@ -21,7 +21,7 @@ def correlations(a: Floats, b: Floats, most: int) -> Floats:
     return sums[np.arange(-most, most + 1)] / (a.shape[0] * a.shape[1])
 
 
-def chance(rows: int, tests: int) -> float:
+def significant_correlation(rows: int, tests: int) -> float:
     """What the largest of so many correlations of independent rows hardly ever exceeds."""
     return float(-ndtri(FALSE_ALARM / (2 * tests)) / np.sqrt(rows))
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from capbound.core.link import ChannelWithMemory
 
 FORMAT = 1
-WIDTH = 96  # of a remark in the terminal
+WIDTH = 96  # of a line in the terminal
 
 Report = Callable[[str, int, int], None]  # progress towards a result: phase, done, total
 
@@ -34,11 +34,14 @@ _ARRAYS = ("inputs", "probabilities", "divergences", "excess_costs", "atoms", "a
 
 
 @dataclass(frozen=True)
-class Caveat:
+class ResultWarning:
     """A reason not to trust a result, and what to do about it."""
 
     code: str
     message: str
+
+
+Caveat = ResultWarning  # its name in release 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,7 +64,7 @@ class Result:
     exact_error: float | None = None
     exact_over: str | None = None
     gamma: float
-    warnings: list[Caveat] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     inputs: NDArray[Any] = field(repr=False)
     probabilities: Floats | None = field(default=None, repr=False)
@@ -80,7 +83,9 @@ class Result:
         changes = {name: rate / math.log(2) for name, rate in rates.items() if rate is not None}
         if self.interval is not None:
             changes["interval"] = tuple(end / math.log(2) for end in self.interval)
-        changes["warnings"] = [Caveat(c.code, text_in_bits(c.message)) for c in self.warnings]
+        changes["warnings"] = [
+            ResultWarning(c.code, text_in_bits(c.message)) for c in self.warnings
+        ]
         return replace(self, unit="bits", **changes)
 
     def plot(self) -> "Figure":
@@ -121,7 +126,9 @@ class Result:
         values = {f.name: content[f.name] for f in fields(cls) if f.name in content}
         values |= {name: np.array(values[name]) for name in _ARRAYS if values.get(name) is not None}
         try:
-            values["warnings"] = [Caveat(**warning) for warning in values.get("warnings", [])]
+            values["warnings"] = [
+                ResultWarning(**warning) for warning in values.get("warnings", [])
+            ]
             values["interval"] = values.get("interval") and tuple(values["interval"])
             return cls(**values)
         except TypeError as error:
@@ -140,7 +147,7 @@ class Remarked(Protocol):
     @property
     def notes(self) -> list[str]: ...
     @property
-    def warnings(self) -> list[Caveat]: ...
+    def warnings(self) -> list[ResultWarning]: ...
 
 
 def late(module: str) -> Any:
@@ -159,9 +166,9 @@ def input_names(inputs: NDArray[Any]) -> list[str]:
     return [", ".join(f"{v:.6g}" if isinstance(v, float) else str(v) for v in row) for row in rows]
 
 
-def remarks(result: Remarked) -> list[str]:
+def notes_and_warnings(result: Remarked) -> list[str]:
     texts = [f"Note: {note}" for note in result.notes]
-    texts += [f"Warning [{caveat.code}]: {caveat.message}" for caveat in result.warnings]
+    texts += [f"Warning [{warning.code}]: {warning.message}" for warning in result.warnings]
     return [
         textwrap.fill(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for text in texts
     ]

@@ -9,8 +9,8 @@ from scipy.special import chdtri, kolmogi, ndtri
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
-from capbound.core.lags import FALSE_ALARM, chance, correlations, standardised
-from capbound.core.result import Caveat
+from capbound.core.lags import FALSE_ALARM, correlations, significant_correlation, standardised
+from capbound.core.result import ResultWarning
 from capbound.learning.pool import ROWS_PER_CALL, try_out
 
 MAX_COLUMNS = 8
@@ -19,7 +19,7 @@ CALLS = 64
 ROUNDING = 1e-5  # of a column's range: a sum may round differently in another batch
 
 
-def coupled_rows(channel: Channel, samples: int, rng: np.random.Generator) -> list[Caveat]:
+def coupled_rows(channel: Channel, samples: int, rng: np.random.Generator) -> list[ResultWarning]:
     """It draws about 200,000 rows, or fewer for a run of few `samples`."""
     try_out(channel, rng)
     by_size = np.linalg.norm(channel.inputs, axis=1).argsort(kind="stable")
@@ -36,7 +36,7 @@ def coupled_rows(channel: Channel, samples: int, rng: np.random.Generator) -> li
         "advance, and draw a fade for each row. If the channel has memory, wrap it with "
         "ChannelWithMemory.from_function instead."
     )
-    return [Caveat("coupled_rows", message)]
+    return [ResultWarning("coupled_rows", message)]
 
 
 class Probe:
@@ -59,7 +59,7 @@ class Probe:
         causes = np.concatenate([self._inputs(self.mixed).swapaxes(0, 1), noise], -1)
         strength = np.abs(correlations(causes, noise, most))
         strength[most] = 0  # a row may depend on itself
-        if strength.max() <= 1.1 * chance(self.mixed.size, strength.size):
+        if strength.max() <= 1.1 * significant_correlation(self.mixed.size, strength.size):
             return None
         lag = abs(int(strength.max(axis=(1, 2)).argmax()) - most)
         return f"an output varies with the row {lag} away, as under an echo or filtered noise"

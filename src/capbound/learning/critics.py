@@ -27,19 +27,19 @@ class JointCritic(nn.Module):
 class FactoredCritic(nn.Module):
     """T(y, x) = ⟨g(y), h(x)⟩, so that scoring every output at every input is one product."""
 
-    def __init__(self, inputs: Floats, reach: Floats, settings: Factored) -> None:
+    def __init__(self, inputs: Floats, bandwidth: Floats, settings: Factored) -> None:
         super().__init__()
-        size = size_factor(len(reach))
+        size = size_factor(len(bandwidth))
         finer = size * (2 if len(inputs) > MANY_INPUTS else 1)
         width, frequencies = finer * settings.width, finer * settings.frequencies
         features = size * settings.features
         x = (inputs - inputs.mean(axis=0)) / np.where(np.ptp(inputs, axis=0), inputs.std(axis=0), 1)
         self.x = tensor(x)
-        # A column that says nothing has reach 1, and would only add noise to the others' phases.
-        useful = reach if len(reach) == 1 else np.sqrt(reach**2 - 1)
+        # A column that says nothing has bandwidth 1, and would only disturb the others' phases.
+        useful = bandwidth if len(bandwidth) == 1 else np.sqrt(bandwidth**2 - 1)
         self.g = fourier_perceptron(useful, frequencies, width, features)
         self.h = fourier_perceptron(
-            np.full(x.shape[1], reach.max()), frequencies, width, features, silent=True
+            np.full(x.shape[1], bandwidth.max()), frequencies, width, features, silent=True
         )
         # Neighbouring inputs need not have similar outputs, so each has a term of its own too.
         self.own = nn.Parameter(torch.zeros(len(x), features))

@@ -52,11 +52,11 @@ def summarise(
     divergences: Floats,
     probabilities: Floats | None,
     rates: Floats | None = None,
-    allowance: float = 0.0,
+    finite_sample_bias: float = 0.0,
 ) -> Result:
     """The result from independent blocks: their divergences and, if any, their achievable rates.
 
-    `allowance` widens the interval upward, by what the critic is known to lose.
+    `finite_sample_bias` widens the interval upward, by what the critic is known to lose.
     """
     mean, errors = divergences.mean(axis=0), standard_error(divergences)
     upper, gamma = dual_bound(mean, excess)
@@ -69,7 +69,7 @@ def summarise(
         ceiling = mean + stdtrit(freedom, 1 - TAIL / len(mean)) * errors
         interval = (
             max(lower - float(stdtrit(freedom, 1 - TAIL)) * lower_se, 0.0),
-            float(np.clip(dual_bound(ceiling, excess).value + allowance, lower, limit)),
+            float(np.clip(dual_bound(ceiling, excess).value + finite_sample_bias, lower, limit)),
         )
     # With a budget, two inputs tie for the maximum.
     tied = lagrangian(mean, excess, gamma) >= upper - 1e-9

@@ -21,19 +21,19 @@ def perceptron(
 
 
 class FourierFeatures(nn.Module):
-    """v ↦ [v, sin vB, cos vB], with fixed frequencies B up to about `reach` along each column.
+    """v ↦ [v, sin vB, cos vB], with fixed frequencies B up to about `bandwidth` along each column.
 
     Without them, a small network cannot form the fine structure of a high SNR.
     """
 
-    def __init__(self, reach: Floats, count: int) -> None:
+    def __init__(self, bandwidth: Floats, count: int) -> None:
         super().__init__()
-        if len(reach) == 1:
+        if len(bandwidth) == 1:
             unit = torch.arange(1, count + 1)[None] / count
         else:
-            unit = 0.75 * torch.randn(len(reach), count)
-        self.frequencies = tensor(reach)[:, None] * unit
-        self.size = len(reach) + 2 * count
+            unit = 0.75 * torch.randn(len(bandwidth), count)
+        self.frequencies = tensor(bandwidth)[:, None] * unit
+        self.size = len(bandwidth) + 2 * count
 
     def forward(self, v: Tensor) -> Tensor:
         angles = v @ self.frequencies
@@ -41,7 +41,7 @@ class FourierFeatures(nn.Module):
 
 
 def fourier_perceptron(
-    reach: Floats, frequencies: int, width: int, outputs: int, silent: bool = False
+    bandwidth: Floats, frequencies: int, width: int, outputs: int, silent: bool = False
 ) -> nn.Sequential:
-    features = FourierFeatures(reach, frequencies)
+    features = FourierFeatures(bandwidth, frequencies)
     return nn.Sequential(features, *perceptron(features.size, width, outputs, nn.SiLU, silent))

@@ -11,10 +11,10 @@ from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel, Differentiable, Sampler
 
 ROWS_PER_CALL = 16_384  # enough to hide Python's overhead, and few enough to stay in the cache
-PILOT_ROWS = 300
+TRIAL_ROWS = 300
 CHECK_ROWS = 16_384  # for a scaling, or a look at how training goes
 BLOCKS = 32
-PAIRED_BLOCKS = 16  # fewer, since each costs a call of the simulator for every input
+COMMON_BLOCKS = 16  # fewer, since each costs a call of the simulator for every input
 MIN_CELLS = 81  # that a group of outputs in the plane is thinned to
 MAX_VALUES = 2**25  # in a stock: 256 MiB
 
@@ -73,7 +73,7 @@ def draw(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Flo
     return np.concatenate(list(calls)).reshape(len(x), size, -1)
 
 
-def draw_paired(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Floats:
+def draw_common(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Floats:
     """As `draw`, with the same random numbers at every input.
 
     Each input's rows have the law that they had. But their luck is now shared, so it cancels in a
@@ -90,7 +90,9 @@ def draw_paired(sample: Sampler, x: Floats, size: int, rng: np.random.Generator)
     return np.concatenate(groups)
 
 
-def thin(y: Floats, factor: int, rng: np.random.Generator, plane: bool = False) -> Floats:
+def stratified_subsample(
+    y: Floats, factor: int, rng: np.random.Generator, plane: bool = False
+) -> Floats:
     """Put each group of outputs in order, and keep one row in about `factor`.
 
     A mean over the rows kept is unbiased, and nearly as precise as one over all of them. Sampling
@@ -125,13 +127,13 @@ def one_from_each_cell(y: Floats, cells: int, rng: np.random.Generator) -> Float
 def try_out(channel: Channel, rng: np.random.Generator) -> None:
     """Small first calls let a faulty simulator fail fast."""
     for x in channel.inputs:
-        first = draw(channel.sample, x[None], PILOT_ROWS, rng)
-    again = draw(channel.sample, channel.inputs[-1:], PILOT_ROWS, rng)
+        first = draw(channel.sample, x[None], TRIAL_ROWS, rng)
+    again = draw(channel.sample, channel.inputs[-1:], TRIAL_ROWS, rng)
     if np.array_equal(first, again) and len(np.unique(first[0], axis=0)) > 8:
         raise ValueError("the simulator repeats its noise on each call: draw it from `rng`")
 
 
-def pilot(channel: Channel, rows: int, rng: np.random.Generator) -> Pool:
+def validation_pool(channel: Channel, rows: int, rng: np.random.Generator) -> Pool:
     """About `rows` plain samples."""
     try_out(channel, rng)
     size = max(rows // len(channel.inputs), 32)
@@ -144,22 +146,23 @@ def blocks(
     thinning: int,
     rng: np.random.Generator,
     count: int = BLOCKS,
-    paired: bool = False,
+    common: bool = False,
 ) -> Iterator[Floats]:
     """`samples` fresh outputs in all, thinned, as independent blocks (inputs, rows, columns)."""
     size = max(samples // (len(channel.inputs) * count), 1)
     for _ in range(count):
-        y = (draw_paired if paired else draw)(channel.sample, channel.inputs, size, rng)
-        yield thin(y, thinning, rng, plane=paired)
+        y = (draw_common if common else draw)(channel.sample, channel.inputs, size, rng)
+        yield stratified_subsample(y, thinning, rng, plane=common)
 
 
-def stock(
+def training_pool(
     channel: Channel, samples: int, thinning: int, rng: np.random.Generator, plane: bool = False
 ) -> Pool:
     """`samples` outputs to train on, drawn in bulk."""
-    columns = draw(channel.sample, channel.inputs[:1], PILOT_ROWS, rng).shape[2]
+    columns = draw(channel.sample, channel.inputs[:1], TRIAL_ROWS, rng).shape[2]
     size = max(min(samples, MAX_VALUES // columns) // len(channel.inputs), 2)
     groups = [
-        thin(draw(channel.sample, x[None], size, rng), thinning, rng, plane) for x in channel.inputs
+        stratified_subsample(draw(channel.sample, x[None], size, rng), thinning, rng, plane)
+        for x in channel.inputs
     ]
     return Pool.from_groups(np.concatenate(groups))

@@ -32,7 +32,7 @@ class Scaler:
         self.turn, self.shift = tensor(turn), tensor(warped.mean(axis=(0, 1)) @ turn)
         within = np.median((warped @ turn).std(axis=1), axis=0)
         # How many inputs each column could tell apart: the finest detail a critic needs.
-        self.reach = np.clip(1 / np.maximum(within, 1e-9), 1, len(y))
+        self.bandwidth = np.clip(1 / np.maximum(within, 1e-9), 1, len(y))
 
     def __call__(self, y: Floats | Tensor) -> Tensor:
         return self._warp(self._standardise(y)) @ self.turn - self.shift

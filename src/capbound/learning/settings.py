@@ -6,7 +6,7 @@ from pydantic import Field
 
 from capbound.core.section import Count, Natural, Number, Section
 
-Rate = Annotated[Number, Field(gt=0, le=1)]
+Fraction = Annotated[Number, Field(gt=0, le=1)]
 Samples = Annotated[Count, Field(le=100_000_000)]
 Width = Annotated[Count, Field(le=4096)]
 

@@ -27,7 +27,7 @@ class Adam:
     def __init__(
         self,
         network: nn.Module,
-        rate: float,
+        learning_rate: float,
         betas: tuple[float, float] = (0.9, 0.99),
         anneal: bool = True,
         averaging: float = 1.0,
@@ -38,8 +38,8 @@ class Adam:
         nn.utils.vector_to_parameters(self.weights, self.parameters)
         self.mean, self.square = torch.zeros_like(self.weights), torch.zeros_like(self.weights)
         self.average, self.count = self.weights.clone(), 0
-        self.rate, self.betas, self.anneal, self.averaging = rate, betas, anneal, averaging
-        self.clip = clip
+        self.learning_rate, self.betas, self.anneal = learning_rate, betas, anneal
+        self.averaging, self.clip = averaging, clip
 
     def step(self, loss: Tensor, elapsed: float) -> None:
         """Descend `loss`. `elapsed`, from 0 to 1, places the step on the annealing schedule."""
@@ -50,11 +50,11 @@ class Adam:
         self.count += 1
         self.mean.lerp_(gradient, 1 - self.betas[0])
         self.square.lerp_(gradient * gradient, 1 - self.betas[1])
-        rate = self.rate
+        size = self.learning_rate
         if self.anneal:
-            rate *= min(0.1 + elapsed / WARM_UP, 1) * cosine_decay(elapsed)
+            size *= min(0.1 + elapsed / WARM_UP, 1) * cosine_decay(elapsed)
         spread = (self.square / (1 - self.betas[1] ** self.count)).sqrt_().add_(1e-8)
-        self.weights.addcdiv_(self.mean, spread, value=-rate / (1 - self.betas[0] ** self.count))
+        self.weights.addcdiv_(self.mean, spread, value=-size / (1 - self.betas[0] ** self.count))
         self.average.lerp_(self.weights, max(self.averaging, 1 / self.count))
 
     def use_average(self) -> None:
@@ -110,8 +110,8 @@ def train_until_converged(
         if gain > 0:
             best_score, best_weights = best_score + gain, optimiser.weights.clone()
         optimiser.weights.copy_(best_weights)
-        shortfall = max(gain, known_gap())
-        settled = shortfall <= tolerance or gain < -tolerance
+        unconverged_gap = max(gain, known_gap())
+        settled = unconverged_gap <= tolerance or gain < -tolerance
         if done + steps == max_steps or (settled and (done or not twice)):
-            return shortfall
+            return unconverged_gap
         done, steps = done + steps, 2 * steps

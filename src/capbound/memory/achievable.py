@@ -11,7 +11,7 @@ from capbound.core.arrays import Floats
 from capbound.core.dual import tilt
 from capbound.learning.session import Session, array, tensor
 from capbound.learning.training import Adam
-from capbound.memory.bench import Bench
+from capbound.memory.aligned import AlignedChannel
 from capbound.memory.decoder import AHEAD, SPAN, Decoder, spans
 from capbound.memory.measure import EDGE, until_precise
 from capbound.memory.policy import Policy
@@ -27,46 +27,47 @@ MARGIN = 0.002  # under the budget, since overspending is charged at the whole r
 
 
 def achievable_rates(
-    session: Session, bench: Bench, process: Process, binding: bool, settings: Memory
+    session: Session, aligned: AlignedChannel, process: Process, binding: bool, settings: Memory
 ) -> tuple[Floats, Floats, Floats]:
     """In fresh blocks, the rate of the learned process and of independent inputs like its own."""
     assert isinstance(process.policy, Policy)
     if binding:
-        meet_budget(bench, process, process.policy)
+        meet_budget(aligned, process, process.policy)
     counts = (
-        bench.run(process, 256, 4 * EDGE)
+        aligned.run(process, 256, 4 * EDGE)
         .sent[EDGE:]
         .flatten()
-        .bincount(minlength=len(bench.points))
+        .bincount(minlength=len(aligned.points))
     )
-    p = tilt(np.log(array(counts) + 1e-3), bench.link.excess)
-    draw, log_p = partial(bench.run_independent, p), tensor(np.log(np.maximum(p, 1e-30)))
+    p = tilt(np.log(array(counts) + 1e-3), aligned.link.excess)
+    draw, log_p = partial(aligned.run_independent, p), tensor(np.log(np.maximum(p, 1e-30)))
     decoder = train_decoder(
         session, process, draw, log_p, settings, (2 * settings.decoder_rounds + 2) // 3
     )
-    independent, _ = achieved(session, bench, process, decoder, draw, log_p, settings)
-    draw = partial(bench.run, process)
+    independent, _ = achieved(session, aligned, process, decoder, draw, log_p, settings)
+    draw = partial(aligned.run, process)
     decoder = train_decoder(
         session, process, draw, None, settings, settings.decoder_rounds, decoder
     )
-    rates, p = achieved(session, bench, process, decoder, draw, None, settings)
+    rates, p = achieved(session, aligned, process, decoder, draw, None, settings)
     return rates, independent, p
 
 
-def meet_budget(bench: Bench, process: Process, policy: Policy) -> None:
+def meet_budget(aligned: AlignedChannel, process: Process, policy: Policy) -> None:
     """Tilt the policy by e^{−δ c}, for the δ at which its long-run cost is the budget."""
 
     def overspent(delta: float) -> float:
-        policy.offset -= delta * bench.excess[:, None]
+        policy.offset -= delta * aligned.excess[:, None]
         return (
-            bench.excess[bench.run(process, 512, 3 * EDGE).sent[EDGE // 2 :]].mean().item() + MARGIN
+            aligned.excess[aligned.run(process, 512, 3 * EDGE).sent[EDGE // 2 :]].mean().item()
+            + MARGIN
         )
 
     before = overspent(0.0)
     after = overspent(PROBE)
     slope = max((before - after) / PROBE, 0.2)
     now = overspent(-PROBE + np.clip(before / slope, -PROBE, 5 * PROBE))
-    policy.offset -= np.clip(now / slope, -PROBE, PROBE) * bench.excess[:, None]
+    policy.offset -= np.clip(now / slope, -PROBE, PROBE) * aligned.excess[:, None]
 
 
 def train_decoder(
@@ -96,7 +97,7 @@ def train_decoder(
 @torch.no_grad()
 def achieved(
     session: Session,
-    bench: Bench,
+    aligned: AlignedChannel,
     process: Process,
     decoder: Decoder,
     draw: Draw,
@@ -104,7 +105,7 @@ def achieved(
     settings: Memory,
 ) -> tuple[Floats, Floats]:
     """The rate in each of many fresh blocks, and how often each input was sent."""
-    counts, edge = torch.zeros(len(bench.points)), settings.long // 4
+    counts, edge = torch.zeros(len(aligned.points)), settings.long // 4
 
     def rates(chains: int) -> Floats:
         blocks = draw(chains, settings.long)
@@ -115,4 +116,4 @@ def achieved(
     values = until_precise(session, rates, settings)
     p = array(counts) / array(counts).sum()
     # Over the budget, the process shares its time with the cheapest input, which carries nothing.
-    return values / (1 + max(float(p @ array(bench.excess)), 0.0)), p
+    return values / (1 + max(float(p @ array(aligned.excess)), 0.0)), p

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from capbound.core.arrays import Floats
-from capbound.core.lags import chance, correlations, normal_scores
+from capbound.core.lags import correlations, normal_scores, significant_correlation
 from capbound.core.link import ChannelWithMemory
 from capbound.memory.coding import Column
 
@@ -38,7 +38,9 @@ def look(link: ChannelWithMemory, p: Floats, rng: np.random.Generator) -> Look:
     x, scores = normal_scores(link.inputs[sent.T]), normal_scores(y)
     causes = np.concatenate([x, x**2, sent.T[..., None] == np.arange(min(n, MAX_LABELS))], -1)
     strength = np.abs(correlations(causes, np.concatenate([scores, scores**2], -1), MAX_DELAY))
-    lags = np.flatnonzero(strength.max(axis=(1, 2)) > 1.2 * chance(sent.size, strength.size))
+    lags = np.flatnonzero(
+        strength.max(axis=(1, 2)) > 1.2 * significant_correlation(sent.size, strength.size)
+    )
     columns = [Column.fit(column) for column in y.reshape(sent.size, -1).T]
     if not len(lags):
         return Look(columns, 0, 0)

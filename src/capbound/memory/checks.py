@@ -8,11 +8,11 @@ import torch
 from scipy.special import ndtri
 
 from capbound.core.arrays import Floats
-from capbound.core.lags import chance, correlations
-from capbound.core.result import Caveat, Result
+from capbound.core.lags import correlations, significant_correlation
+from capbound.core.result import Result, ResultWarning
 from capbound.learning.evaluation import standard_error
 from capbound.learning.session import array
-from capbound.memory.bench import Bench
+from capbound.memory.aligned import AlignedChannel
 from capbound.memory.measure import EDGE
 from capbound.memory.predictors import Predictor
 from capbound.memory.sequences import CHUNK, Blocks
@@ -31,7 +31,7 @@ def ranks(model: Predictor, blocks: Blocks) -> Floats:
     return array(torch.cat([f.ranks(uses) for uses, f in model.follow(blocks)]))[EDGE:]
 
 
-def poor_model(ranks: Floats, gain: float) -> list[Caveat]:
+def poor_model(ranks: Floats, gain: float) -> list[ResultWarning]:
     """`gain` is what f̂ won by more training. Uneven ranks show a divergence from the true law."""
     uneven = 0.0
     for column in ranks.reshape(-1, ranks.shape[2]).T:
@@ -43,10 +43,10 @@ def poor_model(ranks: Floats, gain: float) -> list[Caveat]:
         f"The model of the channel is poor (it misses {max(uneven, gain):.3f} nats or more), so "
         "`upper` may be too low. Raise memory.model_rounds, memory.game_rounds or memory.width."
     )
-    return [Caveat("poor_model", message)]
+    return [ResultWarning("poor_model", message)]
 
 
-def unsettled(means: list[float]) -> list[Caveat]:
+def unsettled(means: list[float]) -> list[ResultWarning]:
     """The search's estimate was still rising in its second half."""
     if len(means) >= MIN_ROUNDS:
         third = len(means) // 3
@@ -56,7 +56,7 @@ def unsettled(means: list[float]) -> list[Caveat]:
         "The search over input policies has not settled, so `upper` may be too low. Raise "
         "memory.search_rounds and memory.game_rounds."
     )
-    return [Caveat("search_not_settled", message)]
+    return [ResultWarning("search_not_settled", message)]
 
 
 def leftover_memory(blocks: Blocks, ranks: Floats, feedback: bool) -> str | None:
@@ -74,7 +74,7 @@ def leftover_memory(blocks: Blocks, ranks: Floats, feedback: bool) -> str | None
     bands = [*pairwise(range(most + 1)), *pairwise(2**k for k in range(1, most.bit_length()))]
     for side, lags in sides.items():
         sizes = np.array([np.abs(lags[a:b].sum(0)).max() / np.sqrt(b - a) for a, b in bands])
-        if sizes.max() ** 2 / 2 > MAX_LOSS / 2 and sizes.max() > 2 * chance(
+        if sizes.max() ** 2 / 2 > MAX_LOSS / 2 and sizes.max() > 2 * significant_correlation(
             z[..., 0].size, rho.size
         ):
             return f"its errors depend on what happens about {bands[sizes.argmax()][1]} uses {side}"
@@ -91,14 +91,14 @@ def drift(rewards: Floats) -> str | None:
 
 
 @torch.no_grad()
-def hidden_state(bench: Bench, model: Predictor, p: Floats) -> str | None:
+def hidden_state(aligned: AlignedChannel, model: Predictor, p: Floats) -> str | None:
     """Does the channel behave otherwise, long after a run of one input?"""
-    rng, chains = bench.rng, 64
+    rng, chains = aligned.rng, 64
     held = np.unique(np.linspace(0, len(p) - 1, 7).round().astype(int))
-    sent = rng.choice(len(p), (3 * RUN + bench.spare, len(held) + 1, chains), p=p)
-    sent[: RUN + max(-bench.delay, 0), 1:] = held[:, None]
+    sent = rng.choice(len(p), (3 * RUN + aligned.spare, len(held) + 1, chains), p=p)
+    sent[: RUN + max(-aligned.delay, 0), 1:] = held[:, None]
     flat = torch.as_tensor(sent).flatten(1)
-    after = Blocks(*(part[RUN:] for part in bench.send(flat, torch.zeros(flat.shape))))
+    after = Blocks(*(part[RUN:] for part in aligned.send(flat, torch.zeros(flat.shape))))
     fits = array(torch.cat([f.log_probability(uses) for uses, f in model.follow(after)]))
     start = model.window + CHUNK
     for part in (fits[start : start + 2 * CHUNK], fits[start:]):
@@ -109,17 +109,17 @@ def hidden_state(bench: Bench, model: Predictor, p: Floats) -> str | None:
     return None
 
 
-def long_memory(*signs: str | None) -> list[Caveat]:
+def long_memory(*signs: str | None) -> list[ResultWarning]:
     if not any(signs):
         return []
     message = (
         f"The channel's memory is longer than the model holds: {next(filter(None, signs))}. "
         "`upper` may be too low. Raise memory.window or memory.length, or take several uses as one."
     )
-    return [Caveat("long_memory", message)]
+    return [ResultWarning("long_memory", message)]
 
 
-def bracket(result: Result) -> list[Caveat]:
+def bracket(result: Result) -> list[ResultWarning]:
     assert result.lower is not None
     assert result.lower_se is not None
     width = result.upper - result.lower
@@ -129,11 +129,11 @@ def bracket(result: Result) -> list[Caveat]:
             "channel misses something that the decoder uses. Trust `lower` alone, or raise "
             "memory.width and memory.game_rounds."
         )
-        return [Caveat("upper_below_lower", message)]
+        return [ResultWarning("upper_below_lower", message)]
     if width > MAX_WIDTH:
         message = (
             f"The bracket is {width:.3f} nats wide, so quote both sides. More memory.game_rounds "
             "and memory.decoder_rounds may narrow it."
         )
-        return [Caveat("wide_bracket", message)]
+        return [ResultWarning("wide_bracket", message)]
     return []

@@ -33,7 +33,7 @@ def draw(
             raise ValueError("a process with feedback needs its channel: pass link=")
         else:
             x = inputs[
-                process.converse(
+                process.run_with_feedback(
                     _recorded(link, outputs), blocks, length, session.rng
                 ).sent.T.numpy()
             ]

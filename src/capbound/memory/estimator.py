@@ -10,15 +10,15 @@ from scipy.special import stdtrit
 from capbound.core.dual import most_entropy, tilt
 from capbound.core.link import ChannelWithMemory
 from capbound.core.result import Result
-from capbound.learning import caveats
+from capbound.learning.checks import few_samples
 from capbound.learning.evaluation import TAIL, standard_error
 from capbound.learning.session import Session, array, tensor
 from capbound.memory import checks, game
 from capbound.memory.achievable import achievable_rates
+from capbound.memory.actor_critic import ActorCritic, first_multiplier
+from capbound.memory.aligned import AlignedChannel
 from capbound.memory.alignment import MAX_WINDOW, look
-from capbound.memory.bench import Bench
 from capbound.memory.measure import EDGE, score
-from capbound.memory.player import Player, first_multiplier
 from capbound.memory.policy import Value
 from capbound.memory.process import Process
 from capbound.memory.sequences import CHUNK
@@ -29,21 +29,21 @@ EXAMPLE = 80  # uses of the learned process that a result keeps, for its plot
 
 
 def memory(session: Session, link: ChannelWithMemory, feedback: bool, settings: Memory) -> Result:
-    bench, process, first = _prepare(session, link, feedback, settings)
-    even = game.play(session, bench, process, first, settings)
+    aligned, process, first = _prepare(session, link, feedback, settings)
+    even = game.play(session, aligned, process, first, settings)
     # A rematch only serves Q, and the lower side changes the policy to meet the budget.
     learned = deepcopy(process)
-    rates, independent, p = achievable_rates(session, bench, learned, first.gamma > 0, settings)
-    best, gamma, climb = contest(session, bench, process, first, even, settings)
+    rates, independent, p = achievable_rates(session, aligned, learned, first.gamma > 0, settings)
+    best, gamma, climb = contest(session, aligned, process, first, even, settings)
     duals, gamma, warnings = dual_estimate(
-        session, bench, (learned, first.gamma), (best, gamma), settings
+        session, aligned, (learned, first.gamma), (best, gamma), settings
     )
     warnings += checks.unsettled(climb)
 
     limit = most_entropy(link.excess)
     upper, lower = (float(np.clip(values.mean(), 0, limit)) for values in (duals, rates))
     reach = [float(stdtrit(len(v) - 1, 1 - TAIL) * standard_error(v)) for v in (rates, duals)]
-    blocks = bench.run(learned, 256, 2 * EDGE)
+    blocks = aligned.run(learned, 256, 2 * EDGE)
     sent, ratios = blocks.sent[CHUNK:].flatten(), score(learned, blocks).log_ratio[CHUNK:].flatten()
     result = Result(
         method="memory",
@@ -64,23 +64,25 @@ def memory(session: Session, link: ChannelWithMemory, feedback: bool, settings: 
         process=learned.to_dict()
         | {
             "complex": link.complex_inputs,
-            "delay": bench.delay,
+            "delay": aligned.delay,
             "example": blocks.sent[-EXAMPLE:, 0].tolist(),
         },
     )
-    warnings += checks.bracket(result) + caveats.samples(result, "Raise memory.max_evaluations.")
+    warnings += checks.bracket(result) + few_samples(result, "Raise memory.max_evaluations.")
     notes = []
-    if bench.delay:
-        when = "late" if bench.delay > 0 else "early"
-        notes.append(f"The output starts {abs(bench.delay)} uses {when}, and was moved into step.")
-    if upper < lower and "upper_below_lower" not in {caveat.code for caveat in warnings}:
+    if aligned.delay:
+        when = "late" if aligned.delay > 0 else "early"
+        notes.append(
+            f"The output starts {abs(aligned.delay)} uses {when}, and was moved into step."
+        )
+    if upper < lower and "upper_below_lower" not in {warning.code for warning in warnings}:
         notes.append("`upper` lies below `lower` by less than their sampling error.")
     return replace(result, warnings=warnings, notes=notes)
 
 
 def _prepare(
     session: Session, link: ChannelWithMemory, feedback: bool, settings: Memory
-) -> tuple[Bench, Process, Player]:
+) -> tuple[AlignedChannel, Process, ActorCritic]:
     """Align the link, and fit both predictors to independent inputs."""
     p = tilt(np.zeros(len(link.inputs)), link.excess)
     seen = look(link, p, session.rng)
@@ -90,12 +92,12 @@ def _prepare(
     spread = np.sqrt(p @ centred**2)
     points = tensor(centred / np.where(spread > 1e-9 * np.abs(link.inputs).max(0), spread, np.inf))
     excess = tensor(link.excess / (-link.excess.min() or np.inf))
-    bench = Bench(link, delay, seen.columns, points, excess, session.rng)
+    aligned = AlignedChannel(link, delay, seen.columns, points, excess, session.rng)
     log_p = tensor(np.log(np.maximum(p, 1e-30)))
     process = Process.new(points, log_p, seen.columns, feedback, window, settings.width)
 
-    draw = partial(bench.run_independent, p, settings.chains, settings.length + CHUNK)
-    _, later = bench.run_independent(p, 512, 2 * EDGE).chunks(window, EDGE)
+    draw = partial(aligned.run_independent, p, settings.chains, settings.length + CHUNK)
+    _, later = aligned.run_independent(p, 512, 2 * EDGE).chunks(window, EDGE)
     for name, predictor in (("channel", process.model), ("output", process.reference)):
         predictor.fit_filter(later)
         game.fit(
@@ -112,7 +114,9 @@ def _prepare(
     )
     gamma = first_multiplier(rate) if link.excess.mean() > 0 else 0.0
     return (
-        bench,
+        aligned,
         process,
-        Player(process.policy, value, excess, gamma, min(1.5 * rate, 0.5), settings.policy_rate),
+        ActorCritic(
+            process.policy, value, excess, gamma, min(1.5 * rate, 0.5), settings.policy_rate
+        ),
     )

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 
 from capbound.learning.session import Session
 from capbound.learning.training import Adam
-from capbound.memory.bench import Bench
-from capbound.memory.player import QUICK, Pace, Player
+from capbound.memory.actor_critic import QUICK, ActorCritic, Pace
+from capbound.memory.aligned import AlignedChannel
 from capbound.memory.predictors import Prediction, Predictor
 from capbound.memory.process import Process
 from capbound.memory.sequences import CHUNK, Blocks, Uses
@@ -60,11 +60,11 @@ class Team(nn.Module):
 
 def play(
     session: Session,
-    bench: Bench,
+    aligned: AlignedChannel,
     process: Process,
-    first: Player,
+    first: ActorCritic,
     settings: Memory,
-    winner: Player | None = None,
+    winner: ActorCritic | None = None,
 ) -> float:
     """Train the first policy and both predictors. Returns the policy's last dual estimate.
 
@@ -82,7 +82,7 @@ def play(
         if challenger is None and done >= CHALLENGER_JOINS * rounds:
             challenger = (winner or first).copy(CHALLENGER_RATE, anchor=first.policy)
         policy = Team(first.policy, challenger.policy, few) if challenger else first.policy
-        blocks = bench.run(
+        blocks = aligned.run(
             replace(process, policy=policy), settings.chains, settings.length + CHUNK
         )
         for player in filter(None, (first, challenger)):
@@ -116,12 +116,16 @@ def play(
 
 
 def search(
-    session: Session, bench: Bench, process: Process, player: Player, settings: Memory
+    session: Session,
+    aligned: AlignedChannel,
+    process: Process,
+    player: ActorCritic,
+    settings: Memory,
 ) -> list[float]:
     """The best policy against a frozen Q. Returns the dual estimate in each round."""
     rounds, means = settings.search_rounds, []
     for done in range(rounds):
-        blocks, gains = bench.run(process, settings.chains, settings.length + CHUNK), []
+        blocks, gains = aligned.run(process, settings.chains, settings.length + CHUNK), []
         player.begin_round()
         with torch.no_grad():
             chunks = list(process.predictions(blocks))[1:]
@@ -136,16 +140,16 @@ def search(
 
 def _climber(
     process: Process, uses: Uses, f: Prediction, q: Prediction
-) -> Callable[[Player, slice, Pace], float]:
+) -> Callable[[ActorCritic, slice, Pace], float]:
     """A function that lets a player take a step on its own chains."""
     with torch.no_grad():
         parts = (uses.past_x, uses.past_y, f.states, q.states)
         state = torch.cat(parts, -1)
-        seen = (process.features(*parts)[:-1], state, uses.sent, uses.log_chance, f.divergence(q))
+        seen = (process.features(*parts)[:-1], state, uses.sent, uses.log_p_sent, f.divergence(q))
 
-    def climb(player: Player, chains: slice, pace: Pace) -> float:
-        features, state, sent, log_chance, rewards = (part[:, chains].detach() for part in seen)
-        return player.climb(features, state, sent, log_chance, rewards, pace)
+    def climb(player: ActorCritic, chains: slice, pace: Pace) -> float:
+        features, state, sent, log_p_sent, rewards = (part[:, chains].detach() for part in seen)
+        return player.climb(features, state, sent, log_p_sent, rewards, pace)
 
     return climb
 
@@ -157,7 +161,7 @@ def _last_pace(rate: float, blocks: Blocks) -> tuple[float, float]:
     bonus picks, among policies that Q cannot tell apart, a random one, which is easier to decode.
     """
     rate = min(max(rate, 0.0), 2.0)
-    told = min(rate / max(-blocks.log_chance.mean().item(), 1e-3), 1.0)
+    told = min(rate / max(-blocks.log_p_sent.mean().item(), 1e-3), 1.0)
     return max(told, 0.3), 0.005 + 0.005 * rate**2 + min(0.04 * rate, 0.011) * (1 - told)
 
 

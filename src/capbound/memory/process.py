@@ -70,10 +70,10 @@ class Process:
             for _ in range(length):
                 drawn.append(_choose(self.policy(past_x.flatten(1))))
                 past_x = _push(past_x, self.points[drawn[-1][0]])
-        sent, log_chance = map(torch.stack, zip(*drawn, strict=True))
-        return sent, log_chance
+        sent, log_p_sent = map(torch.stack, zip(*drawn, strict=True))
+        return sent, log_p_sent
 
-    def converse(
+    def run_with_feedback(
         self, link: ChannelWithMemory, chains: int, length: int, rng: np.random.Generator
     ) -> Blocks:
         """With feedback: each input is drawn after the last output has come back."""
@@ -85,10 +85,10 @@ class Process:
             steppers = [self.model.stepper(chains), self.reference.stepper(chains)]
             for _ in range(length):
                 windows = past_x.flatten(1), past_y.flatten(1)
-                sent, log_chance = _choose(self.policy(self.features(*windows, *states)))
+                sent, log_p_sent = _choose(self.policy(self.features(*windows, *states)))
                 y, kinds = encode(self.columns, use(link.inputs[sent.cpu().numpy()]), rng)
                 step = Blocks(
-                    sent, log_chance, self.points[sent], tensor(y), torch.as_tensor(kinds)
+                    sent, log_p_sent, self.points[sent], tensor(y), torch.as_tensor(kinds)
                 )
                 now = Uses(*(part[None] for part in (*step, *windows)))
                 states = [stepper(now) for stepper in steppers]

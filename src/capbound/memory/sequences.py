@@ -14,7 +14,7 @@ class Uses(NamedTuple):
     """What was sent and received. The windows have one more step, which lies after the last use."""
 
     sent: Tensor  # (time, chains): the index of the input
-    log_chance: Tensor  # of that input, when it was drawn
+    log_p_sent: Tensor  # of that input, when it was drawn
     x: Tensor  # (time, chains, columns), standardised
     y: Tensor
     kinds: Tensor
@@ -24,7 +24,7 @@ class Uses(NamedTuple):
 
 class Blocks(NamedTuple):
     sent: Tensor
-    log_chance: Tensor
+    log_p_sent: Tensor
     x: Tensor
     y: Tensor
     kinds: Tensor

@@ -19,12 +19,12 @@ from capbound.mixture.neighbours import neighbour_information
 from capbound.mixture.scores import Scorer
 from capbound.mixture.settings import Classifier
 
-RIVAL_BIAS = 0.015  # on vectors, neighbours beat even the true law by this much
+NEIGHBOUR_BIAS = 0.015  # on vectors, neighbours beat even the true law by this much
 
 
 class Trained(NamedTuple):
     scorer: Scorer
-    shortfall: float  # what the critic still seems to miss, in nats
+    unconverged_gap: float  # what the critic still seems to miss, in nats
 
 
 def train_classifier(
@@ -44,17 +44,17 @@ def train_classifier(
     validation = validation.at_most(max(4 * CHECK_ROWS // n, 32), rng)
     balanced = validation.at_most(min(validation.counts.min(), max(CHECK_ROWS // n, 512)), rng)
     scaled = array(scale(balanced.y)).reshape(n, balanced.counts[0], -1)
-    rival = neighbour_information(scaled * scale.reach, rng).ravel()
-    rival -= RIVAL_BIAS if start is not None and len(scale.reach) > 1 else 0
-    # The spread at one input hides detail where the output has several modes; the rival does not.
-    reach = np.maximum(scale.reach, np.exp(rival.mean() / len(scale.reach)))
-    critic = FactoredCritic(inputs, reach, settings)
+    neighbour_terms = neighbour_information(scaled * scale.bandwidth, rng).ravel()
+    neighbour_terms -= NEIGHBOUR_BIAS if start is not None and len(scale.bandwidth) > 1 else 0
+    # Where the output has several modes, its spread hides detail that the neighbours see.
+    bandwidth = np.maximum(scale.bandwidth, np.exp(neighbour_terms.mean() / len(scale.bandwidth)))
+    critic = FactoredCritic(inputs, bandwidth, settings)
     scorer = Scorer(lambda y: critic.g(scale(y)), critic.keys)
     if start is not None:
         critic.trust = trust = torch.nn.Parameter(torch.ones(()))
         scorer = replace(scorer, start=start, weight=lambda: trust)
     optimiser = Adam(critic, settings.learning_rate)
-    size = max(size_factor(len(reach)) * settings.batch // n, 1)
+    size = max(size_factor(len(bandwidth)) * settings.batch // n, 1)
     labels, uniform = torch.arange(n).repeat_interleave(size), np.full(n, 1 / n)
 
     def loss(y: Floats) -> Tensor:
@@ -68,18 +68,18 @@ def train_classifier(
     def draw() -> Floats:
         return pool.batch(size, rng).reshape(n * size, -1)
 
-    def rival_lead() -> float:
-        lead = rival - scorer.uniform_terms(balanced)
+    def neighbour_lead() -> float:
+        lead = neighbour_terms - scorer.uniform_terms(balanced)
         return float(lead.mean() - 3 * lead.std() / np.sqrt(len(lead)))
 
-    shortfall = train_until_converged(
+    unconverged_gap = train_until_converged(
         optimiser,
         lambda steps: train(session, "training the critic", steps, draw, [(optimiser, loss)]),
         lambda: float(scorer.moments(validation, uniform).mean.mean()),
         settings.steps,
         settings.max_steps,
         settings.tolerance,
-        rival_lead,
-        twice=start is None or len(reach) > MAX_COLUMNS,
+        neighbour_lead,
+        twice=start is None or len(bandwidth) > MAX_COLUMNS,
     )
-    return Trained(scorer, shortfall)
+    return Trained(scorer, unconverged_gap)

@@ -38,10 +38,12 @@ class Model:
         if len(excess) <= NEWTON_INPUTS:
             return maximise_rate(self.channel, excess, gap, MAX_STEPS)
         p = tilt(np.zeros(len(excess)), excess) if near is None else near
-        return climb(self.channel, excess, gap, p)
+        return accelerated_blahut_arimoto(self.channel, excess, gap, p)
 
 
-def climb(channel: DiscreteChannel, excess: Floats, gap: float, p: Floats) -> Floats:
+def accelerated_blahut_arimoto(
+    channel: DiscreteChannel, excess: Floats, gap: float, p: Floats
+) -> Floats:
     """Blahut–Arimoto's update from p, with Nesterov's momentum and in single precision."""
     W, offset = tensor(channel.W), channel.bonus - channel.entropies
     best_gap, best, behind, run = np.inf, p, np.log(p + 1e-12), 0

@@ -8,19 +8,25 @@ import numpy as np
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.result import Result
-from capbound.learning import caveats
+from capbound.learning import checks
 from capbound.learning.evaluation import block_divergences, summarise
-from capbound.learning.pool import BLOCKS, CHECK_ROWS, Pool, pilot, stock
+from capbound.learning.pool import BLOCKS, CHECK_ROWS, Pool, training_pool, validation_pool
 from capbound.learning.session import Session
 from capbound.mixture.classifier import Trained, train_classifier
 from capbound.mixture.distribution import fit_distribution
 from capbound.mixture.gaussians import best_start
-from capbound.mixture.large import Meter, block_rates, evaluate_paired, fit_on_fresh, roomy_model
-from capbound.mixture.settings import Mixture, Survey
+from capbound.mixture.large import (
+    MomentEstimator,
+    block_rates,
+    evaluate_common,
+    fit_on_fresh,
+    roomy_model,
+)
+from capbound.mixture.settings import GridCheck, Mixture
 
 SHARED_BY = 128  # beyond this many inputs, the samples grow with their number
 MAX_GROWTH = 48_000_000
-MAX_KEYS, SURVEY_KEYS = 32_768, 1024
+MAX_KEYS, GRID_CHECK_KEYS = 32_768, 1024
 TRAINING_ROWS = 3_000_000
 MANY_COLUMNS = 32  # beyond this, an output counts as several samples
 WORTH_ITS_TIME = 0.1  # of `tolerance`: the least gain for which a slower critic is kept
@@ -29,22 +35,22 @@ WORTH_ITS_TIME = 0.1  # of `tolerance`: the least gain for which a slower critic
 def mixture(session: Session, channel: Channel, settings: Mixture) -> Result:
     """Train the critic, fit p, and evaluate both sides on samples used for nothing else."""
     samples = sample_budget(channel, settings)
-    (scorer, shortfall), pool = learn_ratios(session, channel, settings)
-    meter = Meter(session, scorer, channel, settings.thinning)
+    (scorer, unconverged_gap), pool = learn_ratios(session, channel, settings)
+    measure = MomentEstimator(session, scorer, channel, settings.thinning)
     if is_large(pool):
         samples = samples * MANY_COLUMNS // max(pool.y.shape[1], MANY_COLUMNS)
         model = roomy_model(scorer, pool, session.rng)
         del pool
-        p = fit_on_fresh(meter, model, samples, settings.slack)
-        divergences, rates = evaluate_paired(meter, p, samples)
+        p = fit_on_fresh(measure, model, samples, settings.slack)
+        divergences, rates = evaluate_common(measure, p, samples)
     else:
         gap = settings.slack / np.sqrt(samples / len(channel.inputs))
         p = fit_distribution(session, scorer, pool, channel.excess(), gap)
-        moments = meter("evaluating", p, samples, BLOCKS)
+        moments = measure("evaluating", p, samples, BLOCKS)
         divergences, rates = block_divergences(moments), block_rates(moments, p)
     result = summarise("mixture", channel.inputs, channel.excess(), divergences, p, rates)
     remedy = "Raise mixture.max_steps or mixture.width."
-    return replace(result, warnings=caveats.critic(shortfall, remedy))
+    return replace(result, warnings=checks.critic_not_converged(unconverged_gap, remedy))
 
 
 def is_large(pool: Pool) -> bool:
@@ -62,12 +68,12 @@ def learn_ratios(session: Session, channel: Channel, settings: Mixture) -> tuple
     """The trained critic, and the samples that it was trained on."""
     samples = sample_budget(channel, settings)
     session.report("sampling", 0, 1)
-    validation = pilot(channel, min(4 * CHECK_ROWS, samples // 8), session.rng)
+    validation = validation_pool(channel, min(4 * CHECK_ROWS, samples // 8), session.rng)
     if not is_large(validation):
-        pool = stock(channel, samples // 2, settings.thinning, session.rng)
+        pool = training_pool(channel, samples // 2, settings.thinning, session.rng)
         return train_classifier(session, channel.inputs, pool, validation, settings), pool
     rows = min(samples // 2, max(TRAINING_ROWS, CHECK_ROWS * len(channel.inputs)))
-    pool = stock(channel, rows, min(settings.thinning, 4), session.rng, plane=True)
+    pool = training_pool(channel, rows, min(settings.thinning, 4), session.rng, plane=True)
     return from_gaussians(session, channel.inputs, pool, validation, settings), pool
 
 
@@ -80,14 +86,14 @@ def from_gaussians(
         return float(trained.scorer.uniform_terms(validation).mean())
 
     network = partial(train_classifier, session, inputs, pool, validation, settings)
-    least, brief = WORTH_ITS_TIME * settings.tolerance, isinstance(settings, Survey)
-    start = best_start(session, pool, validation, least, SURVEY_KEYS if brief else MAX_KEYS)
-    if brief and start.shortfall > settings.tolerance:
+    least, brief = WORTH_ITS_TIME * settings.tolerance, isinstance(settings, GridCheck)
+    start = best_start(session, pool, validation, least, GRID_CHECK_KEYS if brief else MAX_KEYS)
+    if brief and start.unconverged_gap > settings.tolerance:
         return network()
     both = network(start.scorer)
     gain = rate(both) - start.rate
-    shortfall = max(both.shortfall, start.shortfall - gain)
-    best = Trained(both.scorer if gain > least else start.scorer, shortfall)
-    if brief or shortfall <= caveats.MAX_SHORTFALL:
+    unconverged_gap = max(both.unconverged_gap, start.unconverged_gap - gain)
+    best = Trained(both.scorer if gain > least else start.scorer, unconverged_gap)
+    if brief or unconverged_gap <= checks.MAX_UNCONVERGED_GAP:
         return best
     return max(best, network(), key=rate)

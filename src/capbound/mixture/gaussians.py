@@ -31,7 +31,7 @@ LIMIT = 1e3  # on a whitened output
 class Start(NamedTuple):
     scorer: Scorer
     rate: float  # of a uniform input, on the validation rows
-    shortfall: float = 0.0  # what more components would seem to add, where there was no room
+    unconverged_gap: float = 0.0  # what more components would seem to add, where there was no room
 
 
 class Whitener:
@@ -215,5 +215,5 @@ def best_start(
                 break
         else:
             if rates[-1] == best.rate and len(rates) > 2:
-                best = best._replace(shortfall=gain / 3)  # what is left falls about fourfold
+                best = best._replace(unconverged_gap=gain / 3)  # what is left falls about fourfold
     return best

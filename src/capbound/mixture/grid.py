@@ -13,14 +13,14 @@ from capbound.learning.session import Session
 from capbound.mixture.distribution import fit_distribution
 from capbound.mixture.estimator import learn_ratios, sample_budget
 from capbound.mixture.proposals import propose
-from capbound.mixture.settings import Refine, Survey
+from capbound.mixture.settings import GridCheck, Refine
 
 MIN_PROPOSALS = 16
 MIN_MASS = 0.002  # of an even share; a new input that is used less is not kept
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class GridCheckResult:
     rate: float  # achieved on the grid as it was
     rate_se: float
     probabilities: Floats
@@ -29,13 +29,13 @@ class Finding:
     finer_probabilities: Floats
 
 
-def survey(
+def check_grid(
     session: Session,
     channel: Channel,
-    settings: Survey,
+    settings: GridCheck,
     p: Floats | None = None,
     room: int | None = None,
-) -> Finding:
+) -> GridCheckResult:
     """Add up to `room` inputs, and compare the two grids with one critic on the same samples."""
     n, rng = len(channel.inputs), session.rng
     p = tilt(np.zeros(n), channel.excess()) if p is None else p
@@ -58,7 +58,7 @@ def survey(
     gains = rates[:, 1] - rates[:, 0]
     clear = gains.mean() > max(settings.min_gain, 2 * standard_error(gains))
     kept = (np.arange(len(after)) < n) | (after > MIN_MASS / len(after))
-    return Finding(
+    return GridCheckResult(
         rate=float(rates[:, 0].mean()),
         rate_se=float(standard_error(rates[:, 0])),
         probabilities=before,
@@ -68,8 +68,10 @@ def survey(
     )
 
 
-def refine_grid(session: Session, channel: Channel, settings: Refine) -> tuple[Channel, Finding]:
-    """Add inputs until they gain nothing, or until a limit: then the last finding has a gain."""
+def refine_grid(
+    session: Session, channel: Channel, settings: Refine
+) -> tuple[Channel, GridCheckResult]:
+    """Add inputs until they gain nothing, or until a limit: then the last checked has a gain."""
     if channel.region is None:
         raise ValueError(
             "refining needs to know which inputs are allowed: pass input_range=(low, high) to "
@@ -82,10 +84,12 @@ def refine_grid(session: Session, channel: Channel, settings: Refine) -> tuple[C
     p = None
     for index in range(settings.max_rounds):
         room = settings.max_inputs - len(channel.inputs)
-        finding = survey(session.aside(f"refining, round {index + 1}"), channel, settings, p, room)
-        if not finding.gain:
+        checked = check_grid(
+            session.aside(f"refining, round {index + 1}"), channel, settings, p, room
+        )
+        if not checked.gain:
             break
-        channel, p = channel.with_inputs(finding.finer), finding.finer_probabilities
+        channel, p = channel.with_inputs(checked.finer), checked.finer_probabilities
         if len(channel.inputs) > 0.9 * settings.max_inputs:  # too little room for a telling round
             break
-    return channel, finding
+    return channel, checked

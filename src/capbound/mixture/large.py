@@ -12,12 +12,12 @@ from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.dual import tilt
 from capbound.learning.evaluation import Moments, block_divergences, standard_error
-from capbound.learning.pool import PAIRED_BLOCKS, Pool, blocks, one_from_each_cell
+from capbound.learning.pool import COMMON_BLOCKS, Pool, blocks, one_from_each_cell
 from capbound.learning.session import Session
 from capbound.mixture.distribution import Model
 from capbound.mixture.scores import Scorer
 
-PASSES = ((1 / 16, 4), (1 / 4, 8), (1, PAIRED_BLOCKS))  # a share of the samples, and its blocks
+PASSES = ((1 / 16, 4), (1 / 4, 8), (1, COMMON_BLOCKS))  # a share of the samples, and its blocks
 MODEL_ROWS = 16_384
 MIN_SIGNAL = 0.25
 MARGIN = 2.0  # standard errors
@@ -27,7 +27,7 @@ RATE_SAMPLES = (2_000_000, 4_000_000)  # at most: for many inputs, and for few
 RATE_SCORES = 2**29  # samples times inputs, between those two
 
 
-class Meter(NamedTuple):
+class MomentEstimator(NamedTuple):
     """Takes the critic's moments on fresh samples."""
 
     session: Session
@@ -36,11 +36,11 @@ class Meter(NamedTuple):
     thinning: int
 
     def __call__(
-        self, phase: str, p: Floats, samples: float, count: int, paired: bool = False
+        self, phase: str, p: Floats, samples: float, count: int, common: bool = False
     ) -> list[Moments]:
         """For each of `count` independent blocks."""
         moments, rng = [], self.session.rng
-        for y in blocks(self.channel, int(samples), self.thinning, rng, count, paired):
+        for y in blocks(self.channel, int(samples), self.thinning, rng, count, common):
             moments.append(self.scorer.moments(Pool.from_groups(y), p))
             self.session.report(phase, len(moments), count)
         return moments
@@ -84,12 +84,12 @@ def roomy_model(scorer: Scorer, pool: Pool, rng: np.random.Generator) -> Model:
     return Model(scorer, pool, rng, n * size)
 
 
-def fit_on_fresh(meter: Meter, model: Model, samples: int, slack: float) -> Floats:
+def fit_on_fresh(measure: MomentEstimator, model: Model, samples: int, slack: float) -> Floats:
     """Correct the model on more and more new samples, while they show more than noise."""
-    excess = meter.channel.excess()
+    excess = measure.channel.excess()
     p = tilt(np.zeros(len(excess)), excess)
     for index, (part, count) in enumerate(PASSES):
-        moments = meter("fitting the input distribution", p, part * samples, count, paired=True)
+        moments = measure("fitting the input distribution", p, part * samples, count, common=True)
         measured = leads(moments, p)
         divergences, signal = without_noise(measured, excess)
         margin = MARGIN * signal * np.sqrt(part) * standard_error(measured)
@@ -100,9 +100,9 @@ def fit_on_fresh(meter: Meter, model: Model, samples: int, slack: float) -> Floa
     return p
 
 
-def evaluate_paired(meter: Meter, p: Floats, samples: int) -> tuple[Floats, Floats]:
+def evaluate_common(measure: MomentEstimator, p: Floats, samples: int) -> tuple[Floats, Floats]:
     """Each block's divergences and rate. The rate has samples of its own, which are unpaired."""
     unpaired = min(RATE_SHARE * samples, np.clip(RATE_SCORES / len(p), *RATE_SAMPLES))
-    rates = block_rates(meter("evaluating the rate", p, unpaired, PAIRED_BLOCKS), p)
-    moments = meter("evaluating", p, samples, PAIRED_BLOCKS, paired=True)
+    rates = block_rates(measure("evaluating the rate", p, unpaired, COMMON_BLOCKS), p)
+    moments = measure("evaluating", p, samples, COMMON_BLOCKS, common=True)
     return leads(moments, p) + rates[:, None], rates

@@ -4,11 +4,11 @@ from pydantic import Field
 
 from capbound.core.channel import MAX_INPUTS
 from capbound.core.section import Count, Positive
-from capbound.learning.settings import Factored, Rate, Samples, Sampling
+from capbound.learning.settings import Factored, Fraction, Samples, Sampling
 
 
 class Classifier(Factored):
-    learning_rate: Rate = 0.01
+    learning_rate: Fraction = 0.01
     steps: Count = 150
     max_steps: Count = 9450
     tolerance: Positive = 0.005
@@ -19,7 +19,7 @@ class Mixture(Classifier, Sampling):
     samples: Samples = 6_000_000
 
 
-class Survey(Mixture):
+class GridCheck(Mixture):
     """The short `mixture` run on a finer grid, which checks the grid."""
 
     steps: Count = 60
@@ -29,7 +29,7 @@ class Survey(Mixture):
     min_gain: Positive = 0.01
 
 
-class Refine(Survey):
+class Refine(GridCheck):
     """A longer survey, repeated."""
 
     steps: Count = 150

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from capbound.core.channel import Channel
 from capbound.core.result import Result
-from capbound.learning import caveats
+from capbound.learning import checks
 from capbound.learning.evaluation import summarise
 from capbound.learning.session import Session
 from capbound.ndt.fast import FastGame
@@ -26,7 +26,7 @@ def ndt(session: Session, channel: Channel, settings: Fast | Paper) -> Result:
         planar = channel.inputs.shape[1] > 1 and is_through_channel(channel, settings)
         game = fast = (VectorGame if planar else FastGame)(session, channel, settings)
         fast.play()
-        warnings, p = caveats.critic(fast.tune(), "Raise ndt.fast.max_tuning."), fast.p
+        warnings, p = checks.critic_not_converged(fast.tune(), "Raise ndt.fast.max_tuning."), fast.p
     result = summarise("ndt", channel.inputs, game.excess, game.evaluate(settings.samples), p)
     q = game.transformer
     return replace(result, atoms=q.atoms, atom_weights=q.atom_weights, warnings=warnings)

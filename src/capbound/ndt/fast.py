@@ -11,7 +11,7 @@ from capbound.core.channel import Channel, NormCost
 from capbound.core.dual import dual_bound, tilt
 from capbound.learning.critics import FactoredCritic, size_factor
 from capbound.learning.evaluation import block_divergences
-from capbound.learning.pool import CHECK_ROWS, Pool, pilot, stock
+from capbound.learning.pool import CHECK_ROWS, Pool, training_pool, validation_pool
 from capbound.learning.scaling import Scaler, as_normal_scores
 from capbound.learning.session import Session, array, tensor
 from capbound.learning.training import Adam, cosine_decay, train_until_converged
@@ -32,25 +32,25 @@ class FastGame(Game):
     ) -> None:
         super().__init__(session, channel, settings)
         n, rng = len(channel.inputs), session.rng
-        first = pilot(channel, CHECK_ROWS, rng)
+        first = validation_pool(channel, CHECK_ROWS, rng)
         if self.direct:
             self.channel = channel = replace(
                 channel, sample=as_normal_scores(channel.sample, first.y)
             )
-        pool = self.stock(settings.samples)
+        pool = self.training_pool(settings.samples)
         self.scale = scale = Scaler(pool.batch(max(CHECK_ROWS // n, 8), rng))
         self.pool = Pool(array(scale(pool.y)), pool.counts)
         self.typical = tensor(self.pool.batch(max(2048 // n, 64), rng)).flatten(0, 1)
-        size = size_factor(len(scale.reach))
+        size = size_factor(len(scale.bandwidth))
         self.settings, self.batch = settings, size * settings.batch
-        self.critic = FactoredCritic(channel.inputs, scale.reach, settings)
+        self.critic = FactoredCritic(channel.inputs, scale.bandwidth, settings)
         if self.direct:
             # No channel noise smooths this q, so it must not form detail that the critic misses.
-            reach, gain, shift = scale.reach, 1.0, settings.direct_shift
+            bandwidth, gain, shift = scale.bandwidth, 1.0, settings.direct_shift
         else:
-            reach = np.full(channel.inputs.shape[1], settings.ndt_reach)
+            bandwidth = np.full(channel.inputs.shape[1], settings.ndt_reach)
             gain, shift = _starting_spread(channel), settings.ndt_shift
-        source = WeightedSource(reach, gain, shift, size, settings, rng)
+        source = WeightedSource(bandwidth, gain, shift, size, settings, rng)
         self.transformer = self.build_transformer(source, snap)
         self.critic_optimiser = Adam(self.critic, settings.learning_rate, BETAS)
         self.ndt_optimiser = Adam(
@@ -61,8 +61,8 @@ class FastGame(Game):
         )
         self.p = tilt(np.zeros(n), self.excess)
 
-    def stock(self, samples: int) -> Pool:
-        return stock(self.channel, samples, self.schedule.thinning, self.session.rng)
+    def training_pool(self, samples: int) -> Pool:
+        return training_pool(self.channel, samples, self.schedule.thinning, self.session.rng)
 
     def draw(self) -> Tensor:
         y = tensor(self.pool.batch(max(self.batch // len(self.p), 2), self.session.rng))

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel, Differentiable
 from capbound.learning.evaluation import Moments, block_divergences
-from capbound.learning.pool import BLOCKS, blocks, thin
+from capbound.learning.pool import BLOCKS, blocks, stratified_subsample
 from capbound.learning.session import Session, array, tensor
 from capbound.learning.training import Adam, train
 from capbound.ndt.settings import Algorithm1
@@ -71,7 +71,7 @@ class Game(ABC):
         for done, y in enumerate(blocks(self.channel, samples, thinning, rng)):
             self.session.report("evaluating", done + 1, BLOCKS)
             drawn = self.transformer.sample_evenly(max(samples // (BLOCKS * REFERENCE_SHARE), 2))
-            reference = tensor(thin(array(drawn)[None], thinning // 4 + 1, rng)[0])
+            reference = tensor(stratified_subsample(array(drawn)[None], thinning // 4 + 1, rng)[0])
             yield self.scale(y), Weighted(reference, torch.zeros(len(reference)))
 
     @torch.no_grad()

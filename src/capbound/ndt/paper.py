@@ -10,7 +10,7 @@ from torch.utils.checkpoint import checkpoint
 from capbound.core.channel import Channel
 from capbound.core.dual import lagrangian
 from capbound.learning.critics import JointCritic
-from capbound.learning.pool import draw, pilot
+from capbound.learning.pool import draw, validation_pool
 from capbound.learning.session import Session, tensor
 from capbound.learning.training import Adam
 from capbound.ndt.game import Game
@@ -29,7 +29,7 @@ class PaperGame(Game):
         super().__init__(session, channel, settings)
         self.batch, self.gamma, self.x = settings.batch, gamma, tensor(channel.inputs)
         self.scale = lambda y: torch.as_tensor(y, dtype=torch.float32)
-        d_in, d_out = channel.inputs.shape[1], pilot(channel, 0, session.rng).y.shape[1]
+        d_in, d_out = channel.inputs.shape[1], validation_pool(channel, 0, session.rng).y.shape[1]
         self.critic = JointCritic(d_out + d_in, settings.width)
         source = PlainSource(d_out if self.direct else d_in, settings)
         self.transformer = self.build_transformer(source)

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from capbound.core.channel import MAX_INPUTS
 from capbound.core.section import Count, Natural, Number, Positive, Section
-from capbound.learning.settings import Factored, Rate, Samples, Sampling, Width
+from capbound.learning.settings import Factored, Fraction, Samples, Sampling, Width
 
 
 class Algorithm1(Sampling):
@@ -16,7 +16,7 @@ class Algorithm1(Sampling):
     normalise: bool
     pretraining: Natural = 200
     steps: Count
-    learning_rate: Rate
+    learning_rate: Fraction
     atoms: Count = Field(2048, le=100_000)
 
 
@@ -24,15 +24,15 @@ class Fast(Algorithm1, Factored):
     normalise: bool = False
     frequencies: Natural = Field(16, le=4096)
     steps: Count = 600
-    learning_rate: Rate = 0.01
-    ndt_learning_rate: Rate = 0.008
+    learning_rate: Fraction = 0.01
+    ndt_learning_rate: Fraction = 0.008
     ndt_reach: Positive = 16.0
     ndt_shift: Number = Field(0.5, ge=0)
     direct_shift: Number = Field(0.03, ge=0)
     ndt_widening: Number = Field(0.4, ge=0, le=2)
-    weight_step: Rate = 0.15
-    weight_floor: Rate = 0.0001
-    averaging: Rate = 0.01
+    weight_step: Fraction = 0.15
+    weight_floor: Fraction = 0.0001
+    averaging: Fraction = 0.01
     tuning: Count = 70
     max_tuning: Count = 2170
     tolerance: Positive = 0.01
@@ -41,7 +41,7 @@ class Fast(Algorithm1, Factored):
 class Paper(Algorithm1):
     normalise: bool = True
     steps: Count = 500
-    learning_rate: Rate = 0.001
+    learning_rate: Fraction = 0.001
     width: Width = 100
     latent: Width = 50
     batch: Count = Field(20_000, le=1_000_000)
@@ -65,5 +65,5 @@ class Example(Section):
     width: Width = 100
     batch: Count = Field(128, le=1_000_000)
     steps: Count = 600
-    learning_rate: Rate = 0.005
+    learning_rate: Fraction = 0.005
     samples: Samples = 65_536

@@ -42,7 +42,7 @@ class WeightedSource(nn.Module):
 
     def __init__(
         self,
-        reach: Floats,
+        bandwidth: Floats,
         gain: float,
         shift: float,
         size: int,
@@ -50,9 +50,9 @@ class WeightedSource(nn.Module):
         rng: np.random.Generator,
     ) -> None:
         super().__init__()
-        columns = len(reach)
+        columns = len(bandwidth)
         self.network = fourier_perceptron(
-            reach, size * settings.frequencies, size * settings.width, columns + 1, silent=True
+            bandwidth, size * settings.frequencies, size * settings.width, columns + 1, silent=True
         )
         self.columns, self.gain, self.rng = columns, gain, rng
         self.widen = 1 + settings.ndt_widening / math.sqrt(columns)

@@ -14,14 +14,14 @@ from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
 from capbound.core.dual import tilt
 from capbound.learning.evaluation import standard_error
-from capbound.learning.pool import PAIRED_BLOCKS, Pool, blocks, thin
+from capbound.learning.pool import COMMON_BLOCKS, Pool, blocks, stratified_subsample
 from capbound.learning.session import Session, tensor
 from capbound.ndt.fast import FastGame
 from capbound.ndt.settings import Fast
 from capbound.ndt.sources import Weighted
 from capbound.ndt.transformers import ChannelTransformer, Snap, nearest, resample
 
-MAX_STOCK = 4_000_000
+MAX_TRAINING_ROWS = 4_000_000
 SETTLING = (1 / 32, 1 / 32, 1 / 16, 1 / 4, 1 / 2)  # each round's share of the samples
 FLOOR = 0.002  # of an even share: what a cell that the game left empty grows from
 
@@ -34,20 +34,22 @@ class VectorGame(FastGame):
     def __init__(self, session: Session, channel: Channel, settings: Fast) -> None:
         super().__init__(session, channel, settings, Snap(channel.inputs))
 
-    def stock(self, samples: int) -> Pool:
+    def training_pool(self, samples: int) -> Pool:
         """Paired, and so cheap: the noise is drawn once for all inputs."""
         thinning = self.schedule.thinning // 2 + 1
-        (y,) = blocks(self.channel, min(samples, MAX_STOCK), thinning, self.session.rng, 1, True)
+        (y,) = blocks(
+            self.channel, min(samples, MAX_TRAINING_ROWS), thinning, self.session.rng, 1, True
+        )
         return Pool.from_groups(y)
 
     def fresh_blocks(self, samples: int) -> Iterator[tuple[Tensor, Weighted]]:
         """Every cell has as many samples, however rare it is, and the inputs' own noise."""
         model, x, rng = self.transformer.model, self.channel.inputs, self.session.rng
         atoms, weights, cell = self._atoms()
-        used, size = np.unique(cell), max(samples // (len(x) * PAIRED_BLOCKS), 1)
+        used, size = np.unique(cell), max(samples // (len(x) * COMMON_BLOCKS), 1)
         log_shares = tensor(np.log(np.bincount(cell, weights)[used] * len(used) + 1e-30))
-        for done in range(PAIRED_BLOCKS):
-            self.session.report("evaluating", done + 1, PAIRED_BLOCKS)
+        for done in range(COMMON_BLOCKS):
+            self.session.report("evaluating", done + 1, COMMON_BLOCKS)
             noise = model.noise(size, rng)
             sent = chain(
                 (np.tile(row, (size, 1)) for row in x),
@@ -57,24 +59,24 @@ class VectorGame(FastGame):
                 ),
             )
             outputs = np.stack([model.transmit(rows, noise, np) for rows in sent])
-            y = self.scale(thin(outputs, self.schedule.thinning, rng, plane=True))
+            y = self.scale(stratified_subsample(outputs, self.schedule.thinning, rng, plane=True))
             reference = y[len(x) :].flatten(0, 1)
             yield y[: len(x)], Weighted(reference, log_shares.repeat_interleave(y.shape[1]))
 
     def tune(self) -> float:
         """Then, in turn: a step of Blahut–Arimoto on the cells, and a little more tuning."""
-        shortfall, settings, q = super().tune(), self.settings, self.transformer
+        unconverged_gap, settings, q = super().tune(), self.settings, self.transformer
         atoms, weights, _ = self._atoms()
         q.atoms = np.vstack([atoms, self.channel.inputs])
         q.atom_weights = np.pad(weights, (0, len(self.p)))
-        self.critic_optimiser.rate /= 4
+        self.critic_optimiser.learning_rate /= 4
         for part in SETTLING:
             measured = self.evaluate(int(part * settings.samples))
             # The margin errs towards covering the noisy inputs, which are the rare ones.
             margin = standard_error(measured - (measured @ self.p)[:, None])
             self._reweight(measured.mean(axis=0) + margin)
             self.train_critic("tuning the critic", settings.tuning // 3 + 1)
-        return shortfall
+        return unconverged_gap
 
     def _reweight(self, divergences: Floats) -> None:
         """A cell that loses weight loses it evenly. What one gains goes to its grid point."""

@@ -10,7 +10,7 @@ from capbound import channels
 from capbound.core.section import Section
 from capbound.exact.settings import Exact
 from capbound.memory.settings import Memory
-from capbound.mixture.settings import Mixture, Refine, Survey
+from capbound.mixture.settings import GridCheck, Mixture, Refine
 from capbound.ndt.settings import Example, Fast, Paper
 from capbound.params.entries import Name, RecordingEntry, SimulatorEntry, TableEntry
 from capbound.params.links import LinkPoint, link_section, link_setup
@@ -38,7 +38,7 @@ class Shared(Run):
     memory_points: dict[Name, LinkPoint] = Field(default_factory=dict)
     ndt: Profiles = Profiles()
     mixture: Mixture = Mixture()
-    grid_check: Survey = Survey()
+    grid_check: GridCheck = GridCheck()
     refine: Refine = Refine()
     table: Table = Table()
     memory: Memory = Memory()

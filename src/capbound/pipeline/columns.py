@@ -17,7 +17,7 @@ def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
     row: dict[str, Any] = {
         "gamma": fmean(run.gamma for run in runs),
         "inputs": max(len(run.inputs) for run in runs),
-        "warnings": " ".join(sorted({caveat.code for run in runs for caveat in run.warnings})),
+        "warnings": " ".join(sorted({warning.code for run in runs for warning in run.warnings})),
     }
     for side in ("lower", "upper", "independent"):
         if None in (values := [getattr(run, side) for run in runs]):

@@ -31,12 +31,12 @@ def rate_figure(found: Rate) -> Figure:
 
 
 def _draw_points(axes: Axes, points: Floats, sent: Floats) -> None:
-    reach = 1.6 * np.abs(sent).max()
+    limit = 1.6 * np.abs(sent).max()
     if sent.shape[1] == 1:
-        axes.hist(points[:, 0], 80, range=(-reach, reach), color=MIXTURE)
+        axes.hist(points[:, 0], 80, range=(-limit, limit), color=MIXTURE)
         axes.plot(sent[:, 0], 0 * sent[:, 0], "^", c=EXACT, clip_on=False)
         axes.set(xlabel="Amplitude", ylabel="Symbols")
         return
     axes.plot(*points.T, ".", c=MIXTURE, ms=2, alpha=0.5, mew=0)
     axes.plot(*sent.T, "+", c=EXACT, ms=4, mew=0.7)
-    axes.set(xlabel="I", ylabel="Q", aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach))
+    axes.set(xlabel="I", ylabel="Q", aspect="equal", xlim=(-limit, limit), ylim=(-limit, limit))

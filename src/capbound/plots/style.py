@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from capbound.core.files import replacing
-from capbound.core.result import Caveat
+from capbound.core.result import ResultWarning
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 NDT, MIXTURE, LOWER, WARNING = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
@@ -45,7 +45,7 @@ def draw_rates(
     axes: Axes,
     rates: Sequence[tuple[str, float | None, float | None, str]],
     unit: str,
-    warnings: Sequence[Caveat],
+    warnings: Sequence[ResultWarning],
 ) -> None:
     """A bar for each (name, rate, standard error, colour) that has a rate."""
     for name, rate, error, colour in rates:
@@ -56,7 +56,7 @@ def draw_rates(
     axes.margins(x=0.15)
     axes.set_xlabel(f"Rate ({unit} per use)")
     if warnings:
-        axes.set_title("Warning: " + ", ".join(caveat.code for caveat in warnings), color=WARNING)
+        axes.set_title("Warning: " + ", ".join(warning.code for warning in warnings), color=WARNING)
 
 
 @styled

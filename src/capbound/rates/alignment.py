@@ -19,7 +19,7 @@ class Aligned:
     y: Floats  # all the samples of a symbol, side by side
     single: Floats  # the one sample that tells most about it
     streams: list[Stream]
-    surprise: Floats  # −log P of the symbols
+    self_information: Floats  # −log P of the symbols
     entropy: float
     usable: Flags
     delay: int  # in rows of the output
@@ -27,7 +27,11 @@ class Aligned:
 
 
 def align(
-    recording: Recording, streams: list[Stream], surprise: Floats, lag: int, ahead: int | None
+    recording: Recording,
+    streams: list[Stream],
+    self_information: Floats,
+    lag: int,
+    ahead: int | None,
 ) -> Aligned:
     """`lag` is in symbols. `ahead` is how far the receiver reads; None leaves the phase alone."""
     count = min(len(recording.x) + min(lag, 0), len(recording.y) - max(lag, 0))
@@ -49,8 +53,8 @@ def align(
         y.reshape(count, -1),
         y[:, sample],
         [replace(stream, sent=stream.sent[sent]) for stream in streams],
-        surprise[sent],
-        float(surprise.mean(dtype=float)),
+        self_information[sent],
+        float(self_information.mean(dtype=float)),
         usable,
         delay,
         [*recording.notes, *notes, *drift, *_orientation(*fits[sample], turned=not drift)],

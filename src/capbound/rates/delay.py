@@ -44,9 +44,9 @@ def _clearest_lag(causes: Floats, effects: Floats) -> int | None:
                 power += (fft.irfft(cause.conj()[:, None] * spectrum, size, axis=0)[lags] ** 2).sum(
                     axis=1
                 )
-        luck = np.median(power) * chdtri(PIECES, FALSE_ALARM / len(lags)) / chdtri(PIECES, 0.5)
-        if power.max() > clarity * luck:
-            clarity, peaks = power.max() / luck, lags[power > 0.75 * power.max()]
+        threshold = np.median(power) * chdtri(PIECES, FALSE_ALARM / len(lags)) / chdtri(PIECES, 0.5)
+        if power.max() > clarity * threshold:
+            clarity, peaks = power.max() / threshold, lags[power > 0.75 * power.max()]
             near = lags[np.abs(lags - peaks[np.abs(peaks).argmin()]) < 8]
             best = int(near[power[near + most].argmax()])
     return best

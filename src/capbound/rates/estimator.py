@@ -9,15 +9,15 @@ import torch
 from scipy.special import stdtrit
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.result import Caveat
-from capbound.learning.caveats import MAX_STANDARD_ERROR
+from capbound.core.result import ResultWarning
+from capbound.learning.checks import MAX_STANDARD_ERROR
 from capbound.learning.evaluation import TAIL, standard_error
 from capbound.learning.session import Session, tensor
 from capbound.rates import receivers
 from capbound.rates.alignment import Aligned
 from capbound.rates.equaliser import View
 from capbound.rates.patterns import frame_length, is_patterned
-from capbound.rates.receivers import REACH, Fitted, Logits, Task, log_q
+from capbound.rates.receivers import NETWORK_SPAN, Fitted, Logits, Task, log_q
 from capbound.rates.result import Rate
 from capbound.rates.settings import Receiver
 from capbound.rates.symbols import Stream
@@ -29,15 +29,15 @@ SHOWN = 2000  # points of the constellation
 def rates(session: Session, data: Aligned, memory: int | None, settings: Receiver) -> Rate:
     """`memory` is the receiver's span in symbols, or None to find it."""
     limit = settings.max_memory if memory is None else memory
-    patterned = limit > 0 and is_patterned(data.x, data.streams, limit, REACH)
+    patterned = limit > 0 and is_patterned(data.x, data.streams, limit, NETWORK_SPAN)
     if frames := [*filter(None, map(frame_length, data.streams))]:
         # A short frame cannot tell more taps apart than it has symbols.
         limit = min(limit, min(frames) // (8 * data.x.shape[1]))
         settings = settings.model_copy(update={"max_memory": limit})
         memory = memory and limit
     stretches = np.array_split(np.flatnonzero(data.usable).astype(np.int32), settings.stretches)
-    surprises = np.array([data.surprise[rows].mean(dtype=float) for rows in stretches])
-    terms: dict[str, Floats] = defaultdict(surprises.copy)  # each stretch's H(X) + Σ E log q
+    entropies = np.array([data.self_information[rows].mean(dtype=float) for rows in stretches])
+    terms: dict[str, Floats] = defaultdict(entropies.copy)  # each stretch's H(X) + Σ E log q
     found: list[dict[str, Fitted]] = []
     for fold in range(2):
         rows = _training_rows(stretches[1 - fold :: 2], limit, settings.training_rows)
@@ -113,7 +113,7 @@ def _mean_log_q(logits: Logits, stream: Stream, rows: Indices, bitwise: bool) ->
     return total / len(rows)
 
 
-def _uneven(rates: Floats, stretches: Sequence[Indices]) -> list[Caveat]:
+def _uneven(rates: Floats, stretches: Sequence[Indices]) -> list[ResultWarning]:
     """Some stretches carry far less than others, as after a lost sample."""
     typical = float(np.quantile(rates, 0.75))
     jitter = float(np.median(np.abs(rates[2:] - rates[:-2])))
@@ -126,12 +126,12 @@ def _uneven(rates: Floats, stretches: Sequence[Indices]) -> list[Caveat]:
         "Samples may have been lost or added there, or the signal was off. Cut the recording at "
         "such gaps, and rate each part."
     )
-    return [Caveat("unsteady", message)]
+    return [ResultWarning("unsteady", message)]
 
 
-def _few_samples(error: float) -> list[Caveat]:
+def _few_samples(error: float) -> list[ResultWarning]:
     message = f"The standard error is {error:.3f} nats, so quote the interval. Record more symbols."
-    return [Caveat("few_samples", message)] * (error > MAX_STANDARD_ERROR)
+    return [ResultWarning("few_samples", message)] * (error > MAX_STANDARD_ERROR)
 
 
 def _constellation(

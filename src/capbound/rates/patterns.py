@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.lags import chance, correlations
+from capbound.core.lags import correlations, significant_correlation
 from capbound.rates.symbols import Stream
 from capbound.rates.windows import pieces, solve, spread_out, window, with_constant
 
@@ -20,13 +20,13 @@ SIGMAS = 6
 SPANS = (0, 1, 2, 4, 8, 16, 32, 64)
 
 
-def is_patterned(x: Floats, streams: list[Stream], memory: int, reach: int) -> bool:
-    """`memory` is how far the filters read on each side, and `reach` how far a network does."""
+def is_patterned(x: Floats, streams: list[Stream], max_span: int, network_span: int) -> bool:
+    """The spans are the symbols that the filters, and a network, read on each side."""
     x = x[:MAX_ROWS, None]
-    rho = np.abs(correlations(x, x, min(2 * memory + 2, len(x) // 2)))
+    rho = np.abs(correlations(x, x, min(2 * max_span + 2, len(x) // 2)))
     rho[len(rho) // 2] = 0
-    return bool(rho.max() > 1.2 * chance(len(x), rho.size)) or any(
-        frame_length(stream) or _has_recurrence(stream.sent[:MAX_ROWS], stream.log_p, reach)
+    return bool(rho.max() > 1.2 * significant_correlation(len(x), rho.size)) or any(
+        frame_length(stream) or _has_recurrence(stream.sent[:MAX_ROWS], stream.log_p, network_span)
         for stream in streams
         if len(stream.log_p) > 1
     )
@@ -49,16 +49,16 @@ def frame_length(stream: Stream) -> int | None:
     return distinct if distinct < 0.98 * len(words) else None
 
 
-def _has_recurrence(sent: Indices, log_p: Floats, reach: int) -> bool:
+def _has_recurrence(sent: Indices, log_p: Floats, network_span: int) -> bool:
     """Some triple of symbols takes too few values, as under a shift register's two taps."""
-    m, n = len(log_p), len(sent) - 2 * reach
+    m, n = len(log_p), len(sent) - 2 * network_span
     agree = np.exp(2 * log_p).sum() ** 3
     expected = n * (n - 1) / 2 * agree
     # A recurrence doubles the coincidences at least. If that would not show, assume the worst.
     if expected < SIGMAS**2:
         return True
     sent = sent.astype(np.int64)
-    for a, b in combinations(range(1, 2 * reach + 1), 2):
+    for a, b in combinations(range(1, 2 * network_span + 1), 2):
         counts = np.bincount(
             pd.factorize((sent[:n] * m + sent[a : a + n]) * m + sent[b : b + n])[0]
         )
@@ -68,13 +68,13 @@ def _has_recurrence(sent: Indices, log_p: Floats, reach: int) -> bool:
 
 
 def random_twin(
-    x: Floats, y: Floats, rows: Indices, memory: int, rng: np.random.Generator
+    x: Floats, y: Floats, rows: Indices, max_span: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The same rows, with the symbols shuffled and their linear effect on y moved with them."""
     spans = [
         span
         for span in SPANS
-        if span <= max(memory, 1) and (2 * span + 1) * x.shape[1] < len(rows) / 10
+        if span <= max(max_span, 1) and (2 * span + 1) * x.shape[1] < len(rows) / 10
     ] or [0]
     most, some = spans[-1], spread_out(rows, 30_000)
     features = with_constant(window(x, some, -most, most)).astype(float)

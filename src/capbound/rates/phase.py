@@ -13,17 +13,17 @@ from scipy.signal import lfilter
 from capbound.core.arrays import Floats
 from capbound.rates.windows import pieces, regress, window, with_constant
 
-MEMORIES = (8, 16, 32, 64, 128, 256, 1024, 4096)  # in symbols
+TIME_CONSTANTS = (8, 16, 32, 64, 128, 256, 1024, 4096)  # in symbols
 SPAN = 3  # of the model that gives each output's expected phase
 FIRST_ROWS, TUNING_ROWS = 400, 30_000
 MIN_GAIN = 0.004  # the share of the error's power that tracking has to remove
 
 
-def trailing_phase(products: NDArray[Any], memory: float, lag: int) -> NDArray[Any]:
+def trailing_phase(products: NDArray[Any], time_constant: float, lag: int) -> NDArray[Any]:
     """e^{jθ} of a fading mean of the products that are at least `lag` rows old."""
     mean = lfilter(
         np.ones(1, np.float32),
-        np.array([1, 1 / memory - 1], np.float32),
+        np.array([1, 1 / time_constant - 1], np.float32),
         products[: len(products) - lag],
         axis=0,
     )
@@ -32,12 +32,15 @@ def trailing_phase(products: NDArray[Any], memory: float, lag: int) -> NDArray[A
     )
 
 
-def best_memory(
+def best_time_constant(
     seen: NDArray[Any], expected: NDArray[Any], lag: int, baseline: float
 ) -> int | None:
-    """The memory with the least error, if that is clearly under `baseline`."""
+    """The time constant, in symbols, with the least error, if that is clearly under `baseline`."""
     products = (seen * expected.conj()).sum(axis=1)
-    turns = {memory: trailing_phase(products, memory, lag)[:, None] for memory in MEMORIES}
+    turns = {
+        time_constant: trailing_phase(products, time_constant, lag)[:, None]
+        for time_constant in TIME_CONSTANTS
+    }
     errors = {
         m: float(np.mean(np.abs(seen * turn.conj() - expected)[2 * lag :] ** 2))
         for m, turn in turns.items()
@@ -75,8 +78,8 @@ def _track(x: Floats, y: NDArray[Any], lag: int) -> float | None:
     phase = np.unwrap(np.angle(smooth))
     slope = (phase[-1] - phase[0]) / len(rows)  # a frequency offset, which a mean would lag behind
     turning = np.exp(-1j * slope * rows)[:, None]
-    memory = best_memory(seen * turning, features @ weights, lag, still)
-    if memory is None:
+    time_constant = best_time_constant(seen * turning, features @ weights, lag, still)
+    if time_constant is None:
         return None
     products = np.empty(len(y), np.complex64)
     for part in pieces(np.arange(len(y))):
@@ -84,7 +87,7 @@ def _track(x: Floats, y: NDArray[Any], lag: int) -> float | None:
         products[part] = (
             y[part] * (with_constant(window(x, part, -SPAN, SPAN)) @ weights).conj()
         ).sum(axis=1)
-    turn = trailing_phase(products, memory, lag)
+    turn = trailing_phase(products, time_constant, lag)
     y *= turn.conj()[:, None]
     every = np.arange(lag, len(y), 16)
     return float(np.ptp(np.unwrap(np.angle(turn[every])) + slope * every))

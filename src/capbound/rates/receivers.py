@@ -30,7 +30,7 @@ from capbound.rates.windows import pieces, spread_out
 
 Logits = Callable[[Indices], Tensor]  # (rows, symbols), at some rows of the recording
 
-REACH = 4  # symbols on each side that a network reads
+NETWORK_SPAN = 4  # symbols on each side that a network reads
 CHECK_ROWS = 16_000
 MAX_STORED = 2**24  # logits, for training the network
 LOW_LOSS = 0.002  # nats; a receiver that loses less than this is left as it is
@@ -74,12 +74,12 @@ class Task:
 
     def best(self, *candidates: Logits | None) -> Logits:
         """Each has to beat the best before it by more than chance."""
-        winner, *rivals = filter(None, candidates)
+        winner, *others = filter(None, candidates)
         score = self.terms(winner)
-        for rival in rivals:
-            lead = (terms := self.terms(rival)) - score
+        for candidate in others:
+            lead = (terms := self.terms(candidate)) - score
             if lead.mean() > lead.std() / np.sqrt(len(lead)):
-                winner, score = rival, terms
+                winner, score = candidate, terms
         return winner
 
     def is_settled(self, logits: Logits) -> bool:
@@ -110,12 +110,12 @@ def memoryless(task: Task, x: Floats, y: Floats) -> tuple[Fitted, Fitted]:
     return gaussian, gaussian._replace(logits=best)
 
 
-def with_memory(task: Task, view: View, memory: int | None, simple: Logits) -> Fitted:
+def with_memory(task: Task, view: View, span: int | None, simple: Logits) -> Fitted:
     """`simple` is a receiver without memory, which this one is never worse than."""
     stream, settings, d = task.stream, task.settings, task.stream.points.shape[1]
-    most = longest_span(view, len(task.rows), settings.max_memory if memory is None else memory)
+    most = longest_span(view, len(task.rows), settings.max_memory if span is None else span)
     depth = depth_of(stream, settings.hypotheses) if most else 0
-    equaliser = _equaliser(task, view, most, depth, fixed=memory is not None)
+    equaliser = _equaliser(task, view, most, depth, fixed=span is not None)
     estimates = _tracked(task, view, equaliser)
     posteriors = [
         Posterior(stream, equaliser.error, k) for k in sorted({0, depth * bool(equaliser.span)})
@@ -129,7 +129,9 @@ def with_memory(task: Task, view: View, memory: int | None, simple: Logits) -> F
     )
     if settings.steps and not task.is_settled(best):
         sharpness = d / float(np.trace(equaliser.error[:d, :d]))
-        best = task.best(best, _corrected(task, view, estimates, best, sharpness, min(REACH, most)))
+        best = task.best(
+            best, _corrected(task, view, estimates, best, sharpness, min(NETWORK_SPAN, most))
+        )
     loss = equaliser.weights.shape[0] * d / (2 * len(task.rows))
     return Fitted(best, lambda at: estimates(at)[:, :d], equaliser.span, loss)
 
@@ -156,15 +158,15 @@ def _tracked(task: Task, view: View, equaliser: Equaliser) -> Callable[[Indices]
     if task.stream.points.shape[1] != 2 or not view.decisions:
         return plain
     seen, sent = pair(task.rows[:CHECK_ROWS])
-    memory = phase.best_memory(
+    time_constant = phase.best_time_constant(
         seen[:, :1], sent, 1, float(np.mean(np.abs(seen[2:, :1] - sent[2:]) ** 2))
     )
-    if memory is None:
+    if time_constant is None:
         return plain
     products = np.concatenate(
         [(z[:, :1] * x.conj()) for z, x in map(pair, pieces(np.arange(len(view.x))))]
     )
-    turn = phase.trailing_phase(products, memory, 1).conj()
+    turn = phase.trailing_phase(products, time_constant, 1).conj()
     return lambda rows: (plain(rows).view(np.complex64) * turn[rows]).view(np.float32)
 
 
@@ -174,7 +176,7 @@ def _corrected(
     estimates: Callable[[Indices], Floats],
     base: Logits,
     sharpness: float,
-    reach: int,
+    network_span: int,
 ) -> Logits:
     points, d = task.stream.points, task.stream.points.shape[1]
 
@@ -182,7 +184,7 @@ def _corrected(
         z, start = tensor(estimates(rows)), log_q(base, rows)
         miss = (z[:, :d] - start.exp() @ tensor(points)) * sharpness**0.5
         # Of a patterned input, the neighbours would give the symbol away.
-        context = [z[:, :d]] if task.patterned else [z, tensor(view.features(rows, reach))]
+        context = [z[:, :d]] if task.patterned else [z, tensor(view.features(rows, network_span))]
         return torch.cat([*context, torch.asinh(miss)], 1).clamp(-6, 6), start
 
     rows = spread_out(task.fitting, MAX_STORED // len(points))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from capbound.core.files import to_json, write_json
-from capbound.core.result import FORMAT, Caveat, late, text_in_bits
+from capbound.core.result import FORMAT, ResultWarning, late, text_in_bits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ class Rate:
     ngmi: float | None = None
     entropy: float
     delay: int
-    warnings: list[Caveat] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     seed: int = 0
     parameters: dict[str, Any] = field(default_factory=dict, repr=False)
@@ -43,7 +43,9 @@ class Rate:
             name: r / math.log(2) for name, r in rates.items() if r is not None
         }
         changes["interval"] = tuple(end / math.log(2) for end in self.interval)
-        changes["warnings"] = [Caveat(c.code, text_in_bits(c.message)) for c in self.warnings]
+        changes["warnings"] = [
+            ResultWarning(c.code, text_in_bits(c.message)) for c in self.warnings
+        ]
         return replace(self, unit="bits", **changes)
 
     def plot(self) -> "Figure":
@@ -67,7 +69,7 @@ class Rate:
             if content["format"] != FORMAT:
                 raise ValueError(f"it has format {content['format']!r}: upgrade capbound")
             values = {f.name: content[f.name] for f in fields(cls) if f.name in content}
-            values["warnings"] = [Caveat(**warning) for warning in content["warnings"]]
+            values["warnings"] = [ResultWarning(**warning) for warning in content["warnings"]]
             values["interval"] = tuple(content["interval"])
             return cls(**values)
         except (KeyError, TypeError) as error:

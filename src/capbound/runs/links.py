@@ -9,7 +9,7 @@ from capbound.params.links import LinkPoint, link_setup
 from capbound.params.reader import Params
 
 
-class Link:
+class BuiltinLink:
     def __init__(self, params: Params, point: LinkPoint) -> None:
         self.params, self.point = params, point
         self.module, self.setup = channels.family(point.channel), link_setup(params, point)

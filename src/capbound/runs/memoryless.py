@@ -1,4 +1,4 @@
-"""One run on a memoryless channel: the grid, then a method, then the caveats."""
+"""One run on a memoryless channel: the grid, then a method, then the checks."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,9 +9,9 @@ import numpy as np
 
 from capbound.core.channel import Channel, Sampler
 from capbound.core.result import Report, Result
-from capbound.learning import caveats
+from capbound.learning import checks
 from capbound.learning.settings import Sampling
-from capbound.mixture.settings import Mixture, Refine, Survey
+from capbound.mixture.settings import GridCheck, Mixture, Refine
 from capbound.params.reader import Params
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def run_channel(
     """The result and the training history. `own` is a built-in channel's section."""
     settings = method_settings(params, method, own or {})
     grid_key = "refine" if refine else "grid_check"
-    grid = params.section(Refine if refine else Survey, grid_key)
+    grid = params.section(Refine if refine else GridCheck, grid_key)
     record: dict[str, Any] = {"profile": params.run.profile} if method == "ndt" else {}
     record |= {method: settings.model_dump(), grid_key: grid.model_dump()}
 
@@ -62,19 +62,19 @@ def method_settings(params: Params, method: str, own: Mapping[str, Any]) -> Samp
 
 
 def _estimate(
-    session: "Session", channel: Channel, simulator: Sampler, method: Any, grid: Survey
+    session: "Session", channel: Channel, simulator: Sampler, method: Any, grid: GridCheck
 ) -> Result:
     """The type of `method` picks the estimator. `Refine` for `grid` adds inputs first."""
     from capbound.mixture.estimator import mixture
-    from capbound.mixture.grid import refine_grid, survey
+    from capbound.mixture.grid import check_grid, refine_grid
 
-    finding, remedy = None, "Run again with --refine."
+    checked, remedy = None, "Run again with --refine."
     if isinstance(grid, Refine):
-        channel, finding = refine_grid(session, channel, grid)
+        channel, checked = refine_grid(session, channel, grid)
         remedy = "Refining stopped at its limit: raise refine.max_inputs or refine.max_rounds."
     elif channel.region is not None or not isinstance(method, Mixture):
         # Otherwise there is no finer grid, and a survey would only repeat the run.
-        finding = survey(session.aside("checking the grid"), channel, grid)
+        checked = check_grid(session.aside("checking the grid"), channel, grid)
     if isinstance(method, Mixture):
         result = mixture(session, channel, method)
     else:
@@ -85,11 +85,11 @@ def _estimate(
         result = ndt(session, through or channel, method)
 
     warnings, p, rate = result.warnings, result.probabilities, result.lower
-    if finding is not None:
-        p, rate = finding.probabilities, finding.rate
-        warnings = warnings or caveats.below_achievable(result, rate, finding.rate_se)
-        warnings += caveats.grid(finding.gain, remedy) if finding.gain else []
+    if checked is not None:
+        p, rate = checked.probabilities, checked.rate
+        warnings = warnings or checks.below_achievable(result, rate, checked.rate_se)
+        warnings += checks.grid_limited(checked.gain, remedy) if checked.gain else []
     if channel.region is None and p is not None and rate is not None:
-        warnings += caveats.saturation(p, rate, "give more, or an input_range and --refine.")
-    warnings += caveats.samples(result, "Raise `samples`.")
+        warnings += checks.saturation(p, rate, "give more, or an input_range and --refine.")
+    warnings += checks.few_samples(result, "Raise `samples`.")
     return replace(result, warnings=warnings)

@@ -8,7 +8,7 @@ import numpy as np
 
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
-from capbound.core.result import Caveat, Report
+from capbound.core.result import Report, ResultWarning
 from capbound.files.reader import blaming, read_columns
 from capbound.learning.coupling import coupled_rows
 from capbound.params.entries import RecordingEntry
@@ -50,7 +50,7 @@ def rate_of_recording(
     report: Report | None = None,
 ) -> Rate:
     settings, span = params.section(Receiver, "receiver"), _span(memory)
-    streams, surprise = find_streams(recording.x)
+    streams, self_information = find_streams(recording.x)
     streams = streams if labels is None else with_labels(streams, labels)
     lag = find_delay(recording.x, recording.y)
     if lag is None:
@@ -58,7 +58,9 @@ def rate_of_recording(
             "there is no lag at which the output matches the input. Check that they are of the "
             "same run, that the clocks agree, and that any large frequency offset is removed"
         )
-    data = align(recording, streams, surprise, lag, settings.max_memory if span is None else span)
+    data = align(
+        recording, streams, self_information, lag, settings.max_memory if span is None else span
+    )
     return _rates(params, data, span, seed, report)
 
 
@@ -75,7 +77,7 @@ def rate_of_channel(
 
     settings, span = params.section(Receiver, "receiver"), _span(memory)
     excess = channel.excess() if isinstance(channel, Channel) else channel.excess
-    p, warnings = distribution(probabilities, excess), list[Caveat]()
+    p, warnings = distribution(probabilities, excess), list[ResultWarning]()
     bits = input_bits(channel.inputs, labels)
     with open_session(seed, "cpu") as session:
         if isinstance(channel, Channel):
@@ -92,7 +94,7 @@ def rate_of_channel(
             f"This input's mean cost is {p @ excess:.3g} over the budget, so its rate may exceed "
             "the capacity. Use the probabilities maxwell-boltzmann, or scale the inputs down."
         )
-        warnings.append(Caveat("over_budget", message))
+        warnings.append(ResultWarning("over_budget", message))
     record = found.parameters | {"probabilities": p.tolist()}
     return replace(found, warnings=warnings + found.warnings, parameters=record)
 

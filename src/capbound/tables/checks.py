@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import chdtri
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.lags import FALSE_ALARM, chance, correlations, standardised
-from capbound.core.result import Caveat
+from capbound.core.lags import FALSE_ALARM, correlations, significant_correlation, standardised
+from capbound.core.result import ResultWarning
 
 SMALL_GROUP = 50
 MIN_CORRELATION = 0.05
@@ -18,7 +18,7 @@ MAX_FEATURES = 8
 CANDIDATES = 4
 
 
-def correlated_rows(labels: Indices, y: Floats, rng: np.random.Generator) -> list[Caveat]:
+def correlated_rows(labels: Indices, y: Floats, rng: np.random.Generator) -> list[ResultWarning]:
     """Does a row's noise depend on its neighbour's noise, or on its neighbour's input?"""
     ranks = pd.DataFrame(_ranks(y, rng)).groupby(labels)
     signal = standardised(ranks.transform("mean").to_numpy())
@@ -29,7 +29,7 @@ def correlated_rows(labels: Indices, y: Floats, rng: np.random.Generator) -> lis
     products = (noise[1:] * noise[:-1] + opposed, noise[1:] * signal[:-1], noise[:-1] * signal[1:])
     values = np.concatenate([product.mean(axis=0) for product in products])
     worst = max(values, key=abs)
-    if abs(worst) <= max(MIN_CORRELATION, chance(len(y), len(values))):
+    if abs(worst) <= max(MIN_CORRELATION, significant_correlation(len(y), len(values))):
         return []
     message = (
         f"Neighbouring rows are correlated ({worst:.2f} after removing each input's mean), so the "
@@ -37,12 +37,12 @@ def correlated_rows(labels: Indices, y: Floats, rng: np.random.Generator) -> lis
         "memoryless model, and its errors are too small. Space the measurements out, or treat a "
         "block of uses as one row."
     )
-    return [Caveat("correlated_rows", message)]
+    return [ResultWarning("correlated_rows", message)]
 
 
 def out_of_step(
     labels: Indices, y: Floats, places: Indices, rng: np.random.Generator
-) -> list[Caveat]:
+) -> list[ResultWarning]:
     """Does the input explain the output better at another lag? `places` are the rows' own."""
     rows = places.searchsorted(places[0] + MAX_ROWS)
     labels, places, n = labels[:rows], places[:rows] - places[0], labels.max() + 1
@@ -64,8 +64,8 @@ def out_of_step(
         return max((np.bincount(group, v - v.mean(), n) ** 2 / counts).sum() for v in values.T)
 
     lag = max((int(k) - most for k in strength.argsort()[-CANDIDATES:]), key=explained)
-    luck = chdtri(n - 1, FALSE_ALARM / (len(strength) * effects.shape[1]))
-    if explained(lag) <= 1.25 * explained(0) + luck:
+    threshold = chdtri(n - 1, FALSE_ALARM / (len(strength) * effects.shape[1]))
+    if explained(lag) <= 1.25 * explained(0) + threshold:
         return []
     rows_off = f"{abs(lag)} row{'s' * (abs(lag) > 1)}"
     message = (
@@ -73,7 +73,7 @@ def out_of_step(
         f"{'later' if lag > 0 else 'earlier'} (lag {lag}) better than its own. The result is for "
         f"the rows as they are. Move the output {'up' if lag > 0 else 'down'} by {rows_off}."
     )
-    return [Caveat("out_of_step", message)]
+    return [ResultWarning("out_of_step", message)]
 
 
 def _ranks(y: Floats, rng: np.random.Generator) -> Floats:
@@ -93,21 +93,21 @@ def _leading(y: Floats) -> Floats:
     return z @ np.linalg.eigh(z.T @ z)[1][:, -MAX_FEATURES:]
 
 
-def lost_inputs(names: Sequence[str]) -> list[Caveat]:
+def lost_inputs(names: Sequence[str]) -> list[ResultWarning]:
     if not names:
         return []
     message = (
         f"These inputs have no complete row, and are left out: {_listed(names)}. The capacity "
         "with them may be higher."
     )
-    return [Caveat("small_group", message)]
+    return [ResultWarning("small_group", message)]
 
 
 def _listed(names: Sequence[str]) -> str:
     return "; ".join(names[:10]) + f"; and {len(names) - 10:,} more" * (len(names) > 10)
 
 
-def small_groups(names: Sequence[str], counts: Indices, least: int) -> list[Caveat]:
+def small_groups(names: Sequence[str], counts: Indices, least: int) -> list[ResultWarning]:
     """`least` is the size below which a group is left out."""
     small = [i for i in counts.argsort(kind="stable") if counts[i] < SMALL_GROUP]
     if not small:
@@ -118,4 +118,4 @@ def small_groups(names: Sequence[str], counts: Indices, least: int) -> list[Cave
         f"{len(small)} of {len(counts)} inputs have fewer than {SMALL_GROUP} rows: {listed}."
         f"{left_out} Measure more rows for them, or merge inputs with --bins."
     )
-    return [Caveat("small_group", message)]
+    return [ResultWarning("small_group", message)]

@@ -22,8 +22,8 @@ MANY_COLUMNS = 8  # beyond this, a second network reads the discriminant's axes 
 
 class Critic(NamedTuple):
     scorer: Scorer
-    shortfall: float  # what training still seemed to miss, in nats
-    allowance: float  # what a fit on so few rows loses
+    unconverged_gap: float  # what training still seemed to miss, in nats
+    finite_sample_bias: float  # what a fit on so few rows loses
 
 
 def best_critic(
@@ -42,13 +42,15 @@ def best_critic(
     if y.shape[1] == 1:
         return Critic(*networks[0], 0.0)
 
-    recipe, allowance = choose_discriminant(y, labels, shuffled_places(labels, session.rng))
+    recipe, finite_sample_bias = choose_discriminant(
+        y, labels, shuffled_places(labels, session.rng)
+    )
     linear = recipe.fit(y[~validating], labels[~validating])
     if y.shape[1] > MANY_COLUMNS:
         fitting, checking = pools(linear.project(y))
-        reduced, shortfall = train_classifier(session, inputs, fitting, checking, settings)
+        reduced, unconverged_gap = train_classifier(session, inputs, fitting, checking, settings)
         scorer = replace(reduced, features=lambda rows: reduced.features(linear.project(rows)))
-        networks.append(networks[0]._replace(scorer=scorer, shortfall=shortfall))
+        networks.append(networks[0]._replace(scorer=scorer, unconverged_gap=unconverged_gap))
 
     def terms(scorer: Scorer) -> Floats:
         return np.concatenate(
@@ -60,13 +62,13 @@ def best_critic(
     leads = [terms(network.scorer) - baseline for network in networks]
     margins = [weights @ lead - np.linalg.norm(weights * (lead - weights @ lead)) for lead in leads]
     if max(margins) > 0:
-        return Critic(*networks[int(np.argmax(margins))], allowance)
-    # The networks' shortfall includes the lead of nearest neighbours, who may beat this one too.
-    shortfall = min(
-        network.shortfall + float(weights @ lead)
+        return Critic(*networks[int(np.argmax(margins))], finite_sample_bias)
+    # The networks' gap includes the lead of nearest neighbours, who may beat this critic too.
+    unconverged_gap = min(
+        network.unconverged_gap + float(weights @ lead)
         for network, lead in zip(networks, leads, strict=True)
     )
-    return Critic(recipe.fit(y, labels).scorer(), shortfall, allowance)
+    return Critic(recipe.fit(y, labels).scorer(), unconverged_gap, finite_sample_bias)
 
 
 def shuffled_places(labels: Indices, rng: np.random.Generator) -> Indices:

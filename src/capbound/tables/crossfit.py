@@ -6,7 +6,7 @@ import numpy as np
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.result import Result
-from capbound.learning import caveats
+from capbound.learning import checks
 from capbound.learning.evaluation import block_divergences, summarise
 from capbound.learning.pool import BLOCKS, Pool
 from capbound.learning.session import Session
@@ -31,19 +31,21 @@ def crossfit(
     def pool(rows: Indices) -> Pool:
         return Pool.from_rows(y[rows], labels[rows], n)
 
-    divergences, rates, distributions, shortfalls, allowances = [], [], [], [], []
+    divergences, rates, distributions, unconverged_gaps, biases = [], [], [], [], []
     for fold in range(folds):
         side = session.aside(f"fold {fold + 1} of {folds}")
         seen = np.flatnonzero(block % folds != fold)
-        scorer, shortfall, allowance = best_critic(side, inputs, labels[seen], y[seen], settings)
+        scorer, unconverged_gap, finite_sample_bias = best_critic(
+            side, inputs, labels[seen], y[seen], settings
+        )
         p = fit_distribution(side, scorer, pool(seen), excess, settings.slack / np.sqrt(len(y) / n))
         held_out = (np.flatnonzero(block == b) for b in range(fold, folds * per_fold, folds))
         moments = [scorer.moments(pool(rows), p) for rows in held_out]
         divergences.append(block_divergences(moments))
         rates += [p @ part.mean for part in moments]
         distributions.append(p)
-        shortfalls.append(shortfall)
-        allowances.append(allowance)
+        unconverged_gaps.append(unconverged_gap)
+        biases.append(finite_sample_bias)
 
     p = np.mean(distributions, axis=0)
     result = summarise(
@@ -53,13 +55,13 @@ def crossfit(
         np.vstack(divergences),
         p,
         np.array(rates),
-        float(np.mean(allowances)),
+        float(np.mean(biases)),
     )
     warnings = [
-        *caveats.critic(
-            float(np.median(shortfalls)), "Raise table.max_steps, or measure more rows."
+        *checks.critic_not_converged(
+            float(np.median(unconverged_gaps)), "Raise table.max_steps, or measure more rows."
         ),
-        *caveats.saturation(p, float(np.mean(rates)), "measure more of them."),
-        *caveats.samples(result, "Measure more rows for each input."),
+        *checks.saturation(p, float(np.mean(rates)), "measure more of them."),
+        *checks.few_samples(result, "Measure more rows for each input."),
     ]
     return replace(result, warnings=warnings)

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from capbound.core.section import Count, Positive
-from capbound.learning.settings import Rate
+from capbound.learning.settings import Fraction
 from capbound.mixture.settings import Classifier
 
 
@@ -12,4 +12,4 @@ class Table(Classifier):
     steps: Count = 50
     slack: Positive = 0.2
     folds: Count = Field(5, ge=3, le=20)
-    validation: Rate = Field(0.12, le=0.5)
+    validation: Fraction = Field(0.12, le=0.5)

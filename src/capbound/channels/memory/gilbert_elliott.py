@@ -16,14 +16,14 @@ from capbound.core.section import Number, Section
 
 TITLE, AXIS = "Gilbert–Elliott", None
 INDEPENDENT_IS_BEST = True
-Chance = Annotated[Number, Field(gt=0, lt=1)]
+Probability = Annotated[Number, Field(gt=0, lt=1)]
 
 
 class Setup(Section):
-    to_bad: Chance = 0.1
-    to_good: Chance = 0.3
-    good_flips: Chance = 0.1
-    bad_flips: Chance = 0.4
+    to_bad: Probability = 0.1
+    to_good: Probability = 0.3
+    good_flips: Probability = 0.1
+    bad_flips: Probability = 0.4
 
 
 def channel(setup: Setup, level: None) -> ChannelWithMemory:

@@ -3,10 +3,10 @@
 from capbound.params.links import LinkPoint
 from capbound.params.reader import Params
 from capbound.pipeline import store
-from capbound.runs.links import Link
+from capbound.runs.links import BuiltinLink
 
 
 def run(params: Params, name: str) -> None:
-    link = Link(params, params.section(LinkPoint, "memory_points", name))
+    link = BuiltinLink(params, params.section(LinkPoint, "memory_points", name))
     runs = [link.run(seed) for seed in params.run.every_seed()]
     store.write_point(store.memory_folder(name), runs, steps_per_row=1)

@@ -6,14 +6,14 @@ from capbound.core.files import write_json
 from capbound.params.links import LinkPoint
 from capbound.params.reader import Params
 from capbound.pipeline import store
-from capbound.runs.links import Link
+from capbound.runs.links import BuiltinLink
 
 
 def run(params: Params) -> None:
     rows = []
     for name in params.content["memory_points"]:
         point = params.section(LinkPoint, "memory_points", name)
-        link = Link(params, point)
+        link = BuiltinLink(params, point)
         known = known_values(link.module, link.setup, point.snr_db, point.feedback)
         values = {key: round(value, store.DIGITS) for key, value in known._asdict().items()}
         rows.append({"point": name, "title": link.module.TITLE, **point.model_dump(), **values})

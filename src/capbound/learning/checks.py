@@ -3,26 +3,26 @@
 import numpy as np
 
 from capbound.core.arrays import Floats
-from capbound.core.result import Caveat, Result
+from capbound.core.result import Result, ResultWarning
 
-MAX_SHORTFALL = 0.015
+MAX_UNCONVERGED_GAP = 0.015
 MAX_STANDARD_ERROR = 0.012
 MAX_UNDER_READING = 0.005
 MIN_EQUIVOCATION = 0.02  # as a share of the input's entropy
 
 
-def critic(shortfall: float, remedy: str) -> list[Caveat]:
+def critic_not_converged(unconverged_gap: float, remedy: str) -> list[ResultWarning]:
     """The critic was still gaining when training ended, or nearest neighbours beat it."""
-    if shortfall <= MAX_SHORTFALL:
+    if unconverged_gap <= MAX_UNCONVERGED_GAP:
         return []
     message = (
-        f"The critic has not converged (up to {shortfall:.3f} nats are unaccounted for), so "
+        f"The critic has not converged (up to {unconverged_gap:.3f} nats are unaccounted for), so "
         f"`upper` may be too low. {remedy}"
     )
-    return [Caveat("critic_not_converged", message)]
+    return [ResultWarning("critic_not_converged", message)]
 
 
-def below_achievable(result: Result, rate: float, rate_se: float) -> list[Caveat]:
+def below_achievable(result: Result, rate: float, rate_se: float) -> list[ResultWarning]:
     """An upper estimate lies under a rate that a separate critic achieved on the same inputs."""
     if result.upper >= rate - 3 * rate_se - MAX_UNDER_READING:
         return []
@@ -30,10 +30,10 @@ def below_achievable(result: Result, rate: float, rate_se: float) -> list[Caveat
         f"`upper` is too low: a separate short run achieved {rate:.3f} nats on the same inputs. "
         "Train the critic for more steps, or make it wider."
     )
-    return [Caveat("critic_not_converged", message)]
+    return [ResultWarning("critic_not_converged", message)]
 
 
-def samples(result: Result, remedy: str) -> list[Caveat]:
+def few_samples(result: Result, remedy: str) -> list[ResultWarning]:
     error = max(result.upper_se, result.lower_se or 0.0)
     if error <= MAX_STANDARD_ERROR:
         return []
@@ -41,18 +41,18 @@ def samples(result: Result, remedy: str) -> list[Caveat]:
         f"Too few samples: the standard error is {error:.3f} nats, so quote the interval or the "
         f"error with the estimate. {remedy}"
     )
-    return [Caveat("few_samples", message)]
+    return [ResultWarning("few_samples", message)]
 
 
-def grid(gain: float, remedy: str) -> list[Caveat]:
+def grid_limited(gain: float, remedy: str) -> list[ResultWarning]:
     message = (
         f"The input grid limits the rate: a finer one gained {gain:.3f} nats, so `upper` does not "
         f"bound the capacity for a continuous input. {remedy}"
     )
-    return [Caveat("grid_limited", message)]
+    return [ResultWarning("grid_limited", message)]
 
 
-def saturation(p: Floats, rate: float, remedy: str) -> list[Caveat]:
+def saturation(p: Floats, rate: float, remedy: str) -> list[ResultWarning]:
     """The output gives the input away, which is all one can see where no other input is allowed."""
     entropy = float(-p @ np.log(np.maximum(p, 1e-300)))
     if entropy < 0.1 or entropy - rate > MIN_EQUIVOCATION * entropy:
@@ -61,4 +61,4 @@ def saturation(p: Floats, rate: float, remedy: str) -> list[Caveat]:
         "The inputs are told apart almost surely, so it is their number that limits the rate. "
         f"If the channel takes other inputs too, {remedy}"
     )
-    return [Caveat("grid_limited", message)]
+    return [ResultWarning("grid_limited", message)]

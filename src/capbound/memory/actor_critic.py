@@ -30,7 +30,7 @@ class Pace:
     bonus: float  # on the entropy, or on that relative to the player's anchor
 
 
-class Player:
+class ActorCritic:
     """`scale` is the size of the rewards, which the multiplier and the penalties follow."""
 
     def __init__(
@@ -50,8 +50,8 @@ class Player:
         self.anchor = anchor
         self.begin_round()
 
-    def copy(self, rate: float, anchor: nn.Module | None = None) -> "Player":
-        return Player(
+    def copy(self, rate: float, anchor: nn.Module | None = None) -> "ActorCritic":
+        return ActorCritic(
             deepcopy(self.policy),
             deepcopy(self.value),
             self.excess,
@@ -69,7 +69,7 @@ class Player:
         features: Tensor,
         state: Tensor,
         sent: Tensor,
-        log_chance: Tensor,
+        log_p_sent: Tensor,
         rewards: Tensor,
         pace: Pace,
     ) -> float:
@@ -83,7 +83,7 @@ class Player:
         with torch.no_grad():
             log_before = self.before(features)
             log_anchor = self.anchor(features) if self.anchor else 0.0
-            ratios = (log_taken - log_chance).exp().clamp(max=2)
+            ratios = (log_taken - log_p_sent).exp().clamp(max=2)
             paid = rewards - self._price((self.excess @ p).mean().item()) * self.excess[sent]
             gains = advantages(paid - paid.mean(), values, ratios)
             targets = values[:-1] + ratios.clamp(max=1) * gains

@@ -15,7 +15,7 @@ from capbound.memory.sequences import CHUNK, Blocks
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class AlignedChannel:
     link: ChannelWithMemory
     delay: int
     columns: list[Column]
@@ -30,17 +30,17 @@ class Bench:
 
     def run(self, process: Process, chains: int, length: int) -> Blocks:
         if process.feedback:
-            return process.converse(self.link, chains, length, self.rng)
+            return process.run_with_feedback(self.link, chains, length, self.rng)
         return self.send(*process.draw(chains, length + self.spare))
 
     def run_independent(self, p: Floats, chains: int, length: int) -> Blocks:
         sent = torch.as_tensor(self.rng.choice(len(p), (length + self.spare, chains), p=p))
         return self.send(sent, tensor(p).log()[sent])
 
-    def send(self, sent: Tensor, log_chance: Tensor) -> Blocks:
+    def send(self, sent: Tensor, log_p_sent: Tensor) -> Blocks:
         """Whole blocks of inputs, which are `spare` uses longer than the result."""
         y = self.link.sample(self.link.inputs[sent.T.cpu().numpy()], self.rng).swapaxes(0, 1)
         length, late, early = len(sent) - self.spare, max(self.delay, 0), max(-self.delay, 0)
         values, kinds = encode(self.columns, y[late : late + length], self.rng)
-        sent, log_chance = sent[early : early + length], log_chance[early : early + length]
-        return Blocks(sent, log_chance, self.points[sent], tensor(values), torch.as_tensor(kinds))
+        sent, log_p_sent = sent[early : early + length], log_p_sent[early : early + length]
+        return Blocks(sent, log_p_sent, self.points[sent], tensor(values), torch.as_tensor(kinds))
