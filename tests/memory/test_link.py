@@ -8,7 +8,7 @@ import pytest
 import capbound
 from benchmarks import links
 from capbound import ChannelWithMemory
-from capbound.memory.alignment import look
+from capbound.memory.alignment import estimate_delay
 from tests.truth import SHORT, codes
 
 BITS = [-1, 1]
@@ -33,6 +33,7 @@ def steps(step, start=lambda n, rng: None):
         (blocks(lambda x, rng: np.where(np.arange(300) == 7, np.nan, x[..., 0])), "NaN at use 8"),
         (blocks(lambda x, rng: x[:, 1:]), r"shape \(5, 299, 1\) for x of shape \(5, 300, 1\)"),
         (blocks(lambda x, rng: x + rng.normal(size=x.shape[1])), "broadcasts"),
+        (blocks(lambda x, rng: 1j * np.tile(x, 9)), "the limit is 16 columns"),
         (blocks(lambda x, rng: None), "returned None"),
         (blocks(lambda x, rng: noisy(x, np.random.default_rng(0))), "repeats its noise"),
         (steps(lambda s, x, rng: x), r"expected a pair \(state, y\)"),
@@ -61,7 +62,7 @@ def test_what_a_whole_block_simulator_cannot_do(options, cause):
 def test_when_the_output_answers(case, lags):
     link = case().link
     n = len(link.inputs)
-    assert look(link, np.full(n, 1 / n), np.random.default_rng(0))[1:] == lags
+    assert estimate_delay(link, np.full(n, 1 / n), np.random.default_rng(0))[1:] == lags
 
 
 @pytest.mark.parametrize("feedback", [False, True])

@@ -65,7 +65,7 @@ def fussy(x, rng):
     [
         (fussy, r"raised KeyError at input 0\.5: 'no calibration'"),
         (lambda x, rng: np.where(x == 0, np.nan, x), "returned NaN at input 0$"),
-        (lambda x, rng: x[:3], r"shape \(3, 1\) for 300 rows at input -1"),
+        (lambda x, rng: x[:3], r"shape \(3, 1\) for x of shape \(300, 1\) at input -1"),
         (lambda x, rng: x + rng.normal(size=len(x)), "broadcasts"),
         (lambda x, rng: np.tile(x, 1 + int(x[0, 0] > 0)), "2 real columns at input 0.5"),
         (lambda x, rng: None, "returned None"),

@@ -249,7 +249,6 @@ def _selection(
 
 def _deliver(run: Callable[[], "Result | Rate"], bits: bool, json: bool, plot: Path | None) -> None:
     from capbound.cli.summary import describe
-    from capbound.core.result import notes_and_warnings
 
     with process.one_message():
         if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
@@ -258,7 +257,7 @@ def _deliver(run: Callable[[], "Result | Rate"], bits: bool, json: bool, plot: P
             result = run()
         result = result.in_bits() if bits else result
         print(result.to_json() if json else describe(result))
-        for line in notes_and_warnings(result) if json else ():
+        for line in result.notes_and_warnings() if json else ():
             print(line, file=sys.stderr)
         if plot:
             from capbound.plots.style import save

@@ -1,6 +1,6 @@
 """A result as text for the terminal."""
 
-from capbound.core.result import Result, input_names, notes_and_warnings
+from capbound.core.result import Result, input_names
 from capbound.rates.result import Rate
 
 INPUTS_SHOWN = 8
@@ -8,7 +8,7 @@ INPUTS_SHOWN = 8
 
 def describe(result: Result | Rate) -> str:
     lines = _rate(result) if isinstance(result, Rate) else _capacity(result)
-    return "\n".join([*lines, *notes_and_warnings(result)])
+    return "\n".join([*lines, *result.notes_and_warnings()])
 
 
 def _rate(found: Rate) -> list[str]:

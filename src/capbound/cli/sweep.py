@@ -16,7 +16,7 @@ import pandas as pd
 from capbound import api, channels
 from capbound.cli.options import channel_named
 from capbound.core import process
-from capbound.core.result import Result, notes_and_warnings
+from capbound.core.result import Result
 from capbound.files.imports import neighbours
 from capbound.pipeline import store
 from capbound.pipeline.columns import MEMORY_COLUMNS, RUN_COLUMNS, over_seeds
@@ -97,7 +97,7 @@ class Sweep:
         said = [
             f"At {value:g}: {text}"
             for value, r in results.items()
-            for text in notes_and_warnings(r)
+            for text in r.notes_and_warnings()
         ]
         ending = f"Estimates, in {first.unit}. Wrote {self.folder / 'sweep.csv'}, .png and .pdf"
         return "\n".join([shown.to_string(index=False), *said, ending])

@@ -1,4 +1,4 @@
-"""A channel with memory as an estimator sees it: inputs go in and outputs come out."""
+"""A link, that is, a channel with memory, as an estimator sees it: something to sample."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,15 +6,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from capbound.core.arrays import Floats, as_numbers, real_columns
+from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
+from capbound.core.simulator import Guard
 
 Step = Callable[[Floats], Floats]  # the next input of each chain, to its output
 
 MAX_INPUTS = 256
-MAX_COLUMNS = 16
+MAX_COLUMNS = 16  # real ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +63,13 @@ class ChannelWithMemory:
                 d_out) or (blocks, length). Blocks are independent. The output may be late or early.
             inputs, cost, budget: As for `Channel.from_function`. The budget is a mean over time.
         """
-        guard = _Guard(inputs, cost, budget)
+        alphabet, is_complex = _alphabet(inputs, cost, budget), np.iscomplexobj(inputs)
+        guard = Guard("the simulator", complex if is_complex else float, MAX_COLUMNS, 2)
 
         def blocks(x: Floats, rng: np.random.Generator) -> Floats:
-            return guard.outputs("the simulator", _call("the simulator", sample, guard(x), rng), x)
+            return guard.outputs(guard.call(sample, guard.inputs(x), rng), x)
 
-        return cls(blocks, guard.inputs, guard.excess, None, guard.complex_inputs)
+        return cls(blocks, *alphabet, None, is_complex)
 
     @classmethod
     def from_steps(
@@ -86,20 +88,21 @@ class ChannelWithMemory:
                 (n, d_out) or (n,).
             inputs, cost, budget: As for `from_function`.
         """
-        guard = _Guard(inputs, cost, budget)
+        alphabet, is_complex = _alphabet(inputs, cost, budget), np.iscomplexobj(inputs)
+        guard = Guard("`step`", complex if is_complex else float, MAX_COLUMNS, 2)
 
         def connect(n: int, rng: np.random.Generator) -> Step:
-            state = _call("`start`", start, n, rng)
+            state = Guard("`start`", float).call(start, n, rng)
 
             def use(x: Floats) -> Floats:
                 nonlocal state
-                returned = _call("`step`", step, state, guard(x), rng)
+                returned = guard.call(step, state, guard.inputs(x), rng)
                 if not isinstance(returned, tuple | list) or len(returned) != 2:
                     raise ValueError(
                         f"`step` returned a {type(returned).__name__}; expected a pair (state, y)"
                     )
                 state, y = returned
-                return guard.outputs("`step`", y, x)
+                return guard.outputs(y, x)
 
             return use
 
@@ -107,59 +110,12 @@ class ChannelWithMemory:
             use = connect(len(x), rng)
             return np.stack([use(now) for now in x.swapaxes(0, 1)], axis=1)
 
-        return cls(blocks, guard.inputs, guard.excess, connect, guard.complex_inputs)
+        return cls(blocks, *alphabet, connect, is_complex)
 
 
-class _Guard:
-    """Stands between the estimator's real arrays and the user's function."""
-
-    def __init__(self, inputs: ArrayLike, cost: Any, budget: float | None) -> None:
-        alphabet = Channel.from_function(lambda x, rng: x, inputs, cost, budget)
-        if len(alphabet.inputs) > MAX_INPUTS:
-            raise ValueError(
-                f"a channel with memory takes at most {MAX_INPUTS} inputs, not "
-                f"{len(alphabet.inputs)}"
-            )
-        self.inputs, self.excess = alphabet.inputs, alphabet.excess()
-        self.complex_inputs = bool(np.iscomplexobj(inputs))
-        self.first: dict[str, Any] = {}
-
-    def __call__(self, x: Floats) -> NDArray[Any]:
-        """A copy, since the function may work in place."""
-        return np.array(x, float, order="C").view(complex if self.complex_inputs else float)
-
-    def outputs(self, name: str, returned: Any, x: Floats) -> Floats:
-        lead = x.shape[:-1]
-        if returned is None:
-            raise ValueError(f"{name} returned None; expected an array")
-        y = as_numbers(returned, f"what {name} returned")
-        if y.shape[: len(lead)] != lead or y.ndim > x.ndim or y.size == 0:
-            raise ValueError(
-                f"{name} returned shape {y.shape} for x of shape {self(x).shape}; expected "
-                f"{lead} or ({', '.join(map(str, lead))}, d_out)"
-            )
-        if not np.isfinite(y).all():
-            place = np.argwhere(~np.isfinite(y))[0]
-            when = f" at use {place[1] + 1} of a block" if len(lead) == 2 else ""
-            raise ValueError(
-                f"{name} returned {'NaN' if np.isnan(y[*place]) else 'infinity'}{when}"
-            )
-        is_complex = self.first.setdefault("complex", y.dtype.kind == "c")
-        rows = real_columns(y.astype(complex if is_complex else y.dtype).reshape(np.prod(lead), -1))
-        if rows.shape[1] > MAX_COLUMNS:
-            raise ValueError(
-                f"{name} returned shape {y.shape}, and the limit is {MAX_COLUMNS} real columns. x "
-                f"has shape {self(x).shape}: adding noise without its last axis broadcasts"
-            )
-        if rows.shape[1] != self.first.setdefault("columns", rows.shape[1]):
-            raise ValueError(
-                f"{name} returned {rows.shape[1]} real columns, but {self.first['columns']} before"
-            )
-        return rows.reshape(*lead, -1)
-
-
-def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    try:
-        return function(*arguments)
-    except Exception as error:
-        raise ValueError(f"{name} raised {type(error).__name__}: {error}") from error
+def _alphabet(inputs: ArrayLike, cost: Any, budget: float | None) -> tuple[Floats, Floats]:
+    """The inputs as real columns, and c(x) − P at each."""
+    alphabet = Channel.from_function(lambda x, rng: x, inputs, cost, budget)
+    if (count := len(alphabet.inputs)) > MAX_INPUTS:
+        raise ValueError(f"a channel with memory takes at most {MAX_INPUTS} inputs, not {count}")
+    return alphabet.inputs, alphabet.excess()

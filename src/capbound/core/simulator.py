@@ -1,5 +1,6 @@
 """Guards around a user's functions: a fault becomes one message that names the input."""
 
+import math
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -46,40 +47,107 @@ def _as_tensor(x: NDArray[Any]) -> Any:
     return torch.tensor(x, dtype=real.to_complex() if np.iscomplexobj(x) else real)
 
 
+class Guard:
+    """Stands between capbound's real arrays and one of the user's functions.
+
+    Arrays have the shape (*uses, columns), where `uses` is (rows,) or (blocks, length).
+
+    Args:
+        name: What a message calls the function.
+        dtype: Of the inputs as the function sees them: float or complex.
+        max_columns: The most that it may return for one use.
+        complex_counts: What a complex column counts for, towards that limit.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        dtype: DTypeLike,
+        max_columns: int = MAX_OUTPUT_COLUMNS,
+        complex_counts: int = 1,
+    ) -> None:
+        self.name, self.dtype = name, np.dtype(dtype)
+        self.max_columns, self.complex_counts = max_columns, complex_counts
+        self.first: dict[str, Any] = {}  # what the first call returned, which the rest must match
+
+    def inputs(self, x: Floats) -> NDArray[Any]:
+        """A copy, since the function may work in place."""
+        return np.array(x, float, order="C").view(self.dtype)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except Exception as error:
+            raise ValueError(f"{self.name} raised {type(error).__name__}: {error}") from error
+
+    def call_on_rows(self, function: Callable[[Any], Any], x: Floats) -> Any:
+        """For a function without a state, which can be tried again to find the input at fault."""
+        try:
+            return function(self.inputs(x))
+        except Exception as error:
+            at = show(_culprit(function, self.inputs(x)))
+            message = f"{self.name} raised {type(error).__name__} at input {at}: {error}"
+            raise ValueError(message) from error
+
+    def values(self, returned: Any, x: Floats) -> NDArray[Any]:
+        """Finite numbers with a row for each use, or a ValueError."""
+        uses, given = x.shape[:-1], np.ascontiguousarray(x, float).view(self.dtype)
+        if returned is None:
+            raise ValueError(f"{self.name} returned None; expected an array")
+        y = as_numbers(returned, f"what {self.name} returned")
+        if y.shape[: len(uses)] != uses or y.ndim > x.ndim or y.size == 0:
+            raise ValueError(
+                f"{self.name} returned shape {y.shape} for x of shape {given.shape}{self._at(x)}; "
+                f"expected {uses} or ({', '.join(map(str, uses))}, columns)"
+            )
+        rows = y.reshape(math.prod(uses), -1)
+        if rows.shape[1] * (self.complex_counts if np.iscomplexobj(y) else 1) > self.max_columns:
+            raise ValueError(
+                f"{self.name} returned shape {y.shape}{self._at(x)}, and the limit is "
+                f"{self.max_columns} columns. x has shape {given.shape}: adding noise without its "
+                "last axis broadcasts"
+            )
+        if not np.isfinite(rows).all():
+            row = int(np.isfinite(rows).all(axis=1).argmin())
+            fault = "NaN" if np.isnan(rows[row]).any() else "infinity"
+            raise ValueError(f"{self.name} returned {fault}{self._at(x, row)}")
+        return rows
+
+    def outputs(self, returned: Any, x: Floats) -> Floats:
+        """The values as real columns, as many as on the first call."""
+        y = self.values(returned, x)
+        is_complex = self.first.setdefault("complex", y.dtype.kind == "c")
+        y = real_columns(y.astype(complex) if is_complex else y)
+        if y.shape[1] != self.first.setdefault("columns", y.shape[1]):
+            raise ValueError(
+                f"{self.name} returned {y.shape[1]} real columns{self._at(x)}, but "
+                f"{self.first['columns']} before"
+            )
+        return y.reshape(*x.shape[:-1], -1)
+
+    def _at(self, x: Floats, row: int = 0) -> str:
+        if x.ndim == 2:
+            return f" at input {show(self.inputs(x[row]))}"
+        return f" at use {row % x.shape[1] + 1} of a block" if row else ""
+
+
 class Simulator:
-    """`sample` on real arrays. The user's function sees inputs of type `dtype`."""
+    """A user's memoryless `sample`, on real arrays. It sees inputs of type `dtype`."""
 
     def __init__(self, sample: Callable[[Any, np.random.Generator], Any], dtype: DTypeLike) -> None:
-        self.sample, self.dtype = EitherKind(sample), np.dtype(dtype)
-        self.first: dict[str, Any] = {}
+        self.sample, self.guard = EitherKind(sample), Guard("the simulator", dtype)
 
     def __call__(self, x: Floats, rng: np.random.Generator) -> Floats:
-        first = self.first
-        y = _call("the simulator", lambda rows: self.sample(rows, rng), x, self.dtype)
-        if y.shape[1] > MAX_OUTPUT_COLUMNS:
-            raise ValueError(
-                f"the simulator returned shape {y.shape} at input {show(x[0])}, and the limit is "
-                f"{MAX_OUTPUT_COLUMNS} columns. x has shape (n, d_in): adding noise of shape (n,) "
-                "broadcasts to (n, n)"
-            )
-        y = real_columns(
-            y.astype(complex) if first.setdefault("complex", y.dtype.kind == "c") else y
-        )
-        if y.shape[1] != first.setdefault("columns", y.shape[1]):
-            raise ValueError(
-                f"the simulator returned {y.shape[1]} real columns at input {show(x[0])}, but "
-                f"{first['columns']} before. x has shape (n, d_in), and the output (n, d_out)"
-            )
-        return y
+        returned = self.guard.call_on_rows(lambda rows: self.sample(rows, rng), x)
+        return self.guard.outputs(returned, x)
 
 
 def checked_cost(cost: Callable[[Any], ArrayLike], dtype: DTypeLike) -> Callable[[Floats], Floats]:
     """`cost` on real arrays, with one real value for each row."""
-
-    either = EitherKind(cost)
+    either, guard = EitherKind(cost), Guard("the cost", dtype)
 
     def costs(x: Floats) -> Floats:
-        values = _call("the cost", either, x, dtype)
+        values = guard.values(guard.call_on_rows(either, x), x)
         if values.shape[1] != 1:
             raise ValueError(f"the cost returned shape {values.shape}; expected ({len(x)},)")
         if (np.abs(values.imag) > 1e-12 * np.abs(values)).any():
@@ -87,34 +155,6 @@ def checked_cost(cost: Callable[[Any], ArrayLike], dtype: DTypeLike) -> Callable
         return values.real[:, 0]
 
     return costs
-
-
-def _call(
-    name: str, function: Callable[[Any], ArrayLike], x: Floats, dtype: DTypeLike
-) -> NDArray[Any]:
-    """Finite values of shape (len(x), columns), or a ValueError."""
-    given = np.ascontiguousarray(x, dtype=float).view(dtype)
-    try:
-        returned = function(given.copy())  # the function may work in place
-    except Exception as error:
-        raise ValueError(
-            f"{name} raised {type(error).__name__} at input {show(_culprit(function, given))}: "
-            f"{error}"
-        ) from error
-    if returned is None:
-        raise ValueError(f"{name} returned None at input {show(given[0])}; expected an array")
-    values = as_numbers(returned, f"what {name} returned at input {show(given[0])}")
-    if values.ndim not in (1, 2) or len(values) != len(x) or values.size == 0:
-        raise ValueError(
-            f"{name} returned shape {values.shape} for {len(x)} rows at input {show(given[0])}; "
-            f"expected ({len(x)},) or ({len(x)}, columns)"
-        )
-    values = values.reshape(len(x), -1)
-    if not np.isfinite(values).all():
-        row = np.isfinite(values).all(axis=1).argmin()
-        fault = "NaN" if np.isnan(values[row]).any() else "infinity"
-        raise ValueError(f"{name} returned {fault} at input {show(given[row])}")
-    return values
 
 
 def _culprit(function: Callable[[Any], ArrayLike], x: NDArray[Any]) -> NDArray[Any]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from capbound.core.arrays import Floats
-from capbound.core.result import Result, ResultWarning
+from capbound.core.record import ResultWarning
+from capbound.core.result import Result
 
 MAX_UNCONVERGED_GAP = 0.015
 MAX_STANDARD_ERROR = 0.012
@@ -33,8 +34,8 @@ def below_achievable(result: Result, rate: float, rate_se: float) -> list[Result
     return [ResultWarning("critic_not_converged", message)]
 
 
-def few_samples(result: Result, remedy: str) -> list[ResultWarning]:
-    error = max(result.upper_se, result.lower_se or 0.0)
+def few_samples(error: float, remedy: str) -> list[ResultWarning]:
+    """The standard error is large."""
     if error <= MAX_STANDARD_ERROR:
         return []
     message = (

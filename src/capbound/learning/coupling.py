@@ -5,12 +5,13 @@ whatever the noise is like, so heavy tails and rare events raise no false alarm.
 """
 
 import numpy as np
-from scipy.special import chdtri, kolmogi, ndtri
+from scipy.special import chdtri, kolmogi
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
-from capbound.core.lags import FALSE_ALARM, correlations, significant_correlation, standardised
-from capbound.core.result import ResultWarning
+from capbound.core.delay import FALSE_ALARM, correlations, significant_correlation, standardised
+from capbound.core.ranks import normal_scores
+from capbound.core.record import ResultWarning
 from capbound.learning.pool import ROWS_PER_CALL, try_out
 
 MAX_COLUMNS = 8
@@ -104,6 +105,5 @@ class Probe:
         y = y + self.blur * self.rng.standard_normal(y.shape)
         scores = np.empty(y.shape)
         for label in np.unique(labels):
-            own = y[labels == label]
-            scores[labels == label] = ndtri((own.argsort(axis=0).argsort(axis=0) + 0.5) / len(own))
+            scores[labels == label] = normal_scores(y[labels == label])
         return standardised(np.concatenate([scores, np.abs(scores)], -1))

@@ -1,6 +1,7 @@
-"""From held-out samples to the reported numbers. Both methods end here."""
+"""From held-out samples to the reported numbers. Every method ends here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,27 @@ def standard_error(blocks: Floats) -> Floats:
     return blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
 
 
+class Estimate(NamedTuple):
+    """A rate from independent blocks, with the ends of its 95% interval."""
+
+    value: float
+    se: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, blocks: Floats, limit: float) -> "Estimate":
+        """The blocks' mean ± Student's t. No rate lies below 0, or above the entropy `limit`."""
+        mean, half = float(np.clip(blocks.mean(), 0, limit)), float(half_width(blocks))
+        error = float(standard_error(blocks))
+        return cls(mean, error, max(mean - half, 0.0), min(mean + half, limit))
+
+
+def half_width(blocks: Floats, tests: int = 1) -> Floats:
+    """Of the 95% interval of the blocks' mean. With Bonferroni, it holds for `tests` at once."""
+    return stdtrit(len(blocks) - 1, 1 - TAIL / tests) * standard_error(blocks)
+
+
 def summarise(
     method: str,
     inputs: Floats,
@@ -54,35 +76,33 @@ def summarise(
     rates: Floats | None = None,
     finite_sample_bias: float = 0.0,
 ) -> Result:
-    """The result from independent blocks: their divergences and, if any, their achievable rates.
+    """The result for a memoryless channel: upper = min_γ max_j [D_j − γ (c_j − P)], Eq. (2).
 
-    `finite_sample_bias` widens the interval upward, by what the critic is known to lose.
+    Args:
+        method: Its name, for the result.
+        inputs: The x_j, with shape (N, d_in).
+        excess: c_j − P at each.
+        divergences: Estimates of D_j = D(f_j ‖ q) from independent blocks, (blocks, N).
+        probabilities: The input distribution, if the method has one.
+        rates: Its achievable rate in each of some independent blocks, if the method has one.
+        finite_sample_bias: What the critic is known to lose. It widens the interval upward.
     """
-    mean, errors = divergences.mean(axis=0), standard_error(divergences)
+    mean, limit = divergences.mean(axis=0), most_entropy(excess)
     upper, gamma = dual_bound(mean, excess)
-    limit = most_entropy(excess)
-    lower = lower_se = interval = None
-    if rates is not None:
-        lower, lower_se = float(np.clip(rates.mean(), 0, limit)), float(standard_error(rates))
-        freedom = len(rates) - 1
-        # The upper end has to hold for all inputs at once, hence Bonferroni's share of the tail.
-        ceiling = mean + stdtrit(freedom, 1 - TAIL / len(mean)) * errors
-        interval = (
-            max(lower - float(stdtrit(freedom, 1 - TAIL)) * lower_se, 0.0),
-            float(np.clip(dual_bound(ceiling, excess).value + finite_sample_bias, lower, limit)),
-        )
-    # With a budget, two inputs tie for the maximum.
-    tied = lagrangian(mean, excess, gamma) >= upper - 1e-9
-    return Result(
+    tied = lagrangian(mean, excess, gamma) >= upper - 1e-9  # under a budget, two inputs tie
+    result = Result(
         method=method,
-        upper=float(np.clip(upper, 0, limit)),  # a capacity lies between these
-        upper_se=float(errors[tied].max()),
-        lower=lower,
-        lower_se=lower_se,
-        interval=interval,
+        upper=float(np.clip(upper, 0, limit)),
+        upper_se=float(standard_error(divergences)[tied].max()),
         gamma=gamma,
         inputs=inputs[:, 0] if inputs.shape[1] == 1 else inputs,
         probabilities=probabilities,
         divergences=mean,
         excess_costs=excess,
     )
+    if rates is None:
+        return result
+    lower = Estimate.of(rates, limit)
+    high = dual_bound(mean + half_width(divergences, len(mean)), excess).value + finite_sample_bias
+    interval = lower.low, float(np.clip(high, lower.value, limit))
+    return replace(result, lower=lower.value, lower_se=lower.se, interval=interval)

@@ -2,11 +2,10 @@
 
 import numpy as np
 import torch
-from scipy.special import ndtr, ndtri
 from torch import Tensor
 
 from capbound.core.arrays import Floats
-from capbound.core.channel import Sampler
+from capbound.core.ranks import score_table
 from capbound.learning.session import array, tensor
 
 KNOTS = np.linspace(-3, 3, 25)  # normal scores
@@ -25,8 +24,8 @@ class Scaler:
         """`y` has shape (inputs, rows, columns)."""
         rows = y.reshape(-1, y.shape[2])
         self.centre, self.spread = _centre_and_spread(rows)
-        quantiles = np.quantile(array(self._standardise(rows)), ndtr(KNOTS), axis=0)
-        self.tables = [_score_table(column) for column in quantiles.T]
+        columns = array(self._standardise(rows)).T
+        self.tables = [_line_segments(*score_table(u, KNOTS, np.float32)) for u in columns]
         warped = array(self._warp(self._standardise(y)))
         turn = _discriminant_axes(warped)
         self.turn, self.shift = tensor(turn), tensor(warped.mean(axis=(0, 1)) @ turn)
@@ -57,10 +56,8 @@ def _centre_and_spread(rows: Floats) -> tuple[Tensor, Tensor]:
     return torch.as_tensor(centre), torch.as_tensor(np.array(spread))
 
 
-def _score_table(quantiles: Floats) -> tuple[Tensor, Tensor, Tensor]:
-    """The lines that join the points (quantile, normal score), and stay flat beyond them."""
-    knots, tie = np.unique(quantiles.astype(np.float32), return_inverse=True)
-    scores = np.bincount(tie, KNOTS) / np.bincount(tie)
+def _line_segments(knots: Floats, scores: Floats) -> tuple[Tensor, Tensor, Tensor]:
+    """The knots, slopes and intercepts of the lines that join the points, and stay flat beyond."""
     slopes = np.diff(scores) / np.diff(knots)
     intercepts = np.array([scores[0], *(scores[:-1] - slopes * knots[:-1]), scores[-1]])
     return tensor(knots), tensor(np.pad(slopes, 1)), tensor(intercepts)
@@ -75,21 +72,3 @@ def _discriminant_axes(v: Floats) -> Floats:
     variances, axes = np.linalg.eigh(covariance(v.reshape(-1, v.shape[2])))
     whiten = axes / np.sqrt(np.maximum(variances, 1e-4))
     return whiten @ np.linalg.eigh(covariance(v.mean(axis=1) @ whiten))[1][:, ::-1]
-
-
-def as_normal_scores(sample: Sampler, known: Floats) -> Sampler:
-    """The same channel, with each output replaced by the normal score of its rank in `known`.
-
-    A direct transformer starts out normal, and so near the answer. Ties take a random one of their
-    ranks: a network's samples never hit a point mass, so the divergence would be infinite.
-    """
-    columns = np.sort(known, axis=0).T.copy()
-
-    def sampler(x: Floats, rng: np.random.Generator) -> Floats:
-        ranks = [
-            rng.uniform(ordered.searchsorted(y), ordered.searchsorted(y, "right") + 1)
-            for ordered, y in zip(columns, sample(x, rng).T, strict=True)
-        ]
-        return ndtri(np.clip(np.column_stack(ranks) / (len(known) + 1), 1e-9, 1 - 1e-9))
-
-    return sampler

@@ -1,31 +1,31 @@
-"""A first look at a link: what its outputs are like, and when they answer an input."""
+"""Before training: what kind of values a link's outputs take, and how late they come."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from capbound.core.arrays import Floats
-from capbound.core.lags import correlations, normal_scores, significant_correlation
+from capbound.core.delay import correlations, significant_correlation, strongest_lags
 from capbound.core.link import ChannelWithMemory
+from capbound.core.ranks import normal_scores
 from capbound.memory.coding import Column
 
-CHAINS, LENGTH = 64, 2048
-MAX_DELAY = 1000
-MAX_WINDOW = 48
-MAX_LABELS = 8
+CHAINS, LENGTH = 64, 2048  # 131,072 uses, in which a correlation of 0.02 is significant
+MAX_DELAY = 1000  # half of LENGTH, so that every lag has half the terms
+MAX_WINDOW = 48  # limits the time of a step
+MAX_LABELS = 8  # inputs that are also tried as labels, with no order
 
 
-class Look(NamedTuple):
+class Response(NamedTuple):
     columns: list[Column]
     first: int  # the least lag at which an input shows in the output
-    last: int  # and the greatest that a window can reach from there
+    last: int  # and the greatest that a window can cover from there
 
 
-def look(link: ChannelWithMemory, p: Floats, rng: np.random.Generator) -> Look:
+def estimate_delay(link: ChannelWithMemory, p: Floats, rng: np.random.Generator) -> Response:
+    """Send independent inputs, and correlate functions of them with the outputs' normal scores."""
     n = len(p)
-    trial = link.inputs[
-        rng.choice(n, (5, 300), p=p)
-    ]  # small, so that a faulty simulator fails fast
+    trial = link.inputs[rng.choice(n, (5, 300), p=p)]  # small, so that a fault shows at once
     once, again = link.sample(trial, rng), link.sample(trial, rng)
     if np.array_equal(once, again) and len(np.unique(once)) > 0.9 * once.size:
         constant = link.sample(np.broadcast_to(trial[:1], trial.shape), rng)
@@ -37,13 +37,7 @@ def look(link: ChannelWithMemory, p: Floats, rng: np.random.Generator) -> Look:
     y = link.sample(link.inputs[sent], rng).swapaxes(0, 1)
     x, scores = normal_scores(link.inputs[sent.T]), normal_scores(y)
     causes = np.concatenate([x, x**2, sent.T[..., None] == np.arange(min(n, MAX_LABELS))], -1)
-    strength = np.abs(correlations(causes, np.concatenate([scores, scores**2], -1), MAX_DELAY))
-    lags = np.flatnonzero(
-        strength.max(axis=(1, 2)) > 1.2 * significant_correlation(sent.size, strength.size)
-    )
-    columns = [Column.fit(column) for column in y.reshape(sent.size, -1).T]
-    if not len(lags):
-        return Look(columns, 0, 0)
-    peak = strength.max(axis=(1, 2)).argmax()
-    near = lags[np.abs(lags - peak) < MAX_WINDOW - 8] - MAX_DELAY
-    return Look(columns, int(near[0]), int(near[-1]))
+    rho = np.abs(correlations(causes, np.concatenate([scores, scores**2], -1), MAX_DELAY))
+    lags = strongest_lags(rho.max(axis=(1, 2)), 1.2 * significant_correlation(sent.size, rho.size))
+    near = lags[np.abs(lags - lags[0]) < MAX_WINDOW - 8].tolist() if len(lags) else [0]
+    return Response([Column.fit(c) for c in y.reshape(sent.size, -1).T], min(near), max(near))

@@ -8,13 +8,16 @@ import torch
 from scipy.special import ndtri
 
 from capbound.core.arrays import Floats
-from capbound.core.lags import correlations, significant_correlation
-from capbound.core.result import Result, ResultWarning
+from capbound.core.delay import correlations, significant_correlation
+from capbound.core.dual import tilt
+from capbound.core.record import ResultWarning
+from capbound.core.result import Result
 from capbound.learning.evaluation import standard_error
 from capbound.learning.session import array
 from capbound.memory.aligned import AlignedChannel
 from capbound.memory.measure import EDGE
 from capbound.memory.predictors import Predictor
+from capbound.memory.process import Process
 from capbound.memory.sequences import CHUNK, Blocks
 
 MAX_LOSS = 0.01
@@ -23,6 +26,25 @@ MIN_ROUNDS = 6
 BINS = 64
 MAX_LAG = 1024
 RUN = 128  # uses of one input, which might unlock a state that random inputs never reach
+
+
+def of_model(
+    aligned: AlignedChannel, process: Process, blocks: Blocks, gain: float, objectives: Floats
+) -> list[ResultWarning]:
+    """What speaks against f̂: `poor_model` and `long_memory`.
+
+    Args:
+        blocks: Long ones, from `process`.
+        gain: What f̂ won by more training, in nats.
+        objectives: The dual objective at each use of long blocks, (time, blocks).
+    """
+    places = ranks(process.model, blocks)
+    p = tilt(np.zeros(len(aligned.points)), aligned.link.excess)
+    return poor_model(places, gain) + long_memory(
+        leftover_memory(blocks, places, process.feedback),
+        drift(objectives[EDGE:]),
+        hidden_state(aligned, process.model, p),
+    )
 
 
 @torch.no_grad()

@@ -1,9 +1,15 @@
-"""The dual bound as a game: policies climb the mean of D(f̂ ‖ Q), while Q follows their outputs.
+"""The dual bound with memory, as a game between an input policy and a model Q of the output.
 
-At its equilibrium the first policy achieves the capacity, and no policy gains against Q.
+    C ≤ min over Q of max over policies of E[ D(f(· | x_t, past) ‖ Q(· | past y)) − γ (c(x_t) − P) ]
+
+(Thangaraj 2017; Huleihel et al. 2021). A learned f̂ stands in for the law f. At the equilibrium the
+policy achieves the capacity, and no policy gains against Q.
+
+The constants were chosen on the built-in channels with memory, and on the centred filter of
+benchmarks/links.py.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 from statistics import fmean
 
@@ -12,167 +18,165 @@ from torch import Tensor, nn
 
 from capbound.learning.session import Session
 from capbound.learning.training import Adam
-from capbound.memory.actor_critic import QUICK, ActorCritic, Pace
+from capbound.memory.actor_critic import GAME_BETAS, ActorCritic, Schedule, Transitions
 from capbound.memory.aligned import AlignedChannel
-from capbound.memory.predictors import Prediction, Predictor
+from capbound.memory.predictors import Prediction
 from capbound.memory.process import Process
 from capbound.memory.sequences import CHUNK, Blocks, Uses
 from capbound.memory.settings import Memory
 
-FIRST_BONUS = 0.03
-CHALLENGED = 4  # one chain in this many is the challenger's
-CHALLENGER_RATE, CHALLENGER_PACE = 0.003, Pace(elapsed=0.3, caution=0.3, bonus=0.02)
-CHALLENGER_JOINS = 0.2
-REMATCH = 0.6  # the part of the schedule that a rematch starts from
-AVERAGING = 0.005  # of Q's weights: an error in Q costs `upper` in first order
-SEARCH_RATE, SEARCH_CAUTION, SEARCH_BONUS = 0.006, 0.05, 0.002  # no setting can blind the search
-
-
-def fit(
-    session: Session,
-    phase: str,
-    predictor: Predictor,
-    draw: Callable[[], Blocks],
-    rounds: int,
-    rate: float,
-) -> None:
-    """Maximum likelihood, on new blocks in each round."""
-    optimiser = Adam(predictor, rate, clip=1.0)
-    for done in range(rounds):
-        blocks = draw()
-        for index, (uses, predicted) in enumerate(predictor.follow(blocks)):
-            if index:  # the start of a block is not typical
-                elapsed = (done + index * CHUNK / len(blocks.sent)) / rounds
-                optimiser.step(-predicted.log_probability(uses).mean(), elapsed)
-        session.report(phase, done + 1, rounds)
-
-
-class Team(nn.Module):
-    """Two policies side by side. The second has the last `few` chains."""
-
-    def __init__(self, first: nn.Module, second: nn.Module, few: int) -> None:
-        super().__init__()
-        self.first, self.second, self.few = first, second, few
-
-    def forward(self, features: Tensor) -> Tensor:
-        return torch.cat([self.first(features[: -self.few]), self.second(features[-self.few :])], 1)
+EXPLORER_SHARE, EXPLORER_JOINS = 1 / 4, 0.2  # of the chains, and of the rounds
+EXPLORER_LEARNING_RATE = 0.003
+EXPLORER_SCHEDULE = Schedule(elapsed=0.3, kl_weight=0.3, entropy_weight=0.02)
+REFIT_STARTS = 0.6  # the share of the rounds that a refit skips
+AVERAGING = 0.005  # of Q's weights, since an error in Q raises `upper` in first order
+FIRST_KL_WEIGHT, MIN_KL_WEIGHT, FIRST_ENTROPY_WEIGHT = 1.0, 0.3, 0.03
+SEARCH_KL_WEIGHT, SEARCH_ENTROPY_WEIGHT = 0.05, 0.002  # fixed: no setting can blind the search
 
 
 def play(
     session: Session,
     aligned: AlignedChannel,
     process: Process,
-    first: ActorCritic,
+    actor: ActorCritic,
     settings: Memory,
-    winner: ActorCritic | None = None,
+    best_response: ActorCritic | None = None,
 ) -> float:
-    """Train the first policy and both predictors. Returns the policy's last dual estimate.
+    """Train the policy, f̂ and Q together, in place. Each round draws new blocks.
 
-    The first policy is slow to go where it has seldom been, and that is where Q can be beaten. So
-    a bold copy, tied to it by a spring, takes some of the chains, and Q learns from those too. In
-    a rematch, the `winner` of a search takes that part.
+    A second policy with a larger step size, the explorer, drives a quarter of the chains. It visits
+    input sequences that the first avoids, so Q is trained on those too.
+
+    Args:
+        process: Holds the policy, f̂ and Q.
+        actor: Trains that policy.
+        best_response: A policy that has beaten Q. The explorer then starts from it, and only the
+            last rounds are played again: a refit.
+
+    Returns:
+        The policy's dual objective over the last six rounds, in nats.
     """
-    rounds, few = settings.game_rounds, settings.chains // CHALLENGED
-    modeller = Adam(process.model, settings.learning_rate / 2, clip=1.0)
-    follower = Adam(
-        process.reference, settings.learning_rate / 2, QUICK, averaging=AVERAGING, clip=1.0
-    )
-    challenger, means = None, list[float]()
-    for done in range(int(REMATCH * rounds) if winner else 0, rounds):
-        if challenger is None and done >= CHALLENGER_JOINS * rounds:
-            challenger = (winner or first).copy(CHALLENGER_RATE, anchor=first.policy)
-        policy = Team(first.policy, challenger.policy, few) if challenger else first.policy
-        blocks = aligned.run(
-            replace(process, policy=policy), settings.chains, settings.length + CHUNK
-        )
-        for player in filter(None, (first, challenger)):
-            player.begin_round()
-        ours, theirs, gains = None, None, []
-        caution, bonus = _last_pace(means[-1] if means else 0.0, blocks)
-        for index, uses in enumerate(blocks.chunks(process.window)):
-            learning = index % 2 != done % 2  # f̂ needs fewer steps than Q, whose target moves
-            with torch.set_grad_enabled(learning):
-                f = process.model(uses, ours)
-            q = process.reference(uses, theirs)
-            ours, theirs = f.carry, q.carry
-            if not index:
-                continue
-            elapsed = (done + (index - 1) * CHUNK / settings.length) / rounds
-            climb = _climber(process, uses, f, q)
-            pace = Pace(
-                elapsed, _fall(1.0, caution, 2 * elapsed), _fall(FIRST_BONUS, bonus, 1.5 * elapsed)
-            )
-            gains.append(climb(first, slice(-few if challenger else None), pace))
-            if challenger:
-                climb(challenger, slice(-few, None), CHALLENGER_PACE)
-            if learning:
-                modeller.step(-f.log_probability(uses).mean(), elapsed)
-            follower.step(_cross_entropy(f, q, uses), elapsed)
-        means.append(fmean(gains))
-        session.history.append(means[-1])
+    rounds, learning_rate = settings.game_rounds, settings.learning_rate / 2
+    f_optimiser = Adam(process.model, learning_rate, clip=1.0)
+    q_optimiser = Adam(process.reference, learning_rate, GAME_BETAS, averaging=AVERAGING, clip=1.0)
+    playing, explorer, split, objectives = process, None, settings.chains, list[float]()
+    for done in range(int(REFIT_STARTS * rounds) if best_response else 0, rounds):
+        if explorer is None and done >= EXPLORER_JOINS * rounds:
+            explorer = (best_response or actor).copy(EXPLORER_LEARNING_RATE, anchor=actor.policy)
+            split -= int(EXPLORER_SHARE * settings.chains)
+            playing = replace(process, policy=SideBySide(actor.policy, explorer.policy, split))
+        blocks = aligned.run(playing, settings.chains, settings.length + CHUNK)
+        for each in filter(None, (actor, explorer)):
+            each.begin_round()
+        final, values = final_schedule(objectives[-1] if objectives else 0.0, blocks), []
+        for step, (uses, f, q) in enumerate(_predictions(process, blocks, done)):
+            elapsed = (done + step * CHUNK / settings.length) / rounds
+            batch = transitions(process, uses, f, q)
+            values.append(actor.update(batch.of(slice(split)), annealed(final, elapsed)))
+            if explorer:
+                explorer.update(batch.of(slice(split, None)), EXPLORER_SCHEDULE)
+            if f.states.requires_grad:
+                f_optimiser.step(-f.log_probability(uses).mean(), elapsed)
+            q_optimiser.step(reference_loss(f, q, uses), elapsed)
+        objectives.append(fmean(values))
+        session.history.append(objectives[-1])
         session.report("playing the game", done + 1, rounds)
-    follower.use_average()
-    return fmean(means[-6:])
+    q_optimiser.use_average()
+    return fmean(objectives[-6:])
 
 
 def search(
     session: Session,
     aligned: AlignedChannel,
     process: Process,
-    player: ActorCritic,
+    actor: ActorCritic,
     settings: Memory,
 ) -> list[float]:
-    """The best policy against a frozen Q. Returns the dual estimate in each round."""
-    rounds, means = settings.search_rounds, []
-    for done in range(rounds):
-        blocks, gains = aligned.run(process, settings.chains, settings.length + CHUNK), []
-        player.begin_round()
-        with torch.no_grad():
-            chunks = list(process.predictions(blocks))[1:]
-        for index, chunk in enumerate(chunks):
-            elapsed = (done + index / len(chunks)) / rounds
-            pace = Pace(elapsed, SEARCH_CAUTION / (2 * player.scale), SEARCH_BONUS * (1 - elapsed))
-            gains.append(_climber(process, *chunk)(player, slice(None), pace))
-        means.append(fmean(gains))
-        session.report("searching for a better policy", done + 1, rounds)
-    return means
+    """The inner maximum: train the policy of `process` against a frozen f̂ and Q.
 
-
-def _climber(
-    process: Process, uses: Uses, f: Prediction, q: Prediction
-) -> Callable[[ActorCritic, slice, Pace], float]:
-    """A function that lets a player take a step on its own chains."""
-    with torch.no_grad():
-        parts = (uses.past_x, uses.past_y, f.states, q.states)
-        state = torch.cat(parts, -1)
-        seen = (process.features(*parts)[:-1], state, uses.sent, uses.log_p_sent, f.divergence(q))
-
-    def climb(player: ActorCritic, chains: slice, pace: Pace) -> float:
-        features, state, sent, log_p_sent, rewards = (part[:, chains].detach() for part in seen)
-        return player.climb(features, state, sent, log_p_sent, rewards, pace)
-
-    return climb
-
-
-def _last_pace(rate: float, blocks: Blocks) -> tuple[float, float]:
-    """The caution and the bonus that the first policy ends with.
-
-    Where outputs tell little of the inputs, longer steps are safe (Matz and Duhamel 2004). The
-    bonus picks, among policies that Q cannot tell apart, a random one, which is easier to decode.
+    Returns:
+        Its dual objective in each round, in nats.
     """
-    rate = min(max(rate, 0.0), 2.0)
-    told = min(rate / max(-blocks.log_p_sent.mean().item(), 1e-3), 1.0)
-    return max(told, 0.3), 0.005 + 0.005 * rate**2 + min(0.04 * rate, 0.011) * (1 - told)
+    rounds, objectives = settings.search_rounds, []
+    kl_weight = SEARCH_KL_WEIGHT / (2 * actor.scale)  # the same in nats, whatever the rate
+    for done in range(rounds):
+        blocks, values = aligned.run(process, settings.chains, settings.length + CHUNK), []
+        actor.begin_round()
+        with torch.no_grad():
+            batches = [transitions(process, *chunk) for chunk in process.predictions(blocks)][1:]
+        for step, batch in enumerate(batches):
+            elapsed = (done + step / len(batches)) / rounds
+            schedule = Schedule(elapsed, kl_weight, SEARCH_ENTROPY_WEIGHT * (1 - elapsed))
+            values.append(actor.update(batch, schedule))
+        objectives.append(fmean(values))
+        session.report("searching for a better policy", done + 1, rounds)
+    return objectives
 
 
-def _fall(start: float, end: float, elapsed: float) -> float:
-    return start * (end / start) ** min(elapsed, 1)
+@torch.no_grad()
+def transitions(process: Process, uses: Uses, f: Prediction, q: Prediction) -> Transitions:
+    """The decision process: its state is the past, and its reward D(f̂ ‖ Q)."""
+    past = (uses.past_x, uses.past_y, f.states, q.states)
+    features, states = process.features(*past)[:-1], torch.cat(past, -1)
+    return Transitions(features, states, uses.sent, uses.log_p_sent, f.divergence(q))
 
 
-def _cross_entropy(f: Prediction, q: Prediction, uses: Uses) -> Tensor:
-    """Q's loss. For discrete outputs, f̂'s law stands in for the sample, which is less noisy."""
+def reference_loss(f: Prediction, q: Prediction, uses: Uses) -> Tensor:
+    """−E log Q(y_t | past y). For discrete outputs the mean is under f̂, which is less noisy."""
     if any(len(law.means) for law in f.laws):
         return -q.log_probability(uses).mean()
     pairs = zip(f.laws, q.laws, strict=True)
     terms = [-(ours.log_atoms.detach().exp() * theirs.log_atoms).sum(0) for ours, theirs in pairs]
     return torch.stack(terms).sum(0).mean()
+
+
+def final_schedule(objective: float, blocks: Blocks) -> Schedule:
+    """The weights that the policy ends with, from the share of H(X) that its rate is.
+
+    Where that share is small, steps longer than Blahut–Arimoto's are safe (Matz and Duhamel 2004).
+    Among policies that Q cannot tell apart, the entropy term picks a random one, which is easier
+    to decode. Its form is empirical: a floor, a part that grows with the rate, and a part for
+    inputs that the output leaves open.
+    """
+    rate = min(max(objective, 0.0), 2.0)
+    decoded = min(rate / max(-blocks.log_p_sent.mean().item(), 1e-3), 1.0)
+    for_high_rates, for_open_inputs = 0.005 * rate**2, min(0.04 * rate, 0.011) * (1 - decoded)
+    return Schedule(1.0, max(decoded, MIN_KL_WEIGHT), 0.005 + for_high_rates + for_open_inputs)
+
+
+def annealed(final: Schedule, elapsed: float) -> Schedule:
+    """Both weights fall geometrically: one over half of the game, the other over two thirds."""
+
+    def falling(first: float, last: float, progress: float) -> float:
+        return first * (last / first) ** min(progress, 1)
+
+    kl_weight = falling(FIRST_KL_WEIGHT, final.kl_weight, 2 * elapsed)
+    entropy_weight = falling(FIRST_ENTROPY_WEIGHT, final.entropy_weight, 1.5 * elapsed)
+    return Schedule(elapsed, kl_weight, entropy_weight)
+
+
+class SideBySide(nn.Module):
+    """One policy for the chains before `split`, and another for the rest."""
+
+    def __init__(self, first: nn.Module, second: nn.Module, split: int) -> None:
+        super().__init__()
+        self.first, self.second, self.split = first, second, split
+
+    def forward(self, features: Tensor) -> Tensor:
+        first, second = features[: self.split], features[self.split :]
+        return torch.cat([self.first(first), self.second(second)], 1)
+
+
+def _predictions(
+    process: Process, blocks: Blocks, done: int
+) -> Iterator[tuple[Uses, Prediction, Prediction]]:
+    """Each chunk but the first, which is not typical. Only every other one has gradients for f̂.
+
+    Q needs more steps than f̂, since its target moves.
+    """
+    of_f, of_q = process.model.follow(blocks), process.reference.follow(blocks)
+    for index, (uses, q) in enumerate(of_q):
+        with torch.set_grad_enabled(index % 2 != done % 2):
+            _, f = next(of_f)
+        if index:
+            yield uses, f, q

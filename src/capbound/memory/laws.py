@@ -43,7 +43,7 @@ class Law(NamedTuple):
         return total + (weights * self.log_weights.exp() * ratios).sum((0, 1))
 
     def rank(self, v: Tensor, kinds: Tensor) -> Tensor:
-        """The chance of a lower output, with ties broken at random: uniform if this is true."""
+        """P(a lower output), with ties broken at random. It is uniform if the law is true."""
         z = (v - self.means) * (-self.log_scales).exp()
         inside = (self.log_weights.exp() * torch.special.ndtr(z)).sum(0, keepdim=True)
         masses = self.log_atoms.exp()

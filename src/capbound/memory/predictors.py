@@ -8,10 +8,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import one_hot, silu
 
+from capbound.learning.session import Session
+from capbound.learning.training import Adam
 from capbound.memory.coding import Column
 from capbound.memory.laws import Law
 from capbound.memory.policy import by_column
-from capbound.memory.sequences import Blocks, Uses, least_squares
+from capbound.memory.sequences import CHUNK, Blocks, Uses, least_squares
 
 Carry = tuple[Tensor, Tensor] | None
 MAX_LABELS = 16  # up to this many inputs are also read as labels, with no order
@@ -81,9 +83,8 @@ class Predictor(nn.Module):
         self.adjustment = nn.Parameter(torch.zeros(linear + d_out, d_out))
         self.mask = torch.ones(linear + d_out, d_out).triu(1 - linear)
         with torch.no_grad():
-            self.lstm.get_parameter("bias_hh_l0")[width : 2 * width] = torch.linspace(
-                -1, 3, width
-            )  # forget gates
+            forget_gates = self.lstm.get_parameter("bias_hh_l0")[width : 2 * width]
+            forget_gates.copy_(torch.linspace(-1, 3, width))  # memories of 1 to 20 uses
 
     def fit_filter(self, uses: Uses) -> None:
         features = torch.cat([self._linear(uses), uses.y], -1).flatten(0, 1)
@@ -131,9 +132,8 @@ class Predictor(nn.Module):
         """
         weights: list[Tensor] = list(self.lstm.parameters())
         width = self.lstm.hidden_size
-        double = torch.tensor([1.0, 1, 2, 1]).repeat_interleave(width)[
-            :, None
-        ]  # tanh u = 2σ(2u) − 1
+        # tanh u = 2σ(2u) − 1
+        double = torch.tensor([1.0, 1, 2, 1]).repeat_interleave(width)[:, None]
         w_in, w_state = double * weights[0], double * weights[1]
         bias = double * (weights[2] + weights[3])[:, None]
         state = cell = torch.zeros(width, chains)
@@ -186,3 +186,22 @@ class Predictor(nn.Module):
         log_atoms, log_weights = logits.log_softmax(0).split([atoms, components])
         means = expected + spread * (means + shift)
         return Law(log_atoms, log_weights, means, log_scales.clamp(-7, 5) + spread.log())
+
+
+def fit_predictor(
+    session: Session,
+    phase: str,
+    predictor: Predictor,
+    draw: Callable[[], Blocks],
+    rounds: int,
+    learning_rate: float,
+) -> None:
+    """Maximum likelihood, on new blocks from `draw` in each round. `phase` names the progress."""
+    optimiser = Adam(predictor, learning_rate, clip=1.0)
+    for done in range(rounds):
+        blocks = draw()
+        for index, (uses, predicted) in enumerate(predictor.follow(blocks)):
+            if index:  # the start of a block is not typical
+                elapsed = (done + index * CHUNK / len(blocks.sent)) / rounds
+                optimiser.step(-predicted.log_probability(uses).mean(), elapsed)
+        session.report(phase, done + 1, rounds)

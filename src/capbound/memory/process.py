@@ -64,7 +64,7 @@ class Process:
 
     @torch.no_grad()
     def draw(self, chains: int, length: int) -> tuple[Tensor, Tensor]:
-        """Without feedback: the indices of the inputs, (length, chains), and their log-chances."""
+        """Without feedback: the inputs' indices, (length, chains), and their log-probabilities."""
         past_x, drawn = torch.zeros(chains, self.points.shape[1], self.window), []
         with torch.inference_mode():
             for _ in range(length):
@@ -133,7 +133,7 @@ class Process:
 
 
 def _choose(log_p: Tensor) -> tuple[Tensor, Tensor]:
-    """An index for each column of `log_p`, and the log of its chance."""
+    """An index for each column of `log_p`, and its log-probability."""
     total = log_p.exp().cumsum(0)
     sent = (total[:-1] <= total[-1] * torch.rand(log_p.shape[1])).sum(0)
     return sent, log_p.gather(0, sent[None])[0].clamp(min=-30)

@@ -1,99 +1,111 @@
-"""The upper side: search for the best policy against Q, and measure what it gains."""
+"""The upper side with memory: find the best response to Q, and estimate its dual objective.
+
+The constants were chosen on the built-in channels with memory.
+"""
 
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
-from torch import Tensor
 
 from capbound.core.arrays import Floats
-from capbound.core.dual import tilt
-from capbound.core.result import ResultWarning
+from capbound.core.record import ResultWarning
 from capbound.learning.evaluation import standard_error
 from capbound.learning.session import Session, array
 from capbound.memory import checks, game
 from capbound.memory.actor_critic import ActorCritic
 from capbound.memory.aligned import AlignedChannel
 from capbound.memory.measure import EDGE, score, until_precise
+from capbound.memory.predictors import fit_predictor
 from capbound.memory.process import Process
 from capbound.memory.sequences import Blocks
 from capbound.memory.settings import Memory
 
-CLEAR_WIN = 0.018  # nats
-REFIT_RATE = 0.002  # fixed, so that no setting can blind the check
+REFIT_ABOVE = 0.018  # nats by which a search must beat the game's own policy
+SEARCH_LEARNING_RATE, CHECK_LEARNING_RATE = 0.006, 0.002  # fixed: no setting can blind either
 
 
-def contest(
+class Candidate(NamedTuple):
+    """A policy with the f̂ and Q that score it, and its multiplier γ."""
+
+    process: Process
+    gamma: float
+
+    def objective(self, aligned: AlignedChannel, blocks: Blocks) -> Floats:
+        """log f̂(y_t | ·) − log Q(y_t | ·) − γ (c(x_t) − P), with shape (time, blocks)."""
+        penalty = self.gamma * aligned.excess[blocks.sent]
+        return array(score(self.process, blocks).log_ratio - penalty)
+
+
+def best_response(
     session: Session,
     aligned: AlignedChannel,
     process: Process,
-    first: ActorCritic,
-    even: float,
+    actor: ActorCritic,
+    baseline: float,
     settings: Memory,
-) -> tuple[Process, float, list[float]]:
-    """The best Q with the policy that a search finds against it, γ, and the search's course.
+) -> tuple[Candidate, list[float]]:
+    """Search for the best policy against Q. Where it wins clearly, refit Q and search again.
 
-    Any Q gives a bound. So where the search beats Q clearly, Q learns from it and meets a new one.
+    Every Q gives a bound, so the one whose best response gains least is kept.
+
+    Args:
+        process, actor: As `game.play` left them. A refit changes both.
+        baseline: The dual objective of the game's own policy, in nats.
+
+    Returns:
+        That Q with its best response, and the dual objective in each round of that search.
     """
-    matches = []
-    for rematches in reversed(range(settings.rematches + 1)):
-        winner = first.copy(game.SEARCH_RATE)
-        against = replace(deepcopy(process), policy=winner.policy)
-        climb = game.search(session, aligned, against, winner, settings)
-        matches.append((against, winner.gamma, climb))
-        if not rematches or fmean(climb[-3:]) - even <= CLEAR_WIN:
+    searches = []
+    for refits_left in reversed(range(settings.rematches + 1)):
+        response = actor.copy(SEARCH_LEARNING_RATE)
+        frozen = replace(deepcopy(process), policy=response.policy)
+        objectives = game.search(session, aligned, frozen, response, settings)
+        searches.append((Candidate(frozen, response.gamma), objectives))
+        if not refits_left or _final(objectives) - baseline <= REFIT_ABOVE:
             break
-        even = game.play(session, aligned, process, first, settings, winner)
-    return min(matches, key=lambda match: fmean(match[2][-3:]))
+        baseline = game.play(session, aligned, process, actor, settings, response)
+    return min(searches, key=lambda found: _final(found[1]))
 
 
 def dual_estimate(
-    session: Session,
-    aligned: AlignedChannel,
-    first: tuple[Process, float],
-    found: tuple[Process, float],
-    settings: Memory,
+    session: Session, aligned: AlignedChannel, own: Candidate, found: Candidate, settings: Memory
 ) -> tuple[Floats, float, list[ResultWarning]]:
-    """The best policy's dual estimate in fresh blocks, its γ, and what speaks against the model.
+    """The dual objective of the better policy, at the real channel's outputs.
 
-    Both arguments are a process and its γ. A search can go astray, and then the first one is best.
+    Args:
+        own: The game's own policy. It is used if the search fell short of it.
+        found: The search's.
+
+    Returns:
+        The objective's mean in each of many fresh blocks, γ, and the warnings about f̂.
     """
-    chains, process = settings.chains // 2, first[0]
+    draw = partial(aligned.run, chains=settings.chains // 2, length=settings.long)
+    own_blocks, found_blocks = draw(own.process), draw(found.process)
+    lead = own.objective(aligned, own_blocks) - found.objective(aligned, found_blocks)
+    fell_short = lead[EDGE:].mean() > standard_error(lead[EDGE:].mean(0))
+    best, blocks = (own, own_blocks) if fell_short else (found, found_blocks)
 
-    def paid(scorer: Process, blocks: Blocks, gamma: float) -> Tensor:
-        return score(scorer, blocks).log_ratio - gamma * aligned.excess[blocks.sent]
+    # A copy of f̂ trains on this policy's blocks. What it gains shows how far f̂ was from f.
+    tuned = replace(best.process, model=deepcopy(best.process.model))
+    draw_best = partial(draw, best.process)
+    fit_predictor(session, "checking the model", tuned.model, draw_best, 1, CHECK_LEARNING_RATE)
+    gain = (score(tuned, blocks).log_f - score(best.process, blocks).log_f)[EDGE:].mean().item()
+    scorer = best._replace(process=tuned) if gain > 0 else best
 
-    usual, blocks = (aligned.run(which, chains, settings.long) for which, _ in (first, found))
-    ours, theirs = (
-        paid(which, some, g)[EDGE:].mean(0)
-        for (which, g), some in ((first, usual), (found, blocks))
-    )
-    astray = standard_error(array(ours - theirs)) < (ours - theirs).mean().item()
-    (best, gamma), blocks = (first, usual) if astray else (found, blocks)
+    objectives = []
 
-    # A copy of f̂ learns this policy's blocks. It does the scoring, and its gain shows f̂'s error.
-    scorer = replace(best, model=deepcopy(best.model))
-    draw = partial(aligned.run, best, chains, settings.long)
-    game.fit(session, "checking the model", scorer.model, draw, 1, REFIT_RATE)
-    gain = (score(scorer, blocks).log_f - score(best, blocks).log_f)[EDGE:].mean().item()
-    scorer = scorer if gain > 0 else best
-    halves: list[Floats] = []
+    def block_means(chains: int) -> Floats:
+        objectives.append(scorer.objective(aligned, draw_best(chains=chains)))
+        return objectives[-1][settings.long // 4 :].mean(0)
 
-    def duals(count: int) -> Floats:
-        rewards = paid(scorer, aligned.run(best, count, settings.long), gamma)
-        halves.append(array(rewards[EDGE:].unflatten(0, (2, -1)).mean(1)))
-        return array(rewards[settings.long // 4 :].mean(0))
+    means = until_precise(session, block_means, settings)
+    warnings = checks.of_model(aligned, own.process, own_blocks, gain, np.hstack(objectives))
+    return means, best.gamma, warnings
 
-    values = until_precise(session, duals, settings)
-    ranks, p = (
-        checks.ranks(process.model, usual),
-        tilt(np.zeros(len(aligned.points)), aligned.link.excess),
-    )
-    warnings = checks.poor_model(ranks, gain) + checks.long_memory(
-        checks.leftover_memory(usual, ranks, process.feedback),
-        checks.drift(np.hstack(halves)),
-        checks.hidden_state(aligned, process.model, p),
-    )
-    return values, gamma, warnings
+
+def _final(objectives: list[float]) -> float:
+    return fmean(objectives[-3:])

@@ -37,7 +37,7 @@ class Seeded:
             # In the precision that it gets on other calls.
             user = self.simulator.sample
             x = x.to(torch.get_default_dtype() if user.needs_tensors else torch.float64)
-            if self.simulator.dtype.kind == "c":
+            if self.simulator.guard.dtype.kind == "c":
                 x = torch.view_as_complex(x.unflatten(1, (-1, 2)).contiguous())
             y = user.function(x.clone(), rng)
             return (torch.view_as_real(y.resolve_conj()) if y.is_complex() else y).reshape(

@@ -9,10 +9,11 @@ from torch import Tensor, nn
 
 from capbound.core.channel import Channel, NormCost
 from capbound.core.dual import dual_bound, tilt
+from capbound.core.ranks import NormalScores
 from capbound.learning.critics import FactoredCritic, size_factor
 from capbound.learning.evaluation import block_divergences
 from capbound.learning.pool import CHECK_ROWS, Pool, training_pool, validation_pool
-from capbound.learning.scaling import Scaler, as_normal_scores
+from capbound.learning.scaling import Scaler
 from capbound.learning.session import Session, array, tensor
 from capbound.learning.training import Adam, cosine_decay, train_until_converged
 from capbound.ndt.game import Game
@@ -34,9 +35,10 @@ class FastGame(Game):
         n, rng = len(channel.inputs), session.rng
         first = validation_pool(channel, CHECK_ROWS, rng)
         if self.direct:
-            self.channel = channel = replace(
-                channel, sample=as_normal_scores(channel.sample, first.y)
-            )
+            # This q starts out normal, and so near the answer. Ties are broken at random, since
+            # it never hits a point mass, and the divergence would be infinite.
+            scores, sample = NormalScores(first.y), channel.sample
+            self.channel = replace(channel, sample=lambda x, rng: scores(sample(x, rng), rng))
         pool = self.training_pool(settings.samples)
         self.scale = scale = Scaler(pool.batch(max(CHECK_ROWS // n, 8), rng))
         self.pool = Pool(array(scale(pool.y)), pool.counts)

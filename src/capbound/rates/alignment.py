@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capbound.core.arrays import Flags, Floats
+from capbound.core.windows import regress, spread_out, with_constant
 from capbound.rates.phase import remove_drift
 from capbound.rates.recording import MIN_ROWS, Recording
 from capbound.rates.symbols import Stream
-from capbound.rates.windows import regress, spread_out, with_constant
 
 
 @dataclass(frozen=True, eq=False)

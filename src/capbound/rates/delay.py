@@ -1,11 +1,10 @@
 """Find the delay between input and output, although the phase may drift."""
 
 import numpy as np
-from scipy import fft
 from scipy.special import chdtri
 
 from capbound.core.arrays import Floats
-from capbound.core.lags import FALSE_ALARM, standardised
+from capbound.core.delay import FALSE_ALARM, correlations, standardised, strongest_lags
 
 MAX_DELAY = 2**16  # symbols
 MAX_ROWS = 2**18  # are searched
@@ -28,27 +27,23 @@ def find_delay(x: Floats, y: Floats) -> int | None:
 
 
 def _clearest_lag(causes: Floats, effects: Floats) -> int | None:
-    n = len(causes)
-    size = fft.next_fast_len(n, real=True)
-    most = min(n // 2, MAX_DELAY)
-    lags = np.arange(-most, most)
-    # The output wraps around, so that chance is the same at every lag.
-    spectrum = fft.rfft(np.resize(effects, (size, effects.shape[1])), axis=0)
+    n, most = len(causes), min(len(causes) // 2, MAX_DELAY)
     best, clarity = None, 1.0
     for length in sorted({min(SHORT, n // PIECES), n // PIECES}):
-        power = np.zeros(len(lags))
+        power = np.zeros(2 * most + 1)
         for start in np.linspace(0, n - length, PIECES).astype(int):
-            piece = np.zeros((size, causes.shape[1]), np.float32)
+            piece = np.zeros_like(causes)
             piece[start : start + length] = standardised(causes[start : start + length])
-            for cause in fft.rfft(piece, axis=0).T:
-                power += (fft.irfft(cause.conj()[:, None] * spectrum, size, axis=0)[lags] ** 2).sum(
-                    axis=1
-                )
-        threshold = np.median(power) * chdtri(PIECES, FALSE_ALARM / len(lags)) / chdtri(PIECES, 0.5)
+            rho = correlations(piece[:, None], effects[:, None], most, circular=True)
+            power += (rho**2).sum(axis=(1, 2))
+        # For unrelated signals the power is about χ² with PIECES degrees, scaled by its median.
+        threshold = (
+            np.median(power) * chdtri(PIECES, FALSE_ALARM / len(power)) / chdtri(PIECES, 0.5)
+        )
         if power.max() > clarity * threshold:
-            clarity, peaks = power.max() / threshold, lags[power > 0.75 * power.max()]
-            near = lags[np.abs(lags - peaks[np.abs(peaks).argmin()]) < 8]
-            best = int(near[power[near + most].argmax()])
+            clarity, peaks = power.max() / threshold, strongest_lags(power, 0.75 * power.max())
+            nearest = peaks[np.abs(peaks).argmin()]
+            best = int(peaks[np.abs(peaks - nearest) < 8][0])  # the top of that peak
     return best
 
 

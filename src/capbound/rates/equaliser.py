@@ -7,9 +7,9 @@ import numpy as np
 import torch
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.windows import pieces, solve, window, with_constant
 from capbound.learning.session import tensor
 from capbound.rates.symbols import Stream
-from capbound.rates.windows import pieces, solve, window, with_constant
 
 SPANS = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40, 64, 100, 160, 256, 512)
 MAX_FEATURES = 640

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.special import stdtrit
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.result import ResultWarning
-from capbound.learning.checks import MAX_STANDARD_ERROR
-from capbound.learning.evaluation import TAIL, standard_error
+from capbound.core.record import ResultWarning
+from capbound.core.windows import pieces
+from capbound.learning.checks import few_samples
+from capbound.learning.evaluation import Estimate
 from capbound.learning.session import Session, tensor
 from capbound.rates import receivers
 from capbound.rates.alignment import Aligned
@@ -21,7 +21,6 @@ from capbound.rates.receivers import NETWORK_SPAN, Fitted, Logits, Task, log_q
 from capbound.rates.result import Rate
 from capbound.rates.settings import Receiver
 from capbound.rates.symbols import Stream
-from capbound.rates.windows import pieces
 
 SHOWN = 2000  # points of the constellation
 
@@ -52,29 +51,28 @@ def rates(session: Session, data: Aligned, memory: int | None, settings: Receive
                 task.session.report("evaluating", index // 2 + 1, len(stretches) // 2)
 
     entropy = data.entropy
-    means = {name: float(np.clip(values.mean(), 0, entropy)) for name, values in terms.items()}
-    error = float(standard_error(terms["rate"]))
-    margin = float(stdtrit(len(stretches) - 1, 1 - TAIL)) * error
-    loss = sum(fitted["rate"].loss for fitted in found) / 2
+    means = {name: Estimate.of(values, entropy).value for name, values in terms.items()}
+    rate = Estimate.of(terms["rate"], entropy)
+    bias = sum(fitted["rate"].finite_sample_bias for fitted in found) / 2
     bits = sum(stream.bits.shape[1] for stream in data.streams if stream.bits is not None)
     span = max(fitted["rate"].span for fitted in found)
-    notes = [f"The receiver's filter reads {span} symbols on each side."] * bool(span)
+    notes = [f"The receiver's filter reads {span} symbols on each side."] if span else []
     if patterned:
         notes.append(
             "The input is not random: it repeats, or follows from its neighbours. The receiver was "
             "kept from learning that, so the rates are those of random data."
         )
     return Rate(
-        rate=means["rate"],
-        rate_se=error,
-        interval=(max(means["rate"] - margin, 0.0), min(means["rate"] + margin + loss, entropy)),
+        rate=rate.value,
+        rate_se=rate.se,
+        interval=(rate.low, min(rate.high + bias, entropy)),
         memoryless=means["memoryless"],
         gaussian=means["gaussian"],
         gmi=means.get("gmi"),
         ngmi=1 - (entropy - means["gmi"]) / (bits * np.log(2).item()) if bits else None,
         entropy=entropy,
         delay=data.delay,
-        warnings=_uneven(terms["rate"], stretches) or _few_samples(error),
+        warnings=_uneven(terms["rate"], stretches) or few_samples(rate.se, "Record more symbols."),
         notes=[*data.notes, *notes],
         constellation=_constellation(data.streams[0], found[0], stretches[0::2]),
     )
@@ -127,11 +125,6 @@ def _uneven(rates: Floats, stretches: Sequence[Indices]) -> list[ResultWarning]:
         "such gaps, and rate each part."
     )
     return [ResultWarning("unsteady", message)]
-
-
-def _few_samples(error: float) -> list[ResultWarning]:
-    message = f"The standard error is {error:.3f} nats, so quote the interval. Record more symbols."
-    return [ResultWarning("few_samples", message)] * (error > MAX_STANDARD_ERROR)
 
 
 def _constellation(

@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.windows import regress, with_constant
 from capbound.learning.pool import Pool
 from capbound.learning.session import Session, tensor
 from capbound.mixture.classifier import train_classifier
 from capbound.mixture.settings import Classifier
 from capbound.rates.symbols import Stream
-from capbound.rates.windows import regress, with_constant
 
 Metric = Callable[[Floats], Tensor]
 

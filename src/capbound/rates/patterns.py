@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.lags import correlations, significant_correlation
+from capbound.core.delay import correlations, significant_correlation
+from capbound.core.windows import pieces, solve, spread_out, window, with_constant
 from capbound.rates.symbols import Stream
-from capbound.rates.windows import pieces, solve, spread_out, window, with_constant
 
 MAX_ROWS = 100_000
 SIGMAS = 6

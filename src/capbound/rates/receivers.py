@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.windows import pieces, spread_out
 from capbound.learning.session import Session, array, tensor
 from capbound.rates import metrics, phase
 from capbound.rates.equaliser import (
@@ -26,7 +27,6 @@ from capbound.rates.network import FLOOR, Correction, train_correction
 from capbound.rates.patterns import random_twin
 from capbound.rates.settings import Receiver
 from capbound.rates.symbols import Stream
-from capbound.rates.windows import pieces, spread_out
 
 Logits = Callable[[Indices], Tensor]  # (rows, symbols), at some rows of the recording
 
@@ -40,7 +40,7 @@ class Fitted(NamedTuple):
     logits: Logits
     estimates: Callable[[Indices], Floats]  # of x_t, for a picture
     span: int = 0
-    loss: float = 0.0  # what fitting the filter to so few rows costs, in nats
+    finite_sample_bias: float = 0.0  # what fitting the filter to so few rows costs, in nats
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +132,8 @@ def with_memory(task: Task, view: View, span: int | None, simple: Logits) -> Fit
         best = task.best(
             best, _corrected(task, view, estimates, best, sharpness, min(NETWORK_SPAN, most))
         )
-    loss = equaliser.weights.shape[0] * d / (2 * len(task.rows))
-    return Fitted(best, lambda at: estimates(at)[:, :d], equaliser.span, loss)
+    bias = equaliser.weights.shape[0] * d / (2 * len(task.rows))  # k/2n (Akaike 1974)
+    return Fitted(best, lambda at: estimates(at)[:, :d], equaliser.span, bias)
 
 
 def _equaliser(task: Task, view: View, most: int, depth: int, fixed: bool) -> Equaliser:

@@ -91,5 +91,5 @@ def _estimate(
         warnings += checks.grid_limited(checked.gain, remedy) if checked.gain else []
     if channel.region is None and p is not None and rate is not None:
         warnings += checks.saturation(p, rate, "give more, or an input_range and --refine.")
-    warnings += checks.few_samples(result, "Raise `samples`.")
+    warnings += checks.few_samples(result.largest_se, "Raise `samples`.")
     return replace(result, warnings=warnings)

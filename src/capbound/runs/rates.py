@@ -8,7 +8,8 @@ import numpy as np
 
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
-from capbound.core.result import Report, ResultWarning
+from capbound.core.record import ResultWarning
+from capbound.core.result import Report
 from capbound.files.reader import blaming, read_columns
 from capbound.learning.coupling import coupled_rows
 from capbound.params.entries import RecordingEntry

@@ -7,8 +7,14 @@ import pandas as pd
 from scipy.special import chdtri
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.lags import FALSE_ALARM, correlations, significant_correlation, standardised
-from capbound.core.result import ResultWarning
+from capbound.core.delay import (
+    FALSE_ALARM,
+    correlations,
+    significant_correlation,
+    standardised,
+    strongest_lags,
+)
+from capbound.core.record import ResultWarning
 
 SMALL_GROUP = 50
 MIN_CORRELATION = 0.05
@@ -63,7 +69,7 @@ def out_of_step(
         counts = np.maximum(np.bincount(group, minlength=n), 1)
         return max((np.bincount(group, v - v.mean(), n) ** 2 / counts).sum() for v in values.T)
 
-    lag = max((int(k) - most for k in strength.argsort()[-CANDIDATES:]), key=explained)
+    lag = max(strongest_lags(strength)[:CANDIDATES].tolist(), key=explained)
     threshold = chdtri(n - 1, FALSE_ALARM / (len(strength) * effects.shape[1]))
     if explained(lag) <= 1.25 * explained(0) + threshold:
         return []

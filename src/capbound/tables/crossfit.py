@@ -62,6 +62,6 @@ def crossfit(
             float(np.median(unconverged_gaps)), "Raise table.max_steps, or measure more rows."
         ),
         *checks.saturation(p, float(np.mean(rates)), "measure more of them."),
-        *checks.few_samples(result, "Measure more rows for each input."),
+        *checks.few_samples(result.largest_se, "Measure more rows for each input."),
     ]
     return replace(result, warnings=warnings)

@@ -8,6 +8,7 @@ import torch
 from scipy.special import log_softmax, ndtri
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.ranks import score_table
 from capbound.learning.session import tensor
 from capbound.mixture.scores import Scorer
 
@@ -16,7 +17,7 @@ RANKS = (1, 2, 3, 5, 8, 16)
 TEMPERATURES = (1e-3, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)
 FOLDS = 4
 MAX_ROWS = 4000  # choose the recipe; any number fit it
-KNOTS = 64
+KNOTS = ndtri((np.arange(64) + 0.5) / 64)  # normal scores, evenly spaced in probability
 
 
 class View:
@@ -27,17 +28,14 @@ class View:
     """
 
     def __init__(self, kind: str, y: Floats) -> None:
-        self.kind, self.levels = kind, (np.arange(KNOTS) + 0.5) / KNOTS
-        self.quantiles = np.quantile(y, self.levels, axis=0)
+        self.kind, self.tables = kind, [score_table(column, KNOTS) for column in y.T]
         self.centre, self.spread = y.mean(axis=0), np.where(np.ptp(y, axis=0), y.std(axis=0), 1)
 
     def __call__(self, y: Floats) -> Floats:
         if self.kind == "plain":
             return ((y - self.centre) / self.spread).clip(-8, 8)
-        pairs = zip(y.T, self.quantiles.T, strict=True)
-        z = np.column_stack(
-            [np.interp(column, knots, ndtri(self.levels)) for column, knots in pairs]
-        )
+        pairs = zip(y.T, self.tables, strict=True)
+        z = np.column_stack([np.interp(column, *table) for column, table in pairs])
         return z if self.kind == "ranks" else np.hstack([z, z**2])
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from capbound.core.files import write_json, write_text
-from capbound.core.result import FORMAT
+from capbound.core.record import FORMAT
 from capbound.params.reader import Params
 from capbound.params.sweeps import SWEEPS, methods
 from capbound.pipeline import store

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from capbound.core.result import input_names, notes_and_warnings
+from capbound.core.result import input_names
 from capbound.params.entries import TableEntry
 from capbound.params.reader import Params
 from capbound.pipeline import store
@@ -13,7 +13,7 @@ def run(params: Params, name: str) -> None:
     entry = params.section(TableEntry, "tables", name)
     seeds = params.run if entry.seed is None else params.run.model_copy(update={"seed": entry.seed})
     runs = [run_file(params, entry, seed) for seed in seeds.every_seed()]
-    for line in notes_and_warnings(runs[0]):
+    for line in runs[0].notes_and_warnings():
         print(line)
     inputs = runs[0].inputs
     columns = {

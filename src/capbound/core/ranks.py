@@ -1,0 +1,45 @@
+"""Normal scores: Φ⁻¹ of a value's rank. They have no scale and no heavy tails."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.special import ndtr, ndtri
+
+from capbound.core.arrays import Floats
+
+
+class NormalScores:
+    """Each column's values, scored by their ranks in that column of `known`.
+
+    Tied values share their mean rank. Given `rng`, each takes a random one of their ranks, which
+    spreads a point mass over an interval.
+    """
+
+    def __init__(self, known: Floats) -> None:
+        self.columns = np.sort(known.reshape(-1, known.shape[-1]), axis=0).T.copy()
+
+    def __call__(self, z: Floats, rng: np.random.Generator | None = None) -> Floats:
+        shares = []
+        for ordered, values in zip(self.columns, z.reshape(-1, z.shape[-1]).T, strict=True):
+            below, up_to, n = (
+                ordered.searchsorted(values),
+                ordered.searchsorted(values, "right"),
+                len(ordered),
+            )
+            shares.append(
+                rng.uniform(below, up_to + 1) / (n + 1) if rng else (below + up_to) / 2 / n
+            )
+        return ndtri(np.clip(np.column_stack(shares), 1e-9, 1 - 1e-9)).reshape(z.shape)
+
+
+def normal_scores(z: Floats) -> Floats:
+    """Each column's values, scored by their ranks among themselves."""
+    return NormalScores(z)(z)
+
+
+def score_table(column: Floats, scores: Floats, dtype: DTypeLike = float) -> tuple[Floats, Floats]:
+    """The distinct quantiles that have about these normal scores, and their scores.
+
+    Interpolating between them gives a continuous map, which is cheap and has a gradient.
+    """
+    knots, tie = np.unique(np.quantile(column, ndtr(scores)).astype(dtype), return_inverse=True)
+    return knots, np.bincount(tie, scores) / np.bincount(tie)

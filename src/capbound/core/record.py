@@ -1,0 +1,108 @@
+"""What a result and a rate have in common: a unit, warnings, notes and a JSON form."""
+
+import json
+import math
+import re
+import textwrap
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from capbound.core.files import to_json, write_json
+
+FORMAT = 1
+WIDTH = 96  # of a warning in the terminal
+
+
+@dataclass(frozen=True)
+class ResultWarning:
+    """A reason not to trust a result, and what to do about it. docs/trust.md lists the codes."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Record:
+    """A subclass names its fields that are in the unit, and those that are arrays."""
+
+    IN_UNIT: ClassVar[tuple[str, ...]]
+    ARRAYS: ClassVar[tuple[str, ...]] = ()
+
+    unit: str = "nats"
+    warnings: list[ResultWarning] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    seed: int = 0
+    parameters: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def in_bits(self) -> Self:
+        """A copy with every rate divided by ln 2, those in the warnings' messages too."""
+        if self.unit == "bits":
+            return self
+        changes = {name: _in_bits(getattr(self, name)) for name in self.IN_UNIT}
+        warnings = [replace(w, message=_text_in_bits(w.message)) for w in self.warnings]
+        return replace(self, unit="bits", warnings=warnings, **changes)
+
+    def notes_and_warnings(self) -> list[str]:
+        """A paragraph for each, as the terminal shows them."""
+        texts = [f"Note: {note}" for note in self.notes]
+        texts += [f"Warning [{warning.code}]: {warning.message}" for warning in self.warnings]
+        wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        return [wrapper.fill(text) for text in texts]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, under the version of the format."""
+        content = {
+            name: value.tolist() if isinstance(value, np.ndarray) else value
+            for name, value in asdict(self).items()
+        }
+        return {"format": FORMAT, **content}
+
+    def to_json(self) -> str:
+        """The text that `--json` prints."""
+        return to_json(self.to_dict())
+
+    def save(self, path: str | Path) -> None:
+        """Write it as JSON. The file appears whole or not at all."""
+        write_json(Path(path), self.to_dict())
+
+    @classmethod
+    def from_dict(cls, content: Any) -> Self:
+        """The inverse of `to_dict`, for this release and all earlier ones."""
+        kind = cls.__name__.lower()
+        if not isinstance(content, dict) or "format" not in content:
+            raise ValueError(f"not a capbound {kind}: it has no 'format' key")
+        if content["format"] != FORMAT:
+            raise ValueError(
+                f"the {kind} has format {content['format']!r} and this capbound reads format "
+                f"{FORMAT}: upgrade capbound"
+            )
+        values = {f.name: content[f.name] for f in fields(cls) if f.name in content}
+        values |= {key: np.array(values[key]) for key in cls.ARRAYS if values.get(key) is not None}
+        try:
+            values["warnings"] = [ResultWarning(**each) for each in values.get("warnings", [])]
+            if values.get("interval") is not None:
+                values["interval"] = tuple(values["interval"])
+            return cls(**values)
+        except TypeError as error:
+            raise ValueError(f"it is not a whole {kind}: {error}") from None
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read what `save` or `--json` wrote."""
+        try:
+            return cls.from_dict(json.loads(Path(path).read_bytes()))
+        except (OSError, ValueError) as error:
+            raise ValueError(f"cannot load {path}: {error}") from None
+
+
+def _in_bits(nats: Any) -> Any:
+    if isinstance(nats, tuple):
+        return tuple(map(_in_bits, nats))
+    return None if nats is None else nats / math.log(2)
+
+
+def _text_in_bits(text: str) -> str:
+    return re.sub(r"(\d+\.\d+) nats", lambda rate: f"{_in_bits(float(rate[1])):.3f} bits", text)
