@@ -7,7 +7,7 @@ import numpy as np
 from capbound.core.arrays import Floats, Indices
 
 PIECE = 8192  # rows at a time, which bounds the memory
-RIDGE = 1e-9
+RIDGE = 1e-9  # only keeps a constant or repeated column from making the system singular
 
 
 def window(z: Floats, rows: Indices, first: int, last: int) -> Floats:
@@ -27,14 +27,17 @@ def spread_out(rows: Indices, most: int) -> Indices:
     return rows[np.sort(np.random.default_rng(0).choice(len(rows), most, replace=False))]
 
 
-def solve(gram: Floats, cross: Floats) -> Floats:
-    return np.linalg.solve(gram + RIDGE * np.trace(gram) / len(gram) * np.eye(len(gram)), cross)
+def solve(gram: Floats, cross: Floats, ridge: float = RIDGE) -> Floats:
+    """(AᵀA + λI)⁻¹ AᵀB, from AᵀA and AᵀB. λ is `ridge` times the mean of the diagonal."""
+    return np.linalg.solve(gram + ridge * np.trace(gram) / len(gram) * np.eye(len(gram)), cross)
 
 
-def regress(features: Floats, targets: Floats) -> Floats:
+def regress(features: Floats, targets: Floats, ridge: float = RIDGE) -> Floats:
+    """The least-squares weights, with shape (features, targets)."""
     features = features.astype(float)
-    return solve(features.T @ features, features.T @ targets)
+    return solve(features.T @ features, features.T @ targets, ridge)
 
 
 def with_constant(*parts: Floats) -> Floats:
+    """The parts side by side, and a column of ones."""
     return np.hstack([*parts, np.ones((len(parts[0]), 1), np.float32)])

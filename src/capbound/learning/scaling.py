@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats
+from capbound.core.discriminant import fisher_axes
 from capbound.core.ranks import score_table
 from capbound.learning.session import array, tensor
 
@@ -27,7 +28,8 @@ class Scaler:
         columns = array(self._standardise(rows)).T
         self.tables = [_line_segments(*score_table(u, KNOTS, np.float32)) for u in columns]
         warped = array(self._warp(self._standardise(y)))
-        turn = _discriminant_axes(warped)
+        total = np.atleast_2d(np.cov(warped.reshape(rows.shape), rowvar=False))
+        turn = fisher_axes(warped.mean(axis=1), total, floor=1e-4)
         self.turn, self.shift = tensor(turn), tensor(warped.mean(axis=(0, 1)) @ turn)
         within = np.median((warped @ turn).std(axis=1), axis=0)
         # How many inputs each column could tell apart: the finest detail a critic needs.
@@ -61,14 +63,3 @@ def _line_segments(knots: Floats, scores: Floats) -> tuple[Tensor, Tensor, Tenso
     slopes = np.diff(scores) / np.diff(knots)
     intercepts = np.array([scores[0], *(scores[:-1] - slopes * knots[:-1]), scores[-1]])
     return tensor(knots), tensor(np.pad(slopes, 1)), tensor(intercepts)
-
-
-def _discriminant_axes(v: Floats) -> Floats:
-    """Fisher's axes: they whiten all rows, in falling order of the variance between inputs."""
-
-    def covariance(rows: Floats) -> Floats:
-        return np.atleast_2d(np.cov(rows, rowvar=False))
-
-    variances, axes = np.linalg.eigh(covariance(v.reshape(-1, v.shape[2])))
-    whiten = axes / np.sqrt(np.maximum(variances, 1e-4))
-    return whiten @ np.linalg.eigh(covariance(v.mean(axis=1) @ whiten))[1][:, ::-1]

@@ -9,7 +9,7 @@ from torch.nn.functional import one_hot
 
 from capbound.memory.policy import Choice, bump
 from capbound.memory.process import Process
-from capbound.memory.sequences import CHUNK, Blocks, least_squares, past
+from capbound.memory.sequences import CHUNK, Blocks, linear_filter, past
 
 SPAN = 64  # uses of each chain that are decoded in one step
 GAIN = 2.0  # on the LSTM's inputs, whose weights start small
@@ -79,7 +79,7 @@ class Decoder(nn.Module):
         self.choice.silence()
         nn.init.zeros_(self.trust)
         for known in (self.past, windows.shape[1]):
-            weights, spread = least_squares(windows[:, :known], x)
+            weights, spread = linear_filter(windows[:, :known], x)
             sharpness = 1 / (spread.square().mean() + (gaps.median() / 6).square() + 1e-6)
             self.filters.append((weights, sharpness))
 

@@ -13,7 +13,7 @@ from capbound.learning.training import Adam
 from capbound.memory.coding import Column
 from capbound.memory.laws import Law
 from capbound.memory.policy import by_column
-from capbound.memory.sequences import CHUNK, Blocks, Uses, least_squares
+from capbound.memory.sequences import CHUNK, Blocks, Uses, linear_filter
 
 Carry = tuple[Tensor, Tensor] | None
 MAX_LABELS = 16  # up to this many inputs are also read as labels, with no order
@@ -89,7 +89,7 @@ class Predictor(nn.Module):
     def fit_filter(self, uses: Uses) -> None:
         features = torch.cat([self._linear(uses), uses.y], -1).flatten(0, 1)
         for j, known in enumerate(range(-len(self.spread), 0)):
-            weights, spread = least_squares(features[:, :known], features[:, known, None])
+            weights, spread = linear_filter(features[:, :known], features[:, known, None])
             self.filter[: len(weights) - 1, j], self.filter[-1, j] = weights[:-1, 0], weights[-1, 0]
             self.spread[j] = spread[0]
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 from torch.nn.functional import pad
+
+from capbound.core.windows import regress, with_constant
+from capbound.learning.session import array, tensor
 
 CHUNK = 16  # uses of each chain in one training step
 
@@ -42,9 +44,8 @@ def past(z: Tensor, window: int) -> Tensor:
     return pad(z, (0, 0, 0, 0, window, 0)).unfold(0, window, 1)
 
 
-def least_squares(features: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
+def linear_filter(features: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
     """The weights (features + 1, targets), the last for a constant, and the residuals' spread."""
-    a, b = pad(features, (0, 1), value=1.0).double(), targets.double()
-    gram = a.T @ a / len(a)
-    weights = torch.linalg.solve(gram + 1e-7 * torch.eye(len(gram)), a.T @ b / len(a))
-    return weights.float(), (b - a @ weights).std(0).clamp(min=1e-4).float()
+    a, b = with_constant(array(features)), array(targets)
+    weights = regress(a, b, ridge=1e-7)  # the weights are used in single precision
+    return tensor(weights), tensor((b - a @ weights).std(axis=0).clip(min=1e-4))

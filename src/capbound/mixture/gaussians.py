@@ -12,9 +12,10 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats
+from capbound.core.discriminant import fisher_axes, group_moments, whitening
 from capbound.learning.pool import Pool
 from capbound.learning.session import Session, array, tensor
-from capbound.mixture.scores import FLOOR, Scorer, below_best
+from capbound.mixture.scores import FLOOR, Scorer, below_best, linear_scorer
 from capbound.mixture.shortlist import MixtureScorer, Tiles
 
 MAX_COLUMNS = 8  # beyond this, all inputs share one covariance
@@ -40,8 +41,7 @@ class Whitener:
     def __init__(self, y: Floats) -> None:
         self.centre, spread = y.mean(axis=0), np.where(np.ptp(y, axis=0), y.std(axis=0), 1)
         z = (y - self.centre) / spread
-        variances, axes = np.linalg.eigh(z.T @ z / len(z))
-        self.matrix = axes / np.sqrt(np.maximum(variances, 1e-10)) / spread[:, None]
+        self.matrix = whitening(z.T @ z / len(z), 1e-10) / spread[:, None]
 
     def __call__(self, y: Floats) -> Tensor:
         return tensor((y - self.centre) @ self.matrix).clamp_(-LIMIT, LIMIT)
@@ -127,14 +127,9 @@ class Gaussians:
 
 def shared_covariance(y: Floats, whiten: Whitener) -> Scorer:
     """Scores that are linear in the output. `y` has shape (inputs, rows, columns)."""
-    means, within = np.empty((len(y), y.shape[2])), RESOLUTION * np.eye(y.shape[2])
-    for j, group in enumerate(y):
-        u = array(whiten(group))
-        means[j] = u.mean(axis=0)
-        within += (u - means[j]).T @ (u - means[j]) / (len(y) * len(u))
-    slopes = np.linalg.solve(within, means.T).T
-    keys = tensor(np.column_stack([-(slopes * means).sum(axis=1) / 2, slopes]))
-    return Scorer(lambda y: torch.nn.functional.pad(whiten(y), (1, 0), value=1.0), lambda: keys)
+    means, within = group_moments(array(whiten(group)) for group in y)
+    axes = fisher_axes(means, within + RESOLUTION * np.eye(len(within)))
+    return linear_scorer(whiten, means @ axes, axes)
 
 
 def ever_finer(features: Tensor, columns: int, most: int) -> Iterator[Gaussians]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from capbound.core.arrays import Floats, Indices
 from capbound.learning.evaluation import Moments
@@ -99,6 +100,14 @@ class Scorer:
             [s.log_ratios(uniform) for s in self.scores(pool, None, order)]
         )
         return terms
+
+
+def linear_scorer(
+    features: Callable[[Floats], Tensor], centres: Floats, axes: Floats, temperature: float = 1.0
+) -> Scorer:
+    """s(y, x_j) = −temperature · ‖features(y) @ axes − centres_j‖²/2, up to a term in y alone."""
+    keys = temperature * np.column_stack([-(centres**2).sum(axis=1) / 2, centres @ axes.T])
+    return Scorer(lambda y: pad(features(y), (1, 0), value=1.0), tensor(keys).clone)
 
 
 def below_best(s: Tensor, floor: float) -> Tensor:

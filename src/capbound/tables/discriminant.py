@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-import torch
 from scipy.special import log_softmax, ndtri
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.discriminant import fisher_axes, group_moments
 from capbound.core.ranks import score_table
 from capbound.learning.session import tensor
-from capbound.mixture.scores import Scorer
+from capbound.mixture.scores import Scorer, linear_scorer
 
 SHRINKAGES = (0.01, 0.1, 0.3, 0.6, 1.0)  # of the covariance, towards its diagonal
 RANKS = (1, 2, 3, 5, 8, 16)
@@ -50,10 +50,8 @@ class Discriminant:
         return self.view(y) @ self.axes
 
     def scorer(self) -> Scorer:
-        keys = self.temperature * np.column_stack([self.means, -(self.means**2).sum(axis=1) / 2])
-        return Scorer(
-            lambda y: torch.nn.functional.pad(tensor(self.project(y)), (0, 1), value=1.0),
-            lambda: tensor(keys),
+        return linear_scorer(
+            lambda y: tensor(self.view(y)), self.means, self.axes, self.temperature
         )
 
 
@@ -72,16 +70,12 @@ class Recipe:
 
 def fisher(z: Floats, labels: Indices, shrinkage: float) -> tuple[Floats, Floats]:
     """The axes that whiten the noise, in falling order of what they tell, and the inputs' means."""
-    counts = np.bincount(labels)
-    means = np.column_stack([np.bincount(labels, column) for column in z.T]) / counts[:, None]
-    noise = z - means[labels]
-    covariance = noise.T @ noise / max(len(z) - len(counts), 1)
+    ends = np.bincount(labels).cumsum()[:-1]
+    means, covariance = group_moments(np.split(z[labels.argsort(kind="stable")], ends))
     variances = np.diag(covariance)
     # A variance of its own for each column is an estimate too, and is shrunk a little.
     target = np.diag(0.8 * variances + 0.2 * np.median(variances) + 1e-6)
-    values, vectors = np.linalg.eigh((1 - shrinkage) * covariance + shrinkage * target)
-    whiten = vectors / np.sqrt(values)
-    axes = whiten @ np.linalg.svd((means - means.mean(axis=0)) @ whiten, full_matrices=False)[2].T
+    axes = fisher_axes(means, (1 - shrinkage) * covariance + shrinkage * target)[:, : max(RANKS)]
     return axes, means @ axes
 
 
