@@ -1,5 +1,6 @@
 # make          bring every result up to date, on all cores (JOBS=n), or on Dask (SCHEDULER=address)
 # make fresh    recompute everything
+# make figures  redraw every figure from the results that are there; it trains nothing
 # make paper    recompute the paper's figures: its method and its baselines
 # make test     run the tests, except the slowest
 # make slow     run those
@@ -15,17 +16,21 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
-.PHONY: all fresh paper test slow lint floors bench trust memory rates setup
+.PHONY: all fresh figures paper test slow lint floors bench trust memory rates setup
 
 all fresh: setup
 	$(RUNNER) $(if $(filter fresh,$@),--force)
 	@"$(BIN)/python" src/stage.py report
 
+figures: setup
+	rm -f results/figures.json
+	$(RUNNER) --only=check --only='*figure*' --only='plot_*'
+
 PAPER := 'ndt_*' divergence 'bounds@*' figures \
   $(foreach stage,baselines audit,'$(stage)@awgn*' $(stage)@optical $(stage)@nlpn)
 
 paper: setup
-	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures
+	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures summary collect
 
 PYTEST := "$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
 

@@ -1,557 +1,292 @@
-# Outputs are small and live in git (`cache: false`). They are listed as metrics and plots, because
-# a plain uncached output keeps its stage out of the run cache.
-# A stage lists every module that it imports; tests/pipeline/test_deps.py holds it to that.
+# Contents: check; the paper (bounds, baselines, training, figures); further channels; channels
+# with memory; your own entries; the charts of `dvc plots`.
+#
+# `check` writes a job file for each group of stages. It holds the parameters that `desc` lists, and
+# a digest of the code that the stage imports. Outputs are small and live in git (`cache: false`).
+# A stage that trains has only metrics and plots, since any other output bars it from the run cache.
 stages:
   check:
+    desc: Checks params.yaml, and writes the jobs
     cmd: python src/stage.py check
     deps: [src/capbound, src/stage.py]
-    params:
-      - params.yaml:
-    metrics:
-      - results/check.json: {cache: false}
+    params: [params.yaml: null]
     outs:
-      - results/entries: {cache: false}
+      - results/check.json: &git {cache: false}
+      - results/entries: &kept {cache: false, persist: true}
+      - results/jobs: *kept
 
-  # Training, a stage per point. The slowest come first, so that parallel jobs end together.
-  memory:
-    foreach: ${memory_points}
-    do:
-      cmd: python src/stage.py memory ${key}
-      deps:
-        - results/check.json
-        - src/capbound/__init__.py
-        - src/capbound/channels/__init__.py
-        - src/capbound/channels/memory/${item.channel}.py
-        - src/capbound/channels/memory/__init__.py
-        - src/capbound/channels/memory/_filters.py
-        - src/capbound/core
-        - src/capbound/learning
-        - src/capbound/memory
-        - src/capbound/params/__init__.py
-        - src/capbound/params/links.py
-        - src/capbound/params/reader.py
-        - src/capbound/params/sweeps.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/memory.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/runs/__init__.py
-        - src/capbound/runs/links.py
-        - src/capbound/runs/memory.py
-        - src/stage.py
-      params: [seed, seeds, device, "memory_points.${key}", "${item.channel}.setup", memory]
-      metrics:
-        - results/memory/${key}/result.json: {cache: false}
-      plots:
-        - results/memory/${key}/history.csv: {cache: false, x: step, y: estimate}
-  mixture_nlpn_refined:
-    foreach: ${nlpn_refined.power_dbm}
-    do: &train
-      vars: [{method: mixture, sweep: nlpn_refined, channel: nlpn}]
-      cmd: python src/stage.py train ${method} ${sweep} ${item}
-      deps:
-        - results/check.json
-        - src/capbound/__init__.py
-        - src/capbound/channels/${channel}.py
-        - src/capbound/channels/__init__.py
-        - src/capbound/core
-        - src/capbound/learning
-        - src/capbound/mixture
-        - src/capbound/params/__init__.py
-        - src/capbound/params/reader.py
-        - src/capbound/params/sweeps.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/train.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/runs/__init__.py
-        - src/capbound/runs/builtin.py
-        - src/capbound/runs/memoryless.py
-        - src/stage.py
-      params: [seed, seeds, device, nlpn.setup, mixture, nlpn.mixture, refine]
-      metrics:
-        - results/runs/${sweep}/${method}/${item}/result.json: {cache: false}
-      plots:
-        - results/runs/${sweep}/${method}/${item}/history.csv: {cache: false, x: step, y: estimate}
-  ndt_nlpn:
-    foreach: ${nlpn.power_dbm}
-    do: &ndt
-      <<: *train
-      vars: [{method: ndt, sweep: nlpn, channel: nlpn}]
-      deps:
-        - results/check.json
-        - src/capbound/__init__.py
-        - src/capbound/channels/${channel}.py
-        - src/capbound/channels/__init__.py
-        - src/capbound/core
-        - src/capbound/learning
-        - src/capbound/mixture
-        - src/capbound/ndt
-        - src/capbound/params/__init__.py
-        - src/capbound/params/reader.py
-        - src/capbound/params/sweeps.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/train.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/runs/__init__.py
-        - src/capbound/runs/builtin.py
-        - src/capbound/runs/memoryless.py
-        - src/stage.py
-      params:
-        - seed
-        - seeds
-        - device
-        - ${channel}.setup
-        - profile
-        - ndt.${profile}
-        - ${channel}.ndt.${profile}
-        - grid_check
-  mixture_nlpn:
-    foreach: ${nlpn.power_dbm}
-    do: &mixture
-      <<: *train
-      vars: [{method: mixture, sweep: nlpn, channel: nlpn}]
-      params: [seed, seeds, device, "${channel}.setup", mixture, "${channel}.mixture", grid_check]
-  ndt_awgn:
-    foreach: ${awgn.snr_db}
-    do: {<<: *ndt, vars: [{method: ndt, sweep: awgn, channel: awgn}]}
-  mixture_awgn:
-    foreach: ${awgn.snr_db}
-    do: {<<: *mixture, vars: [{method: mixture, sweep: awgn, channel: awgn}]}
-  ndt_awgn_peak:
-    foreach: ${awgn_peak.snr_db}
-    do: {<<: *ndt, vars: [{method: ndt, sweep: awgn_peak, channel: awgn_peak}]}
-  mixture_awgn_peak:
-    foreach: ${awgn_peak.snr_db}
-    do: {<<: *mixture, vars: [{method: mixture, sweep: awgn_peak, channel: awgn_peak}]}
-  ndt_optical:
-    foreach: ${optical.snr_db}
-    do: {<<: *ndt, vars: [{method: ndt, sweep: optical, channel: optical}]}
-  mixture_optical:
-    foreach: ${optical.snr_db}
-    do: {<<: *mixture, vars: [{method: mixture, sweep: optical, channel: optical}]}
-  mixture_poisson:
-    foreach: ${poisson.snr_db}
-    do: {<<: *mixture, vars: [{method: mixture, sweep: poisson, channel: poisson}]}
-  mixture_rayleigh:
-    foreach: ${rayleigh.snr_db}
-    do: {<<: *mixture, vars: [{method: mixture, sweep: rayleigh, channel: rayleigh}]}
-  mixture_complex_peak:
-    foreach: ${complex_peak.snr_db}
-    do: {<<: *mixture, vars: [{method: mixture, sweep: complex_peak, channel: complex_peak}]}
-
-  convergence:
+  # ---- The paper: analytical and literature bounds
+  bounds:
     foreach: &paper
-      nlpn: {channel: nlpn, axis: power_dbm}
       awgn: {channel: awgn, axis: snr_db}
       awgn_peak: {channel: awgn_peak, axis: snr_db}
       optical: {channel: optical, axis: snr_db}
+      nlpn: {channel: nlpn, axis: power_dbm}
     do:
-      cmd: python src/stage.py convergence ${key}
-      deps:
-        - results/check.json
-        - src/capbound/__init__.py
-        - src/capbound/channels/${key}.py
-        - src/capbound/channels/__init__.py
-        - src/capbound/core
-        - src/capbound/learning
-        - src/capbound/mixture
-        - src/capbound/ndt
-        - src/capbound/params/__init__.py
-        - src/capbound/params/reader.py
-        - src/capbound/params/sweeps.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/convergence.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/runs/__init__.py
-        - src/capbound/runs/builtin.py
-        - src/capbound/runs/convergence.py
-        - src/capbound/runs/memoryless.py
-        - src/stage.py
-      params: [seed, device, profile, "${key}", "ndt.${profile}", mixture]
-      plots:
-        - results/convergence/${key}.csv: {cache: false, x: share, y: upper, template: scatter}
-  divergence:
-    cmd: python src/stage.py divergence
-    deps:
-      - results/check.json
-      - src/capbound/__init__.py
-      - src/capbound/bounds/__init__.py
-      - src/capbound/bounds/gaussian.py
-      - src/capbound/core
-      - src/capbound/learning
-      - src/capbound/ndt
-      - src/capbound/params/__init__.py
-      - src/capbound/params/reader.py
-      - src/capbound/pipeline/__init__.py
-      - src/capbound/pipeline/stages/__init__.py
-      - src/capbound/pipeline/stages/divergence.py
-      - src/capbound/pipeline/store.py
-      - src/stage.py
-    params: [seed, device, divergence]
-    plots:
-      - results/divergence.csv: {cache: false, x: x, y: estimate}
+      desc: &exact Reads ${key}.${item.axis}, ${item.channel}.setup, exact
+      cmd: python src/stage.py bounds ${key}
+      deps: ["results/jobs/bounds.${key}.json"]
+      outs: ["data/${key}.csv": *git]
 
-  # The user's own entries. A simulator's points have their stages in results/simulators/dvc.yaml.
-  simulators:
-    cmd: python src/stage.py simulators
-    deps:
-      - results/check.json
-      - src/capbound/__init__.py
-      - src/capbound/core
-      - src/capbound/files
-      - src/capbound/params/__init__.py
-      - src/capbound/params/entries.py
-      - src/capbound/params/reader.py
-      - src/capbound/pipeline/__init__.py
-      - src/capbound/pipeline/points.py
-      - src/capbound/pipeline/stages/__init__.py
-      - src/capbound/pipeline/stages/simulators.py
-      - src/capbound/pipeline/store.py
-      - src/stage.py
-    params: [simulators]
-    outs:
-      - results/simulators.json: {cache: false}
-  simulator:
-    foreach: ${simulators}
-    do:
-      cmd: python src/stage.py simulator ${key}
-      deps:
-        - results/simulators.json
-        - results/simulators/${key}
-        - src/capbound/__init__.py
-        - src/capbound/core
-        - src/capbound/files/__init__.py
-        - src/capbound/files/selection.py
-        - src/capbound/params/__init__.py
-        - src/capbound/params/entries.py
-        - src/capbound/params/reader.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/columns.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/simulator.py
-        - src/capbound/pipeline/store.py
-        - src/stage.py
-      params: ["simulators.${key}"]
-      metrics:
-        - results/simulators/${key}.json: {cache: false}
-      plots:
-        - results/simulators/${key}.csv: {cache: false, x: value, y: upper}
-  table:
-    foreach: ${tables}
-    do:
-      cmd: python src/stage.py table ${key}
-      deps:
-        - ${item.file}
-        - results/entries/tables.${key}.json
-        - src/capbound/__init__.py
-        - src/capbound/core
-        - src/capbound/files
-        - src/capbound/learning
-        - src/capbound/mixture
-        - src/capbound/params/__init__.py
-        - src/capbound/params/entries.py
-        - src/capbound/params/reader.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/table.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/runs/__init__.py
-        - src/capbound/runs/table.py
-        - src/capbound/tables
-        - src/stage.py
-      params: [seed, seeds, device, "tables.${key}", table]
-      metrics:
-        - results/tables/${key}.json: {cache: false}
-      plots:
-        - results/tables/${key}.csv: {cache: false, x: input, y: probability}
-  example_recording:
-    cmd: python examples/make_short_link.py
-    deps: [examples/make_short_link.py]
-    outs:
-      - data/short_link.csv: {cache: false}
-  recording:
-    foreach: ${recordings}
-    do:
-      cmd: python src/stage.py recording ${key}
-      deps:
-        - ${item.file}
-        - results/entries/recordings.${key}.json
-        - src/capbound/__init__.py
-        - src/capbound/core
-        - src/capbound/files
-        - src/capbound/learning
-        - src/capbound/mixture
-        - src/capbound/params/__init__.py
-        - src/capbound/params/entries.py
-        - src/capbound/params/reader.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/recording.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/rates
-        - src/capbound/runs/__init__.py
-        - src/capbound/runs/rates.py
-        - src/stage.py
-      params: [seed, "recordings.${key}", receiver]
-      metrics:
-        - results/recordings/${key}.json: {cache: false}
-      plots:
-        - results/recordings/${key}.csv: {cache: false, x: rate, y: receiver, template: bar_horizontal}
-
-  # All that needs the channel's law. No training stage depends on these.
+  # ---- The paper: Blahut–Arimoto baselines, here and for the further channels
   baselines:
     foreach: &sweeps
+      <<: *paper
       nlpn_refined: {channel: nlpn, axis: power_dbm}
-      nlpn: {channel: nlpn, axis: power_dbm}
-      awgn: {channel: awgn, axis: snr_db}
-      awgn_peak: {channel: awgn_peak, axis: snr_db}
-      optical: {channel: optical, axis: snr_db}
       poisson: {channel: poisson, axis: snr_db}
       rayleigh: {channel: rayleigh, axis: snr_db}
       complex_peak: {channel: complex_peak, axis: snr_db}
     do:
+      desc: *exact
       cmd: python src/stage.py baselines ${key}
-      deps:
-        - results/check.json
-        - src/capbound/__init__.py
-        - src/capbound/channels/${item.channel}.py
-        - src/capbound/channels/__init__.py
-        - src/capbound/core
-        - src/capbound/exact
-        - src/capbound/params/__init__.py
-        - src/capbound/params/reader.py
-        - src/capbound/params/sweeps.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/baselines.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/runs/__init__.py
-        - src/capbound/runs/builtin.py
-        - src/stage.py
-      params: &exact ["${key}.${item.axis}", "${item.channel}.setup", exact]
-      metrics:
-        - results/baselines/${key}.json: {cache: false}
+      deps: ["results/jobs/baselines.${key}.json"]
+      outs: ["results/baselines/${key}.json": *git]
+
+  # ---- The paper: training, a stage for each method and level
+  ndt_awgn:
+    foreach: ${awgn.snr_db}
+    do:
+      desc: Reads seed, seeds, device, awgn.setup, profile, ndt.${profile}, awgn.ndt.${profile}, grid_check
+      cmd: python src/stage.py train ndt awgn ${item}
+      deps: [results/jobs/train.ndt.awgn.json]
+      metrics: ["results/runs/awgn/ndt/${item}/result.json": *git]
+  ndt_awgn_peak:
+    foreach: ${awgn_peak.snr_db}
+    do:
+      desc: Reads seed, seeds, device, awgn_peak.setup, profile, ndt.${profile}, awgn_peak.ndt.${profile}, grid_check
+      cmd: python src/stage.py train ndt awgn_peak ${item}
+      deps: [results/jobs/train.ndt.awgn_peak.json]
+      metrics: ["results/runs/awgn_peak/ndt/${item}/result.json": *git]
+  ndt_optical:
+    foreach: ${optical.snr_db}
+    do:
+      desc: Reads seed, seeds, device, optical.setup, profile, ndt.${profile}, optical.ndt.${profile}, grid_check
+      cmd: python src/stage.py train ndt optical ${item}
+      deps: [results/jobs/train.ndt.optical.json]
+      metrics: ["results/runs/optical/ndt/${item}/result.json": *git]
+  ndt_nlpn:
+    foreach: ${nlpn.power_dbm}
+    do:
+      desc: Reads seed, seeds, device, nlpn.setup, profile, ndt.${profile}, nlpn.ndt.${profile}, grid_check
+      cmd: python src/stage.py train ndt nlpn ${item}
+      deps: [results/jobs/train.ndt.nlpn.json]
+      metrics: ["results/runs/nlpn/ndt/${item}/result.json": *git]
+  mixture_awgn:
+    foreach: ${awgn.snr_db}
+    do:
+      desc: Reads seed, seeds, device, awgn.setup, mixture, awgn.mixture, grid_check
+      cmd: python src/stage.py train mixture awgn ${item}
+      deps: [results/jobs/train.mixture.awgn.json]
+      metrics: ["results/runs/awgn/mixture/${item}/result.json": *git]
+  mixture_awgn_peak:
+    foreach: ${awgn_peak.snr_db}
+    do:
+      desc: Reads seed, seeds, device, awgn_peak.setup, mixture, awgn_peak.mixture, grid_check
+      cmd: python src/stage.py train mixture awgn_peak ${item}
+      deps: [results/jobs/train.mixture.awgn_peak.json]
+      metrics: ["results/runs/awgn_peak/mixture/${item}/result.json": *git]
+  mixture_optical:
+    foreach: ${optical.snr_db}
+    do:
+      desc: Reads seed, seeds, device, optical.setup, mixture, optical.mixture, grid_check
+      cmd: python src/stage.py train mixture optical ${item}
+      deps: [results/jobs/train.mixture.optical.json]
+      metrics: ["results/runs/optical/mixture/${item}/result.json": *git]
+  mixture_nlpn:
+    foreach: ${nlpn.power_dbm}
+    do:
+      desc: Reads seed, seeds, device, nlpn.setup, mixture, nlpn.mixture, grid_check
+      cmd: python src/stage.py train mixture nlpn ${item}
+      deps: [results/jobs/train.mixture.nlpn.json]
+      metrics: ["results/runs/nlpn/mixture/${item}/result.json": *git]
+  divergence:
+    desc: Reads seed, device, divergence
+    cmd: python src/stage.py divergence
+    deps: [results/jobs/divergence.json]
+    plots:
+      - results/divergence.csv:
+          {<<: *git, x: x, y: estimate, y_label: nats, title: "Fig. 1: estimated divergence at each input"}
+  convergence:
+    foreach: *paper
+    do:
+      desc: Reads seed, device, ${key}.${item.axis}, ${key}.setup, profile, ndt.${profile},
+        ${key}.ndt.${profile}, mixture, ${key}.mixture
+      cmd: python src/stage.py convergence ${key}
+      deps: ["results/jobs/convergence.${key}.json"]
+      plots:
+        - results/convergence/${key}.csv:
+            {<<: *git, template: .dvc/plots/effort.json, x: share, y: upper, title: "${key}: convergence"}
+
+  # ---- The paper: the exact bound of each learned q, the tables and the figures
   audit:
     foreach: *sweeps
     do:
+      desc: *exact
       cmd: python src/stage.py audit ${key}
-      deps:
-        - results/check.json
-        - results/runs/${key}
-        - src/capbound/__init__.py
-        - src/capbound/channels/${item.channel}.py
-        - src/capbound/channels/__init__.py
-        - src/capbound/core
-        - src/capbound/exact
-        - src/capbound/params/__init__.py
-        - src/capbound/params/reader.py
-        - src/capbound/params/sweeps.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/audit.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/runs/__init__.py
-        - src/capbound/runs/builtin.py
-        - src/stage.py
-      params: *exact
-      plots:
-        - results/audits/${key}.csv: {cache: false, x: level, y: upper, template: scatter}
-  bounds:
-    foreach: *paper
-    do:
-      cmd: python src/stage.py bounds ${key}
-      deps:
-        - results/check.json
-        - src/capbound/__init__.py
-        - src/capbound/bounds
-        - src/capbound/channels/${item.channel}.py
-        - src/capbound/channels/__init__.py
-        - src/capbound/core
-        - src/capbound/exact
-        - src/capbound/params/__init__.py
-        - src/capbound/params/reader.py
-        - src/capbound/params/sweeps.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/bounds.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/runs/__init__.py
-        - src/capbound/runs/builtin.py
-        - src/stage.py
-      params: *exact
-      plots:
-        - data/${key}.csv: {cache: false, x: "${item.axis}"}
-  memory_baselines:
-    cmd: python src/stage.py memory_baselines
-    deps:
-      - results/check.json
-      - src/capbound/__init__.py
-      - src/capbound/bounds
-      - src/capbound/channels/__init__.py
-      - src/capbound/channels/memory
-      - src/capbound/core
-      - src/capbound/exact
-      - src/capbound/params/__init__.py
-      - src/capbound/params/links.py
-      - src/capbound/params/reader.py
-      - src/capbound/params/sweeps.py
-      - src/capbound/pipeline/__init__.py
-      - src/capbound/pipeline/stages/__init__.py
-      - src/capbound/pipeline/stages/memory_baselines.py
-      - src/capbound/pipeline/store.py
-      - src/capbound/runs/__init__.py
-      - src/capbound/runs/links.py
-      - src/stage.py
-    params: [memory_points, ma1, ar1, dicode, epr4, trapdoor, ising, post, gilbert_elliott]
-    metrics:
-      - results/memory_baselines.json: {cache: false}
-
+      deps: ["results/jobs/audit.${key}.json", "results/runs/${key}"]
+      outs: ["results/audits/${key}.csv": *git]
   collect:
     foreach: *sweeps
     do:
       cmd: python src/stage.py collect ${key}
-      deps:
-        - results/audits/${key}.csv
-        - results/baselines/${key}.json
-        - results/runs/${key}
-        - src/capbound/__init__.py
-        - src/capbound/channels/__init__.py
-        - src/capbound/core
-        - src/capbound/params/__init__.py
-        - src/capbound/params/reader.py
-        - src/capbound/params/sweeps.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/columns.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/collect.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/pipeline/sweeps.py
-        - src/stage.py
-      plots:
-        - results/${key}.csv: {cache: false, x: snr_db, y: mixture_upper}
+      deps: [results/jobs/collect.json, "results/runs/${key}", "results/audits/${key}.csv",
+             "results/baselines/${key}.json"]
+      outs: ["results/${key}.csv": *git]
   summary:
     cmd: python src/stage.py summary
-    deps:
-      - results/audits
-      - results/baselines
-      - results/runs
-      - src/capbound/__init__.py
-      - src/capbound/channels/__init__.py
-      - src/capbound/core
-      - src/capbound/params/__init__.py
-      - src/capbound/params/reader.py
-      - src/capbound/params/sweeps.py
-      - src/capbound/pipeline/__init__.py
-      - src/capbound/pipeline/columns.py
-      - src/capbound/pipeline/stages/__init__.py
-      - src/capbound/pipeline/stages/summary.py
-      - src/capbound/pipeline/store.py
-      - src/capbound/pipeline/sweeps.py
-      - src/stage.py
-    metrics:
-      - results/summary.json: {cache: false}
-
+    deps: [results/jobs/summary.json, results/runs, results/audits, results/baselines]
+    outs: [results/summary.json: *git]
   figures:
+    desc: Reads figures
     cmd: python src/stage.py figures
-    deps:
-      - data/awgn.csv
-      - data/awgn_peak.csv
-      - data/nlpn.csv
-      - data/optical.csv
-      - results/audits
-      - results/baselines
-      - results/convergence
-      - results/divergence.csv
-      - results/runs
-      - src/capbound/__init__.py
-      - src/capbound/channels/__init__.py
-      - src/capbound/core
-      - src/capbound/params/__init__.py
-      - src/capbound/params/reader.py
-      - src/capbound/params/sweeps.py
-      - src/capbound/pipeline/__init__.py
-      - src/capbound/pipeline/columns.py
-      - src/capbound/pipeline/stages/__init__.py
-      - src/capbound/pipeline/stages/figures.py
-      - src/capbound/pipeline/store.py
-      - src/capbound/pipeline/sweeps.py
-      - src/capbound/plots
-      - src/stage.py
-    params: [figures]
-    plots:
-      - figures/awgn.png: {cache: false}
-      - figures/optical.png: {cache: false}
-      - figures/nlpn.png: {cache: false}
-      - figures/nlpn_refined.png: {cache: false}
-      - figures/more_channels.png: {cache: false}
-      - figures/divergence.png: {cache: false}
-      - figures/convergence.png: {cache: false}
-      - figures/inputs.png: {cache: false}
-    outs:
-      - figures/awgn.pdf: {cache: false}
-      - figures/optical.pdf: {cache: false}
-      - figures/nlpn.pdf: {cache: false}
-      - figures/nlpn_refined.pdf: {cache: false}
-      - figures/more_channels.pdf: {cache: false}
-      - figures/divergence.pdf: {cache: false}
-      - figures/convergence.pdf: {cache: false}
-      - figures/inputs.pdf: {cache: false}
+    deps: [results/jobs/figures.json, results/runs, results/audits, results/baselines, results/convergence,
+           results/divergence.csv, data/awgn.csv, data/awgn_peak.csv, data/optical.csv, data/nlpn.csv]
+    outs: [results/figures.json: *kept,
+           figures/divergence.png: *kept, figures/divergence.pdf: *kept,
+           figures/awgn.png: *kept, figures/awgn.pdf: *kept,
+           figures/optical.png: *kept, figures/optical.pdf: *kept,
+           figures/nlpn.png: *kept, figures/nlpn.pdf: *kept,
+           figures/nlpn_refined.png: *kept, figures/nlpn_refined.pdf: *kept,
+           figures/more_channels.png: *kept, figures/more_channels.pdf: *kept,
+           figures/convergence.png: *kept, figures/convergence.pdf: *kept,
+           figures/inputs.png: *kept, figures/inputs.pdf: *kept]
+
+  # ---- Further channels
+  mixture_nlpn_refined:
+    foreach: ${nlpn_refined.power_dbm}
+    do:
+      desc: Reads seed, seeds, device, nlpn.setup, mixture, nlpn.mixture, refine
+      cmd: python src/stage.py train mixture nlpn_refined ${item}
+      deps: [results/jobs/train.mixture.nlpn_refined.json]
+      metrics: ["results/runs/nlpn_refined/mixture/${item}/result.json": *git]
+  mixture_poisson:
+    foreach: ${poisson.snr_db}
+    do:
+      desc: Reads seed, seeds, device, poisson.setup, mixture, poisson.mixture, grid_check
+      cmd: python src/stage.py train mixture poisson ${item}
+      deps: [results/jobs/train.mixture.poisson.json]
+      metrics: ["results/runs/poisson/mixture/${item}/result.json": *git]
+  mixture_rayleigh:
+    foreach: ${rayleigh.snr_db}
+    do:
+      desc: Reads seed, seeds, device, rayleigh.setup, mixture, rayleigh.mixture, grid_check
+      cmd: python src/stage.py train mixture rayleigh ${item}
+      deps: [results/jobs/train.mixture.rayleigh.json]
+      metrics: ["results/runs/rayleigh/mixture/${item}/result.json": *git]
+  mixture_complex_peak:
+    foreach: ${complex_peak.snr_db}
+    do:
+      desc: Reads seed, seeds, device, complex_peak.setup, mixture, complex_peak.mixture, grid_check
+      cmd: python src/stage.py train mixture complex_peak ${item}
+      deps: [results/jobs/train.mixture.complex_peak.json]
+      metrics: ["results/runs/complex_peak/mixture/${item}/result.json": *git]
+
+  # ---- Channels with memory
+  memory_baselines:
+    desc: Reads memory_points, and the setup of each channel there
+    cmd: python src/stage.py memory_baselines
+    deps: [results/jobs/memory_baselines.json]
+    metrics: [results/memory_baselines.json: *git]
+  memory:
+    foreach: ${memory_points}
+    do:
+      desc: Reads seed, seeds, device, memory_points.${key}, ${item.channel}.setup, memory
+      cmd: python src/stage.py memory ${key}
+      deps: ["results/jobs/memory.${key}.json"]
+      metrics: ["results/memory/${key}/result.json": *git]
   memory_figure:
+    desc: Reads figures
     cmd: python src/stage.py memory_figure
-    deps:
-      - results/memory
-      - results/memory_baselines.json
-      - src/capbound/__init__.py
-      - src/capbound/core
-      - src/capbound/params/__init__.py
-      - src/capbound/params/reader.py
-      - src/capbound/pipeline/__init__.py
-      - src/capbound/pipeline/columns.py
-      - src/capbound/pipeline/stages/__init__.py
-      - src/capbound/pipeline/stages/memory_figure.py
-      - src/capbound/pipeline/store.py
-      - src/capbound/plots
-      - src/stage.py
-    params: [figures]
-    plots:
-      - results/memory.csv: {cache: false, x: point, y: upper, template: scatter}
-      - figures/memory.png: {cache: false}
-    outs:
-      - figures/memory.pdf: {cache: false}
+    deps: [results/jobs/memory_figure.json, results/memory, results/memory_baselines.json]
+    outs: [results/memory.csv: *git, figures/memory.png: *git, figures/memory.pdf: *git]
+
+  # ---- Your own entries. A simulator's points have their stages in results/simulators/dvc.yaml.
+  simulators:
+    desc: Reads simulators
+    cmd: python src/stage.py simulators
+    deps: [results/jobs/simulators.json]
+    outs: [results/simulators.json: *git]
+  simulator:
+    foreach: ${simulators}
+    do:
+      desc: Reads simulators.${key}
+      cmd: python src/stage.py simulator ${key}
+      deps: ["results/jobs/simulator.${key}.json", results/simulators.json, "results/simulators/${key}"]
+      outs: ["results/simulators/${key}.json": *git]
+      plots:
+        - results/simulators/${key}.csv: {<<: *git, x: value, y: upper, title: "${key}: upper estimate (nats)"}
+  table:
+    foreach: ${tables}
+    do:
+      desc: Reads seed, seeds, device, tables.${key}, table
+      cmd: python src/stage.py table ${key}
+      deps: ["results/jobs/table.${key}.json", "${item.file}"]
+      metrics: ["results/tables/${key}.json": *git]
+      plots:
+        - results/tables/${key}.csv:
+            {<<: *git, template: bar_horizontal, x: probability, y: input, title: "${key}: input distribution"}
+  example_recording:
+    cmd: python examples/make_short_link.py
+    deps: [examples/make_short_link.py]
+    outs: [data/short_link.csv: *git]
+  rate:
+    foreach: ${recordings}
+    do:
+      desc: Reads seed, recordings.${key}, receiver
+      cmd: python src/stage.py rate ${key}
+      deps: ["results/jobs/rate.${key}.json", "${item.file}"]
+      metrics: ["results/recordings/${key}/result.json": *git]
+  recording:
+    foreach: ${recordings}
+    do:
+      cmd: python src/stage.py recording ${key}
+      deps: [results/jobs/recording.json, "results/recordings/${key}/result.json"]
+      outs: ["results/recordings/${key}.json": *git]
+      plots:
+        - results/recordings/${key}.csv:
+            {<<: *git, template: bar_horizontal, x: rate, y: receiver, title: "${key}: achievable rates"}
   plot_simulator:
     foreach: ${simulators}
-    do: &plot
-      vars: [{group: simulators}]
-      cmd: python src/stage.py plot ${group} ${key}
-      deps:
-        - results/${group}/${key}.csv
-        - results/${group}/${key}.json
-        - src/capbound/__init__.py
-        - src/capbound/core
-        - src/capbound/files/__init__.py
-        - src/capbound/files/selection.py
-        - src/capbound/params/__init__.py
-        - src/capbound/params/entries.py
-        - src/capbound/params/reader.py
-        - src/capbound/pipeline/__init__.py
-        - src/capbound/pipeline/stages/__init__.py
-        - src/capbound/pipeline/stages/plot.py
-        - src/capbound/rates/__init__.py
-        - src/capbound/rates/result.py
-        - src/capbound/pipeline/store.py
-        - src/capbound/plots
-        - src/stage.py
-      params: [figures, "${group}.${key}"]
-      plots:
-        - figures/${group}/${key}.png: {cache: false}
-      outs:
-        - figures/${group}/${key}.pdf: {cache: false}
+    do:
+      desc: Reads figures, simulators.${key}
+      cmd: python src/stage.py plot simulators ${key}
+      deps: ["results/jobs/plot.simulators.${key}.json", "results/simulators/${key}.json",
+             "results/simulators/${key}.csv"]
+      outs: ["figures/simulators/${key}.png": *git, "figures/simulators/${key}.pdf": *git]
   plot_table:
     foreach: ${tables}
-    do: {<<: *plot, vars: [{group: tables}]}
+    do:
+      desc: Reads figures
+      cmd: python src/stage.py plot tables ${key}
+      deps: [results/jobs/plot.json, "results/tables/${key}.json"]
+      outs: ["figures/tables/${key}.png": *git, "figures/tables/${key}.pdf": *git]
   plot_recording:
     foreach: ${recordings}
-    do: {<<: *plot, vars: [{group: recordings}]}
+    do:
+      desc: Reads figures
+      cmd: python src/stage.py plot recordings ${key}
+      deps: [results/jobs/plot.json, "results/recordings/${key}.json"]
+      outs: ["figures/recordings/${key}.png": *git, "figures/recordings/${key}.pdf": *git]
+
+plots:
+  - awgn: &snr
+      {template: .dvc/plots/sweep.json, x: snr_db, x_label: SNR (dB), title: "awgn: AWGN, mean power",
+       y: {results/awgn.csv: &both [ndt_upper, mixture_upper, mixture_lower, ba_upper], data/awgn.csv: capacity}}
+  - awgn_peak:
+      {<<: *snr, title: "awgn_peak: AWGN, peak amplitude",
+       y: {results/awgn_peak.csv: *both, data/awgn_peak.csv: [rassouli_clerckx_upper, shannon_lower]}}
+  - optical:
+      {<<: *snr, title: "optical: optical intensity",
+       y: {results/optical.csv: *both, data/optical.csv: [lmw_gaussian_upper, lmw_dual_upper, lmw_lower]}}
+  - nlpn: &power
+      {<<: *snr, x: power_dbm, x_label: Power (dBm), title: "nlpn: nonlinear phase noise",
+       y: {results/nlpn.csv: *both, data/nlpn.csv: [linear_upper, gaussian_input_lower]}}
+  - nlpn_refined:
+      {<<: *power, title: "nlpn_refined: nonlinear phase noise, on a refined grid",
+       y: {results/nlpn_refined.csv: &one [mixture_upper, mixture_lower, ba_upper, capacity]}}
+  - poisson: {<<: *snr, title: "poisson: photon counting", y: {results/poisson.csv: *one}}
+  - rayleigh: {<<: *snr, title: "rayleigh: non-coherent fading", y: {results/rayleigh.csv: *one}}
+  - complex_peak: {<<: *snr, title: "complex_peak: complex AWGN, peak amplitude", y: {results/complex_peak.csv: *one}}
+  - memory:
+      {template: .dvc/plots/memory.json, x: point, title: "memory: channels with memory",
+       y: {results/memory.csv: [upper, lower, independent]}}

@@ -19,6 +19,7 @@ from capbound.core import process
 from capbound.params.links import LinkPoint
 from capbound.params.schema import check
 from capbound.runs.links import BuiltinLink
+from capbound.runs.memory import run_builtin_link
 
 SLOW = {"to_bad": 0.01, "to_good": 0.03, "good_flips": 0.01}
 POINTS = [
@@ -75,7 +76,7 @@ def row(
 
 def known(point: LinkPoint, seed: int) -> list[Any]:
     link = BuiltinLink(check({}), point)
-    result, _ = link.run(seed)
+    result, _ = run_builtin_link(link, "memory", seed)
     low, high, independent = known_values(link.module, link.setup, point.snr_db, point.feedback)
     bits = NARROWER.get((point.channel, point.snr_db), (low / log(2), high / log(2)))
     parts = [

@@ -4,6 +4,6 @@ Python puts this folder first on the path, so a stage runs the code beside it. T
 `dvc exp run --temp`, where the installed package is another checkout's.
 """
 
-from capbound.pipeline.stages import main
+from capbound.pipeline.launch import main
 
 main()

@@ -13,23 +13,25 @@ from capbound.core.arrays import as_numbers
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
 from capbound.core.link import ChannelWithMemory
+from capbound.core.method import DEFAULT
 from capbound.core.result import Result
+from capbound.core.section import check_level
 from capbound.exact.settings import Exact
+from capbound.methods import METHODS
 from capbound.params.links import LinkPoint
 from capbound.params.overrides import choose_params
 from capbound.params.reader import Params, validated
-from capbound.params.sweeps import check_level
 from capbound.rates.result import Rate
 from capbound.runs.builtin import Family
 from capbound.runs.links import BuiltinLink
-from capbound.runs.memory import run_link
-from capbound.runs.memoryless import run_channel
+from capbound.runs.memory import run_builtin_link, run_link
+from capbound.runs.memoryless import run_builtin, run_channel
 from capbound.runs.progress import progress_bar
 
 
 def estimate(
     channel: Channel | ChannelWithMemory | str,
-    method: str = "mixture",
+    method: str = DEFAULT,
     seed: int | None = None,
     *,
     snr_db: float | None = None,
@@ -56,22 +58,23 @@ def estimate(
         progress: Show a progress bar on stderr.
     """
     name, has_memory = _kind(channel, snr_db, power_dbm)
-    if has_memory and (method not in ("mixture", "memory") or refine):
-        raise ValueError("a channel with memory has one method, memory, and cannot be refined")
-    section = "memory" if has_memory else "ndt" if method == "ndt" else "mixture"
-    chosen = choose_params(params, settings, seed, section, name)
+    method = METHODS.choose(method, has_memory, refine).name
+    chosen = choose_params(params, settings, seed, method, name)
     seed = chosen.run.seed
     with progress_bar(progress) as report:
         if isinstance(channel, ChannelWithMemory):
-            return run_link(chosen, channel, feedback, seed, report)[0]
+            return run_link(chosen, channel, method, feedback, seed, report)[0]
         if isinstance(channel, Channel):
             result, _ = run_channel(chosen, channel, method, refine, seed, report)
         elif has_memory:
-            return _link(chosen, channel, snr_db, feedback).run(seed, report)[0]
+            return run_builtin_link(_link(chosen, channel, snr_db, feedback), method, seed, report)[
+                0
+            ]
         else:
             family = Family(chosen, channel)
             level = _level(family, snr_db, power_dbm)
-            result = _audited(family.run(level, method, refine, seed, report)[0], family, level)
+            result, _ = run_builtin(family, level, method, refine, seed, report)
+            result = _audited(result, family, level)
     note = "Feedback does not raise the capacity of a channel without memory."
     return replace(result, notes=[*result.notes, note]) if feedback else result
 

@@ -6,10 +6,10 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+from capbound.methods import METHODS
 from capbound.params.overrides import with_changes
 from capbound.params.schema import ENTRIES, check, read_checked
 from capbound.runs.builtin import Family
-from capbound.runs.memoryless import method_settings
 from tests.truth import DEFAULTS
 
 ROOT = Path(__file__).parents[2]
@@ -89,7 +89,7 @@ def test_a_repeated_key(tmp_path):
 @pytest.mark.parametrize("key", ["steps", "ndt.steps", "ndt.paper.steps", "nlpn.ndt.paper.steps"])
 def test_a_change_wins_over_the_channels_own_value(key):
     changed = with_changes(DEFAULTS, {key: 7, "profile": "paper", "inputs": 5}, "ndt", "nlpn")
-    settings = method_settings(changed, "ndt", changed.content["nlpn"])
+    settings = changed.of_method(METHODS["ndt"], "nlpn")
     assert (settings.steps, settings.width, len(Family(changed, "nlpn").channel(0).inputs)) == (
         7,
         150,

@@ -12,7 +12,6 @@ from pathlib import Path
 import yaml
 
 from capbound import channels
-from capbound.params.sweeps import SWEEPS, channel_name
 from tests.truth import SHORT
 
 ROOT = Path(__file__).parents[2]
@@ -57,7 +56,7 @@ class Project:
             )
         self.params = yaml.safe_load((ROOT / "params.yaml").read_bytes())
         self.change(
-            TINY | {sweep: {channels.family(channel_name(sweep)).AXIS: []} for sweep in SWEEPS}
+            TINY | {s: {channels.family(channels.of_sweep(s)).AXIS: []} for s in channels.SWEEPS}
         )
         self.run("git", "init", "--quiet")
 

@@ -50,3 +50,6 @@ def rassouli_clerckx_upper(a: float) -> float:
     u = 2 * a
     s = 1 + 2 * (u * u * Q(u) - u * phi(u)) / (1 + 2 * Q(u))
     return thangaraj_upper(a) + (0.5 + Q(u)) * log(s) / 2
+
+
+PEAK_BOUNDS = (shannon_lower, mckellips_upper, thangaraj_upper, rassouli_clerckx_upper)

@@ -19,11 +19,22 @@ def _modules(folder: Path) -> list[str]:
 PAPER = ("awgn", "awgn_peak", "optical", "nlpn")
 NAMES = (*PAPER, *(name for name in _modules(Path(__file__).parent) if name not in PAPER))
 WITH_MEMORY = tuple(_modules(Path(__file__).parent / "memory"))
+REFINED = "nlpn_refined"  # a sweep of `nlpn` with --refine
+SWEEPS = (*NAMES, REFINED)
 
 
-def family(name: str) -> ModuleType:
+def of_sweep(sweep: str) -> str:
+    return "nlpn" if sweep == REFINED else sweep
+
+
+def module_name(name: str) -> str:
     if name not in NAMES + WITH_MEMORY:
         raise ValueError(
             f"unknown channel {name!r}; the built-in ones are {', '.join(NAMES + WITH_MEMORY)}"
         )
-    return import_module(f"{__name__}.{'memory.' * (name in WITH_MEMORY)}{name}")
+    return f"{__name__}.memory.{name}" if name in WITH_MEMORY else f"{__name__}.{name}"
+
+
+def family(name: str) -> ModuleType:
+    """The module of a built-in channel."""
+    return import_module(module_name(name))

@@ -13,6 +13,7 @@ import capbound
 from capbound import channels
 from capbound.cli import options as o
 from capbound.core import process
+from capbound.core.method import DEFAULT
 
 if TYPE_CHECKING:
     from capbound.core.result import Result
@@ -43,7 +44,7 @@ def estimate(
     snr_db: o.SnrDb = None,
     power_dbm: o.PowerDbm = None,
     at: o.At = None,
-    method: o.Method = "mixture",
+    method: o.Method = DEFAULT,
     refine: o.Refine = False,
     feedback: o.Feedback = False,
     seed: o.Seed = None,
@@ -199,7 +200,7 @@ def sweep(
     out: Annotated[
         Path, Option(metavar="FOLDER", help="For the table, the figure and each point.")
     ],
-    method: o.Method = "mixture",
+    method: o.Method = DEFAULT,
     refine: o.Refine = False,
     feedback: o.Feedback = False,
     jobs: Annotated[int | None, Option(min=1, help="Points at once.  [default: all cores]")] = None,

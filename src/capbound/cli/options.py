@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from capbound.methods import METHODS
+
 if TYPE_CHECKING:
     from capbound.core.channel import Channel
     from capbound.core.link import ChannelWithMemory
@@ -31,7 +33,9 @@ Plot = Annotated[
 SnrDb = Annotated[float | None, Option(help="The SNR of a built-in channel.")]
 PowerDbm = Annotated[float | None, Option(help="For nlpn, the power instead.")]
 At = Annotated[float | None, Option(help="Call NAME with this value to get the channel.")]
-Method = Annotated[str, Option(help="mixture (both sides) or ndt (the paper's).")]
+Method = Annotated[
+    str, Option(help="; ".join(f"{name}: {method.about}" for name, method in METHODS.items()) + ".")
+]
 Refine = Annotated[bool, Option("--refine", help="Add inputs where the grid loses rate.")]
 Feedback = Annotated[bool, Option("--feedback", help="Let an input depend on earlier outputs.")]
 Inputs = Annotated[list[str] | None, Option("--input", metavar="COL...", help="Input columns.")]

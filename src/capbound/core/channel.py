@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,10 @@ class Channel:
         if self.cost is None or self.budget is None:
             return np.zeros(len(x))
         return excess_cost(self.cost(x), self.budget)
+
+    def called_through(self, call: Callable[..., Any]) -> "Channel":
+        """The same channel, with `call(sample, x, rng)` in place of each `sample(x, rng)`."""
+        return replace(self, sample=partial(call, self.sample))
 
     def with_inputs(self, inputs: Floats) -> "Channel":
         return replace(self, inputs=inputs)

@@ -24,6 +24,13 @@ def distinct_numbers(values: Any) -> Any:
     return values
 
 
+def check_level(level: float) -> float:
+    """An SNR or a power, in dB or dBm."""
+    if not -50 <= level <= 60:
+        raise ValueError("a level should lie between -50 and 60 dB")
+    return level
+
+
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Integer = Annotated[int, BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]

@@ -27,10 +27,10 @@ def audit(
 ) -> Audit | None:
     """Eq. (2) by quadrature for the q behind a result. A direct NDT's q has no density: None."""
     channel = channel.with_inputs(result.inputs.reshape(len(result.inputs), -1))
-    if result.method == "mixture" and result.probabilities is not None:
-        atoms, weights = channel.inputs, result.probabilities
-    elif result.atoms is not None and result.atom_weights is not None:
+    if result.atoms is not None and result.atom_weights is not None:
         atoms, weights = result.atoms, result.atom_weights / result.atom_weights.sum()
+    elif result.lower is not None and result.probabilities is not None:  # q is that input's output
+        atoms, weights = channel.inputs, result.probabilities
     else:
         return None
 

@@ -8,4 +8,6 @@ from capbound.exact.rings import RingQuadrature
 def quadrature(law: LineLaw | RingLaw, fineness: float = 1.0) -> LineQuadrature | RingQuadrature:
     if isinstance(law, LineLaw):
         return LineQuadrature(law, fineness)
-    return RingQuadrature(law, fineness)
+    if isinstance(law, RingLaw):
+        return RingQuadrature(law, fineness)
+    raise ValueError(f"there is no quadrature for a {type(law).__name__}")

@@ -1,4 +1,4 @@
-"""The modules beside a user's Python file that it imports, found without running it."""
+"""What a Python file imports, found without running it."""
 
 import ast
 from collections.abc import Iterator
@@ -6,10 +6,14 @@ from pathlib import Path
 
 
 def neighbours(file: Path) -> list[Path]:
-    """Directly or through each other. A package counts with all its modules."""
+    """The modules beside a user's file that it imports, directly or through each other.
+
+    A package counts with all its modules.
+    """
     found, waiting = {file}, [file]
     while waiting:
-        for name in _imported(waiting.pop()):
+        heads = (name.partition(".")[0] for name in imported_names(waiting.pop()))
+        for name in filter(str.isidentifier, heads):
             place = file.parent / name
             modules = [place.with_name(f"{name}.py"), *place.glob("**/[!.]*.py")]
             new = {module for module in modules if module.is_file()} - found
@@ -18,19 +22,28 @@ def neighbours(file: Path) -> list[Path]:
     return sorted(found - {file})
 
 
-def _imported(file: Path) -> Iterator[str]:
-    """The first part of each name that is imported, anywhere in the file."""
+def imported_names(file: Path, package: str = "") -> list[str]:
+    """Every dotted name that is imported anywhere in the file, unless only for type checkers.
+
+    `from a import b` gives "a.b", since b may be a module. `package` resolves relative imports.
+    """
     try:
-        tree = ast.parse(file.read_bytes())
+        return list(_imports(ast.parse(file.read_bytes()), package.split(".") if package else []))
     except (SyntaxError, ValueError):  # running it will say so, with the line
-        return
-    for node in ast.walk(tree):
-        names: list[object] = []
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            names.append(node.module)
-        elif isinstance(node, ast.Call) and "import" in ast.unparse(node.func):
-            names += [word.value for word in node.args[:1] if isinstance(word, ast.Constant)]
-        heads = (name.partition(".")[0] for name in names if isinstance(name, str))
-        yield from filter(str.isidentifier, heads)
+        return []
+
+
+def _imports(node: ast.AST, package: list[str]) -> Iterator[str]:
+    children = ast.iter_child_nodes(node)
+    match node:
+        case ast.Import(names):
+            yield from (alias.name for alias in names)
+        case ast.ImportFrom(module, names, level):
+            base = package[: len(package) + 1 - level] if level else []
+            yield from (".".join(filter(None, [*base, module, alias.name])) for alias in names)
+        case ast.Call(function, [ast.Constant(str(name)), *_]) if "import" in ast.unparse(function):
+            yield name
+        case ast.If(ast.Name("TYPE_CHECKING"), _, otherwise):
+            children = iter(otherwise)
+    for child in children:
+        yield from _imports(child, package)

@@ -7,6 +7,9 @@ import numpy as np
 from capbound.core.arrays import Floats
 from capbound.core.channel import MAX_INPUTS, Channel
 from capbound.core.dual import tilt
+from capbound.core.record import ResultWarning
+from capbound.core.result import Result
+from capbound.learning import checks
 from capbound.learning.evaluation import standard_error
 from capbound.learning.pool import Pool, blocks
 from capbound.learning.session import Session
@@ -93,3 +96,19 @@ def refine_grid(
         if len(channel.inputs) > 0.9 * settings.max_inputs:  # too little room for a telling round
             break
     return channel, checked
+
+
+def grid_warnings(
+    result: Result, channel: Channel, checked: GridCheckResult | None, refined: bool
+) -> list[ResultWarning]:
+    """The result's own warnings, and those that the grid check adds."""
+    warnings, p, rate = [*result.warnings], result.probabilities, result.lower
+    if checked is not None:
+        p, rate = checked.probabilities, checked.rate
+        warnings = warnings or checks.below_achievable(result, rate, checked.rate_se)
+        at_limit = "Refining stopped at its limit: raise refine.max_inputs or refine.max_rounds."
+        remedy = at_limit if refined else "Run again with --refine."
+        warnings += checks.grid_limited(checked.gain, remedy) if checked.gain else []
+    if channel.region is None and p is not None and rate is not None:
+        warnings += checks.saturation(p, rate, "give more, or an input_range and --refine.")
+    return warnings

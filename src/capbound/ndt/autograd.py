@@ -1,6 +1,7 @@
 """A user's simulator that is written in PyTorch, as a channel that gradients pass through."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,11 @@ class Seeded:
             )
 
 
-def through_autograd(session: Session, simulator: object, channel: Channel) -> Channel | None:
+def through_autograd(session: Session, channel: Channel) -> Channel | None:
     """None unless the simulator returns tensors whose gradient in the input is of use."""
+    simulator = channel.sample
+    if isinstance(simulator, partial) and simulator.func is session.outside:  # called_through
+        (simulator,) = simulator.args
     if not isinstance(simulator, Simulator) or not simulator.sample.returns_tensors:
         return None
     seeded, x = Seeded(simulator, session), tensor(channel.inputs).repeat(4, 1).requires_grad_()

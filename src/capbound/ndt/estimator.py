@@ -7,6 +7,7 @@ from capbound.core.result import Result
 from capbound.learning import checks
 from capbound.learning.evaluation import summarise
 from capbound.learning.session import Session
+from capbound.ndt.autograd import through_autograd
 from capbound.ndt.fast import FastGame
 from capbound.ndt.game import Game, is_through_channel
 from capbound.ndt.paper import play_paper
@@ -15,10 +16,17 @@ from capbound.ndt.vector import VectorGame
 
 
 def ndt(session: Session, channel: Channel, settings: Fast | Paper) -> Result:
-    """Play the game, then evaluate on fresh samples.
+    """Estimate min_γ max_x [D(f_x ‖ q) − γ (c(x) − P)], Eqs. (2) and (3), with a learned q.
 
-    The last training batch would do as an estimate, but its maximum over noisy values reads high.
+    Algorithm 1 of Häger and Agrell (2022) trains q. Each divergence is then estimated on fresh
+    samples: the last training batch would do, but its maximum over noisy values reads high.
+
+    Args:
+        channel: Only its samples are seen, and their gradients if it has any.
+        settings: `Paper` for the algorithm as printed, or `Fast` for its variant.
     """
+    if settings.transformer == "channel":
+        channel = through_autograd(session, channel) or channel
     game: Game
     if isinstance(settings, Paper):
         game, p, warnings = play_paper(session, channel, settings), None, []

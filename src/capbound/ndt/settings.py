@@ -56,6 +56,11 @@ class Paper(Algorithm1):
         return self
 
 
+class Profiles(Section):
+    fast: Fast = Fast()
+    paper: Paper = Paper()
+
+
 class Example(Section):
     """The divergence example: q = N(mean, deviation²), and `inputs` training points on [−1, 1]."""
 

@@ -2,11 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
 from pydantic_core import PydanticCustomError
 
+from capbound.core.method import DEFAULT
 from capbound.core.section import Count, Natural, Number, Section, distinct_numbers, listed
 from capbound.files.selection import Names, Selection
+from capbound.methods import METHODS
 
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")]
 
@@ -18,7 +20,7 @@ class SimulatorEntry(Section):
     function: str
     sweep: Annotated[list[int | float], BeforeValidator(distinct_numbers), Field(min_length=1)]
     label: str = "parameter"
-    method: Literal["mixture", "ndt", "memory"] = "mixture"
+    method: Annotated[str, AfterValidator(lambda name: METHODS[name].name)] = DEFAULT
     feedback: bool = False
     refine: bool = False
     depends: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)

@@ -1,14 +1,12 @@
-"""The built-in channels with memory: a section for each, and the points that the pipeline runs."""
+"""The points with memory that the pipeline runs."""
 
-from functools import cache
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, create_model, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from capbound import channels
-from capbound.core.section import Number, Section
+from capbound.core.section import Number, Section, check_level
 from capbound.params.reader import Params, validated
-from capbound.params.sweeps import check_level
 
 
 class LinkPoint(Section):
@@ -26,12 +24,6 @@ class LinkPoint(Section):
         if channels.family(self.channel).AXIS is not None and self.snr_db is None:
             raise ValueError(f"{self.channel} needs an SNR (snr_db, or --snr-db)")
         return self
-
-
-@cache
-def link_section(name: str) -> type[Section]:
-    setup = channels.family(name).Setup
-    return create_model(name, __base__=Section, setup=(setup, setup()))
 
 
 def link_setup(params: Params, point: LinkPoint, *place: str) -> Section:

@@ -6,7 +6,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from capbound.params.reader import Params
+from capbound.methods import METHODS
+from capbound.params.reader import PROFILES, Params
 from capbound.params.schema import check, read_checked
 
 
@@ -33,7 +34,7 @@ def with_changes(
     """
     content = deepcopy(params.content)
     profile = Params({"profile": changes.get("profile", params.run.profile)}).run.profile
-    homes = [f"ndt.{profile}" if section == "ndt" else section]
+    homes = [".".join(METHODS[section].section(profile)) if section in METHODS else section]
     homes += [f"{channel}.setup", channel] if channel else []
     for key, value in changes.items():
         *parents, last = _full_key(key, content, homes).split(".")
@@ -58,7 +59,7 @@ def _full_key(key: str, content: dict[str, Any], homes: list[str]) -> str:
             node = node[part]
         short = {name: f"{home}.{name}" for name in node} | short
     head, dot, rest = key.partition(".")
-    if head == "ndt" and homes[0].startswith("ndt.") and rest.split(".")[0] not in content["ndt"]:
+    if homes[0].startswith(f"{head}.") and rest.split(".")[0] not in PROFILES:  # the run's profile
         return f"{homes[0]}.{rest}"
     if head in content:
         return key

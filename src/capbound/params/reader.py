@@ -5,11 +5,13 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, ClassVar, Literal, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from capbound.core.method import Method
 from capbound.core.section import Count, Device, Natural, Section
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -25,10 +27,14 @@ _SCALARS = {  # YAML 1.2, which DVC reads. In PyYAML's 1.1, 1e-3 is text, 010 is
 }
 
 
+Profile = Literal["fast", "paper"]
+PROFILES = get_args(Profile)
+
+
 class Run(Section):
     """The keys at the top level."""
 
-    profile: Literal["fast", "paper"] = "fast"
+    profile: Profile = "fast"
     seed: Natural = 0
     seeds: Count = 1
     device: Device = "cpu"
@@ -39,11 +45,7 @@ class Run(Section):
 
 @dataclass(frozen=True)
 class Params:
-    """The content of a params.yaml. A key that is left out takes its default.
-
-    A section is checked when it is asked for. So a stage imports only the code that it runs, and
-    an edit to other code leaves it up to date. `schema.check` checks the whole.
-    """
+    """The content of a params.yaml. A key that is left out takes its default."""
 
     content: dict[str, Any]
 
@@ -51,13 +53,26 @@ class Params:
     def run(self) -> Run:
         return validated(Run, {k: v for k, v in self.content.items() if k in Run.model_fields})
 
-    def section(
-        self, model: type[Model], *path: str, changes: Mapping[str, Any] | None = None
-    ) -> Model:
+    def at(self, *path: str) -> Any:
+        """What stands at this path of keys, or else an empty section."""
         node: Any = self.content
         for key in path:
             node = node.get(key, {})
-        return validated(model, {**node, **changes} if changes else node, path)
+        return node
+
+    def section(
+        self, model: type[Model], *path: str, changes: Mapping[str, Any] | None = None
+    ) -> Model:
+        return validated(model, {**self.at(*path), **(changes or {})}, path)
+
+    def of_method(self, method: Method, channel: str | None = None, profile: str = "") -> Any:
+        """A method's settings, with a built-in channel's own changes. The profile is the run's."""
+        model, path = resolve_name(method.settings), method.section("")
+        if method.profiles:
+            path = method.section(profile or self.run.profile)
+            model = model.model_fields[path[1]].annotation
+        place = (channel, *path) if channel else path
+        return validated(model, self.at(*path) | self.at(*place), place)
 
 
 class Loader(yaml.SafeLoader):

@@ -1,21 +1,21 @@
-"""All that params.yaml may hold."""
+"""All that params.yaml may hold. Each method and each built-in channel adds a section."""
 
 from functools import cache
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
+from typing import Annotated, Any
 
-from pydantic import Field, create_model, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from capbound import channels
-from capbound.core.section import Section
+from capbound.core.section import Section, check_level, distinct_numbers
 from capbound.exact.settings import Exact
-from capbound.memory.settings import Memory
-from capbound.mixture.settings import GridCheck, Mixture, Refine
-from capbound.ndt.settings import Example, Fast, Paper
+from capbound.methods import METHODS
+from capbound.mixture.settings import GridCheck, Refine
+from capbound.ndt.settings import Example
 from capbound.params.entries import Name, RecordingEntry, SimulatorEntry, TableEntry
-from capbound.params.links import LinkPoint, link_section, link_setup
-from capbound.params.reader import Params, Run, read_params, validated
-from capbound.params.sweeps import SWEEPS, sweep_section
+from capbound.params.links import LinkPoint, link_setup
+from capbound.params.reader import PROFILES, Params, Run, read_params, validated
 from capbound.plots.settings import Figures
 from capbound.rates.settings import Receiver
 from capbound.tables.settings import Table
@@ -23,25 +23,18 @@ from capbound.tables.settings import Table
 FILE_ENTRIES = ("simulators", "tables", "recordings")
 ENTRIES = (*FILE_ENTRIES, "memory_points")
 
-
-class Profiles(Section):
-    fast: Fast = Fast()
-    paper: Paper = Paper()
+Level = Annotated[int | float, AfterValidator(check_level)]
+Levels = Annotated[list[Level], BeforeValidator(distinct_numbers)]
 
 
 class Shared(Run):
-    """`schema()` adds a section for each sweep."""
-
     simulators: dict[Name, SimulatorEntry] = Field(default_factory=dict)
     tables: dict[Name, TableEntry] = Field(default_factory=dict)
     recordings: dict[Name, RecordingEntry] = Field(default_factory=dict)
     memory_points: dict[Name, LinkPoint] = Field(default_factory=dict)
-    ndt: Profiles = Profiles()
-    mixture: Mixture = Mixture()
     grid_check: GridCheck = GridCheck()
     refine: Refine = Refine()
     table: Table = Table()
-    memory: Memory = Memory()
     receiver: Receiver = Receiver()
     exact: Exact = Exact()
     divergence: Example = Example()
@@ -58,32 +51,47 @@ class Shared(Run):
 
 @cache
 def schema() -> type[Shared]:
-    models = {name: sweep_section(name) for name in SWEEPS}
-    models |= {name: link_section(name) for name in channels.WITH_MEMORY}
+    models = {name: resolve_name(method.settings) for name, method in METHODS.items()}
+    models |= {name: _channel_section(name) for name in channels.SWEEPS + channels.WITH_MEMORY}
     fields: dict[str, Any] = {name: (model, model()) for name, model in models.items()}
     return create_model("Params", __base__=Shared, **fields)
 
 
 def check(content: Any) -> Params:
     """The content with every key checked, and every default filled in."""
-    whole = validated(schema(), content).model_dump()
+    params = Params(validated(schema(), content).model_dump())
     for name in channels.NAMES:  # a channel's own keys must be valid on top of the shared ones
-        own = whole[name]
-        validated(Mixture, whole["mixture"] | own.get("mixture", {}), (name, "mixture"))
-        for profile, changes in own.get("ndt", {}).items():
-            model = type(getattr(Profiles(), profile))
-            validated(model, whole["ndt"][profile] | changes, (name, "ndt", profile))
-    for name, entry in whole["tables"].items():
+        for method in METHODS.of_sweep(name):
+            for profile in PROFILES:
+                params.of_method(method, name, profile)
+    for name, entry in params.content["tables"].items():
         own = {key.removeprefix("table."): value for key, value in entry["set"].items()}
-        validated(Table, whole["table"] | own, ("tables", name, "set"))
-    for name, point in whole["memory_points"].items():
-        link_setup(Params(whole), LinkPoint(**point), "memory_points", name)
-    return Params(whole)
+        validated(Table, params.content["table"] | own, ("tables", name, "set"))
+    for name, point in params.content["memory_points"].items():
+        link_setup(params, LinkPoint(**point), "memory_points", name)
+    return params
 
 
 def read_checked(path: str | Path = "params.yaml") -> Params:
+    """The checked content of a file. A mistake is a `ValueError` that names the file and key."""
     content = read_params(path).content
     try:
         return check(content)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _channel_section(name: str) -> type[Section]:
+    """Its sweep, its setup, and its own changes to the methods' settings."""
+    family = channels.family(channels.of_sweep(name))
+    keys: dict[str, Any] = {"setup": (family.Setup, family.Setup())}
+    if name == channels.REFINED:  # which takes all else from its channel's section
+        keys = {family.AXIS: (Levels, [-5, -2.5, 0])}
+    elif name in channels.NAMES:
+        keys = {family.AXIS: (Levels, family.SWEEP), **keys}
+        parts: dict[str, Any] = dict.fromkeys(PROFILES, (dict[str, Any], {}))
+        by_profile = create_model("Changes", __base__=Section, **parts)
+        for method in METHODS.of_sweep(name):
+            kind = by_profile if method.profiles else dict[str, Any]
+            keys[method.name] = (kind, kind(**getattr(family, "CHANGES", {}).get(method.name, {})))
+    return create_model(name, __base__=Section, **keys)

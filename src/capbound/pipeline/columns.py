@@ -6,7 +6,6 @@ from typing import Any
 
 from capbound.core.result import Result
 
-ESTIMATES = ("ndt_upper", "mixture_upper", "mixture_lower")
 SIDES = ("lower", "lower_se", "lower_std", "upper", "upper_se", "upper_std")
 MEMORY_COLUMNS = ("independent", "independent_se")
 RUN_COLUMNS = (*SIDES, "interval_low", "interval_high", "gamma", "inputs", "warnings")

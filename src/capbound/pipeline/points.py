@@ -5,86 +5,86 @@ files. Each stage here states all that it needs of its entry, so that it stays r
 load it, whatever has happened to params.yaml since.
 """
 
-import os
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from capbound.core.files import write_text
-from capbound.files.imports import neighbours
+from capbound.core.method import DEFAULT
+from capbound.methods import METHODS
 from capbound.params.entries import SimulatorEntry
 from capbound.params.reader import Params, parse_yaml
-from capbound.pipeline import store
+from capbound.pipeline import user_code
+from capbound.pipeline.jobs import job_file
 
-FILE = store.RESULTS / "simulators" / "dvc.yaml"
+FILE = user_code.FOLDER / "dvc.yaml"
 HEADING = "# Written from `simulators` in params.yaml, by `make` or `dvc repro`. Do not edit.\n"
-CODE = (
-    "__init__.py", "core", "files/__init__.py", "files/imports.py", "files/simulator.py",
-    "learning", "mixture", "params/__init__.py", "params/reader.py", "pipeline/__init__.py",
-    "pipeline/stages/__init__.py", "pipeline/stages/point.py", "pipeline/store.py",
-    "runs/__init__.py", "runs/memoryless.py",
-)  # fmt: skip
-
-
-def entries(params: Params) -> dict[str, SimulatorEntry]:
-    names = params.content.get("simulators") or {}
-    return {name: params.section(SimulatorEntry, "simulators", name) for name in names}
+KINDS = Path(".dvc/tmp/simulators")  # which simulators have memory, by their digest
 
 
 def written_stages() -> dict[str, Any]:
     return parse_yaml(FILE.read_bytes())["stages"] if FILE.exists() else {}
 
 
-def write_stages(params: Params) -> dict[str, Any]:
-    """Bring the file up to date, and return its stages."""
-    stages = dict(_stage(name, entry) for name, entry in entries(params).items())
+def write_stages(params: Params) -> dict[str, str]:
+    """Bring the file up to date. Returns each entry's folder, which has a folder for each value."""
+    stages, folders = dict[str, Any](), {}
+    for name in params.at("simulators") or {}:
+        folders[name], own = _stages(name, params.section(SimulatorEntry, "simulators", name))
+        stages |= own
     if not stages:
         FILE.unlink(missing_ok=True)
         FILE.with_suffix(".lock").unlink(missing_ok=True)
     elif stages != written_stages():
         write_text(FILE, HEADING + yaml.safe_dump({"stages": stages}, sort_keys=False, width=1000))
-    return stages
+    return folders
 
 
-def folder_of(stage: str) -> Path:
-    """It holds a folder for each value."""
-    kind, _, name = stage.partition("-")
-    return FILE.parent / name / kind
-
-
-def _stage(name: str, entry: SimulatorEntry) -> tuple[str, dict[str, Any]]:
-    scripts = [Path(path) for path in (entry.file, *entry.depends) if path.endswith(".py")]
-    imported = [module for script in scripts for module in neighbours(script)]
-    files = list(
-        dict.fromkeys(os.path.normpath(str(p)) for p in (entry.file, *imported, *entry.depends))
+def _stages(name: str, entry: SimulatorEntry) -> tuple[str, dict[str, Any]]:
+    files = user_code.needed_files(entry.file, entry.depends)
+    memory = METHODS[entry.method].memory or entry.feedback
+    if entry.method == DEFAULT and not (memory or entry.refine):
+        memory = _has_memory(entry, files)
+    try:
+        method = METHODS.choose(entry.method, memory, entry.refine).name
+    except ValueError as error:
+        raise ValueError(f"params.yaml: simulators.{name}: {error}") from None
+    option = "refine" if entry.refine else "feedback" if entry.feedback else "plain"
+    kind = method if option == "plain" else f"{method}_{option}".removeprefix(f"{DEFAULT}_")
+    folder, digest = (
+        (user_code.FOLDER / name / kind).as_posix(),
+        user_code.digest_file(name).as_posix(),
     )
-    # Only running the file would tell its kind of channel, but it has to name the class.
-    named = any(b"ChannelWithMemory" in path.read_bytes() for path in (*scripts, *imported))
-    memory = named or entry.feedback or entry.method == "memory"
-    method = "mixture" if entry.method == "memory" else entry.method
-    options = (
-        ["ndt"] * (method == "ndt")
-        + ["refine"] * entry.refine
-        + ["memory"] * memory
-        + ["feedback"] * entry.feedback
-    )
-    kind = "_".join(options) or "mixture"
-    folder = folder_of(f"{kind}-{name}").as_posix()
-    code = [*CODE, *["ndt"] * (method == "ndt"), *["memory", "runs/memory.py"] * memory]
-    keys = [method, *["profile"] * (method == "ndt"), *["memory"] * memory]
-    arguments = _literal(shlex.join([entry.function, *files]))
-    stage = {
-        "wdir": "../..",
-        "cmd": f"python src/stage.py point {folder} ${{item}} {arguments}",
-        "deps": [*map(_literal, files), "src/stage.py", *(f"src/capbound/{part}" for part in code)],
-        "params": ["seed", "seeds", "device", "refine" if entry.refine else "grid_check", *keys],
+    # DVC would fill in a "${" of the user's.
+    function, *files = (text.replace("${", r"\${") for text in (entry.function, *files))
+    scripts, arguments = user_code.scripts(files), shlex.join([function, *files])
+    data = [file for file in files if file not in scripts]
+    source = {
+        "cmd": f"python src/stage.py source {name} {shlex.join(scripts)}",
+        "deps": scripts,
+        "outs": [{digest: {"cache": False}}],
+    }
+    point = {
+        "cmd": f"python src/stage.py point {method} {option} {folder} ${{item}} {arguments}",
+        "deps": [job_file(["point", method, option]).as_posix(), digest, *data],
         "metrics": [{folder + "/${item}/result.json": {"cache": False}}],
     }
-    return f"{kind}-{name}", {"foreach": entry.sweep, "do": stage}
+    root = {"wdir": "../.."}
+    points = {"foreach": entry.sweep, "do": root | point}
+    return folder, {f"source-{name}": root | source, f"{kind}-{name}": points}
 
 
-def _literal(text: str) -> str:
-    """Or DVC would fill it in."""
-    return text.replace("${", r"\${")
+def _has_memory(entry: SimulatorEntry, files: list[str]) -> bool:
+    """Only running the user's function tells. That is done apart, once for each version of it."""
+    known = KINDS / f"{user_code.digest(files)}.{entry.function.encode().hex()}"
+    if not known.exists():
+        probe = [sys.executable, "src/stage.py", "kind", entry.file, entry.function]
+        done = subprocess.run([*probe, str(entry.sweep[0])], capture_output=True, check=False)
+        if done.returncode:  # its points will say why
+            return False
+        write_text(known, str(b"capbound: with memory" in done.stdout))
+    return known.read_text() == "True"

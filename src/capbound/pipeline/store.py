@@ -56,15 +56,28 @@ def write_point(
     folder: Path, runs: Sequence[tuple[Result, list[float]]], steps_per_row: int
 ) -> None:
     """Each seed's result, and its training history as means over a few steps."""
-    rows = []
+    histories = []
     for result, history in runs:
-        for start in range(0, len(history), steps_per_row):
-            window = history[start : start + steps_per_row]
-            rows.append(
-                {"seed": result.seed, "step": start + len(window), "estimate": fmean(window)}
-            )
+        starts = range(0, len(history), steps_per_row)
+        means = [_cell(fmean(history[start : start + steps_per_row])) for start in starts]
+        steps = [min(start + steps_per_row, len(history)) for start in starts]
+        histories.append({"seed": result.seed, "step": steps, "estimate": means})
+    write_json(folder / "result.json", runs_record([r for r, _ in runs]) | {"histories": histories})
+    write_history(folder)
+
+
+def write_history(folder: Path) -> None:
+    """history.csv, from the result beside it, which may have come from DVC's run cache.
+
+    It is no output of DVC's: as a plot it would fill the default view, and as a plain file it would
+    keep its stage out of that cache.
+    """
+    rows = [
+        {"seed": history["seed"], "step": step, "estimate": estimate}
+        for history in read_json(folder / "result.json")["histories"]
+        for step, estimate in zip(history["step"], history["estimate"], strict=True)
+    ]
     write_csv(folder / "history.csv", rows, ["seed", "step", "estimate"])
-    write_runs(folder / "result.json", [result for result, _ in runs])
 
 
 def read_runs(path: Path) -> list[Result]:

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from capbound import channels
-from capbound.params.sweeps import methods
+from capbound.methods import METHODS
 from capbound.pipeline import store
 from capbound.pipeline.columns import RUN_COLUMNS, over_seeds
 
@@ -22,11 +22,10 @@ def every_sweep() -> list[str]:
 def columns(sweep: str) -> list[str]:
     axis = store.read_json(store.baselines_file(sweep))["axis"]
     names = [*dict.fromkeys([axis, "snr_db"]), *BASELINES]
-    for method in methods(sweep):
-        own = [
-            c for c in RUN_COLUMNS if method == "mixture" or not c.startswith(("lower", "interval"))
-        ]
-        names += [f"{method}_{c}" for c in own] + [f"{method}_exact_{c}" for c in AUDITS]
+    for method in METHODS.of_sweep(sweep):
+        lacks = () if "lower" in method.estimates else ("lower", "interval")
+        own = [c for c in RUN_COLUMNS if not c.startswith(lacks)] + [f"exact_{c}" for c in AUDITS]
+        names += [f"{method.name}_{c}" for c in own]
     return names
 
 
@@ -36,7 +35,7 @@ def sweep_rows(sweep: str) -> list[dict[str, Any]]:
     for point in sorted(baselines["points"], key=lambda point: point["level"]):
         level = point["level"]
         row = {**point, baselines["axis"]: level}
-        for method in methods(sweep):
+        for method in (m.name for m in METHODS.of_sweep(sweep)):
             runs = store.read_runs(store.run_folder(sweep, method, level) / "result.json")
             row |= {f"{method}_{name}": value for name, value in over_seeds(runs).items()}
             exact = audits[((audits["level"] - level).abs() < 1e-6) & (audits["method"] == method)]

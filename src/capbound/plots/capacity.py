@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from capbound.methods import METHODS
 from capbound.plots.style import EXACT, LITERATURE, LOWER, MIXTURE, NDT, WARNING, styled
 
 CURVES = {
@@ -24,22 +26,31 @@ CURVES = {
     "linear_upper": (r"$\ln(1 + \mathrm{SNR})$, upper", "--"),
     "gaussian_input_lower": ("Gaussian input, lower", ":"),
 }
-HOLLOW: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.7, "markersize": 5.5}
-SERIES: dict[str, dict[str, Any]] = {
-    "ndt_upper": {"label": "ndt, upper estimate", "color": NDT, "marker": "s"},
-    "mixture_upper": {"label": "mixture, upper estimate", "color": MIXTURE, "marker": "v"},
-    "mixture_lower": {"label": "mixture, achievable rate", "color": LOWER, "marker": "^"},
-    "memory_upper": {"label": "Upper estimate", "color": MIXTURE, "marker": "v"},
-    "memory_lower": {"label": "Achievable rate", "color": LOWER, "marker": "^"},
-    "memory_independent": {"label": "Independent inputs", "color": LITERATURE, "marker": "_"},
-    "ndt_exact_upper": {"label": "ndt, exact bound", "color": NDT, "marker": "D", **HOLLOW},
-    "mixture_exact_upper": {
-        "label": "mixture, exact bound",
-        "color": MIXTURE,
-        "marker": "o",
-        **HOLLOW,
-    },
+ROLES = {
+    "upper": "upper estimate",
+    "lower": "achievable rate",
+    "independent": "independent inputs",
+    "exact_upper": "exact bound",
 }
+STYLES = {  # a colour and a marker. A method that is not here takes the next of Matplotlib's.
+    "ndt_upper": (NDT, "s"),
+    "ndt_exact_upper": (NDT, "D"),
+    **{f"{name}_upper": (MIXTURE, "v") for name in ("mixture", "memory")},
+    **{f"{name}_lower": (LOWER, "^") for name in ("mixture", "memory")},
+    "mixture_exact_upper": (MIXTURE, "o"),
+    "memory_independent": (LITERATURE, "_"),
+}
+
+
+def series(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """How to draw each column of the table that holds a method's estimate or exact bound."""
+    found = {}
+    for (role, label), (index, name) in product(ROLES.items(), enumerate(METHODS)):
+        if (column := f"{name}_{role}") in table and table[column].notna().any():
+            colour, marker = STYLES.get(column, (f"C{index + 1}", "P" if role == "upper" else "X"))
+            hollow = {"mfc": "none", "mew": 0.7, "ms": 5.5} if role == "exact_upper" else {}
+            found[column] = {"label": f"{name}, {label}", "c": colour, "marker": marker, **hollow}
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +102,7 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
         axes.plot(x, on_grid, c=EXACT, ls=(0, (5, 2)), lw=0.8, label=f"Capacity of {grid}")
         _draw_estimates(axes, x, table, origin, band)
     _zoom(bottom, x, table)
-    highest = table.filter(regex="^(capacity|ndt_upper|mixture_upper)$").max().max()
+    highest = table.filter(["capacity", *METHODS.columns()]).max().max()
     if table.filter(like="exact_upper").max().max() > 1.35 * highest:
         top.set_ylim(0.9 * table["ba_lower"].min(), 1.35 * highest)
     if own:
@@ -105,17 +116,15 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
 
 
 def _draw_estimates(axes: Axes, x: Any, table: pd.DataFrame, origin: Any, band: int) -> None:
-    for column, style in SERIES.items():
-        if column not in table or table[column].isna().all():
-            continue
+    for column, style in series(table).items():
         y = table[column] - origin
         errors = 2 * table[f"{column}_se"] if f"{column}_se" in table else None
         axes.errorbar(x, y, errors, linestyle="none", elinewidth=0.6, **style)
         if f"{column}_std" in table and table[f"{column}_std"].notna().all():
             half = band * table[f"{column}_std"]
-            axes.fill_between(x, y - half, y + half, color=style["color"], alpha=0.2, linewidth=0)
+            axes.fill_between(x, y - half, y + half, color=style["c"], alpha=0.2, linewidth=0)
     codes = set()
-    for method in ("ndt", "mixture", "memory"):
+    for method in METHODS:
         if f"{method}_warnings" in table:
             warned = table[f"{method}_warnings"].notna()
             codes |= {code for cell in table[f"{method}_warnings"][warned] for code in cell.split()}
@@ -129,7 +138,7 @@ def _zoom(axes: Axes, x: Any, table: pd.DataFrame) -> None:
     """Keep the estimates readable: an exact bound far above them is written at the panel's top."""
     errors = table.filter(regex="_(upper|lower)$").sub(table["capacity"], axis=0)
     exact = errors.filter(like="exact_upper")
-    near = errors.filter(regex="^(ba|ndt|mixture)_(upper|lower)$")
+    near = errors.filter(["ba_lower", "ba_upper", *METHODS.columns()])
     low, high = near.min().min(), near.max().max()
     ceiling = high + (high - low) + 0.05
     if not (exact > ceiling).any().any():
@@ -146,7 +155,7 @@ def _zoom(axes: Axes, x: Any, table: pd.DataFrame) -> None:
                     textcoords="offset points",
                     ha="center",
                     size=7.5,
-                    color=SERIES[str(column)]["color"],
+                    color=series(table)[str(column)]["c"],
                 )
 
 

@@ -65,6 +65,7 @@ def save(figure: Figure, paths: Iterable[Path], dpi: int = 160) -> None:
         kind = path.suffix[1:].lower()
         with replacing(path) as partial:
             figure.savefig(partial, format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
+        figure.set_layout_engine("none")  # the layout is a third of the work, and now stands
 
 
 def save_both(figure: Figure, stem: str, dpi: int) -> None:

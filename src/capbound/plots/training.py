@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from capbound.plots.capacity import SERIES, Sweep
+from capbound.methods import METHODS
+from capbound.plots.capacity import Sweep, series
 from capbound.plots.style import EXACT, MIXTURE, NDT, styled
 
 
@@ -33,16 +34,16 @@ def convergence_figure(points: Sequence[tuple[Sweep, pd.DataFrame]]) -> Figure:
     figure = Figure(figsize=(2.9 * max(len(points), 2), 5.2))
     grid = figure.subplots(2, max(len(points), 1), sharex=True, squeeze=False)
     for (sweep, shorter), (top, bottom) in zip(points, grid.T, strict=False):
-        last = sweep.table.iloc[-1]
+        last, styles = sweep.table.iloc[-1], series(sweep.table)
         for axes, origin in ((top, 0.0), (bottom, last["ba_upper"])):
             axes.axhline(last["ba_upper"] - origin, c=EXACT, lw=0.8, label="Capacity of the grid")
-            for column in ("ndt_upper", "mixture_upper", "mixture_lower"):
-                method, side = column.split("_")
+            for column in filter(styles.__contains__, METHODS.columns()):
+                method, side = column.rsplit("_", 1)
                 runs = shorter[shorter["method"] == method]
                 values = np.append(runs[side], last[column]) - origin
                 errors = 2 * np.append(runs[f"{side}_se"], last[f"{column}_se"])
                 shares = np.append(runs["share"], 1)
-                axes.errorbar(shares, values, errors, elinewidth=0.6, **SERIES[column])
+                axes.errorbar(shares, values, errors, elinewidth=0.6, **styles[column])
         top.set(title=sweep.title_at(last[sweep.axis]), xscale="log")
         bottom.set_xticks([1 / 32, 1 / 8, 1 / 2, 1], ["1/32", "1/8", "1/2", "1"])
         bottom.set_yscale("symlog", linthresh=0.01)

@@ -1,26 +1,43 @@
 """One run on a channel with memory."""
 
 from dataclasses import replace
+from pkgutil import resolve_name
 
 from capbound.core.link import ChannelWithMemory
 from capbound.core.result import Report, Result
-from capbound.memory.settings import Memory
+from capbound.methods import METHODS
 from capbound.params.reader import Params
+from capbound.runs.links import BuiltinLink
 
 
 def run_link(
-    params: Params, link: ChannelWithMemory, feedback: bool, seed: int, report: Report | None = None
+    params: Params,
+    link: ChannelWithMemory,
+    name: str,
+    feedback: bool,
+    seed: int,
+    report: Report | None = None,
 ) -> tuple[Result, list[float]]:
-    """The result and the training history."""
+    """The result of the method `name`, and its training history."""
+    method = METHODS.choose(name, has_memory=True)
+    settings = params.of_method(method)
     if feedback:
         link.require_steps()
-    settings = params.section(Memory, "memory")
 
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
     from capbound.learning.session import open_session
-    from capbound.memory.estimator import memory
 
+    estimate = resolve_name(method.run)
     with open_session(seed, params.run.device, report) as session:
-        result = memory(session, link.called_through(session.outside), feedback, settings)
-    record = {"feedback": feedback, "memory": settings.model_dump()}
+        result = estimate(session, link.called_through(session.outside), feedback, settings)
+    record = {"feedback": feedback, method.name: settings.model_dump()}
     return replace(result, seed=seed, parameters=record), session.history
+
+
+def run_builtin_link(
+    link: BuiltinLink, name: str, seed: int, report: Report | None = None
+) -> tuple[Result, list[float]]:
+    """As `run_link`, with the point and its setup recorded in the result."""
+    result, history = run_link(link.params, link.channel, name, link.point.feedback, seed, report)
+    record = link.point.model_dump() | {"setup": link.setup.model_dump()}
+    return replace(result, parameters=record | result.parameters), history

@@ -1,7 +1,6 @@
 """One rate: of a recording, of a file that holds one, or of a simulator."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,11 +80,9 @@ def rate_of_channel(
     p, warnings = distribution(probabilities, excess), list[ResultWarning]()
     bits = input_bits(channel.inputs, labels)
     with open_session(seed, "cpu") as session:
+        channel = channel.called_through(session.outside)
         if isinstance(channel, Channel):
-            channel = replace(channel, sample=partial(session.outside, channel.sample))
             warnings, span = coupled_rows(channel, settings.symbols, session.rng), 0
-        else:
-            channel = channel.called_through(session.outside)
         sent, y, counted = simulate(channel, p, settings.symbols, session.rng)
     ahead = settings.max_memory if span is None else span
     data = aligned_simulation(channel.inputs, p, bits, sent, y, counted, ahead)

@@ -1,17 +1,16 @@
 """Send training stages to the workers of a Dask scheduler, and bring their files back."""
 
-import shlex
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from capbound.core.files import replacing
 from capbound.pipeline.runner.errors import StageError
-from capbound.pipeline.runner.job import Job
-from capbound.pipeline.runner.worker import differences, identity, run_apart
+from capbound.pipeline.runner.task import Task
+from capbound.pipeline.runner.worker import POLL_SECONDS, differences, identity, run_apart
 
 CONNECT_SECONDS = 5
-POLL_SECONDS = 0.5
 
 
 class Cluster:
@@ -36,10 +35,10 @@ class Cluster:
             self.close()
             raise
 
-    def takes(self, job: Job) -> bool:
+    def takes(self, task: Task) -> bool:
         """Training, unless it reads a file outside the project."""
-        paths = (*job.inputs, *shlex.split(job.command))
-        return job.trains and not any(path.startswith(("..", "/")) for path in paths)
+        paths = (*task.inputs, *(task.words or ()))
+        return task.trains and not any(path.startswith(("..", "/")) for path in paths)
 
     def slots(self) -> int:
         """No task waits on the scheduler, where it would start even after a failure."""
@@ -48,18 +47,19 @@ class Cluster:
         except Exception as error:  # any of Dask's
             raise StageError(f"the Dask scheduler does not answer: {error}") from None
 
-    def run(self, job: Job) -> str:
-        """Block until the stage's files are in the project. Dask reruns a dead worker's task."""
+    def run(self, task: Task) -> str:
+        """Block until the stage's files are in the project. Dask reruns what a dead worker had."""
         try:
-            files = {name: Path(job.folder, name).read_bytes() for name in job.inputs}
-            task = self.client.submit(run_apart, job, files, self.expected, pure=False)
-            printed, contents = self._result(task)
+            files = {name: Path(task.folder, name).read_bytes() for name in task.inputs}
+            bare = replace(task, environment={})  # this machine's variables stay on it
+            future = self.client.submit(run_apart, bare, files, self.expected, pure=False)
+            printed, contents = self._result(future)
         except StageError:
             raise
         except Exception as error:  # any of Dask's
             raise StageError(str(error) or type(error).__name__) from None
-        for output, content in zip(job.outputs, contents, strict=True):
-            with replacing(Path(job.folder, output)) as partial:
+        for output, content in zip(task.outputs, contents, strict=True):
+            with replacing(Path(task.folder, output)) as partial:
                 partial.write_bytes(content)
         return printed
 
@@ -69,11 +69,11 @@ class Cluster:
     def close(self) -> None:
         self.client.close()
 
-    def _result(self, task: Any) -> tuple[str, list[bytes]]:
+    def _result(self, future: Any) -> tuple[str, list[bytes]]:
         last_seen = time.monotonic()
         while not self.stopped:
             try:
-                return task.result(timeout=POLL_SECONDS)
+                return future.result(timeout=POLL_SECONDS)
             except TimeoutError:
                 if self.client.nthreads():
                     last_seen = time.monotonic()
@@ -81,6 +81,7 @@ class Cluster:
                     raise StageError(
                         f"the scheduler had no worker for {self.patience:g} s"
                     ) from None
+        future.cancel()  # the worker then ends its process
         raise StageError("stopped")
 
     def _check_workers(self) -> None:

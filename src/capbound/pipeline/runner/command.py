@@ -3,7 +3,6 @@
 import signal
 import sys
 from contextlib import ExitStack, closing
-from fnmatch import fnmatchcase
 from pathlib import Path
 from threading import Event
 from typing import Annotated
@@ -16,7 +15,7 @@ from capbound.pipeline import points
 from capbound.pipeline.preflight import preflight
 from capbound.pipeline.runner.cluster import Cluster
 from capbound.pipeline.runner.errors import StageError
-from capbound.pipeline.runner.ledger import Ledger, open_ledger
+from capbound.pipeline.runner.ledger import Ledger, matches, open_ledger
 from capbound.pipeline.runner.local import Cores
 from capbound.pipeline.runner.schedule import Place, Schedule
 
@@ -36,6 +35,9 @@ def main(
     targets: Annotated[
         list[str] | None, typer.Argument(help="These stages and what they need; default: all.")
     ] = None,
+    only: Annotated[
+        list[str] | None, typer.Option(help="Recompute the stages that match, and run no others.")
+    ] = None,
 ) -> None:
     """Run the stale stages side by side, and record them as `dvc repro` would."""
     stop = Event()  # a flag, since an exception could land in the middle of writing dvc.lock
@@ -47,7 +49,7 @@ def main(
         if scheduler:
             places.insert(0, stack.enter_context(closing(Cluster(scheduler, Path.cwd(), patience))))
         try:
-            _settle(places, targets or [], ["*"] if force else redo or [], stop)
+            _settle(places, targets or [], only or [], ["*"] if force or only else redo or [], stop)
         except StageError as error:
             sys.exit(f"error: {error}")
     if stop.is_set():
@@ -55,13 +57,14 @@ def main(
         sys.exit(130)
 
 
-def _settle(places: list[Place], targets: list[str], redo: list[str], stop: Event) -> None:
+def _settle(
+    places: list[Place], targets: list[str], only: list[str], redo: list[str], stop: Event
+) -> None:
     """Go through the stages, and again if one of their inputs was edited meanwhile."""
     fresh: set[str] = set()
     for _ in range(MAX_PASSES):
-        with open_ledger(lambda: points.write_stages(preflight()), targets) as ledger:
-            names = {stage.addressing for stage in ledger.stages} - fresh
-            ledger.forced = {name for name in names if any(fnmatchcase(name, p) for p in redo)}
+        with open_ledger(lambda: points.write_stages(preflight()), targets, only) as ledger:
+            ledger.forced = {s.addressing for s in ledger.stages if matches(s, redo)} - fresh
             edited = _one_pass(ledger, places, stop, fresh)
         if not edited or stop.is_set():
             return

@@ -3,20 +3,23 @@
 import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from dvc.exceptions import DvcException
+from dvc.exceptions import DvcException as DvcException
+from dvc.lock import LockError
 from dvc.repo import Repo, lock_repo
 from dvc.repo.reproduce import get_active_graph, plan_repro
+from dvc.stage import run as shell_commands
 from dvc.stage.cache import RunCacheNotFoundError
 
-from capbound.core.watch import Stamp, stamp
-from capbound.pipeline.runner.job import Job
+from capbound.core.watch import stamp
+from capbound.pipeline.runner.task import Task, own_words
 
 Stage = Any
-Stamps = dict[str, Stamp]
+Stamps = dict[str, object]
 
 DEFINITIONS = ("params.yaml", "dvc.yaml")
 
@@ -24,41 +27,54 @@ DEFINITIONS = ("params.yaml", "dvc.yaml")
 class Ledger:
     """The steps of `dvc repro` before and after a command, so that it can run elsewhere."""
 
-    def __init__(self, repo: Any, targets: list[str], definitions: Stamps) -> None:
+    def __init__(self, repo: Any, targets: list[str], only: list[str], definitions: Stamps) -> None:
+        """`targets` are as for `dvc repro`. With `only`, just the stages that match it count."""
         self.repo, self.definitions = repo, definitions
         graph = get_active_graph(repo.index.graph)
-        chosen = [stage for target in targets for stage in repo.stage.collect(target)]
-        self.stages: list[Stage] = plan_repro(graph, chosen or list(repo.index.stages))
-        self.upstream = {stage: set(graph.successors(stage)) for stage in self.stages}
+        chosen = [stage for name in targets or ["dvc.yaml"] for stage in repo.stage.collect(name)]
+        self.stages = [
+            stage for stage in plan_repro(graph, chosen) if matches(stage, only or ["*"])
+        ]
+        self.upstream = {
+            stage: set(graph.successors(stage)) & {*self.stages} for stage in self.stages
+        }
         self.forced: set[str] = set()
         self.begun: dict[Stage, Stamps] = {}
         self.finished: set[Stage] = set()
 
-    def begin(self, stage: Stage) -> Job | None:
+    def begin(self, stage: Stage) -> Task | None:
         """None if the stage is up to date, or has now been restored from the run cache."""
         self.begun[stage] = self._stamps(stage) | self.definitions
         forced = stage.addressing in self.forced
-        if stage.frozen or not stage.cmd or not (forced or stage.changed()):
+        if stage.frozen or not stage.cmd:  # DVC only looks at its outputs, or imports them
+            if stage.reproduce(force=forced):
+                stage.dump(update_pipeline=False)
+            return None
+        if not (forced or stage.changed()):
             return None
         if not forced and _is_cached(stage) and self._restore(stage):
             self.record(stage)
             return None
-        job = Job(
-            stage.cmd if isinstance(stage.cmd, str) else " && ".join(stage.cmd),
+        stage.save_deps()  # which fails on a missing one
+        lines, shell = shell_commands._enforce_cmd_list(stage.cmd), shell_commands.get_executable()
+        read = {path for each in (stage, *self.upstream[stage]) for path in self.begun[each]}
+        task = Task(
+            tuple(shell_commands._make_cmd(shell, line) for line in lines),
+            shell_commands.prepare_kwargs(stage)["env"],
             stage.wdir,
-            tuple(os.path.relpath(path, stage.wdir) for path in self.begun[stage]),
+            tuple(os.path.relpath(path, stage.wdir) for path in sorted(read)),
             tuple(out.def_path for out in stage.outs),
+            own_words(lines),
         )
-        # Our stages replace their files whole, so the old ones can stay until then.
-        if not job.is_ours:
+        if task.words is None:  # our stages replace their files whole, so the old ones can stay
             stage.remove_outs()
-        return job
+        return task
 
     def edited(self, stage: Stage | None = None) -> str | None:
         """A file that has changed since the stage began, or since the stages were read."""
         before = self.definitions if stage is None else self.begun[stage]
-        now = {path: stamp(path) for path in self.definitions}
-        now |= {} if stage is None else self._stamps(stage)
+        now = {} if stage is None else self._stamps(stage)
+        now |= {path: stamp(path) for path in self.definitions}
         changed = (path for path in before | now if before.get(path) != now.get(path))
         return next(map(os.path.relpath, changed), None)
 
@@ -77,20 +93,32 @@ class Ledger:
         return True
 
     def write_lock(self) -> None:
-        """Once, since it takes seconds, and in the order of `dvc repro`, for the same bytes."""
+        """Once, since it takes a second, and in the order of `dvc repro`, for the same bytes."""
         finished = [stage for stage in self.stages if stage in self.finished]
         for path in {stage.path for stage in finished}:
             stages = [stage for stage in finished if stage.path == path]
             stages[0].dvcfile.dump_stages(stages, update_pipeline=False)
 
+    @contextmanager
+    def unlocked(self) -> Iterator[None]:
+        """As under `dvc repro`, a user's command may call DVC itself."""
+        self.repo.lock.unlock()
+        try:
+            yield
+        finally:
+            while not self.repo.lock.is_locked:
+                with suppress(LockError):
+                    self.repo.lock.lock()
+
     def _stamps(self, stage: Stage) -> Stamps:
+        local = [dep for dep in stage.deps if dep.protocol == "local" and dep.exists]
+        if stage.cmd and own_words(shell_commands._enforce_cmd_list(stage.cmd)) is None:
+            # A user's command may well touch what it reads, so only the content counts.
+            return {dep.fs_path: dep.get_hash().value for dep in local}
         files: list[str] = []
-        for dep in stage.deps:
-            if dep.protocol == "local":
-                is_folder = Path(dep.fs_path).is_dir()
-                files += (
-                    self.repo.dvcignore.find(dep.fs, dep.fs_path) if is_folder else [dep.fs_path]
-                )
+        for dep in local:
+            is_folder = Path(dep.fs_path).is_dir()
+            files += self.repo.dvcignore.find(dep.fs, dep.fs_path) if is_folder else [dep.fs_path]
         return {path: stamp(path) for path in files}
 
     def _restore(self, stage: Stage) -> bool:
@@ -109,20 +137,26 @@ class Ledger:
         return True
 
 
+def matches(stage: Stage, patterns: list[str]) -> bool:
+    return any(fnmatchcase(stage.addressing, pattern) for pattern in patterns)
+
+
 def _is_cached(stage: Stage) -> bool:
     """DVC's own rule for what enters the run cache."""
     return all(out.use_cache or out.is_metric or out.is_plot for out in stage.outs)
 
 
 @contextmanager
-def open_ledger(prepare: Callable[[], object], targets: list[str]) -> Iterator[Ledger]:
+def open_ledger(
+    prepare: Callable[[], object], targets: list[str], only: list[str]
+) -> Iterator[Ledger]:
     """`prepare` may write stages, before DVC reads them."""
     logging.getLogger("dvc").setLevel(logging.ERROR)
-    definitions = {str(Path.cwd() / name): stamp(name) for name in DEFINITIONS}
+    definitions: Stamps = {str(Path.cwd() / name): stamp(name) for name in DEFINITIONS}
     try:
         with Repo() as repo, lock_repo(repo):
             prepare()
-            ledger = Ledger(repo, targets, definitions)
+            ledger = Ledger(repo, targets, only, definitions)
             try:
                 yield ledger
             finally:

@@ -7,7 +7,6 @@ capbound anew, so each runs the code that is on the disk when it starts.
 import multiprocessing
 import os
 import runpy
-import shlex
 import signal
 import subprocess
 import sys
@@ -21,7 +20,7 @@ from tempfile import NamedTemporaryFile
 
 from capbound.core import process
 from capbound.pipeline.runner.errors import StageError, outcome
-from capbound.pipeline.runner.job import Job
+from capbound.pipeline.runner.task import Task
 
 LIBRARIES = ["numpy", "pydantic", "scipy.spatial", "scipy.special", "torch", "yaml"]
 
@@ -35,15 +34,15 @@ class Cores:
         self.children: set[BaseProcess] = set()
         self.lock, self.stopped = threading.Lock(), False
 
-    def takes(self, job: Job) -> bool:
+    def takes(self, task: Task) -> bool:
         return True
 
     def slots(self) -> int:
         return self.count
 
-    def run(self, job: Job) -> str:
+    def run(self, task: Task) -> str:
         with NamedTemporaryFile("r", errors="replace", prefix="capbound-") as log:
-            child = self.context.Process(target=_serve, args=(job, log.name))
+            child = self.context.Process(target=_serve, args=(task, log.name))
             with self.lock:
                 if self.stopped:
                     raise StageError("stopped")
@@ -71,18 +70,19 @@ class Cores:
             getattr(helper, "_stop", lambda: None)()
 
 
-def _serve(job: Job, log: str) -> None:
+def _serve(task: Task, log: str) -> None:
     os.setsid()  # a group of its own, which can be ended whole
     process.after_parent(lambda: os.killpg(0, signal.SIGKILL))
     with Path(log).open("a") as file:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(file.fileno(), stream.fileno())
-    os.chdir(job.folder)
+    os.chdir(task.folder)
+    os.environ.update(task.environment)
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    if not job.is_ours:
-        sys.exit(subprocess.run(job.command, shell=True, check=False).returncode)
+    if task.words is None:  # as DVC does: a shell for each line, up to the first that fails
+        sys.exit(next(filter(None, map(subprocess.call, task.commands)), 0))
     for name in [name for name in sys.modules if name.partition(".")[0] == "capbound"]:
         del sys.modules[name]
-    sys.argv = shlex.split(job.command)[1:]
-    sys.path[:] = [str(Path("src").resolve()), *(p for p in sys.path if p != job.folder)]
+    sys.argv = task.words[1:]
+    sys.path[:] = [str(Path("src").resolve()), *(p for p in sys.path if p != task.folder)]
     runpy.run_path(sys.argv[0], run_name="__main__")

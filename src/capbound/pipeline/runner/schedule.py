@@ -1,13 +1,14 @@
 """Start each stage as soon as the stages before it are done, and a place is free."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
 from threading import Event
 from typing import Protocol
 
 from capbound.pipeline.runner.errors import KilledError, StageError
-from capbound.pipeline.runner.job import Job
-from capbound.pipeline.runner.ledger import Ledger, Stage
+from capbound.pipeline.runner.ledger import DvcException, Ledger, Stage
+from capbound.pipeline.runner.task import Task
 
 TRIES = 3  # of a stage whose process is killed
 MAX_RUNNING = 1024
@@ -17,9 +18,9 @@ POLL_SECONDS = 0.25
 class Place(Protocol):
     """Somewhere to run stages."""
 
-    def takes(self, job: Job) -> bool: ...
+    def takes(self, task: Task) -> bool: ...
     def slots(self) -> int: ...
-    def run(self, job: Job) -> str: ...
+    def run(self, task: Task) -> str: ...
     def abort(self) -> None: ...
 
 
@@ -39,8 +40,8 @@ class Schedule:
     ) -> None:
         self.ledger, self.places, self.report, self.stop = ledger, places, report, stop
         self.waiting, self.done = list(ledger.stages), set[Stage]()
-        self.ready: list[tuple[Stage, Job, int]] = []  # with the tries so far
-        self.running: dict[Future[str], tuple[Stage, Job, int]] = {}
+        self.ready: list[tuple[Stage, Task, int]] = []  # with the tries so far
+        self.running: dict[Future[str], tuple[Stage, Task, int]] = {}
         self.failures: list[str] = []
         self.edited: str | None = None
 
@@ -50,7 +51,10 @@ class Schedule:
             try:
                 while not self.stop.is_set() and (self.running or self._may_start()):
                     self._start(threads)
-                    for future in wait(self.running, POLL_SECONDS, FIRST_COMPLETED).done:
+                    foreign = any(task.words is None for _, task, _ in self.running.values())
+                    with self.ledger.unlocked() if foreign else nullcontext():
+                        ended = wait(self.running, POLL_SECONDS, FIRST_COMPLETED).done
+                    for future in ended:
                         self._finish(future)
             finally:
                 for place in self.places if self.running else ():
@@ -66,8 +70,8 @@ class Schedule:
 
     def _start(self, threads: ThreadPoolExecutor) -> None:
         free = {place: place.slots() for place in self.places}
-        for _, job, _ in self.running.values():
-            free[self._place(job)] -= 1
+        for _, task, _ in self.running.values():
+            free[self._place(task)] -= 1
         while self._may_start():
             startable = (item for item in self.ready if free[self._place(item[1])] > 0)
             if item := next(startable, None):
@@ -82,30 +86,38 @@ class Schedule:
         stage = next((s for s in self.waiting if self.ledger.upstream[s] <= self.done), None)
         if stage is not None:
             self.waiting.remove(stage)
-            if job := self.ledger.begin(stage):
-                self.ready.append((stage, job, 1))
-            else:
-                self.done.add(stage)
-                self.report(stage.addressing, None)
+            with self._blaming(stage):
+                if task := self.ledger.begin(stage):
+                    self.ready.append((stage, task, 1))
+                else:
+                    self.done.add(stage)
+                    self.report(stage.addressing, None)
         return stage is not None
 
     def _finish(self, future: Future[str]) -> None:
-        stage, job, tries = self.running.pop(future)
-        try:
+        stage, task, tries = self.running.pop(future)
+        if isinstance(future.exception(), KilledError) and tries < TRIES:
+            self.ready.insert(0, (stage, task, tries + 1))
+            return
+        with self._blaming(stage):
             output = future.result()
-        except (StageError, EOFError, OSError) as error:
-            if edited := self.ledger.edited(stage):  # the edit may be the cause
+            if self.ledger.record(stage):
+                self.done.add(stage)
+                self.report(stage.addressing, output)
+            else:
+                self.edited = self.ledger.edited(stage)
+
+    @contextmanager
+    def _blaming(self, stage: Stage) -> Iterator[None]:
+        """An error is the stage's failure, unless an edit may be the cause."""
+        try:
+            yield
+        except (StageError, DvcException, EOFError, OSError) as error:
+            suspects = {stage, *self.ledger.upstream[stage]} & self.ledger.begun.keys()
+            if edited := next(filter(None, map(self.ledger.edited, suspects)), None):
                 self.edited = edited
-            elif isinstance(error, KilledError) and tries < TRIES:
-                self.ready.insert(0, (stage, job, tries + 1))
             else:
                 self.failures.append(f"stage {stage.addressing} failed: {error}")
-            return
-        if self.ledger.record(stage):
-            self.done.add(stage)
-            self.report(stage.addressing, output)
-        else:
-            self.edited = self.ledger.edited(stage)
 
-    def _place(self, job: Job) -> Place:
-        return next(place for place in self.places if place.takes(job))
+    def _place(self, task: Task) -> Place:
+        return next(place for place in self.places if place.takes(task))

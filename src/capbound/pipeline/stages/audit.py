@@ -2,8 +2,8 @@
 
 from capbound.exact.audit import Audit, audit
 from capbound.exact.settings import Exact
+from capbound.methods import METHODS
 from capbound.params.reader import Params
-from capbound.params.sweeps import methods
 from capbound.pipeline import store
 from capbound.runs.builtin import Family
 
@@ -12,7 +12,7 @@ def run(params: Params, sweep: str) -> None:
     family, fineness, rows = Family(params, sweep), params.section(Exact, "exact").fineness, []
     for level in family.levels:
         channel, law = family.channel(level), family.law(level)
-        for method in methods(sweep):
+        for method in (m.name for m in METHODS.of_sweep(sweep)):
             for result in store.read_runs(store.run_folder(sweep, method, level) / "result.json"):
                 if exact := audit(result, channel, law, fineness):
                     run = {"level": level, "method": method, "seed": result.seed}

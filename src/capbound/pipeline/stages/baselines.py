@@ -2,20 +2,21 @@
 
 from typing import Any
 
+from capbound.channels import REFINED
 from capbound.core.files import write_json
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
 from capbound.exact.settings import Exact
 from capbound.params.reader import Params
-from capbound.params.sweeps import REFINED
 from capbound.pipeline import store
 from capbound.runs.builtin import Family
 
 
 def run(params: Params, sweep: str) -> None:
     family, exact = Family(params, sweep), params.section(Exact, "exact")
+    title = getattr(family.module, "TITLE", sweep)
     content = {
-        "title": getattr(family.module, "TITLE", sweep) + ", refined" * (sweep == REFINED),
+        "title": f"{title}, refined" if sweep == REFINED else title,
         "axis": family.axis,
         "label": getattr(family.module, "LABEL", family.axis),
         "points": [baseline(family, level, exact) for level in family.levels],

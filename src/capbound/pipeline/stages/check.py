@@ -1,36 +1,35 @@
-"""Stop on a bad params.yaml before anything trains. Every other stage waits for this one."""
+"""Stop on a bad params.yaml before anything trains, and write every other stage's job."""
 
 from pathlib import Path
 
-from capbound.core.files import write_json, write_text
+from capbound.channels import SWEEPS
+from capbound.core.files import to_json, write_text
 from capbound.core.record import FORMAT
+from capbound.methods import METHODS
 from capbound.params.reader import Params
-from capbound.params.sweeps import SWEEPS, methods
-from capbound.pipeline import store
+from capbound.pipeline import jobs, plan, store
 from capbound.pipeline.preflight import preflight
 
 
 def run(params: Params) -> None:
-    checked = preflight().content
-    for sweep in SWEEPS:
-        for method in methods(sweep):  # later stages depend on this folder, even for an empty sweep
-            _keep(store.runs_folder(sweep, method))
-    _keep(store.memory_folder(""))
-    # DVC's run cache overlooks a key named `size`, as in `where: {size: big}`, but not a file.
-    folder = store.RESULTS / "entries"
-    _keep(folder)
-    files = {
-        folder / f"{group}.{name}.json": entry
-        for group in ("tables", "recordings")
-        for name, entry in checked[group].items()
-    }
-    for path in set(folder.glob("*.json")) - set(files):
-        path.unlink()
-    for path, entry in files.items():
-        write_json(path, entry)
-    write_json(store.RESULTS / "check.json", {"format": FORMAT})
+    digest, checked, entries = jobs.inputs_digest(), preflight(), store.RESULTS / "entries"
+    files = {path: to_json(job) + "\n" for path, job in plan.jobs(checked)}
+    if changed := [path.stem for path, text in files.items() if not _holds(path, text)]:
+        print(f"Changed jobs: {', '.join(changed)}")
+    for group in ("tables", "recordings"):
+        for name, entry in checked.at(group).items():
+            files[entries / f"{group}.{name}.json"] = to_json(entry) + "\n"
+    # Later stages depend on these folders, even for an empty sweep.
+    folders = [store.runs_folder(s, m.name) for s in SWEEPS for m in METHODS.of_sweep(s)]
+    files |= {folder / ".gitkeep": "" for folder in (*folders, store.memory_folder(""), entries)}
+    files[store.RESULTS / "check.json"] = to_json({"format": FORMAT}) + "\n"
+    for path in {*jobs.FOLDER.glob("*.json"), *entries.glob("*.json")} - set(files):
+        path.unlink(missing_ok=True)
+    # The digest comes last, and a file that is right is left alone, since a stage may be using it.
+    for path, text in (files | {jobs.INPUTS: digest + "\n"}).items():
+        if not _holds(path, text):
+            write_text(path, text)
 
 
-def _keep(folder: Path) -> None:
-    if not (folder / ".gitkeep").exists():
-        write_text(folder / ".gitkeep", "")
+def _holds(path: Path, text: str) -> bool:
+    return path.exists() and path.read_bytes() == text.encode()

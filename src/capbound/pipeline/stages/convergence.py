@@ -1,20 +1,28 @@
-"""Both methods at a sweep's highest level, with less and less effort."""
+"""Each method at a sweep's highest level, with only a share of its steps and samples."""
 
 from itertools import product
+from math import ceil
+from pkgutil import resolve_name
 
+from capbound.learning.session import open_session
+from capbound.methods import METHODS
 from capbound.params.reader import Params
-from capbound.params.sweeps import methods
 from capbound.pipeline import store
 from capbound.runs.builtin import Family
-from capbound.runs.convergence import run_share
 
 SHARES = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)
+EFFORT = ("samples", "steps", "max_steps", "pretraining", "tuning", "max_tuning")
 SIDES = ("lower", "lower_se", "upper", "upper_se")
 
 
 def run(params: Params, sweep: str) -> None:
     family, rows = Family(params, sweep), []
-    for level, method, share in product(sorted(family.levels)[-1:], methods(sweep), SHARES):
-        result = run_share(family, level, method, share)
-        rows.append({"method": method, "share": share} | {s: getattr(result, s) for s in SIDES})
+    for level, method, share in product(
+        sorted(family.levels)[-1:], METHODS.of_sweep(sweep), SHARES
+    ):
+        full, estimate = params.of_method(method, family.name), resolve_name(method.run)
+        less = {key: ceil(share * value) for key, value in full if key in EFFORT}
+        with open_session(params.run.seed, params.run.device) as session:
+            result = estimate(session, family.channel(level), full.model_copy(update=less))
+        rows.append(vars(result) | {"share": share})
     store.write_csv(store.convergence_file(sweep), rows, ["method", "share", *SIDES])

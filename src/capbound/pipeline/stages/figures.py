@@ -1,13 +1,23 @@
-"""The figures of the built-in channels."""
+"""The figures of the built-in channels. Each takes over a second, so only stale ones are drawn."""
 
+import json
+from dataclasses import replace
+from functools import partial
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from capbound import channels
+from capbound.channels import REFINED
+from capbound.core.files import write_json
+from capbound.core.method import DEFAULT
+from capbound.core.result import Result
 from capbound.params.reader import Params
-from capbound.params.sweeps import REFINED
 from capbound.pipeline import store
+from capbound.pipeline.jobs import job_file
 from capbound.pipeline.sweeps import every_sweep, sweep_table
 from capbound.plots.capacity import Sweep, capacity_figure
 from capbound.plots.inputs import Distributions, inputs_figure
@@ -15,6 +25,7 @@ from capbound.plots.settings import Figures
 from capbound.plots.style import save_both
 from capbound.plots.training import convergence_figure, divergence_figure
 
+DRAWN = store.RESULTS / "figures.json"
 CAPACITY_FIGURES = {
     "awgn": ("awgn", "awgn_peak"),
     "optical": ("optical",),
@@ -25,23 +36,44 @@ CAPACITY_FIGURES = {
 
 def run(params: Params) -> None:
     settings = params.section(Figures, "figures")
+    figures = _figures(settings.band)
+    drawn = store.read_json(DRAWN) if DRAWN.exists() else {}
+    stale = [name for name, draw in figures.items() if drawn.get(name) != _digest(name, draw)]
+    for name in stale or figures:  # with none stale, the stage was forced
+        save_both(figures[name](), f"figures/{name}", settings.dpi)
+    write_json(DRAWN, {name: _digest(name, draw) for name, draw in figures.items()})
+
+
+def _figures(band: int) -> dict[str, partial[Figure]]:
     sweeps = {name: _sweep(name) for name in every_sweep()}
     more = tuple(name for name in sweeps if name not in (*channels.PAPER, REFINED))
     figures = {
-        file: capacity_figure([sweeps[name] for name in names], settings.band)
+        file: partial(capacity_figure, [sweeps[name] for name in names], band)
         for file, names in (CAPACITY_FIGURES | {"more_channels": more}).items()
     }
-    figures["divergence"] = divergence_figure(pd.read_csv(store.RESULTS / "divergence.csv"))
+    figures["divergence"] = partial(divergence_figure, pd.read_csv("results/divergence.csv"))
     # The last two figures show each sweep at its highest level.
-    levels = {name: [point["level"] for point in _baselines(name)["points"]] for name in sweeps}
-    tops = {name: max(levels[name]) for name in sweeps if levels[name]}
-    figures["convergence"] = convergence_figure(
-        [(sweeps[n], pd.read_csv(store.convergence_file(n))) for n in tops if n in channels.PAPER]
-    )
-    shown = [name for name in tops if name in (*channels.PAPER, REFINED)]
-    figures["inputs"] = inputs_figure([_distributions(sweeps[name], tops[name]) for name in shown])
-    for file, figure in figures.items():
-        save_both(figure, f"figures/{file}", settings.dpi)
+    tops = [
+        replace(sweep, table=sweep.table.tail(1), curves=pd.DataFrame())
+        for sweep in sweeps.values()
+        if len(sweep.table) and sweep.name not in more
+    ]
+    shorter = [(s, pd.read_csv(store.convergence_file(s.name))) for s in tops if s.name != REFINED]
+    figures["convergence"] = partial(convergence_figure, shorter)
+    return figures | {"inputs": partial(inputs_figure, [*map(_distributions, tops)])}
+
+
+def _digest(name: str, draw: partial[Figure]) -> str:
+    """Of a figure's code, settings and data, and of its files as they are now."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, pd.DataFrame):
+            return value.to_csv(index=False)
+        return value.to_dict() if isinstance(value, Result) else vars(value)
+
+    files = [job_file(["figures"]), *(Path(f"figures/{name}.{kind}") for kind in ("png", "pdf"))]
+    parts = [json.dumps(draw.args, default=plain).encode()]
+    return sha256(b"".join(parts + [f.read_bytes() for f in files if f.exists()])).hexdigest()
 
 
 def _sweep(name: str) -> Sweep:
@@ -54,8 +86,8 @@ def _baselines(name: str) -> Any:
     return store.read_json(store.baselines_file(name))
 
 
-def _distributions(sweep: Sweep, level: float) -> Distributions:
-    points = _baselines(sweep.name)["points"]
-    exact = next(point for point in points if point["level"] == level)
-    learned = store.read_runs(store.run_folder(sweep.name, "mixture", level) / "result.json")[0]
+def _distributions(sweep: Sweep) -> Distributions:
+    exact = max(_baselines(sweep.name)["points"], key=lambda point: point["level"])
+    level = exact["level"]
+    learned = store.read_runs(store.run_folder(sweep.name, DEFAULT, level) / "result.json")[0]
     return Distributions(sweep.title_at(level), learned, exact["inputs"], exact["probabilities"])

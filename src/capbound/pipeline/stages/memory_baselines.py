@@ -11,7 +11,7 @@ from capbound.runs.links import BuiltinLink
 
 def run(params: Params) -> None:
     rows = []
-    for name in params.content["memory_points"]:
+    for name in params.at("memory_points"):
         point = params.section(LinkPoint, "memory_points", name)
         link = BuiltinLink(params, point)
         known = known_values(link.module, link.setup, point.snr_db, point.feedback)

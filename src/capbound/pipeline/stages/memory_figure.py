@@ -9,23 +9,17 @@ from capbound.plots.memory import brackets_figure
 from capbound.plots.settings import Figures
 from capbound.plots.style import save_both
 
-ABOUT = (
-    "point",
-    "channel",
-    "snr_db",
-    "feedback",
-    "capacity_low",
-    "capacity_high",
-    "true_independent",
-)
+ABOUT = ("point", "channel", "snr_db", "feedback")
+KNOWN = ("capacity_low", "capacity_high", "true_independent")
 
 
 def run(params: Params) -> None:
-    rows = [
-        point | over_seeds(store.read_runs(store.memory_folder(point["point"]) / "result.json"))
-        for point in store.read_json(store.RESULTS / "memory_baselines.json")["points"]
-    ]
-    columns = [*ABOUT, *MEMORY_COLUMNS, *RUN_COLUMNS]
+    rows = []
+    for point in store.read_json(store.RESULTS / "memory_baselines.json")["points"]:
+        folder = store.memory_folder(point["point"])
+        rows.append(point | over_seeds(store.read_runs(folder / "result.json")))
+        store.write_history(folder)
+    columns = [*ABOUT, *KNOWN, *MEMORY_COLUMNS, *RUN_COLUMNS]
     store.write_csv(store.RESULTS / "memory.csv", rows, columns)
     figure = brackets_figure(pd.DataFrame(rows, columns=[*columns, "title", "setup"]))
     save_both(figure, "figures/memory", params.section(Figures, "figures").dpi)

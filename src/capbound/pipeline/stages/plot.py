@@ -19,9 +19,11 @@ def run(params: Params, group: str, name: str) -> None:
         figure = result_figure(store.read_runs(folder / f"{name}.json")[0])
     elif group == "recordings":
         figure = rate_figure(Rate.load(folder / f"{name}.json"))
-    else:
+    elif group == "simulators":
         entry = params.section(SimulatorEntry, group, name)
         table = pd.read_csv(folder / f"{name}.csv")
         method = next(iter(store.read_json(folder / f"{name}.json").values()))["runs"][0]["method"]
         figure = simulator_figure(table, name, entry.label, method, settings.band)
+    else:
+        raise ValueError(f"params.yaml has no group of entries {group!r}")
     save_both(figure, f"figures/{group}/{name}", settings.dpi)

@@ -2,44 +2,38 @@
 
 import json
 from pathlib import Path
+from pkgutil import resolve_name
 
-from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
-from capbound.core.result import Result
-from capbound.files.imports import neighbours
+from capbound.core.watch import Watch
 from capbound.files.simulator import load_channel
+from capbound.methods import METHODS
 from capbound.params.reader import Params
-from capbound.pipeline import stages, store
-from capbound.runs.memoryless import run_channel
+from capbound.pipeline import store, user_code
 
-# Libraries that look for plug-ins read every installed package's metadata, ours included.
-OURS = ("src/capbound", "src/capbound.egg-info", "src/stage.py", "params.yaml")
+REMEDY = "run `make`, or `dvc repro -f -s check simulators`"
 
 
-def run(params: Params, folder: str, value: str, function: str, *files: str) -> None:
+def run(
+    params: Params, method: str, option: str, folder: str, value: str, function: str, *files: str
+) -> None:
     """`files` are those that the stage depends on. The simulator's own comes first."""
-    if new := [path for path in neighbours(Path(files[0])) if str(path) not in files]:
-        raise ValueError(
-            f"{files[0]} now imports {new[0]}, which its stages do not list yet: run `make`, or "
-            "`dvc repro -f -s simulators`"
-        )
+    if new := [path for path in user_code.needed_files(files[0]) if path not in files]:
+        raise ValueError(f"{files[0]} now imports {new[0]}, which its stages omit: {REMEDY}")
+    user_code.write_digest(Path(folder).parent.name, files)  # `dvc repro -s` skips its stage
+    estimate, watch = resolve_name(METHODS[method].driver), Watch([])
     channel = load_channel(files[0], function, json.loads(value))
-    options = Path(folder).name.split("_")
-    runs = [_estimate(params, channel, options, seed) for seed in params.run.every_seed()]
-    for path in stages.watch.read():
-        if not any(map(Path(path).is_relative_to, (*OURS, *files))):
+    if METHODS[method].memory != (has_memory := isinstance(channel, ChannelWithMemory)):
+        raise ValueError(
+            f"the channel has {'' if has_memory else 'no '}memory, which the method {method} does "
+            f"not take. Change its entry's `method`, `refine` or `feedback`; or {REMEDY}"
+        )
+    runs = [
+        estimate(params, channel, method, option != "plain", s) for s in params.run.every_seed()
+    ]
+    # Libraries that look for plug-ins read every installed package's metadata, ours included.
+    known = ("src/capbound", "src/capbound.egg-info", *files)
+    for path in watch.read():
+        if not any(map(Path(path).is_relative_to, known)):
             print(f"Warning: {files[0]} read {path}. List it under `depends`, or edits go unseen.")
-    store.write_runs(Path(folder, value, "result.json"), runs)
-
-
-def _estimate(
-    params: Params, channel: Channel | ChannelWithMemory, options: list[str], seed: int
-) -> Result:
-    if isinstance(channel, Channel):
-        method = "ndt" if "ndt" in options else "mixture"
-        return run_channel(params, channel, method, "refine" in options, seed)[0]
-    if "memory" not in options or {"ndt", "refine"} & set(options):
-        raise ValueError("the channel has memory: give its entry `method: memory`, and no `refine`")
-    from capbound.runs.memory import run_link  # here, so that other entries do not depend on it
-
-    return run_link(params, channel, "feedback" in options, seed)[0]
+    store.write_runs(Path(folder, value, "result.json"), [result for result, _ in runs])

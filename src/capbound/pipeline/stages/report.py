@@ -4,27 +4,29 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from capbound.channels import REFINED
+from capbound.methods import METHODS
 from capbound.params.reader import Params
-from capbound.params.sweeps import REFINED
 from capbound.pipeline import store
-from capbound.pipeline.columns import ESTIMATES
 
 
 def run(params: Params) -> None:
+    summary = store.read_json(store.RESULTS / "summary.json")
+    estimates = [name for name in METHODS.columns() if any(name in r for r in summary.values())]
     table = Table(
         "sweep",
         "points",
-        *ESTIMATES,
+        *estimates,
         "warned",
         box=box.SIMPLE_HEAD,
         title="Error against the grid's capacity, in nats: mean absolute (worst)",
         caption=f"{REFINED}: against the capacity for a continuous input",
     )
-    for sweep, row in store.read_json(store.RESULTS / "summary.json").items():
+    for sweep, row in summary.items():
         errors = (
             "{mae:.4f} ({worst:+.4f})".format(**row[name]) if name in row else ""
-            for name in ESTIMATES
+            for name in estimates
         )
         table.add_row(sweep, str(row["points"]), *errors, str(row["warned"]))
-    Console(width=100).print(table)
+    Console(width=40 + 20 * max(len(estimates), 3)).print(table)
     print("Neural values are estimates, not proven bounds. Tables: results/  Figures: figures/")

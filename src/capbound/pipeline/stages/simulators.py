@@ -13,18 +13,18 @@ from capbound.pipeline import points, store
 
 
 def run(params: Params) -> None:
-    before = points.written_stages()
-    after = points.write_stages(params)
-    if any(before[name]["do"] != after[name]["do"] for name in before.keys() & after.keys()):
+    before, folders, after = (
+        points.written_stages(),
+        points.write_stages(params),
+        points.written_stages(),
+    )
+    kept = ([s[name].get("do", s[name]) for s in (before, after)] for name in before.keys() & after)
+    if any(old != new for old, new in kept):
         raise ValueError(
             "a simulator's file, function or further files have changed since DVC read the "
             "stages. They are rewritten now: run again, or use `make`"
         )
-    if after and after != before:
-        command = [sys.executable, "-m", "dvc", "repro", str(points.FILE)]
-        if subprocess.run(command, check=False).returncode:
-            raise ValueError("a point of a simulator failed")
-    folders = {
-        points.folder_of(stage).parent.name: points.folder_of(stage).as_posix() for stage in after
-    }
+    command = [sys.executable, "-m", "dvc", "repro", str(points.FILE)]
+    if after and after != before and subprocess.call(command):
+        raise ValueError("a point of a simulator failed")
     write_json(store.RESULTS / "simulators.json", folders)

@@ -3,11 +3,11 @@
 from statistics import fmean
 from typing import Any
 
+from capbound.channels import REFINED
 from capbound.core.files import write_json
+from capbound.methods import METHODS
 from capbound.params.reader import Params
-from capbound.params.sweeps import REFINED
 from capbound.pipeline import store
-from capbound.pipeline.columns import ESTIMATES
 from capbound.pipeline.sweeps import every_sweep, sweep_rows
 
 
@@ -23,13 +23,11 @@ def run(params: Params) -> None:
 def errors(rows: list[dict[str, Any]], truth: str) -> dict[str, Any]:
     """Each estimate's mean absolute error and its worst error, in nats."""
     summary: dict[str, Any] = {"points": len(rows)}
-    for name in filter(rows[0].__contains__, ESTIMATES):
+    for name in filter(rows[0].__contains__, METHODS.columns()):
         gaps = [row[name] - row[truth] for row in rows]
         summary[name] = {
             "mae": round(fmean(map(abs, gaps)), 5),
             "worst": round(max(gaps, key=abs), 5),
         }
-    summary["warned"] = sum(
-        bool(row.get("ndt_warnings") or row["mixture_warnings"]) for row in rows
-    )
+    summary["warned"] = sum(any(row.get(f"{name}_warnings") for name in METHODS) for row in rows)
     return summary

@@ -11,10 +11,9 @@ from capbound.runs.table import run_file
 
 def run(params: Params, name: str) -> None:
     entry = params.section(TableEntry, "tables", name)
-    seeds = params.run if entry.seed is None else params.run.model_copy(update={"seed": entry.seed})
-    runs = [run_file(params, entry, seed) for seed in seeds.every_seed()]
-    for line in runs[0].notes_and_warnings():
-        print(line)
+    first = params.run.seed if entry.seed is None else entry.seed
+    runs = [run_file(params, entry, first + index) for index in range(params.run.seeds)]
+    print(*runs[0].notes_and_warnings(), sep="\n")
     inputs = runs[0].inputs
     columns = {
         "input": inputs.tolist() if inputs.ndim == 1 else input_names(inputs),

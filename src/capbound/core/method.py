@@ -1,0 +1,76 @@
+"""How a method declares itself. capbound/methods.py has the table of them."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+DEFAULT, DEFAULT_WITH_MEMORY = "mixture", "memory"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """A capacity estimator. Its code is named by address, and loads only when it is used.
+
+    Attributes:
+        name: For `--method`, its section of params.yaml, and the prefix of its columns.
+        about: A few words for the command's help.
+        run: "module:function". `function(session, channel, settings)` returns a `Result`. For a
+            method with memory, it is `function(session, link, feedback, settings)`.
+        settings: "module:class", the `Section` that holds its parameters.
+        estimates: The fields of the `Result` that it fills, "upper" among them.
+        memory: It takes a `ChannelWithMemory`, and no `Channel`.
+        profiles: Its section has one part for each value of the top-level key `profile`.
+        sweeps: The built-in sweeps that dvc.yaml runs it on; "*" stands for all.
+    """
+
+    name: str
+    about: str
+    run: str
+    settings: str
+    estimates: tuple[str, ...]
+    memory: bool = False
+    profiles: bool = False
+    sweeps: tuple[str, ...] = ()
+
+    @property
+    def driver(self) -> str:
+        """The address of the function that checks its kind of channel, and calls it."""
+        return (
+            "capbound.runs.memory:run_link"
+            if self.memory
+            else "capbound.runs.memoryless:run_channel"
+        )
+
+    def section(self, profile: str) -> tuple[str, ...]:
+        """The path of its settings in params.yaml, and of a channel's changes to them."""
+        return (self.name, profile) if self.profiles else (self.name,)
+
+
+class MethodTable(dict[str, Method]):
+    """Methods by name. An unknown name is a `ValueError`."""
+
+    def __init__(self, *methods: Method) -> None:
+        super().__init__((method.name, method) for method in methods)
+
+    def __missing__(self, name: str) -> Method:
+        raise ValueError(f"unknown method {name!r}; use one of {', '.join(self)}")
+
+    def of_sweep(self, sweep: str) -> list[Method]:
+        """Those that the pipeline runs on a built-in sweep."""
+        return [m for m in self.values() if any(fnmatchcase(sweep, own) for own in m.sweeps)]
+
+    def columns(self) -> list[str]:
+        """The names that every method's estimates have in a table, such as "ndt_upper"."""
+        return [f"{name}_{side}" for name, method in self.items() for side in method.estimates]
+
+    def choose(self, name: str, has_memory: bool, refine: bool = False) -> Method:
+        """The method of this name, if it takes such a channel. Each kind has its own default."""
+        method = self[DEFAULT_WITH_MEMORY if has_memory and name == DEFAULT else name]
+        if method.memory != has_memory:
+            others = ", ".join(m.name for m in self.values() if m.memory == has_memory)
+            kind = "with" if has_memory else "without"
+            raise ValueError(
+                f"{name} takes no channel {kind} memory; choose one method of: {others}"
+            )
+        if has_memory and refine:
+            raise ValueError("a channel with memory cannot be refined")
+        return method

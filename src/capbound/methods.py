@@ -1,0 +1,35 @@
+"""The table of methods, which the API, the command, the stages, the tables and the plots read.
+
+It holds data alone: a training job depends on its own entry, and not on this file.
+docs/architecture.md says how to add one.
+"""
+
+from capbound.core.method import Method, MethodTable
+
+METHODS = MethodTable(
+    Method(
+        name="ndt",
+        about="the paper's upper estimate",
+        run="capbound.ndt.estimator:ndt",
+        settings="capbound.ndt.settings:Profiles",
+        estimates=("upper",),
+        profiles=True,
+        sweeps=("awgn", "awgn_peak", "optical", "nlpn"),
+    ),
+    Method(
+        name="mixture",
+        about="both sides",
+        run="capbound.mixture.estimator:mixture",
+        settings="capbound.mixture.settings:Mixture",
+        estimates=("upper", "lower"),
+        sweeps=("*",),
+    ),
+    Method(
+        name="memory",
+        about="both sides, for a channel with memory",
+        run="capbound.memory.estimator:memory",
+        settings="capbound.memory.settings:Memory",
+        estimates=("upper", "lower", "independent"),
+        memory=True,
+    ),
+)

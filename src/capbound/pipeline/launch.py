@@ -1,0 +1,43 @@
+"""Start a stage on its job, and fail it if the cache could then hold something untrue."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from capbound.core import process
+from capbound.core.watch import Watch
+from capbound.params.reader import read_params
+from capbound.pipeline import jobs
+
+NO_JOB = ("check", "source", "kind", "report")
+
+
+def main() -> None:
+    """Run `python src/stage.py NAME [ARGUMENT]...`."""
+    watch, (name, *arguments) = Watch(_loaded()), sys.argv[1:]
+    process.prepare()
+    with process.one_message():
+        job = None if name in NO_JOB else jobs.current_job([name, *arguments])
+        params, launcher = jobs.JobParams.of(job["params"]) if job else read_params(), _loaded()
+        import_module(f"capbound.pipeline.stages.{name}").run(params, *arguments)
+
+        # What a user's simulator imports is covered by its own digest.
+        if job and name != "point" and (unlisted := _loaded() - launcher - set(job["modules"])):
+            raise ValueError(
+                f"this stage loaded {min(unlisted)} by name, so an edit to it would go unseen: "
+                "use an import statement"
+            )
+        harmless = {file.as_posix() for file in (*jobs.source_files(), jobs.INPUTS)} - _loaded()
+        changed = {Path(path).as_posix() for path in watch.changed()}
+        if changed := changed if name == "check" else changed - harmless:
+            raise ValueError(
+                f"{min(changed)} changed while this stage ran, so its result is not recorded: "
+                "run again"
+            )
+
+
+def _loaded() -> set[str]:
+    """The files of capbound that this process has imported, from the project's root."""
+    modules = [module for name, module in sys.modules.items() if name.split(".")[0] == "capbound"]
+    return {Path(os.path.relpath(m.__file__)).as_posix() for m in modules if m.__file__}
