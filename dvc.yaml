@@ -202,9 +202,9 @@ stages:
 
   # ---- Your own entries. A simulator's points have their stages in results/simulators/dvc.yaml.
   simulators:
-    desc: Reads simulators
     cmd: python src/stage.py simulators
-    deps: [results/jobs/simulators.json]
+    deps: [src/capbound]
+    params: [simulators]
     outs: [results/simulators.json: *git]
   simulator:
     foreach: ${simulators}

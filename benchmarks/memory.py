@@ -16,9 +16,8 @@ from benchmarks.links import STRESS, UNLIKE
 from benchmarks.markdown import print_table
 from capbound.bounds.known import known_values
 from capbound.core import process
-from capbound.params.links import LinkPoint
+from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.schema import check
-from capbound.runs.links import BuiltinLink
 from capbound.runs.memory import run_builtin_link
 
 SLOW = {"to_bad": 0.01, "to_good": 0.03, "good_flips": 0.01}

@@ -15,29 +15,17 @@ if TYPE_CHECKING:
     from capbound.rates.result import Rate
 
 __all__ = [
-    "Channel",
-    "ChannelWithMemory",
-    "ConvergenceWarning",
-    "Rate",
-    "Result",
-    "blahut_arimoto",
-    "estimate",
-    "estimate_from_samples",
-    "rate",
-    "rate_from_samples",
-]
+    "Channel", "ChannelWithMemory", "ConvergenceWarning", "Rate", "Result", "blahut_arimoto",
+    "estimate", "estimate_from_samples", "rate", "rate_from_samples",
+]  # fmt: skip
 
 _HOMES = {
     "Channel": "core.channel",
     "ChannelWithMemory": "core.link",
-    "ConvergenceWarning": "exact.blahut_arimoto",
     "Rate": "rates.result",
     "Result": "core.result",
-    "blahut_arimoto": "exact.blahut_arimoto",
-    "estimate": "api",
-    "estimate_from_samples": "api",
-    "rate": "api",
-    "rate_from_samples": "api",
+    **dict.fromkeys(("blahut_arimoto", "ConvergenceWarning"), "exact.blahut_arimoto"),
+    **dict.fromkeys(("estimate", "estimate_from_samples", "rate", "rate_from_samples"), "api"),
 }
 
 

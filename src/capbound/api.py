@@ -18,12 +18,11 @@ from capbound.core.result import Result
 from capbound.core.section import check_level
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
-from capbound.params.links import LinkPoint
+from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.overrides import choose_params
 from capbound.params.reader import Params, validated
 from capbound.rates.result import Rate
 from capbound.runs.builtin import Family
-from capbound.runs.links import BuiltinLink
 from capbound.runs.memory import run_builtin_link, run_link
 from capbound.runs.memoryless import run_builtin, run_channel
 from capbound.runs.progress import progress_bar
@@ -67,9 +66,8 @@ def estimate(
         if isinstance(channel, Channel):
             result, _ = run_channel(chosen, channel, method, refine, seed, report)
         elif has_memory:
-            return run_builtin_link(_link(chosen, channel, snr_db, feedback), method, seed, report)[
-                0
-            ]
+            link = _link(chosen, channel, snr_db, feedback)
+            return run_builtin_link(link, method, seed, report)[0]
         else:
             family = Family(chosen, channel)
             level = _level(family, snr_db, power_dbm)
@@ -151,10 +149,9 @@ def rate(
     else:
         family = Family(chosen, channel)
         simulator = family.channel(_level(family, snr_db, power_dbm))
+    seed = chosen.run.seed
     with progress_bar(progress) as report:
-        return rate_of_channel(
-            chosen, simulator, probabilities, labels, memory, chosen.run.seed, report
-        )
+        return rate_of_channel(chosen, simulator, probabilities, labels, memory, seed, report)
 
 
 def rate_from_samples(

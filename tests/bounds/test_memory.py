@@ -5,8 +5,7 @@ from math import log
 import pytest
 
 from capbound.bounds.known import known_values
-from capbound.params.links import LinkPoint
-from capbound.runs.links import BuiltinLink
+from capbound.params.links import BuiltinLink, LinkPoint
 from tests.truth import DEFAULTS
 
 

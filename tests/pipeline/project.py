@@ -22,6 +22,7 @@ COPIED = (
     ".gitattributes",
     ".dvc/config",
     "data/memory_cell.csv",
+    *(f".dvc/plots/{name}.json" for name in ("sweep", "effort", "memory")),
 )
 TINY = {
     "ndt": {"fast": {"pretraining": 5, "steps": 10, "tuning": 5, "max_tuning": 5, "samples": 9000}},
@@ -47,7 +48,7 @@ class Project:
         for name in ("src", "examples"):
             shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("*.egg-info"))
         for name in COPIED:
-            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, folder / name)
         if stages:
             every = yaml.safe_load((ROOT / "dvc.yaml").read_bytes())["stages"]
@@ -64,6 +65,16 @@ class Project:
         _merge(self.params, changes)
         (self.folder / "params.yaml").write_text(yaml.safe_dump(self.params))
 
+    def add_stages(self, **stages):
+        content = yaml.safe_load((self.folder / "dvc.yaml").read_bytes())
+        content["stages"] |= stages
+        self.write("dvc.yaml", yaml.safe_dump(content, sort_keys=False))
+
+    def edit(self, name, old, new):
+        text = (self.folder / name).read_text(encoding="utf-8")
+        assert old in text
+        self.write(name, text.replace(old, new))
+
     def environment(self):
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         return os.environ | {
@@ -73,10 +84,13 @@ class Project:
             "COLUMNS": "200",
         }
 
-    def run(self, *command, status=0):
-        done = subprocess.run(
+    def attempt(self, *command):
+        return subprocess.run(
             command, cwd=self.folder, env=self.environment(), capture_output=True, text=True
         )
+
+    def run(self, *command, status=0):
+        done = self.attempt(*command)
         assert done.returncode == status, done.stdout + done.stderr
         return done.stdout + done.stderr
 
@@ -91,7 +105,7 @@ class Project:
         return "up to date" in self.run("dvc", "status")
 
     def write(self, name, text, mode="w"):
-        with (self.folder / name).open(mode, newline="") as file:
+        with (self.folder / name).open(mode, newline="", encoding="utf-8") as file:
             file.write(text)
 
     def result(self, name):

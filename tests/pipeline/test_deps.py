@@ -1,5 +1,7 @@
-"""The whole pipeline on a tiny sweep: what each stage really reads, against what it lists."""
+"""The whole pipeline on a tiny sweep: what each stage really reads, against what it depends on."""
 
+import json
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -8,37 +10,39 @@ import yaml
 
 from tests.pipeline.project import ROOT, Project
 
-# Appended to stage.py. The watch has seen every module and file that the stage read.
-RECORD = """
-import shlex, sys
-from capbound.pipeline.stages import watch
-files = watch.read()
+# In place of stage.py. It logs each file of the project that the stage read, and its modules.
+RECORDING = """
+import json, shlex, sys
+from capbound.core.watch import Watch
+from capbound.pipeline.launch import main
+watch = Watch([])
+main()
 with open("../reads", "a") as log:
-    log.write("\\t".join([shlex.join(sys.argv), *files]) + "\\n")
+    log.write(json.dumps([shlex.join(["python", *sys.argv]), watch.read()]) + "\\n")
 """
 
 
 @pytest.mark.slow
-def test_every_stage_lists_what_it_reads_and_a_new_channel_is_one_file(tmp_path):
+def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_path):
     project = Project(tmp_path / "project")
-    project.write("src/stage.py", RECORD, "a")
+    project.write("src/stage.py", RECORDING)
     poisson = (ROOT / "src/capbound/channels/poisson.py").read_text(encoding="utf-8")
     project.write("src/capbound/channels/counts.py", poisson.replace('"Poisson"', '"Counts"'))
     lines = (ROOT / "dvc.yaml").read_text(encoding="utf-8").splitlines(keepends=True)
     train = lines.index("  mixture_poisson:\n")
     sweep = lines.index("      poisson: {channel: poisson, axis: snr_db}\n")
-    for start, end in ((sweep, sweep + 1), (train, train + 3)):
+    for start, end in ((train, train + 7), (sweep, sweep + 1)):
         lines[end:end] = [line.replace("poisson", "counts") for line in lines[start:end]]
     project.write("dvc.yaml", "".join(lines))
     real = yaml.safe_load((ROOT / "params.yaml").read_bytes())
     project.change({group: real[group] for group in ("simulators", "tables", "recordings")})
     project.change({"simulators": {"amplifier": {"sweep": [5]}}, "awgn": {"snr_db": [2.5]}})
-    project.change({"counts": {"snr_db": [5], "setup": {}, "mixture": {}}})
+    project.change({"counts": {"snr_db": [5], "setup": {}}})
     project.change({"memory_points": {"echo": {"channel": "dicode", "snr_db": 3}}})
     project.change(
         {"simulators": {"link": {"file": "examples/echo.py", "function": "echo", "sweep": [1]}}}
     )
-    project.runner()
+    assert {"memory-link@1", "mixture-amplifier@5"} <= project.make()
 
     assert len(pd.read_csv(project.folder / "results/counts.csv")) == 1
     assert set(project.result("summary.json")) >= {"awgn", "counts"}
@@ -48,13 +52,26 @@ def test_every_stage_lists_what_it_reads_and_a_new_channel_is_one_file(tmp_path)
     assert 1 < project.result("recordings/short_link.json")["gmi"] < 2.78
     locks = (yaml.safe_load(path.read_bytes()) for path in project.folder.rglob("dvc.lock"))
     stages = {stage["cmd"]: stage for lock in locks for stage in lock["stages"].values()}
-    reads = [line.split("\t") for line in (tmp_path / "reads").read_text().splitlines()]
-    assert {f"python {command}" for command, *_ in reads} == {c for c in stages if "stage.py" in c}
-    for command, *files in reads:
-        stage = stages[f"python {command}"]
-        listed = ["params.yaml", *(dep["path"] for dep in stage["deps"])]
-        if command.endswith(("check", "simulators")):  # these two look at the stages themselves
-            listed += ["dvc.yaml", "results/simulators/dvc.yaml", "examples"]
-        assert "src/capbound/pipeline/store.py" in files
-        unlisted = [f for f in files if not any(map(Path(f).is_relative_to, listed))]
+    reads = dict(map(json.loads, (tmp_path / "reads").read_text().splitlines()))
+    assert set(reads) >= {command for command in stages if "stage.py" in command}
+    for command in reads.keys() & stages.keys():
+        # A stage itself fails on a parameter or a module that its job does not cover.
+        listed = ["params.yaml", "src", "results/jobs/inputs.sha256"]
+        listed += [file["path"] for part in ("deps", "outs") for file in stages[command][part]]
+        if command.endswith(("check", "simulators")) or " point " in command:
+            listed += ["dvc.yaml", ".dvc/tmp", "results/simulators/dvc.yaml", "examples"]
+        if command.endswith("check"):
+            listed.append("results")
+        unlisted = [f for f in reads[command] if not any(map(Path(f).is_relative_to, listed))]
         assert (command, unlisted) == (command, [])
+
+    drawn = {path: path.read_bytes() for path in project.folder.glob("figures/**/*.p??")}
+    assert len(drawn) == 26
+    for path in list(drawn)[::2]:
+        path.unlink()
+    project.change({"seed": 5})  # which makes every point stale
+    before = project.result("runs/awgn/ndt/2.5/result.json")
+    (project.folder / ".venv").symlink_to(Path(sys.executable).parents[1])
+    project.run("make", "-f", ROOT / "Makefile", "-o", "setup", "figures")
+    assert {path: path.read_bytes() for path in drawn} == drawn
+    assert project.result("runs/awgn/ndt/2.5/result.json") == before

@@ -1,6 +1,9 @@
 """Real DVC on a tiny sweep."""
 
+import re
+
 import pandas as pd
+import pytest
 
 from tests.pipeline.project import Project
 
@@ -21,7 +24,9 @@ def test_a_new_point_an_edit_elsewhere_and_a_revert(tmp_path):
 
     code = tmp_path / "src/capbound"
     for name in ("plots/style.py", "channels/poisson.py", "tables/groups.py", "ndt/fast.py"):
-        project.write(code / name, "# an edit\n", "a")
+        project.write(code / name, "EDITED = True\n", "a")
+    project.edit(code / "core/dual.py", "The dual representation", "A dual form")
+    project.write(code / "core/dual.py", "# a comment\n", "a")
     for name in (".DS_Store", "core/.DS_Store", "core/dual.py~", "core/.#dual.py", "core/.a.swp"):
         project.write(code / name, "litter")
     project.change({"awgn": {"snr_db": [2.5, -1]}})
@@ -33,7 +38,47 @@ def test_a_new_point_an_edit_elsewhere_and_a_revert(tmp_path):
     project.runner()
     project.change({"seed": 0})
     assert project.make() == {"check"}
-    assert all(project.files()[path] == first[path] for path in first if "runs" in path.parts)
+    kept = [path for path in first if path.name == "result.json"]
+    assert (len(kept), [project.files()[path] == first[path] for path in kept]) == (2, [True] * 2)
+
+
+def test_a_single_stage_never_runs_on_a_stale_job(tmp_path):
+    project = Project(tmp_path, ["check", "mixture_rayleigh", "baselines", "audit", "collect"])
+    project.change({"rayleigh": {"snr_db": [3]}})
+    project.make("collect@rayleigh")
+    folder = tmp_path / "results/runs/rayleigh/mixture/3"
+    first = {path: path.read_bytes() for path in folder.iterdir()}
+
+    project.change({"rayleigh": {"setup": {"inputs": 4}}})
+    assert re.search(r"modified: +rayleigh", project.run("dvc", "status"))
+    project.run("dvc", "repro", "-f", "-s", "mixture_rayleigh@3")
+    assert len(project.result(folder / "result.json")["runs"][0]["inputs"]) == 4
+    assert (folder / "history.csv").read_bytes() != first[folder / "history.csv"]
+
+    project.change({"rayleigh": {"setup": {"inputs": 15}}})
+    assert "mixture_rayleigh@3" not in project.make(
+        "collect@rayleigh"
+    )  # it comes from the run cache
+    assert {path: path.read_bytes() for path in folder.iterdir()} == first
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("__import__('capbound.' + 'exact.tails')", "by name, so an edit to it would go unseen"),
+        ("params.at('figures')", "reads figures, which pipeline/plan.py omits"),
+        ("params.run.profile", "no attribute 'profile'"),
+    ],
+)
+def test_a_stage_fails_on_what_its_job_does_not_cover(tmp_path, line, cause):
+    project = Project(tmp_path, ["check"])
+    project.edit(
+        "src/capbound/pipeline/stages/summary.py",
+        "    summary = {",
+        f"    {line}\n    summary = {{",
+    )
+    done = project.attempt("python", "src/stage.py", "summary")
+    assert (done.returncode != 0, cause in done.stderr) == (True, True)
 
 
 def test_a_table_its_conditions_and_its_line_ends(tmp_path):
@@ -75,6 +120,8 @@ def test_a_simulator_has_a_stage_a_point(tmp_path):
     assert "run again" in project.run("dvc", "repro", status=255)
     project.runner()
     clear = project.result("simulators/size.json")["2"]["lower"]
+    project.write("examples/noise.py", "SIGMA = (1)  # as ChannelWithMemory\n")
+    assert project.make() == {"source-size"}
     project.write("examples/noise.py", "SIGMA = 9\n")
     assert "mixture-size@2" in project.make()
     assert project.result("simulators/size.json")["2"]["lower"] < clear / 4

@@ -148,6 +148,14 @@ def test_on_dask(tmp_path, spawn, start):
     assert "stage mixture_awgn@13 failed: invalid literal" in failure
     assert project.visits(5) == set()
 
+    project.change({"awgn": {"snr_db": [6]}})
+    for how in (signal.SIGINT, signal.SIGKILL):  # an aborted run leaves nothing on the workers
+        run, point = project.hold(6, remote)
+        stage = psutil.Process(point)
+        run.send_signal(how)
+        run.wait()
+        stage.wait(timeout=60)
+
     project.write(elsewhere / "src/capbound/core/dual.py", "# other code\n", "a")
     assert "is refused: it has capbound code" in project.runner("--scheduler", address, status=2)
 
@@ -165,3 +173,55 @@ def test_a_failed_stage_is_named_and_finished_ones_are_kept(tmp_path):
     )
     assert "mixture_awgn@1:" in (project.folder / "dvc.lock").read_text()
     assert project.visits(2) == set()
+
+
+OUT = {"outs": [{"out.txt": {"cache": False}}]}
+TABLE = {"deps": ["table.csv"]}
+OWN_STAGES = {
+    "lines": {"cmd": "cd src\necho $DVC_STAGE $(basename $DVC_ROOT) sr* > out.txt", **OUT},
+    "listed": {"cmd": ["export A=1", "echo $A {a,b} > b.txt"], "outs": ["b.txt"]},
+    "inside": {"cmd": "wc -l < ../b.txt > c.txt", "wdir": "data", "outs": ["c.txt"]}
+    | {"deps": ["../b.txt"]},
+    "touches": {"cmd": "touch b.txt && cp b.txt d.txt", "deps": ["b.txt"], "outs": ["d.txt"]},
+    "kept": {"cmd": "echo more >> e.txt", "outs": [{"e.txt": {"persist": True}}], **TABLE},
+    "nested": {"cmd": "dvc status table.csv.dvc > f.txt", "outs": ["f.txt"], **TABLE},
+}
+
+
+@pytest.mark.slow
+def test_a_users_own_stages_end_as_under_dvc_repro(tmp_path, monkeypatch):
+    monkeypatch.setenv("SHELL", shutil.which("bash"))
+    ends = []
+    for way in ("repro", "runner"):
+        (tmp_path / way).mkdir()
+        project = Project(tmp_path / way / "project", ["check"])
+        project.add_stages(**OWN_STAGES)
+        project.write("table.csv", "1\n")
+        project.run("dvc", "add", "table.csv")
+        getattr(project, way)()
+        project.write("table.csv", "2\n", "a")
+        getattr(project, way)()
+        files = [*project.folder.glob("**/*.txt"), project.folder / "table.csv.dvc"]
+        ends.append({path.name: path.read_text() for path in files} | project.files())
+    assert ends[0] == ends[1]
+    assert [ends[1][f"{name}.txt"] for name in ("out", "b", "e")] == [
+        "lines project src\n",
+        "a b\n",
+        "more\nmore\n",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("stage", "cause"),
+    [
+        ({"cmd": "exit 3\necho done > out.txt"}, "status 3"),
+        ({"cmd": "echo done > out.txt", "deps": ["absent.txt"]}, "absent.txt' does not exist"),
+        ({"cmd": "echo elsewhere"}, "out.txt' does not exist"),
+    ],
+)
+def test_a_users_stage_that_fails_under_dvc_repro_is_not_recorded(tmp_path, stage, cause):
+    project = Project(tmp_path, ["check"])
+    project.add_stages(mine=stage | OUT)
+    failure = project.runner("mine", status=1)
+    assert ("stage mine failed" in failure, cause in failure) == (True, True)
+    assert not any((tmp_path / name).exists() for name in ("out.txt", "dvc.lock"))

@@ -25,9 +25,8 @@ def white_input_rate(noise: Floats, power: float) -> float:
 
 def water_filling(noise: Floats, power: float) -> float:
     """The capacity without feedback (Shannon 1949)."""
-    level = brentq(
-        lambda top: np.maximum(top - noise, 0).mean() - power, 0, np.median(noise) + 3 * power
-    )
+    highest = np.median(noise) + 3 * power
+    level = brentq(lambda top: np.maximum(top - noise, 0).mean() - power, 0, highest)
     return float(np.log(np.maximum(level / noise, 1)).mean() / 2)
 
 

@@ -59,18 +59,9 @@ def estimate(
     def run() -> "Result":
         from capbound import api
 
-        return api.estimate(
-            o.channel_named(channel, at),
-            method,
-            seed,
-            snr_db=snr_db,
-            power_dbm=power_dbm,
-            refine=refine,
-            feedback=feedback,
-            settings=o.settings(changes),
-            params=params,
-            progress=True,
-        )
+        source, levels = o.channel_named(channel, at), {"snr_db": snr_db, "power_dbm": power_dbm}
+        options = {"refine": refine, "feedback": feedback, **levels, **o.chosen(changes, params)}
+        return api.estimate(source, method, seed, progress=True, **options)
 
     _deliver(run, bits, json, plot)
 
@@ -107,9 +98,8 @@ def samples(
         if not wide and not (inputs and outputs):
             raise ValueError("name the columns with --input and --output, or give --wide")
         given = _selection(file, inputs, outputs, where, no_header, decimal, sheet)
-        entry = validated(
-            TableEntry, given | {"wide": wide, "cost": cost, "budget": budget, "bins": bins}
-        )
+        given |= {"wide": wide, "cost": cost, "budget": budget, "bins": bins}
+        entry = validated(TableEntry, given)
         chosen = choose_params(params, o.settings(changes), seed, "table")
         with progress_bar() as report:
             return run_file(chosen, entry, chosen.run.seed, report)
@@ -122,22 +112,13 @@ def rate(
     source: Annotated[str, Argument(help=f"A recording ({o.FORMATS}); or {CHANNELS}")],
     inputs: o.Inputs = None,
     outputs: o.Outputs = None,
-    labels: Annotated[
-        list[str] | None,
-        Option(metavar="gray|COL...", help="The bits of each symbol, for the GMI."),
-    ] = None,
+    labels: o.Labels = None,
     memory: Annotated[str, Option(metavar="auto|N", help="Symbols read on each side.")] = "auto",
     no_header: o.NoHeader = None,
     where: o.Where = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
-    probabilities: Annotated[
-        list[str] | None,
-        Option(
-            metavar="P...",
-            help="For a simulator: uniform, maxwell-boltzmann, or one for each input.",
-        ),
-    ] = None,
+    probabilities: o.Probabilities = None,
     snr_db: o.SnrDb = None,
     power_dbm: o.PowerDbm = None,
     at: o.At = None,
@@ -170,21 +151,10 @@ def rate(
     def of_simulator() -> "Rate":
         from capbound import api
 
-        law, words = (
-            given[0] if given and len(given) == 1 else given for given in (probabilities, labels)
-        )
-        return api.rate(
-            o.channel_named(source, at),
-            law,
-            words,
-            seed,
-            snr_db=snr_db,
-            power_dbm=power_dbm,
-            memory=memory,
-            settings=o.settings(changes),
-            params=params,
-            progress=True,
-        )
+        law, words = (w[0] if w and len(w) == 1 else w for w in (probabilities, labels))
+        options = {"snr_db": snr_db, "power_dbm": power_dbm, **o.chosen(changes, params)}
+        channel = o.channel_named(source, at)
+        return api.rate(channel, law, words, seed, memory=memory, progress=True, **options)
 
     is_file = inputs or outputs or (Path(source).is_file() and not source.endswith(".py"))
     _deliver(of_file if is_file else of_simulator, bits, json, plot)
@@ -193,13 +163,8 @@ def rate(
 @app.command()
 def sweep(
     channel: Annotated[str, Argument(help=CHANNELS)],
-    at: Annotated[
-        list[float],
-        Option(metavar="VALUE...", help="SNRs (for nlpn, powers), or what NAME is called with."),
-    ],
-    out: Annotated[
-        Path, Option(metavar="FOLDER", help="For the table, the figure and each point.")
-    ],
+    at: o.Values,
+    out: o.Folder,
     method: o.Method = DEFAULT,
     refine: o.Refine = False,
     feedback: o.Feedback = False,
@@ -214,19 +179,11 @@ def sweep(
 
     with process.one_message():
         choices = {"method": method, "refine": refine, "feedback": feedback, "seed": seed}
-        print(
-            Sweep(channel, choices | {"settings": o.settings(changes), "params": params}, out).run(
-                at, jobs, bits
-            )
-        )
+        print(Sweep(channel, choices | o.chosen(changes, params), out).run(at, jobs, bits))
 
 
 @app.command()
-def migrate(
-    file: Annotated[Path, Argument(help="The params.yaml to change in place.")] = Path(
-        "params.yaml"
-    ),
-) -> None:
+def migrate(file: o.Migrated = Path("params.yaml")) -> None:
     """Add what the pipeline needs to an older params.yaml. Its values and comments stay."""
     from capbound.params.migrate import migrate_file
 

@@ -1,10 +1,10 @@
-"""The options that several commands share, and their parsing."""
+"""The commands' options, and their parsing."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from capbound.methods import METHODS
 
@@ -21,39 +21,32 @@ Changes = Annotated[
 ParamsFile = Annotated[Path | None, Option(help="Start from this params.yaml, not the defaults.")]
 Bits = Annotated[bool, Option("--bits", help="Report bits instead of nats.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-Plot = Annotated[
-    Path | None,
-    Option(
-        metavar="[FILE]",
-        help="Draw the result, to a .png, .pdf or .svg file.  [default FILE: capbound.png]",
-    ),
-]
+_PLOT = "Draw the result, to a .png, .pdf or .svg file.  [default FILE: capbound.png]"
+Plot = Annotated[Path | None, Option(metavar="[FILE]", help=_PLOT)]
 
 
 SnrDb = Annotated[float | None, Option(help="The SNR of a built-in channel.")]
 PowerDbm = Annotated[float | None, Option(help="For nlpn, the power instead.")]
 At = Annotated[float | None, Option(help="Call NAME with this value to get the channel.")]
-Method = Annotated[
-    str, Option(help="; ".join(f"{name}: {method.about}" for name, method in METHODS.items()) + ".")
-]
+Method = Annotated[str, Option(help=" ".join(f"{m.name}: {m.about}." for m in METHODS.values()))]
 Refine = Annotated[bool, Option("--refine", help="Add inputs where the grid loses rate.")]
 Feedback = Annotated[bool, Option("--feedback", help="Let an input depend on earlier outputs.")]
 Inputs = Annotated[list[str] | None, Option("--input", metavar="COL...", help="Input columns.")]
-Outputs = Annotated[
-    list[str] | None,
-    Option("--output", metavar="COL...", help="Output columns, or a pattern such as 't*'."),
-]
-NoHeader = Annotated[
-    bool | None,
-    Option(
-        "--no-header/--header",
-        help="The columns have no names: they are 1, 2, …",
-        show_default=False,
-    ),
-]
+_OUTPUTS = "Output columns, or a pattern such as 't*'."
+Outputs = Annotated[list[str] | None, Option("--output", metavar="COL...", help=_OUTPUTS)]
+_HEADER = "The columns have no names: they are 1, 2, …"
+NoHeader = Annotated[bool | None, Option("--no-header/--header", help=_HEADER, show_default=False)]
 Where = Annotated[
     list[str] | None, Option(metavar="COL=VALUE", help="Keep only these rows; repeatable.")
 ]
+_LABELS = "The bits of each symbol, for the GMI."
+Labels = Annotated[list[str] | None, Option(metavar="gray|COL...", help=_LABELS)]
+_LAW = "For a simulator: uniform, maxwell-boltzmann, or one for each input."
+Probabilities = Annotated[list[str] | None, Option(metavar="P...", help=_LAW)]
+_VALUES = "SNRs (for nlpn, powers), or what NAME is called with."
+Values = Annotated[list[float], Option(metavar="VALUE...", help=_VALUES)]
+Folder = Annotated[Path, Option(metavar="FOLDER", help="For the table, the figure and each point.")]
+Migrated = Annotated[Path, Argument(help="The params.yaml to change in place.")]
 Decimal = Annotated[str | None, Option(help="point or comma, where it is ambiguous.")]
 Sheet = Annotated[str | None, Option(help="The worksheet, where several fit.")]
 
@@ -88,6 +81,11 @@ def settings(changes: list[str] | None) -> dict[str, Any]:
     from capbound.params.reader import parse_yaml
 
     return {key: parse_yaml(value) for key, value in _pairs("--set", changes)}
+
+
+def chosen(changes: list[str] | None, params: Path | None) -> dict[str, Any]:
+    """--set and --params, as the API's arguments."""
+    return {"settings": settings(changes), "params": params}
 
 
 def spell_out(words: Sequence[str]) -> list[str]:

@@ -81,15 +81,10 @@ class Sweep:
     def _write(self, results: dict[float, Result], axis: str) -> str:
         first = next(iter(results.values()))
         rows = [{"value": value, "unit": r.unit, **over_seeds([r])} for value, r in results.items()]
-        columns = [
-            c
-            for c in ("value", "unit", *RUN_COLUMNS, *MEMORY_COLUMNS)
-            if c in rows[0] and not c.endswith("_std")
-        ]
+        every = ["value", "unit", *RUN_COLUMNS, *MEMORY_COLUMNS]
+        columns = [c for c in every if c in rows[0] and not c.endswith("_std")]
         store.write_csv(self.folder / "sweep.csv", rows, columns)
-        table = pd.read_csv(self.folder / "sweep.csv").reindex(
-            columns=["value", *RUN_COLUMNS, *MEMORY_COLUMNS]
-        )
+        table = pd.read_csv(self.folder / "sweep.csv").reindex(columns=every)
         label = {"snr_db": "SNR (dB)", "power_dbm": "Power (dBm)"}.get(axis, axis)
         figure = simulator_figure(table, self.channel, label, first.method, 0, first.unit)
         save_both(figure, str(self.folder / "sweep"), 160)

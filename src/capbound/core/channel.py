@@ -112,10 +112,6 @@ class Channel:
         region = None if input_range is None else Region.around(given, input_range)
         if region is not None and not region.bounded and cost is None:
             raise ValueError("an infinite input_range needs a cost and a budget to limit the input")
-        return cls(
-            Simulator(sample, given.dtype),
-            points,
-            None if cost is None else checked_cost(cost, given.dtype),
-            None if budget is None else float(as_array(budget).item()),
-            region,
-        )
+        costs = None if cost is None else checked_cost(cost, given.dtype)
+        limit = None if budget is None else float(as_array(budget).item())
+        return cls(Simulator(sample, given.dtype), points, costs, limit, region)

@@ -47,9 +47,8 @@ def maximise_rate(channel: DiscreteChannel, excess: Floats, tol: float, max_step
         if gap <= 0.9 * tol:  # with room for the rounding in the last line
             break
         barrier = max(CENTRING * float(x @ z), tol / 2) / len(x)
-        change = _newton_step(
-            channel.curvature(x[:n]), divergences - rate, x, z, constraints, barrier
-        )
+        curvature = channel.curvature(x[:n])
+        change = _newton_step(curvature, divergences - rate, x, z, constraints, barrier)
         dz = barrier / x - z * (1 + change)
         z = z + _room(dz / z) * dz
         for length in _room(change) / 3.0 ** np.arange(8):

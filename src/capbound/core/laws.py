@@ -51,13 +51,11 @@ def additive_gaussian(sigma: float, columns: int = 1) -> Differentiable:
 
 def gaussian_law(sigma: float) -> LineLaw:
     """The law of `additive_gaussian` with one column."""
-    return LineLaw(
-        nodes=lambda low, high, fineness: np.arange(
-            low - 9 * sigma, high + 9 * sigma, sigma / (4 * fineness)
-        ),
-        log_weight=lambda y, x: -(((y - x) / sigma) ** 2) / 2,
-        sigma=sigma,
-    )
+
+    def nodes(low: float, high: float, fineness: float) -> Floats:
+        return np.arange(low - 9 * sigma, high + 9 * sigma, sigma / (4 * fineness))
+
+    return LineLaw(nodes, lambda y, x: -(((y - x) / sigma) ** 2) / 2, sigma)
 
 
 @dataclass(frozen=True)

@@ -20,14 +20,9 @@ class NormalScores:
     def __call__(self, z: Floats, rng: np.random.Generator | None = None) -> Floats:
         shares = []
         for ordered, values in zip(self.columns, z.reshape(-1, z.shape[-1]).T, strict=True):
-            below, up_to, n = (
-                ordered.searchsorted(values),
-                ordered.searchsorted(values, "right"),
-                len(ordered),
-            )
-            shares.append(
-                rng.uniform(below, up_to + 1) / (n + 1) if rng else (below + up_to) / 2 / n
-            )
+            low, high = (ordered.searchsorted(values, side) for side in ("left", "right"))
+            n = len(ordered)
+            shares.append(rng.uniform(low, high + 1) / (n + 1) if rng else (low + high) / 2 / n)
         return ndtri(np.clip(np.column_stack(shares), 1e-9, 1 - 1e-9)).reshape(z.shape)
 
 

@@ -54,11 +54,8 @@ class Record:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, under the version of the format."""
-        content = {
-            name: value.tolist() if isinstance(value, np.ndarray) else value
-            for name, value in asdict(self).items()
-        }
-        return {"format": FORMAT, **content}
+        content = {"format": FORMAT, **asdict(self)}
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in content.items()}
 
     def to_json(self) -> str:
         """The text that `--json` prints."""

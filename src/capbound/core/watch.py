@@ -39,9 +39,7 @@ class Watch:
         return [path.removeprefix(self.root) for path in self.stamps if path not in self.written]
 
     def changed(self) -> list[str]:
-        return [
-            path for path in self.read() if stamp(self.root + path) != self.stamps[self.root + path]
-        ]
+        return [p for p in self.read() if stamp(self.root + p) != self.stamps[self.root + p]]
 
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open":

@@ -63,9 +63,8 @@ class RingQuadrature:
     def continuum(self, channel: Channel) -> tuple[Floats, str]:
         """The inputs that an audit maximises over, and their name."""
         assert channel.region is not None
-        reach = (
-            channel.region.radius if channel.region.bounded else np.hypot(*channel.inputs.T).max()
-        )
+        farthest = np.hypot(*channel.inputs.T).max()
+        reach = channel.region.radius if channel.region.bounded else farthest
         radii = np.linspace(0, reach, max(int(reach / self.law.sigma / self.gap), 32) + 1)[:, None]
         points = radii * np.exp(2j * np.pi * np.arange(2 * self.angles) / (2 * self.angles))
         if channel.region.bounded:

@@ -29,20 +29,12 @@ def selected(
     keep = []
     for name, wanted in where.items():
         present, texts = set(columns[name]), {clean(value) for value in wanted}
-        values = {numbers.parse(text, "comma" if "," in text else "point") for text in texts} - {
-            None
-        }
+        values = {numbers.parse(text, "comma" if "," in text else "point") for text in texts}
         flags = {text.lower() for text in texts} & {"true", "false"}
-        found = (
-            (present & texts)
-            | _on_dates(name, texts, present)
-            | {
-                cell
-                for cell in present
-                if cell.lower() in flags
-                or (not CODE.fullmatch(cell) and numbers.parse(cell, styles[name]) in values)
-            }
-        )
+        parsed = {c: numbers.parse(c, styles[name]) for c in present if not CODE.fullmatch(c)}
+        found = (present & texts) | _on_dates(name, texts, present)
+        found |= {cell for cell in present if cell.lower() in flags}
+        found |= {cell for cell, value in parsed.items() if value is not None and value in values}
         if not found:
             listed = ", ".join(sorted(_shown(cell, styles[name]) for cell in present)[:20])
             raise ValueError(
@@ -80,9 +72,8 @@ def _on_dates(name: str, texts: set[str], present: set[str]) -> set[str]:
 
 def _orders(cells: Collection[str]) -> list[bool]:
     """The values of `day_first` under which no month is beyond 12."""
-    return [
-        first for first in (True, False) if all((*_moment(c, first), 0, 0)[1] <= 12 for c in cells)
-    ]
+    months = {first: [(*_moment(c, first), 0, 0)[1] for c in cells] for first in (True, False)}
+    return [first for first, each in months.items() if max(each) <= 12]
 
 
 def _moment(text: str, day_first: bool) -> tuple[int, ...]:

@@ -28,9 +28,8 @@ class Request:
         taken = {place for places in found.values() for place in places}
         for name in self.measured:
             places = matches(name, columns)
-            found[name] = (
-                [p for p in places if p not in taken] if is_pattern(name, columns) else places
-            )
+            free = [place for place in places if place not in taken]
+            found[name] = free if is_pattern(name, columns) else places
         for name, places in found.items():
             if len(places) > 1 and not (is_pattern(name, columns) or self.wide):
                 raise ValueError(f"{len(places)} columns are named {name!r}: rename all but one")

@@ -20,19 +20,16 @@ def read_npy(file: IO[bytes]) -> Variables:
 
 def read_npz(file: IO[bytes]) -> Variables:
     archive = zipfile.ZipFile(file)
-    parts = (
-        _variables(name.removesuffix(".npy"), partial(archive.open, name))
-        for name in archive.namelist()
-    )
+    names = archive.namelist()
+    parts = (_variables(name.removesuffix(".npy"), partial(archive.open, name)) for name in names)
     return {key: load for part in parts for key, load in part.items()}
 
 
 def _variables(name: str, opener: Callable[[], IO[bytes]]) -> Variables:
     stream = opener()
     old = layout.read_magic(stream) == (1, 0)
-    shape, _, dtype = (layout.read_array_header_1_0 if old else layout.read_array_header_2_0)(
-        stream
-    )
+    read_header = layout.read_array_header_1_0 if old else layout.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
 
     def load(field: str | None) -> NDArray[Any]:
         if dtype.hasobject:

@@ -77,9 +77,8 @@ def evidence(cells: Iterable[str]) -> set[str]:
     """The styles that some cell proves: 1,5 can only have a decimal comma, but 1,500 may not."""
     proved: set[str] = set()
     for cell in cells:
-        undecided = ("." in cell and "point" not in proved) or (
-            "," in cell and "comma" not in proved
-        )
+        marks = ((".", "point"), (",", "comma"))
+        undecided = any(mark in cell and style not in proved for mark, style in marks)
         if undecided:
             fits = [style for style in _MARKS if _value(cell, style) is not None]
             proved.update(fits if len(fits) == 1 else ())
@@ -97,9 +96,8 @@ def column_style(
         )
     if proved:
         return proved.pop()
-    doubtful = next(
-        (c for c in cells if ("," in c or "." in c) and parse(c, "point") is not None), ""
-    )
+    marked = (c for c in cells if "," in c or "." in c)
+    doubtful = next((c for c in marked if parse(c, "point") is not None), "")
     if "." in doubtful and elsewhere != {"comma"}:
         return "point"
     if "," in doubtful and (elsewhere == {"comma"} or (delimiter == ";" and not elsewhere)):

@@ -89,11 +89,8 @@ def _inflated(stream: IO[bytes]) -> IO[bytes]:
 def _from_zip(file: IO[bytes]) -> tuple[str | None, IO[bytes]]:
     """A workbook or an .npz as it is, or else the one file inside."""
     archive = zipfile.ZipFile(file)
-    members = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir() and not PurePosixPath(member.filename).name.startswith(".")
-    ]
+    files = (member for member in archive.infolist() if not member.is_dir())
+    members = [file for file in files if not PurePosixPath(file.filename).name.startswith(".")]
     check_bytes(sum(member.file_size for member in members))
     names = [member.filename for member in members]
     file.seek(0)

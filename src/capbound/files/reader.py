@@ -96,9 +96,7 @@ def _from_sheet(sheet: Sheet, selection: Selection, request: Request) -> Columns
         raise ValueError("it has a header, but no rows")
     names = {place: clean(sheet.header[place]).removeprefix("#").strip() for place in sheet.columns}
     measured = {place for name in request.measured for place in sheet.places[name]}
-    texts = {
-        place: cells.plain(column, place in measured) for place, column in sheet.columns.items()
-    }
+    texts = {p: cells.plain(column, p in measured) for p, column in sheet.columns.items()}
     proved = set().union(*(numbers.evidence(column[:5000]) for column in texts.values()))
     styles = {
         place: selection.decimal
@@ -108,11 +106,8 @@ def _from_sheet(sheet: Sheet, selection: Selection, request: Request) -> Columns
     lines = sheet.lines
     if selection.where:
         places = {name: sheet.places[name][0] for name in selection.where}
-        keep = selected(
-            selection.where,
-            {name: texts[p] for name, p in places.items()},
-            {name: styles[p] for name, p in places.items()},
-        )
+        by_name = {name: texts[p] for name, p in places.items()}
+        keep = selected(selection.where, by_name, {name: styles[p] for name, p in places.items()})
         sheet.dropped[LEFT_OUT] = int((~keep).sum())
         lines = list(compress(lines, keep))
         texts = {place: list(compress(column, keep)) for place, column in texts.items()}

@@ -143,9 +143,7 @@ def _numbered(cells: Sequence[str]) -> list[str]:
 
 
 def _all_numbers(cells: Sequence[str]) -> bool:
-    return all(
-        numbers.is_number(cell) or numbers.is_missing(cell) for cell in map(str.strip, cells)
-    )
+    return all(numbers.is_number(c) or numbers.is_missing(c) for c in map(str.strip, cells))
 
 
 def _size(cells: Sequence[str]) -> int:

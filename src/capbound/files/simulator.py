@@ -21,9 +21,7 @@ def load_channel(file: str, name: str, value: float | None = None) -> Channel | 
     except (Exception, SystemExit) as error:
         raise ValueError(f"{file} raised {type(error).__name__}: {error}") from error
     if name not in names:
-        found = ", ".join(
-            key for key, item in names.items() if isinstance(item, Channel | ChannelWithMemory)
-        )
+        found = ", ".join(k for k, v in names.items() if isinstance(v, Channel | ChannelWithMemory))
         raise ValueError(
             f"{file} defines no {name!r}" + (f"; its channels: {found}" if found else "")
         )

@@ -85,11 +85,8 @@ def _ranked(texts: list[str]) -> list[str]:
     def merit(delimiter: str) -> tuple[bool, float, int]:
         width, share = _usual_width(texts, delimiter)
         is_plain = delimiter == " " and _spaces_part_numbers(texts)
-        return (
-            width > 1,
-            round(share * 3),
-            1 if is_plain else ";\t|, "[::-1].index(delimiter) * 2 - 2,
-        )
+        preference = 1 if is_plain else ";\t|, "[::-1].index(delimiter) * 2 - 2
+        return width > 1, round(share * 3), preference
 
     return sorted(DELIMITERS, key=merit, reverse=True)
 
@@ -115,11 +112,8 @@ def _heading(texts: list[str], delimiter: str) -> list[Line]:
     while index < len(texts):
         text, span = texts[index], 1
         if '"' in text and _split(text + "\n", delimiter, keep_end=True)[-1].endswith("\n"):
-            ends = (
-                n
-                for n in range(2, HEADER_SPAN + 1)
-                if '"' in "".join(texts[index + n - 1 : index + n])
-            )
+            spans = range(2, HEADER_SPAN + 1)
+            ends = (n for n in spans if '"' in "".join(texts[index + n - 1 : index + n]))
             for n in ends:
                 joined = "".join(texts[index : index + n])
                 if not joined.count('"') % 2 and _is_valid(joined, delimiter):
@@ -148,9 +142,8 @@ def _split(text: str, delimiter: str, keep_end: bool = False) -> list[str]:
 
 def _reader(texts: Iterable[str], delimiter: str) -> Any:
     if delimiter == " ":  # any run of blanks
-        texts = (
-            text.replace("\t", " ").strip() + "\n" * text.endswith(("\n", "\r")) for text in texts
-        )
+        spaced = ((text.replace("\t", " ").strip(), text.endswith(("\n", "\r"))) for text in texts)
+        texts = (f"{text}\n" if has_end else text for text, has_end in spaced)
     return csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
 
 
@@ -169,10 +162,8 @@ def _lines(texts: Iterable[str], delimiter: str, skipped: int, width: int) -> It
 
 def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
     """A quoted cell may span lines, but not lines that are rows of the table."""
-    lines = [
-        line.split(None if delimiter == " " else delimiter)
-        for line in delimiter.join(cells).splitlines()
-    ]
+    separator = None if delimiter == " " else delimiter
+    lines = [line.split(separator) for line in delimiter.join(cells).splitlines()]
     rows = [line for line in lines if len(line) == width]
     numeric = [any(numbers.is_number(cell.strip()) for cell in row) for row in rows]
     return len(rows) > 4 or sum(numeric) > 1

@@ -41,9 +41,8 @@ def choose(variables: Variables, request: Request, notes: list[str]) -> dict[str
         return array
 
     def find(name: str) -> Named:
-        places = matches(name, keys) or [
-            i for i, key in enumerate(keys) if fold(key).endswith("." + fold(name))
-        ]
+        nested = [i for i, key in enumerate(keys) if fold(key).endswith("." + fold(name))]
+        places = matches(name, keys) or nested
         places = places or matches(name.strip("/").replace("/", "."), keys)
         if len(places) > 1 and not is_pattern(name, keys):
             raise ValueError(f"{name!r} may be {' or '.join(keys[i] for i in places)}: say which")
@@ -76,12 +75,8 @@ def _beside(arrays: Named, taken: set[str]) -> Named:
     """A matrix that also holds an input column is split up, so that a pattern can leave it out."""
     split: Named = []
     for key, array in arrays:
-        numbers = {
-            name.rpartition(":")[2]
-            for name in taken
-            if fold(name.rpartition(":")[0]) in (fold(key), "")
-            and name.rpartition(":")[2].isdecimal()
-        }
+        parts = (name.rpartition(":") for name in taken)
+        numbers = {n for head, _, n in parts if fold(head) in (fold(key), "") and n.isdecimal()}
         if numbers and array.ndim == 2:
             split += [(f"{key}:{j}", c) for j, c in enumerate(array.T, 1) if str(j) not in numbers]
         else:

@@ -25,11 +25,8 @@ def stack(columns: Named) -> tuple[NDArray[Any], NDArray[Any], list[str]]:
             continue
         values.append(column[: filled[-1] + 1 if len(filled) else 1])
         names.append(name)
-    kinds = {
-        name: v.dtype.kind in "OU"
-        for name, v in zip(names, values, strict=True)
-        if pd.notna(v).any()
-    }
+    named = zip(names, values, strict=True)
+    kinds = {name: v.dtype.kind in "OU" for name, v in named if pd.notna(v).any()}
     if len(set(kinds.values())) > 1:
         text = next(name for name, is_text in kinds.items() if is_text)
         raise ValueError(

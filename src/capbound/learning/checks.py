@@ -12,15 +12,13 @@ MAX_UNDER_READING = 0.005
 MIN_EQUIVOCATION = 0.02  # as a share of the input's entropy
 
 
-def critic_not_converged(unconverged_gap: float, remedy: str) -> list[ResultWarning]:
+def critic_not_converged(gap: float, remedy: str) -> list[ResultWarning]:
     """The critic was still gaining when training ended, or nearest neighbours beat it."""
-    if unconverged_gap <= MAX_UNCONVERGED_GAP:
-        return []
     message = (
-        f"The critic has not converged (up to {unconverged_gap:.3f} nats are unaccounted for), so "
+        f"The critic has not converged (up to {gap:.3f} nats are unaccounted for), so "
         f"`upper` may be too low. {remedy}"
     )
-    return [ResultWarning("critic_not_converged", message)]
+    return [ResultWarning("critic_not_converged", message)] if gap > MAX_UNCONVERGED_GAP else []
 
 
 def below_achievable(result: Result, rate: float, rate_se: float) -> list[ResultWarning]:
@@ -36,13 +34,11 @@ def below_achievable(result: Result, rate: float, rate_se: float) -> list[Result
 
 def few_samples(error: float, remedy: str) -> list[ResultWarning]:
     """The standard error is large."""
-    if error <= MAX_STANDARD_ERROR:
-        return []
     message = (
         f"Too few samples: the standard error is {error:.3f} nats, so quote the interval or the "
         f"error with the estimate. {remedy}"
     )
-    return [ResultWarning("few_samples", message)]
+    return [ResultWarning("few_samples", message)] if error > MAX_STANDARD_ERROR else []
 
 
 def grid_limited(gain: float, remedy: str) -> list[ResultWarning]:

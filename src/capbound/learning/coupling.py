@@ -25,10 +25,9 @@ def coupled_rows(channel: Channel, samples: int, rng: np.random.Generator) -> li
     try_out(channel, rng)
     by_size = np.linalg.norm(channel.inputs, axis=1).argsort(kind="stable")
     chosen = by_size[np.unique(np.linspace(0, len(by_size) - 1, MAX_INPUTS).round().astype(int))]
-    probe = Probe(
-        channel, channel.inputs[chosen], int(np.clip(samples // 12, 1024, ROWS_PER_CALL)), rng
-    )
-    sign = probe.neighbours() or probe.company() or probe.calls()
+    rows = int(np.clip(samples // 12, 1024, ROWS_PER_CALL))
+    probe = Probe(channel, channel.inputs[chosen], rows, rng)
+    sign = probe.neighbours() or probe.batch_statistics() or probe.calls()
     if sign is None:
         return []
     message = (
@@ -50,9 +49,8 @@ class Probe:
         self.columns = rng.permutation(outputs.shape[2])[:MAX_COLUMNS]
         self.outputs = outputs[..., self.columns]
         ranges = np.ptp(np.quantile(self.outputs, [0.1, 0.9], axis=(0, 1)), axis=0)
-        self.blur = ROUNDING * np.where(
-            ranges, ranges, np.abs(self.outputs).max(axis=(0, 1)) + 1e-30
-        )
+        sizes = np.abs(self.outputs).max(axis=(0, 1)) + 1e-30
+        self.blur = ROUNDING * np.where(ranges, ranges, sizes)
 
     def neighbours(self) -> str | None:
         """As with an echo or filtered noise."""
@@ -65,7 +63,7 @@ class Probe:
         lag = abs(int(strength.max(axis=(1, 2)).argmax()) - most)
         return f"an output varies with the row {lag} away, as under an echo or filtered noise"
 
-    def company(self) -> str | None:
+    def batch_statistics(self) -> str | None:
         """As with noise or a gain that is set from the batch's measured power."""
         last = len(self.x) - 1
         for own, other in ((0, 0), (last, last), (0, last), (last, 0), (last // 2, last // 2)):

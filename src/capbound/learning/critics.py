@@ -38,9 +38,8 @@ class FactoredCritic(nn.Module):
         # A column that says nothing has bandwidth 1, and would only disturb the others' phases.
         useful = bandwidth if len(bandwidth) == 1 else np.sqrt(bandwidth**2 - 1)
         self.g = fourier_perceptron(useful, frequencies, width, features)
-        self.h = fourier_perceptron(
-            np.full(x.shape[1], bandwidth.max()), frequencies, width, features, silent=True
-        )
+        highest = np.full(x.shape[1], bandwidth.max())
+        self.h = fourier_perceptron(highest, frequencies, width, features, silent=True)
         # Neighbouring inputs need not have similar outputs, so each has a term of its own too.
         self.own = nn.Parameter(torch.zeros(len(x), features))
 

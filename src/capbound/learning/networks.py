@@ -15,9 +15,8 @@ def perceptron(
     if silent:
         nn.init.zeros_(last.weight)
         nn.init.zeros_(last.bias)
-    return nn.Sequential(
-        nn.Linear(inputs, width), activation(), nn.Linear(width, width), activation(), last
-    )
+    first, second = nn.Linear(inputs, width), nn.Linear(width, width)
+    return nn.Sequential(first, activation(), second, activation(), last)
 
 
 class FourierFeatures(nn.Module):

@@ -161,8 +161,6 @@ def training_pool(
     """`samples` outputs to train on, drawn in bulk."""
     columns = draw(channel.sample, channel.inputs[:1], TRIAL_ROWS, rng).shape[2]
     size = max(min(samples, MAX_VALUES // columns) // len(channel.inputs), 2)
-    groups = [
-        stratified_subsample(draw(channel.sample, x[None], size, rng), thinning, rng, plane)
-        for x in channel.inputs
-    ]
-    return Pool.from_groups(np.concatenate(groups))
+    groups = (draw(channel.sample, x[None], size, rng) for x in channel.inputs)
+    kept = [stratified_subsample(y, thinning, rng, plane) for y in groups]
+    return Pool.from_groups(np.concatenate(kept))

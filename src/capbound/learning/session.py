@@ -24,12 +24,11 @@ class Session:
 
     def aside(self, name: str) -> "Session":
         """A side run, with its own random numbers and history."""
-        return replace(
-            self,
-            rng=self.rng.spawn(1)[0],
-            report=lambda phase, done, total: self.report(f"{name}: {phase}", done, total),
-            history=[],
-        )
+
+        def report(phase: str, done: int, total: int) -> None:
+            self.report(f"{name}: {phase}", done, total)
+
+        return replace(self, rng=self.rng.spawn(1)[0], report=report, history=[])
 
 
 @contextmanager

@@ -33,22 +33,14 @@ def achievable_rates(
     assert isinstance(process.policy, Policy)
     if binding:
         meet_budget(aligned, process, process.policy)
-    counts = (
-        aligned.run(process, 256, 4 * EDGE)
-        .sent[EDGE:]
-        .flatten()
-        .bincount(minlength=len(aligned.points))
-    )
+    sent = aligned.run(process, 256, 4 * EDGE).sent[EDGE:]
+    counts, rounds = sent.flatten().bincount(minlength=len(aligned.points)), settings.decoder_rounds
     p = tilt(np.log(array(counts) + 1e-3), aligned.link.excess)
     draw, log_p = partial(aligned.run_independent, p), tensor(np.log(np.maximum(p, 1e-30)))
-    decoder = train_decoder(
-        session, process, draw, log_p, settings, (2 * settings.decoder_rounds + 2) // 3
-    )
+    decoder = train_decoder(session, process, draw, log_p, settings, (2 * rounds + 2) // 3)
     independent, _ = achieved(session, aligned, process, decoder, draw, log_p, settings)
     draw = partial(aligned.run, process)
-    decoder = train_decoder(
-        session, process, draw, None, settings, settings.decoder_rounds, decoder
-    )
+    decoder = train_decoder(session, process, draw, None, settings, rounds, decoder)
     rates, p = achieved(session, aligned, process, decoder, draw, None, settings)
     return rates, independent, p
 
@@ -58,10 +50,8 @@ def meet_budget(aligned: AlignedChannel, process: Process, policy: Policy) -> No
 
     def overspent(delta: float) -> float:
         policy.offset -= delta * aligned.excess[:, None]
-        return (
-            aligned.excess[aligned.run(process, 512, 3 * EDGE).sent[EDGE // 2 :]].mean().item()
-            + MARGIN
-        )
+        sent = aligned.run(process, 512, 3 * EDGE).sent[EDGE // 2 :]
+        return aligned.excess[sent].mean().item() + MARGIN
 
     before = overspent(0.0)
     after = overspent(PROBE)

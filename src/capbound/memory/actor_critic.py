@@ -77,10 +77,8 @@ class ActorCritic:
         self.begin_round()
 
     def copy(self, learning_rate: float, anchor: nn.Module | None = None) -> "ActorCritic":
-        policy, value = deepcopy(self.policy), deepcopy(self.value)
-        return ActorCritic(
-            policy, value, self.excess, self.gamma, self.scale, learning_rate, anchor
-        )
+        networks = deepcopy(self.policy), deepcopy(self.value)
+        return ActorCritic(*networks, self.excess, self.gamma, self.scale, learning_rate, anchor)
 
     def begin_round(self) -> None:
         """Keep the policy as it is now, for the KL term."""

@@ -59,13 +59,11 @@ def poor_model(ranks: Floats, gain: float) -> list[ResultWarning]:
     for column in ranks.reshape(-1, ranks.shape[2]).T:
         shares = np.histogram(column, BINS, (0, 1))[0] / len(column)
         uneven += float(shares @ np.log(np.maximum(BINS * shares, 1e-9)))
-    if max(uneven, gain) <= MAX_LOSS:
-        return []
     message = (
         f"The model of the channel is poor (it misses {max(uneven, gain):.3f} nats or more), so "
         "`upper` may be too low. Raise memory.model_rounds, memory.game_rounds or memory.width."
     )
-    return [ResultWarning("poor_model", message)]
+    return [ResultWarning("poor_model", message)] if max(uneven, gain) > MAX_LOSS else []
 
 
 def unsettled(means: list[float]) -> list[ResultWarning]:

@@ -50,13 +50,8 @@ def spans(
                 log_prior = process.policy(features.flatten(0, 1))
             else:
                 log_prior = log_p[:, None].expand(-1, some.sent[now].numel())
-            yield Span(
-                torch.cat(windows, -1),
-                states[now],
-                outputs[start : start + SPAN + AHEAD, group],
-                log_prior,
-                some.sent[now].flatten(),
-            )
+            read, sent = outputs[start : start + SPAN + AHEAD, group], some.sent[now].flatten()
+            yield Span(torch.cat(windows, -1), states[now], read, log_prior, sent)
 
 
 class Decoder(nn.Module):

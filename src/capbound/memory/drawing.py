@@ -32,11 +32,8 @@ def draw(
         elif link is None:
             raise ValueError("a process with feedback needs its channel: pass link=")
         else:
-            x = inputs[
-                process.run_with_feedback(
-                    _recorded(link, outputs), blocks, length, session.rng
-                ).sent.T.numpy()
-            ]
+            run = process.run_with_feedback(_recorded(link, outputs), blocks, length, session.rng)
+            x = inputs[run.sent.T.numpy()]
             y = np.stack(outputs, axis=1)
     sent = np.ascontiguousarray(x, float).view(complex if result.process["complex"] else float)
     return sent if y is None else (sent, y)

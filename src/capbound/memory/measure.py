@@ -40,9 +40,7 @@ def until_precise(session: Session, means: Callable[[int], Floats], settings: Me
 
 @torch.no_grad()
 def score(process: Process, blocks: Blocks) -> Scores:
-    parts = [
-        (f.log_probability(uses), q.log_probability(uses))
-        for uses, f, q in process.predictions(blocks)
-    ]
+    predictions = process.predictions(blocks)
+    parts = [(f.log_probability(uses), q.log_probability(uses)) for uses, f, q in predictions]
     log_f, log_q = map(torch.cat, zip(*parts, strict=True))
     return Scores(log_f, log_f - log_q)

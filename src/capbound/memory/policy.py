@@ -43,9 +43,8 @@ class Choice(nn.Module):
         n, d = self.points.shape
         hidden = silu(self.second(silu(self.first(features))))
         free, shift, log_sharpness = by_column(self.last, hidden).split([n, d, 1])
-        moved = (
-            centre + (shift + self.centre @ features[:, : self.centre.shape[1]].T) / sharpness**0.5
-        )
+        linear = self.centre @ features[:, : self.centre.shape[1]].T
+        moved = centre + (shift + linear) / sharpness**0.5
         return free + sharpness * log_sharpness.clamp(max=6).exp() * bump(self.points, moved)
 
 
@@ -75,6 +74,5 @@ class Value(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         plain, squared = self.first(features).chunk(2, -1)
-        return (
-            self.last(silu(self.second(silu(plain))))[..., 0] + squared.square() @ self.squares / 8
-        )
+        smooth = self.last(silu(self.second(silu(plain))))[..., 0]
+        return smooth + squared.square() @ self.squares / 8

@@ -32,9 +32,7 @@ class Prediction(NamedTuple):
 
     def divergence(self, other: "Prediction") -> Tensor:
         """D(self ‖ other), by the chain rule over the columns."""
-        terms = [
-            ours.divergence(theirs) for ours, theirs in zip(self.laws, other.laws, strict=True)
-        ]
+        terms = list(map(Law.divergence, self.laws, other.laws))
         return torch.stack(terms).sum(0).view_as(self.states[1:, :, 0])
 
     def _by_column(self, method: Callable[[Law, Tensor, Tensor], Tensor], uses: Uses) -> Tensor:
@@ -152,10 +150,8 @@ class Predictor(nn.Module):
         return self._seen(uses, torch.cat([self._linear(uses), uses.y], -1), self._labels(uses))[3]
 
     def _linear(self, uses: Uses) -> Tensor:
-        past_y = uses.past_y[: len(uses.y)]
-        return (
-            torch.cat([uses.x, uses.past_x[: len(uses.y)], past_y], -1) if self.inputs else past_y
-        )
+        past_x, past_y = uses.past_x[: len(uses.y)], uses.past_y[: len(uses.y)]
+        return torch.cat([uses.x, past_x, past_y], -1) if self.inputs else past_y
 
     def _labels(self, uses: Uses) -> list[Tensor]:
         return [torch.eye(self.labels)[uses.sent]] if self.labels else []

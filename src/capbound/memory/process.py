@@ -43,9 +43,8 @@ class Process:
     ) -> "Process":
         """Independent inputs with the log-probabilities `log_p`."""
         n, d = points.shape
-        policy = Policy(
-            points, log_p, (d + feedback * len(columns)) * window, feedback * 2 * width, width
-        )
+        linear, states = ((d + len(columns)) * window, 2 * width) if feedback else (d * window, 0)
+        policy = Policy(points, log_p, linear, states, width)
         model = Predictor(columns, n, d, window, width, MODEL_COMPONENTS)
         reference = Predictor(columns, 0, d, window, width, REFERENCE_COMPONENTS)
         return cls(policy, model, reference, points, columns, feedback, window)
@@ -55,12 +54,8 @@ class Process:
         return torch.cat([past_x, past_y, *states], -1) if self.feedback else past_x
 
     def predictions(self, blocks: Blocks) -> Iterator[tuple[Uses, Prediction, Prediction]]:
-        return (
-            (uses, f, q)
-            for (uses, f), (_, q) in zip(
-                self.model.follow(blocks), self.reference.follow(blocks), strict=True
-            )
-        )
+        both = zip(self.model.follow(blocks), self.reference.follow(blocks), strict=True)
+        return ((uses, f, q) for (uses, f), (_, q) in both)
 
     @torch.no_grad()
     def draw(self, chains: int, length: int) -> tuple[Tensor, Tensor]:
@@ -87,9 +82,8 @@ class Process:
                 windows = past_x.flatten(1), past_y.flatten(1)
                 sent, log_p_sent = _choose(self.policy(self.features(*windows, *states)))
                 y, kinds = encode(self.columns, use(link.inputs[sent.cpu().numpy()]), rng)
-                step = Blocks(
-                    sent, log_p_sent, self.points[sent], tensor(y), torch.as_tensor(kinds)
-                )
+                x = self.points[sent]
+                step = Blocks(sent, log_p_sent, x, tensor(y), torch.as_tensor(kinds))
                 now = Uses(*(part[None] for part in (*step, *windows)))
                 states = [stepper(now) for stepper in steppers]
                 past_x, past_y = _push(past_x, step.x), _push(past_y, step.y)
@@ -104,18 +98,14 @@ class Process:
             "window": self.window,
             "width": self.model.lstm.hidden_size,
             "points": self.points.tolist(),
-            "columns": [
-                asdict(column) | {"atoms": column.atoms.tolist()} for column in self.columns
-            ],
+            "columns": [asdict(c) | {"atoms": c.atoms.tolist()} for c in self.columns],
             "weights": base64.b64encode(weights.astype("<f4").tobytes()).decode(),
         }
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Process":
         points = tensor(np.array(content["points"]))
-        columns = [
-            Column(**column | {"atoms": np.array(column["atoms"])}) for column in content["columns"]
-        ]
+        columns = [Column(**c | {"atoms": np.array(c["atoms"])}) for c in content["columns"]]
         sizes = (content[key] for key in ("feedback", "window", "width"))
         process = cls.new(points, torch.zeros(len(points)), columns, *sizes)
         saved = tensor(np.frombuffer(base64.b64decode(content["weights"]), "<f4").copy())

@@ -25,6 +25,7 @@ NEIGHBOUR_BIAS = 0.015  # on vectors, neighbours beat even the true law by this 
 class Trained(NamedTuple):
     scorer: Scorer
     unconverged_gap: float  # what the critic still seems to miss, in nats
+    finite_sample_bias: float = 0.0  # what a fit on so few rows loses
 
 
 def train_classifier(
@@ -72,14 +73,13 @@ def train_classifier(
         lead = neighbour_terms - scorer.uniform_terms(balanced)
         return float(lead.mean() - 3 * lead.std() / np.sqrt(len(lead)))
 
-    unconverged_gap = train_until_converged(
-        optimiser,
-        lambda steps: train(session, "training the critic", steps, draw, [(optimiser, loss)]),
-        lambda: float(scorer.moments(validation, uniform).mean.mean()),
-        settings.steps,
-        settings.max_steps,
-        settings.tolerance,
-        neighbour_lead,
-        twice=start is None or len(bandwidth) > MAX_COLUMNS,
-    )
+    def run(steps: int) -> None:
+        train(session, "training the critic", steps, draw, [(optimiser, loss)])
+
+    def rate() -> float:
+        return float(scorer.moments(validation, uniform).mean.mean())
+
+    limits = settings.steps, settings.max_steps, settings.tolerance
+    twice = start is None or len(bandwidth) > MAX_COLUMNS
+    unconverged_gap = train_until_converged(optimiser, run, rate, *limits, neighbour_lead, twice)
     return Trained(scorer, unconverged_gap)

@@ -20,7 +20,7 @@ from capbound.mixture.large import (
     block_rates,
     evaluate_common,
     fit_on_fresh,
-    roomy_model,
+    stratified_model,
 )
 from capbound.mixture.settings import GridCheck, Mixture
 
@@ -29,17 +29,17 @@ MAX_GROWTH = 48_000_000
 MAX_KEYS, GRID_CHECK_KEYS = 32_768, 1024
 TRAINING_ROWS = 3_000_000
 MANY_COLUMNS = 32  # beyond this, an output counts as several samples
-WORTH_ITS_TIME = 0.1  # of `tolerance`: the least gain for which a slower critic is kept
+MIN_GAIN_SHARE = 0.1  # of `tolerance`: the least gain for which a slower critic is kept
 
 
 def mixture(session: Session, channel: Channel, settings: Mixture) -> Result:
     """Train the critic, fit p, and evaluate both sides on samples used for nothing else."""
     samples = sample_budget(channel, settings)
-    (scorer, unconverged_gap), pool = learn_ratios(session, channel, settings)
+    (scorer, unconverged_gap, _), pool = learn_ratios(session, channel, settings)
     measure = MomentEstimator(session, scorer, channel, settings.thinning)
     if is_large(pool):
         samples = samples * MANY_COLUMNS // max(pool.y.shape[1], MANY_COLUMNS)
-        model = roomy_model(scorer, pool, session.rng)
+        model = stratified_model(scorer, pool, session.rng)
         del pool
         p = fit_on_fresh(measure, model, samples, settings.slack)
         divergences, rates = evaluate_common(measure, p, samples)
@@ -86,7 +86,7 @@ def from_gaussians(
         return float(trained.scorer.uniform_terms(validation).mean())
 
     network = partial(train_classifier, session, inputs, pool, validation, settings)
-    least, brief = WORTH_ITS_TIME * settings.tolerance, isinstance(settings, GridCheck)
+    least, brief = MIN_GAIN_SHARE * settings.tolerance, isinstance(settings, GridCheck)
     start = best_start(session, pool, validation, least, GRID_CHECK_KEYS if brief else MAX_KEYS)
     if brief and start.unconverged_gap > settings.tolerance:
         return network()

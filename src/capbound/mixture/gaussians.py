@@ -97,24 +97,19 @@ class Gaussians:
         means = self.means.reshape(-1, columns)
         covariances = np.broadcast_to(self.covariances, (*self.means.shape, columns))
         covariances = covariances.reshape(-1, columns, columns)
-        return MixtureScorer(
-            plain.features,
-            plain.keys,
-            owners=torch.arange(n).repeat_interleave(components),
-            peaks=(keys * products(torch.as_tensor(means).to(keys.dtype))).sum(1),
-            tiles=Tiles(means, covariances) if columns <= 2 else None,
-        )
+        owners = torch.arange(n).repeat_interleave(components)
+        peaks = (keys * products(torch.as_tensor(means).to(keys.dtype))).sum(1)
+        tiles = Tiles(means, covariances) if columns <= 2 else None
+        return MixtureScorer(plain.features, plain.keys, owners=owners, peaks=peaks, tiles=tiles)
 
     def split(self) -> "Gaussians":
         """Each component becomes two along its longest axis, a narrow one and a wide one."""
         variances, axes = np.linalg.eigh(self.covariances)
         step = 0.7 * np.sqrt(variances[..., -1:]) * axes[..., -1]
         rest = self.covariances - step[..., None] * step[..., None, :]
-        return Gaussians(
-            np.tile(self.weights / 2, 2),
-            np.concatenate([self.means - step, self.means + step], 1),
-            np.concatenate([0.8 * rest, 1.2 * rest], 1),
-        )
+        means = np.concatenate([self.means - step, self.means + step], 1)
+        covariances = np.concatenate([0.8 * rest, 1.2 * rest], 1)
+        return Gaussians(np.tile(self.weights / 2, 2), means, covariances)
 
     def improved(self, features: Tensor) -> "Gaussians":
         """One step of expectation–maximisation, on `products` of shape (inputs, rows, …)."""
@@ -132,7 +127,7 @@ def shared_covariance(y: Floats, whiten: Whitener) -> Scorer:
     return linear_scorer(whiten, means @ axes, axes)
 
 
-def ever_finer(features: Tensor, columns: int, most: int) -> Iterator[Gaussians]:
+def growing_mixtures(features: Tensor, columns: int, most: int) -> Iterator[Gaussians]:
     """Fits with 1, 2, 4, … components, for as long as the rows can pay for them."""
     rows, size = features.shape[1:]
     rough = features[:, torch.rand(rows) < 0.3]
@@ -148,7 +143,7 @@ def ever_finer(features: Tensor, columns: int, most: int) -> Iterator[Gaussians]
 def own_mixtures(u: Tensor, most: int) -> Iterator[Gaussians]:
     """Each input has a shape of its own. `u` has the axes (inputs, rows, columns)."""
     means = u.mean(1, keepdim=True)
-    for shapes in ever_finer(products(u - means), u.shape[2], most):
+    for shapes in growing_mixtures(products(u - means), u.shape[2], most):
         yield replace(shapes, means=shapes.means + array(means))
 
 
@@ -157,7 +152,7 @@ def additive_mixtures(u: Tensor, most: int) -> Iterator[Gaussians]:
     means = u.mean(1, keepdim=True)
     noise = (u - means).flatten(0, 1)
     noise = noise[torch.randperm(len(noise))[:NOISE_ROWS]]
-    for shape in ever_finer(products(noise[None]), u.shape[2], most):
+    for shape in growing_mixtures(products(noise[None]), u.shape[2], most):
         yield replace(shape, means=shape.means + array(means))
 
 

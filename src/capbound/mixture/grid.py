@@ -45,19 +45,16 @@ def check_grid(
     room = min(1024, MAX_INPUTS - n) if room is None else room
     new = propose(channel, p, min(max(n, MIN_PROPOSALS), room), rng)
     finer = channel.with_inputs(np.vstack([channel.inputs, new]))
-    (scorer, _), pool = learn_ratios(session, finer, settings)
+    (scorer, *_), pool = learn_ratios(session, finer, settings)
     gap = settings.slack / np.sqrt(settings.samples / len(finer.inputs))
     after = fit_distribution(session, scorer, pool, finer.excess(), gap)
     before = after
     if len(new):
         before = fit_distribution(session, scorer, pool.first(n), channel.excess(), gap)
     both = (np.pad(before, (0, len(new))), after)
-    rates = np.array(
-        [
-            np.sum([[part.rate(q) for q in both] for part in scorer.scores(Pool.from_groups(y))], 0)
-            for y in blocks(finer, sample_budget(finer, settings), settings.thinning, rng)
-        ]
-    )
+    fresh = blocks(finer, sample_budget(finer, settings), settings.thinning, rng)
+    scored = (scorer.scores(Pool.from_groups(y)) for y in fresh)
+    rates = np.array([np.sum([[s.rate(q) for q in both] for s in parts], 0) for parts in scored])
     gains = rates[:, 1] - rates[:, 0]
     clear = gains.mean() > max(settings.min_gain, 2 * standard_error(gains))
     kept = (np.arange(len(after)) < n) | (after > MIN_MASS / len(after))
@@ -87,9 +84,8 @@ def refine_grid(
     p = None
     for index in range(settings.max_rounds):
         room = settings.max_inputs - len(channel.inputs)
-        checked = check_grid(
-            session.aside(f"refining, round {index + 1}"), channel, settings, p, room
-        )
+        side = session.aside(f"refining, round {index + 1}")
+        checked = check_grid(side, channel, settings, p, room)
         if not checked.gain:
             break
         channel, p = channel.with_inputs(checked.finer), checked.finer_probabilities

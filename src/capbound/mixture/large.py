@@ -55,7 +55,7 @@ def leads(moments: list[Moments], p: Floats) -> Floats:
     return block_divergences(moments) - block_rates(moments, p)[:, None]
 
 
-def benefit_of_doubt(moments: list[Moments]) -> Floats:
+def coverage_margin(moments: list[Moments]) -> Floats:
     """What to add to D_j, so that the fit errs towards covering the inputs that it is unsure of.
 
     They are the rare ones, so it costs little. A large E_q e^{T_j} is the critic's fault: if it
@@ -76,7 +76,7 @@ def without_noise(measured: Floats, excess: Floats) -> tuple[Floats, float]:
     return line + share * (mean - line), share
 
 
-def roomy_model(scorer: Scorer, pool: Pool, rng: np.random.Generator) -> Model:
+def stratified_model(scorer: Scorer, pool: Pool, rng: np.random.Generator) -> Model:
     """An input whose few rows all lie to one side would look redundant, so they are spread."""
     n, size = len(pool.counts), max(MODEL_ROWS // len(pool.counts), 16)
     if pool.y.shape[1] == 2 and pool.counts[0] > size:
@@ -93,7 +93,7 @@ def fit_on_fresh(measure: MomentEstimator, model: Model, samples: int, slack: fl
         measured = leads(moments, p)
         divergences, signal = without_noise(measured, excess)
         margin = MARGIN * signal * np.sqrt(part) * standard_error(measured)
-        model.correct(p, divergences + margin + benefit_of_doubt(moments))
+        model.correct(p, divergences + margin + coverage_margin(moments))
         p = model.best(excess, slack / np.sqrt(part * samples / len(excess)), p)
         if index and signal < MIN_SIGNAL:
             break
@@ -101,8 +101,8 @@ def fit_on_fresh(measure: MomentEstimator, model: Model, samples: int, slack: fl
 
 
 def evaluate_common(measure: MomentEstimator, p: Floats, samples: int) -> tuple[Floats, Floats]:
-    """Each block's divergences and rate. The rate has samples of its own, which are unpaired."""
-    unpaired = min(RATE_SHARE * samples, np.clip(RATE_SCORES / len(p), *RATE_SAMPLES))
-    rates = block_rates(measure("evaluating the rate", p, unpaired, COMMON_BLOCKS), p)
+    """Each block's divergences and rate. The rate has samples of its own, which are independent."""
+    independent = min(RATE_SHARE * samples, np.clip(RATE_SCORES / len(p), *RATE_SAMPLES))
+    rates = block_rates(measure("evaluating the rate", p, independent, COMMON_BLOCKS), p)
     moments = measure("evaluating", p, samples, COMMON_BLOCKS, common=True)
     return leads(moments, p) + rates[:, None], rates

@@ -47,6 +47,5 @@ def _candidates(
         low = np.maximum(region.low, -region.radius)
         high = np.minimum(region.high, region.radius)
         moves += [1e6 * outward, rng.uniform(low, high, x.shape) - x]
-    return region.project(np.vstack([x + move for move in moves])), np.tile(
-        np.arange(n), len(moves)
-    )
+    points = region.project(np.vstack([x + move for move in moves]))
+    return points, np.tile(np.arange(n), len(moves))

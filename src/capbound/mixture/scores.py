@@ -96,9 +96,8 @@ class Scorer:
         """T_j(y) at each row, for a uniform input: critics are compared by its mean."""
         uniform = np.full(len(pool.counts), 1 / len(pool.counts))
         order, terms = self.quickest_order(pool.y), np.empty(len(pool.y))
-        terms[order] = np.concatenate(
-            [s.log_ratios(uniform) for s in self.scores(pool, None, order)]
-        )
+        parts = self.scores(pool, order=order)
+        terms[order] = np.concatenate([part.log_ratios(uniform) for part in parts])
         return terms
 
 

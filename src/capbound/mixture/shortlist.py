@@ -49,9 +49,8 @@ class Tiles:
 
     def near(self, features: Tensor) -> Tensor:
         """The components that are not zero at every one of these rows, and a few more."""
-        return torch.as_tensor(
-            np.flatnonzero(self.reached[np.unique(self.of(features))].any(axis=0))
-        )
+        tiles = np.unique(self.of(features))
+        return torch.as_tensor(np.flatnonzero(self.reached[tiles].any(axis=0)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,9 +73,8 @@ class MixtureScorer(Scorer):
 
         def densities(features: Tensor) -> Tensor:
             near = slice(None) if self.tiles is None else self.tiles.near(features)
-            terms = (
-                (keys[near] @ features.T).float().clamp_(-60, 60).exp_().sub_(edges[near]).relu_()
-            )
+            logs = (keys[near] @ features.T).float().clamp_(-60, 60)
+            terms = logs.exp_().sub_(edges[near]).relu_()
             total = torch.full((inputs, len(features)), background / inputs)
             return total.index_add_(0, self.owners[near], terms).T
 

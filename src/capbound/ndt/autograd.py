@@ -41,9 +41,8 @@ class Seeded:
             if self.simulator.guard.dtype.kind == "c":
                 x = torch.view_as_complex(x.unflatten(1, (-1, 2)).contiguous())
             y = user.function(x.clone(), rng)
-            return (torch.view_as_real(y.resolve_conj()) if y.is_complex() else y).reshape(
-                len(x), -1
-            )
+            real = torch.view_as_real(y.resolve_conj()) if y.is_complex() else y
+            return real.reshape(len(x), -1)
 
 
 def through_autograd(session: Session, channel: Channel) -> Channel | None:

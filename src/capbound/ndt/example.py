@@ -25,9 +25,8 @@ def divergence_example(session: Session, settings: Example) -> tuple[Floats, Fla
         return critic(y, at), critic(reference, at)
 
     def loss(inputs: Tensor) -> Tensor:
-        own, reference = map(
-            torch.stack, zip(*(values(at, settings.batch) for at in inputs), strict=True)
-        )
+        pairs = [values(at, settings.batch) for at in inputs]
+        own, reference = map(torch.stack, zip(*pairs, strict=True))
         return pooled_loss(own.mean(1), log_mean_exp(reference))
 
     inputs = tensor(x[:, None])

@@ -55,12 +55,9 @@ class FastGame(Game):
         source = WeightedSource(bandwidth, gain, shift, size, settings, rng)
         self.transformer = self.build_transformer(source, snap)
         self.critic_optimiser = Adam(self.critic, settings.learning_rate, BETAS)
-        self.ndt_optimiser = Adam(
-            nn.ModuleList([source] if snap is None else [source, snap]),
-            settings.ndt_learning_rate,
-            BETAS,
-            averaging=settings.averaging,
-        )
+        layers = nn.ModuleList([source] if snap is None else [source, snap])
+        learning_rate, averaging = settings.ndt_learning_rate, settings.averaging
+        self.ndt_optimiser = Adam(layers, learning_rate, BETAS, averaging=averaging)
         self.p = tilt(np.zeros(n), self.excess)
 
     def training_pool(self, samples: int) -> Pool:
@@ -111,14 +108,9 @@ class FastGame(Game):
         settings = self.settings
         self.critic_optimiser = Adam(self.critic, settings.learning_rate)  # no opponent any more
         self.batch *= 2
-        return train_until_converged(
-            self.critic_optimiser,
-            partial(self.train_critic, "tuning the critic"),
-            rate,
-            settings.tuning,
-            settings.max_tuning,
-            settings.tolerance,
-        )
+        run = partial(self.train_critic, "tuning the critic")
+        limits = settings.tuning, settings.max_tuning, settings.tolerance
+        return train_until_converged(self.critic_optimiser, run, rate, *limits)
 
 
 def _own_values(features: Tensor, keys: Tensor) -> Tensor:

@@ -85,8 +85,7 @@ class Game(ABC):
         return block_divergences([self.moments(*block) for block in self.fresh_blocks(samples)])
 
     def build_transformer(self, source: nn.Module, snap: Snap | None = None) -> DirectTransformer:
+        rng, normalise = self.session.rng, self.schedule.normalise
         if self.direct:
-            return DirectTransformer(source, self.session.rng)
-        return ChannelTransformer(
-            source, self.session.rng, self.channel, self.schedule.normalise, self.scale, snap
-        )
+            return DirectTransformer(source, rng)
+        return ChannelTransformer(source, rng, self.channel, normalise, self.scale, snap)

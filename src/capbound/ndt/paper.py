@@ -41,9 +41,8 @@ class PaperGame(Game):
 
     def critic_loss(self, y: Tensor) -> Tensor:
         def terms(own: Tensor, reference: Tensor, x: Tensor) -> Tensor:
-            return torch.stack(
-                [self.critic(own, x).mean(), log_mean_exp(self.critic(reference, x))]
-            )
+            mean = self.critic(own, x).mean()
+            return torch.stack([mean, log_mean_exp(self.critic(reference, x))])
 
         with torch.no_grad():
             chunks = [(y[j], self._reference(), x) for j, x in enumerate(self.x)]

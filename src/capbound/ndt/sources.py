@@ -51,9 +51,8 @@ class WeightedSource(nn.Module):
     ) -> None:
         super().__init__()
         columns = len(bandwidth)
-        self.network = fourier_perceptron(
-            bandwidth, size * settings.frequencies, size * settings.width, columns + 1, silent=True
-        )
+        frequencies, width = size * settings.frequencies, size * settings.width
+        self.network = fourier_perceptron(bandwidth, frequencies, width, columns + 1, silent=True)
         self.columns, self.gain, self.rng = columns, gain, rng
         self.widen = 1 + settings.ndt_widening / math.sqrt(columns)
         self.shift = shift

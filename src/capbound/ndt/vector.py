@@ -36,10 +36,8 @@ class VectorGame(FastGame):
 
     def training_pool(self, samples: int) -> Pool:
         """Paired, and so cheap: the noise is drawn once for all inputs."""
-        thinning = self.schedule.thinning // 2 + 1
-        (y,) = blocks(
-            self.channel, min(samples, MAX_TRAINING_ROWS), thinning, self.session.rng, 1, True
-        )
+        rows, thinning = min(samples, MAX_TRAINING_ROWS), self.schedule.thinning // 2 + 1
+        (y,) = blocks(self.channel, rows, thinning, self.session.rng, count=1, common=True)
         return Pool.from_groups(y)
 
     def fresh_blocks(self, samples: int) -> Iterator[tuple[Tensor, Weighted]]:
@@ -51,13 +49,9 @@ class VectorGame(FastGame):
         for done in range(COMMON_BLOCKS):
             self.session.report("evaluating", done + 1, COMMON_BLOCKS)
             noise = model.noise(size, rng)
-            sent = chain(
-                (np.tile(row, (size, 1)) for row in x),
-                (
-                    atoms[cell == j][resample(weights[cell == j], size, rng).cpu().numpy()]
-                    for j in used
-                ),
-            )
+            drawn = (resample(weights[cell == j], size, rng).cpu().numpy() for j in used)
+            of_q = (atoms[cell == j][rows] for j, rows in zip(used, drawn, strict=True))
+            sent = chain((np.tile(row, (size, 1)) for row in x), of_q)
             outputs = np.stack([model.transmit(rows, noise, np) for rows in sent])
             y = self.scale(stratified_subsample(outputs, self.schedule.thinning, rng, plane=True))
             reference = y[len(x) :].flatten(0, 1)

@@ -26,8 +26,14 @@ class LinkPoint(Section):
         return self
 
 
-def link_setup(params: Params, point: LinkPoint, *place: str) -> Section:
-    """`place` is where the point stands in params.yaml, for a message."""
-    model = channels.family(point.channel).Setup
-    shared = params.section(model, point.channel, "setup").model_dump()
-    return validated(model, shared | point.setup, (*place, "setup"))
+class BuiltinLink:
+    """The channel that a point sets up. `place` is its path in params.yaml, for a message."""
+
+    def __init__(self, params: Params, point: LinkPoint, *place: str) -> None:
+        self.params, self.point, self.module = params, point, channels.family(point.channel)
+        shared = params.section(self.module.Setup, point.channel, "setup").model_dump()
+        self.setup = validated(self.module.Setup, shared | point.setup, (*place, "setup"))
+
+    @property
+    def channel(self) -> Any:
+        return self.module.channel(self.setup, self.point.snr_db)

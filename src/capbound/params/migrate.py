@@ -35,10 +35,7 @@ def needed_edits(text: str) -> list[Edit]:
     missing = [key for key in whole if key not in content]
     end = re.search(r"^\.\.\.\s*\Z|\Z", text, re.MULTILINE)
     assert end is not None
-    added = [
-        Edit(key, "is missing", end.start(), "\n" + _dump({key: whole[key]}, None))
-        for key in missing
-    ]
+    added = [Edit(k, "is missing", end.start(), "\n" + _dump({k: whole[k]}, None)) for k in missing]
     present = {key: whole[key] for key in content}
     return [*(_edits(root, content, present, ()) if content else ()), *added]
 
@@ -59,20 +56,16 @@ def migrate_file(path: Path) -> list[str]:
     if edits or wide:
         with replacing(path.resolve()) as partial:
             partial.write_bytes(text.encode())
-    return ["the encoding"] * wide + list(dict.fromkeys(edit.key for edit in edits))
+    return (["the encoding"] if wide else []) + list(dict.fromkeys(edit.key for edit in edits))
 
 
 def _edits(node: Any, given: Any, whole: Any, path: tuple[str, ...]) -> Iterator[Edit]:
     key, end = ".".join(path), node.end_mark.index
     if isinstance(node, yaml.ScalarNode):
         if given is None and key in ENTRIES:
-            word = f" {{}}{' #' * bool(node.value)}"  # a written null becomes a comment
-            yield Edit(
-                key,
-                f"is empty, which DVC refuses (write `{key}: {{}}`)",
-                node.start_mark.index,
-                word,
-            )
+            word = " {} #" if node.value else " {}"  # a written null becomes a comment
+            fault = f"is empty, which DVC refuses (write `{key}: {{}}`)"
+            yield Edit(key, fault, node.start_mark.index, word)
         elif node.style is None and _DATE.fullmatch(node.value):
             yield from _quotes(node, key, "holds a date, which DVC takes only in quotes")
         return
@@ -94,9 +87,8 @@ def _edits(node: Any, given: Any, whole: Any, path: tuple[str, ...]) -> Iterator
             first = node.value[0][0].start_mark if node.value else None
             gap = ", " if node.flow_style or not first else "\n" + " " * first.column
             entry = _dump({name: value}, True).strip()[1:-1] + gap
-            yield Edit(
-                ".".join([*path, name]), "is missing", first.index if first else end - 1, entry
-            )
+            place = first.index if first else end - 1
+            yield Edit(".".join([*path, name]), "is missing", place, entry)
 
 
 def _quotes(node: yaml.Node, key: str, fault: str) -> list[Edit]:

@@ -14,7 +14,7 @@ from capbound.methods import METHODS
 from capbound.mixture.settings import GridCheck, Refine
 from capbound.ndt.settings import Example
 from capbound.params.entries import Name, RecordingEntry, SimulatorEntry, TableEntry
-from capbound.params.links import LinkPoint, link_setup
+from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.reader import PROFILES, Params, Run, read_params, validated
 from capbound.plots.settings import Figures
 from capbound.rates.settings import Receiver
@@ -68,7 +68,7 @@ def check(content: Any) -> Params:
         own = {key.removeprefix("table."): value for key, value in entry["set"].items()}
         validated(Table, params.content["table"] | own, ("tables", name, "set"))
     for name, point in params.content["memory_points"].items():
-        link_setup(params, LinkPoint(**point), "memory_points", name)
+        BuiltinLink(params, LinkPoint(**point), "memory_points", name)
     return params
 
 

@@ -14,10 +14,10 @@ SOURCE = Path("src")
 
 
 def reachable(names: Iterable[str]) -> list[Path]:
-    """The files of capbound that importing these dotted names can run, packages included."""
+    """The files of capbound that importing these names or addresses can run, packages included."""
     found, waiting = set[Path](), list(names)
     while waiting:
-        parts = waiting.pop().split(".")
+        parts = waiting.pop().partition(":")[0].split(".")
         for length in range(1, len(parts) + 1):
             if (file := _file(*parts[:length])) and file not in found:
                 found.add(file)
@@ -41,9 +41,7 @@ def canonical(node: Any) -> str:
         case ast.Expr(ast.Constant(str())) | ast.Pass() | None:
             return ""
         case ast.JoinedStr(parts):
-            texts = (
-                p.value if isinstance(p, ast.Constant) else f"\0{canonical(p)}\0" for p in parts
-            )
+            texts = (p.value if type(p) is ast.Constant else f"\0{canonical(p)}\0" for p in parts)
             return f"f{''.join(map(str, texts))!a}"
         case ast.Constant(value):
             return ascii(value)
@@ -51,9 +49,8 @@ def canonical(node: Any) -> str:
             fields = ((name, canonical(value)) for name, value in ast.iter_fields(node))
             return f"{type(node).__name__}({' '.join(f'{k}={text}' for k, text in fields if text)})"
         case list():  # None keeps its place, as for the `**rest` among a dict's keys
-            return ",".join(
-                filter(None, ("-" if item is None else canonical(item) for item in node))
-            )
+            items = ("-" if item is None else canonical(item) for item in node)
+            return ",".join(filter(None, items))
     return ascii(node)
 
 

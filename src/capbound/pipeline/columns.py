@@ -22,9 +22,8 @@ def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
         if None in (values := [getattr(run, side) for run in runs]):
             continue
         row[side] = fmean(values)
-        row[f"{side}_se"] = (
-            fmean(getattr(run, f"{side}_se") ** 2 for run in runs) / len(runs)
-        ) ** 0.5
+        variance = fmean(getattr(run, f"{side}_se") ** 2 for run in runs)
+        row[f"{side}_se"] = (variance / len(runs)) ** 0.5
         row[f"{side}_std"] = stdev(values) if len(runs) > 1 else None
     if intervals := [run.interval for run in runs if run.interval]:
         row["interval_low"], row["interval_high"] = map(fmean, zip(*intervals, strict=True))

@@ -10,7 +10,7 @@ from capbound.core.watch import Watch
 from capbound.params.reader import read_params
 from capbound.pipeline import jobs
 
-NO_JOB = ("check", "source", "kind", "report")
+NO_JOB = ("check", "simulators", "source", "kind", "report")
 
 
 def main() -> None:

@@ -55,10 +55,8 @@ def _stages(name: str, entry: SimulatorEntry) -> tuple[str, dict[str, Any]]:
         raise ValueError(f"params.yaml: simulators.{name}: {error}") from None
     option = "refine" if entry.refine else "feedback" if entry.feedback else "plain"
     kind = method if option == "plain" else f"{method}_{option}".removeprefix(f"{DEFAULT}_")
-    folder, digest = (
-        (user_code.FOLDER / name / kind).as_posix(),
-        user_code.digest_file(name).as_posix(),
-    )
+    folder = (user_code.FOLDER / name / kind).as_posix()
+    digest = user_code.digest_file(name).as_posix()
     # DVC would fill in a "${" of the user's.
     function, *files = (text.replace("${", r"\${") for text in (entry.function, *files))
     scripts, arguments = user_code.scripts(files), shlex.join([function, *files])

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from capbound.methods import METHODS
 from capbound.params.migrate import needed_edits
 from capbound.params.reader import Params
 from capbound.params.schema import FILE_ENTRIES, read_checked
@@ -22,11 +23,14 @@ def preflight() -> Params:
     if "memory_points" in named:  # a point names its channel's section
         named |= {point["channel"] for point in params.content["memory_points"].values()}
     for edit in needed_edits(text):
-        if edit.key.partition(".")[0] in named or edit.fault != "is missing":
+        section, *inner = edit.key.split(".")
+        # A channel need not list a method's settings that it leaves as they are.
+        is_needed = section in named and METHODS.keys().isdisjoint(inner)
+        if is_needed or edit.fault != "is missing":
             raise ValueError(f"params.yaml: {edit.key} {edit.fault}. {REMEDY}")
     for group in FILE_ENTRIES:
         for name, entry in params.content[group].items():
-            is_output = f"- {entry['file']}: " in stages
+            is_output = re.search(rf"[-[,] *\"?{re.escape(entry['file'])}\"?: ", stages)
             if not Path(entry["file"]).is_file() and not is_output:
                 raise ValueError(
                     f"params.yaml: {group}.{name}.file: there is no file {entry['file']}"

@@ -13,6 +13,7 @@ from capbound.core.files import write_json, write_text
 from capbound.core.result import Result
 
 RESULTS = Path("results")
+HISTORY = "history.csv"
 DIGITS = 6
 
 
@@ -63,21 +64,23 @@ def write_point(
         steps = [min(start + steps_per_row, len(history)) for start in starts]
         histories.append({"seed": result.seed, "step": steps, "estimate": means})
     write_json(folder / "result.json", runs_record([r for r, _ in runs]) | {"histories": histories})
-    write_history(folder)
+    read_point(folder)
 
 
-def write_history(folder: Path) -> None:
-    """history.csv, from the result beside it, which may have come from DVC's run cache.
+def read_point(folder: Path) -> list[Result]:
+    """A point's runs, for the first stage that reads them. It also writes their history.csv.
 
-    It is no output of DVC's: as a plot it would fill the default view, and as a plain file it would
-    keep its stage out of that cache.
+    That file is no output of DVC's: as a plot it would fill the default view, and as a plain file
+    it would bar its stage from the run cache. So it follows result.json, which may come from there.
     """
+    content = read_json(folder / "result.json")
     rows = [
         {"seed": history["seed"], "step": step, "estimate": estimate}
-        for history in read_json(folder / "result.json")["histories"]
+        for history in content["histories"]
         for step, estimate in zip(history["step"], history["estimate"], strict=True)
     ]
-    write_csv(folder / "history.csv", rows, ["seed", "step", "estimate"])
+    write_csv(folder / HISTORY, rows, ["seed", "step", "estimate"])
+    return [Result.from_dict(run) for run in content["runs"]]
 
 
 def read_runs(path: Path) -> list[Result]:

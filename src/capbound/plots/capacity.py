@@ -12,7 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from capbound.methods import METHODS
-from capbound.plots.style import EXACT, LITERATURE, LOWER, MIXTURE, NDT, WARNING, styled
+from capbound.plots.style import (
+    EXACT,
+    LITERATURE,
+    LOWER,
+    MIXTURE,
+    NDT,
+    WARNING,
+    shared_legend,
+    styled,
+)
 
 CURVES = {
     "capacity": (r"$\frac{1}{2}\ln(1 + \mathrm{SNR})$", "-"),
@@ -81,9 +90,7 @@ def capacity_figure(sweeps: Sequence[Sweep], band: int) -> Figure:
         if len(sweep.table):
             _draw_sweep(top, bottom, sweep, band)
     # The panels of errors hold what the columns have in common; each top panel adds its own curves.
-    entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in grid[1])
-    if shared := {label: handle for entry in entries for handle, label in entry}:
-        figure.legend(shared.values(), shared, loc="outside lower center", ncols=len(sweeps) + 1)
+    shared_legend(figure, grid[1], len(sweeps) + 1)
     return figure
 
 
@@ -109,9 +116,8 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
         top.legend(handles=own, loc="upper left")
     if sweep.axis == "power_dbm":
         shift = float(table["snr_db"].iloc[0] - x.iloc[0])
-        snr = top.secondary_xaxis(
-            "top", functions=(partial(np.add, shift), partial(np.add, -shift))
-        )
+        to_snr, to_power = partial(np.add, shift), partial(np.add, -shift)
+        snr = top.secondary_xaxis("top", functions=(to_snr, to_power))
         snr.set_xlabel(r"SNR $= P/\sigma^2$ (dB)")
 
 
@@ -148,15 +154,9 @@ def _zoom(axes: Axes, x: Any, table: pd.DataFrame) -> None:
     for row, column in enumerate(exact):
         for level, error in zip(x, exact[column], strict=True):
             if error > ceiling:
-                axes.annotate(
-                    f"↑{error:.2f}",
-                    (level, ceiling),
-                    (0, -8 - 8 * row),
-                    textcoords="offset points",
-                    ha="center",
-                    size=7.5,
-                    color=series(table)[str(column)]["c"],
-                )
+                text, at, below = f"↑{error:.2f}", (level, ceiling), (0, -8 - 8 * row)
+                label = axes.annotate(text, at, below, textcoords="offset points", ha="center")
+                label.set(size=7.5, color=series(table)[str(column)]["c"])
 
 
 @styled
@@ -167,9 +167,8 @@ def simulator_figure(
     figure = Figure(figsize=(5.6, 4))
     axes, x = figure.subplots(), table["value"]
     if table["interval_low"].notna().all():
-        axes.fill_between(
-            x, table["interval_low"], table["interval_high"], color="0.8", label="95% interval"
-        )
+        low, high = table["interval_low"], table["interval_high"]
+        axes.fill_between(x, low, high, color="0.8", label="95% interval")
     _draw_estimates(axes, x, table.add_prefix(f"{method}_"), 0, band)
     axes.set_title(title, parse_math=False)
     axes.set_ylabel(f"Rate ({unit} per use)")

@@ -45,10 +45,6 @@ def _compare(axes: Axes, panel: Distributions) -> None:
         axes.plot(grid, exact, "o", c=EXACT, mfc="none", label=label)
         axes.set(xlabel="Input $x$", ylabel="Probability")
         return
-    axes.scatter(
-        x[:, 0], x[:, 1], AREA * p, MIXTURE, linewidths=0, label="mixture (area: probability)"
-    )
-    axes.scatter(
-        grid[:, 0], grid[:, 1], AREA * exact, "none", edgecolors=EXACT, linewidths=0.6, label=label
-    )
+    axes.scatter(x[:, 0], x[:, 1], AREA * p, MIXTURE, lw=0, label="mixture (area: probability)")
+    axes.scatter(grid[:, 0], grid[:, 1], AREA * exact, "none", ec=EXACT, lw=0.6, label=label)
     axes.set(xlabel=r"Re $x/\sqrt{P}$", ylabel=r"Im $x/\sqrt{P}$", aspect="equal")

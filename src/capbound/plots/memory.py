@@ -8,7 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from capbound.core.result import Result
-from capbound.plots.style import LITERATURE, LOWER, MIXTURE, WARNING, draw_rates, styled
+from capbound.plots.style import (
+    LITERATURE,
+    LOWER,
+    MIXTURE,
+    WARNING,
+    draw_rates,
+    shared_legend,
+    styled,
+)
 
 ERROR_RANGE = (-0.03, 0.06)
 
@@ -16,10 +24,8 @@ ERROR_RANGE = (-0.03, 0.06)
 @styled
 def brackets_figure(table: pd.DataFrame) -> Figure:
     """A row for each point. The right panel is the left one, seen from the known value."""
-    groups = [
-        (title, table[table["feedback"] == flag])
-        for flag, title in ((False, "Without feedback"), (True, "With feedback"))
-    ]
+    titles = {False: "Without feedback", True: "With feedback"}
+    groups = [(title, table[table["feedback"] == flag]) for flag, title in titles.items()]
     figure = Figure(figsize=(9, 2.6 + 0.3 * len(table)))
     heights = [len(rows) + 1 for _, rows in groups]
     grid = figure.subplots(2, 2, sharex="col", sharey="row", height_ratios=heights)
@@ -27,71 +33,36 @@ def brackets_figure(table: pd.DataFrame) -> Figure:
         for axes, origin in ((left, 0), (right, rows["capacity_low"])):
             _draw_brackets(axes, rows, origin)
         left.set_title(title, loc="left")
-        left.set_yticks(
-            range(len(rows)), [_name(row) for _, row in rows.iterrows()], parse_math=False
-        )
+        names = [_name(row) for _, row in rows.iterrows()]
+        left.set_yticks(range(len(rows)), names, parse_math=False)
         left.set_ylim(len(rows) - 0.4, -0.6)
     grid[1, 0].set(xlabel="Rate (nats per use)", xlim=0)
     grid[1, 1].set(xlabel="Above the lower end of what is known (nats)", xlim=ERROR_RANGE)
-    entries = {
-        label: h
-        for axes in grid[:, 0]
-        for h, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=5)
+    shared_legend(figure, grid[:, 0], 5)
     return figure
 
 
 def _draw_brackets(axes: Axes, rows: pd.DataFrame, origin: "pd.Series[float] | int") -> None:
     place = np.arange(len(rows))
     low, high = (rows[end] - origin for end in ("capacity_low", "capacity_high"))
-    axes.barh(
-        place,
-        high - low,
-        0.7,
-        low,
-        color="0.85",
-        edgecolor="black",
-        linewidth=0.7,
-        label="Known capacity",
-    )
+    axes.barh(place, high - low, 0.7, low, color="0.85", ec="black", lw=0.7, label="Known capacity")
     series = (
         ("independent", "|", LITERATURE, "Independent inputs"),
         ("lower", ">", LOWER, "Achievable rate"),
         ("upper", "<", MIXTURE, "Upper estimate"),
     )
     for column, marker, colour, label in series:
-        errors = 2 * rows[f"{column}_se"]
-        axes.errorbar(
-            rows[column] - origin,
-            place,
-            xerr=errors,
-            fmt=marker,
-            c=colour,
-            ms=6,
-            elinewidth=0.6,
-            label=label,
-        )
+        x, errors = rows[column] - origin, 2 * rows[f"{column}_se"]
+        axes.errorbar(x, place, None, errors, marker, c=colour, ms=6, elinewidth=0.6, label=label)
     if (warned := rows["warnings"].astype(bool).to_numpy()).any():
-        axes.plot(
-            (rows["upper"] - origin)[warned],
-            place[warned],
-            "o",
-            ms=12,
-            mfc="none",
-            c=WARNING,
-            label="Warning",
-        )
+        x = (rows["upper"] - origin)[warned]
+        axes.plot(x, place[warned], "o", ms=12, mfc="none", c=WARNING, label="Warning")
     axes.use_sticky_edges = False
 
 
 def _name(row: "pd.Series[Any]") -> str:
     level = [] if pd.isna(row["snr_db"]) else [f"{row['snr_db']:g} dB".replace("-", "−")]
-    return (
-        ", ".join([row["title"], *level])
-        if not row["setup"]
-        else f"{row['title']} ({row['point']})"
-    )
+    return f"{row['title']} ({row['point']})" if row["setup"] else ", ".join([row["title"], *level])
 
 
 @styled
@@ -99,19 +70,14 @@ def process_figure(result: Result) -> Figure:
     assert result.process is not None
     figure = Figure(figsize=(6.4, 5))
     top, bottom = figure.subplots(2)
-    draw_rates(
-        top,
-        [
-            ("Independent inputs", result.independent, result.independent_se, LITERATURE),
-            ("Learned process, achievable", result.lower, result.lower_se, LOWER),
-            ("Upper estimate", result.upper, result.upper_se, MIXTURE),
-        ],
-        result.unit,
-        result.warnings,
-    )
+    bars = [
+        ("Independent inputs", result.independent, result.independent_se, LITERATURE),
+        ("Learned process, achievable", result.lower, result.lower_se, LOWER),
+        ("Upper estimate", result.upper, result.upper_se, MIXTURE),
+    ]
+    draw_rates(top, bars, result.unit, result.warnings)
     example = result.inputs[result.process["example"]]
     bottom.plot(example, drawstyle="steps-mid")
-    bottom.set(
-        xlabel="Use of the channel", ylabel="Input $x$", title="A draw from the learned process"
-    )
+    title = "A draw from the learned process"
+    bottom.set(xlabel="Use of the channel", ylabel="Input $x$", title=title)
     return figure

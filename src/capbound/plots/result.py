@@ -25,18 +25,16 @@ def result_figure(result: Result) -> Figure:
         names = [name[:24] for name in input_names(result.inputs)[::every]]
         bottom.set_xticks(x[::every], names, rotation=60, ha="right", size=8, parse_math=False)
     if result.probabilities is None:
-        top.text(
-            0.5, 0.5, "This profile has no input distribution", ha="center", transform=top.transAxes
-        )
+        text = "This profile has no input distribution"
+        top.text(0.5, 0.5, text, ha="center", transform=top.transAxes)
     else:
         top.bar(x, result.probabilities, 0.7 * np.diff(np.sort(x)).min(), color=MIXTURE)
     top.set_ylabel("Probability")
 
     values = lagrangian(result.divergences, result.excess_costs, result.gamma)
     bottom.plot(x, values, "o", c=MIXTURE)
-    bottom.axhline(
-        result.upper, c=MIXTURE, ls="--", label=f"Upper estimate, {result.upper:.3f} {unit}"
-    )
+    label = f"Upper estimate, {result.upper:.3f} {unit}"
+    bottom.axhline(result.upper, c=MIXTURE, ls="--", label=label)
     if result.lower is not None:
         bottom.axhline(result.lower, c=LOWER, label=f"Achievable rate, {result.lower:.3f} {unit}")
     penalty = r" - \gamma\,(c(x) - P)" if result.gamma else ""

@@ -41,6 +41,13 @@ styled = style.context(
 _NO_DATES = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
+def shared_legend(figure: Figure, panels: Iterable[Axes], columns: int) -> None:
+    """One legend under the figure, with each of the panels' labels once."""
+    entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)
+    if shared := {label: handle for entry in entries for handle, label in entry}:
+        figure.legend(shared.values(), shared, loc="outside lower center", ncols=columns)
+
+
 def draw_rates(
     axes: Axes,
     rates: Sequence[tuple[str, float | None, float | None, str]],

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from capbound.methods import METHODS
 from capbound.plots.capacity import Sweep, series
-from capbound.plots.style import EXACT, MIXTURE, NDT, styled
+from capbound.plots.style import EXACT, MIXTURE, NDT, shared_legend, styled
 
 
 @styled
@@ -52,6 +52,5 @@ def convergence_figure(points: Sequence[tuple[Sweep, pd.DataFrame]]) -> Figure:
         bottom.minorticks_off()
     grid[0, 0].set_ylabel("Held-out estimate (nats)")
     grid[1, 0].set_ylabel("Error (nats; linear within ±0.01)")
-    if points:
-        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    shared_legend(figure, grid[0], 4)
     return figure

@@ -44,9 +44,8 @@ def align(
     fits = [_explained(x[rows], y[rows, sample]) for sample in range(y.shape[1])]
     sample = int(np.argmax([share for share, _ in fits]))
     delay = lag * y.shape[1] + sample
-    notes = [
-        f"The output is {'late' if delay > 0 else 'early'}: its delay is {delay:,} rows."
-    ] * bool(delay)
+    when = "late" if delay > 0 else "early"
+    notes = [f"The output is {when}: its delay is {delay:,} rows."] if delay else []
     usable = np.ones(count, bool) if recording.counted is None else recording.counted[sent].copy()
     return Aligned(
         x,
@@ -64,9 +63,8 @@ def align(
 def _explained(x: Floats, y: Floats) -> tuple[float, Floats]:
     """The share of y's power that is linear in x, and that map."""
     weights = regress(with_constant(x), y)
-    return float(
-        1 - (y - with_constant(x) @ weights).var(axis=0).sum() / (y.var(axis=0).sum() + 1e-12)
-    ), weights[:-1]
+    unexplained = (y - with_constant(x) @ weights).var(axis=0).sum()
+    return float(1 - unexplained / (y.var(axis=0).sum() + 1e-12)), weights[:-1]
 
 
 def _orientation(share: float, gain: Floats, turned: bool) -> list[str]:
@@ -75,4 +73,4 @@ def _orientation(share: float, gain: Floats, turned: bool) -> list[str]:
     if np.linalg.det(gain) < 0:
         return ["I and Q are swapped, or the output is conjugated."]
     degrees = np.degrees(np.arctan2(gain[0, 1] - gain[1, 0], np.trace(gain)))
-    return [f"The output is turned by {degrees:.0f}°."] * bool(turned and abs(degrees) >= 2)
+    return [f"The output is turned by {degrees:.0f}°."] if turned and abs(degrees) >= 2 else []

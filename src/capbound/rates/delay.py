@@ -37,9 +37,8 @@ def _clearest_lag(causes: Floats, effects: Floats) -> int | None:
             rho = correlations(piece[:, None], effects[:, None], most, circular=True)
             power += (rho**2).sum(axis=(1, 2))
         # For unrelated signals the power is about χ² with PIECES degrees, scaled by its median.
-        threshold = (
-            np.median(power) * chdtri(PIECES, FALSE_ALARM / len(power)) / chdtri(PIECES, 0.5)
-        )
+        scale = np.median(power) / chdtri(PIECES, 0.5)
+        threshold = scale * chdtri(PIECES, FALSE_ALARM / len(power))
         if power.max() > clarity * threshold:
             clarity, peaks = power.max() / threshold, strongest_lags(power, 0.75 * power.max())
             nearest = peaks[np.abs(peaks).argmin()]

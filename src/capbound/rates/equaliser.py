@@ -39,10 +39,8 @@ class View:
         """How far from its row each feature lies."""
         parts = [np.abs(np.arange(-span, span + 1)).repeat(self.y.shape[1])]
         if self.decisions:
-            parts += [
-                np.arange(span, 0, -1).repeat(self.x.shape[1]),
-                np.zeros(self.columns.start, int),
-            ]
+            earlier = np.arange(span, 0, -1).repeat(self.x.shape[1])
+            parts += [earlier, np.zeros(self.columns.start, int)]
         return np.concatenate([*parts, [0]])
 
 
@@ -57,18 +55,14 @@ class Equaliser:
 
 
 def longest_span(view: View, rows: int, limit: int) -> int:
-    return max(
-        s
-        for s in (*SPANS, limit)
-        if s == 0 or (s <= limit and len(view.lags(s)) <= min(MAX_FEATURES, rows / 8))
-    )
+    most = min(MAX_FEATURES, rows / 8)
+    return max((s for s in (*SPANS, limit) if s <= limit and len(view.lags(s)) <= most), default=0)
 
 
 def depth_of(stream: Stream, hypotheses: int) -> int:
     """How many later symbols can be tried in all their combinations."""
-    return int(
-        np.clip(np.log(hypotheses + 0.5) // np.log(max(len(stream.points), 2)) - 1, 0, MAX_DEPTH)
-    )
+    symbols = np.log(hypotheses + 0.5) // np.log(max(len(stream.points), 2))
+    return int(np.clip(symbols - 1, 0, MAX_DEPTH))
 
 
 def fit_equaliser(view: View, rows: Indices, most: int, depth: int, fixed: bool) -> Equaliser:
@@ -116,8 +110,6 @@ class Posterior:
         z = torch.as_tensor(estimates[:, : self.size] @ self.whiten)
         logits = torch.addmm(self.prior - self.words.square().sum(1) / 2, z, self.words.T)
         logits = logits.sub_(z.square().sum(1, keepdim=True) / 2).float()
-        return (
-            logits.unflatten(1, (self.count, -1)).logsumexp(2)
-            if len(self.words) > self.count
-            else logits
-        )
+        if len(self.words) == self.count:
+            return logits
+        return logits.unflatten(1, (self.count, -1)).logsumexp(2)

@@ -25,15 +25,15 @@ from capbound.rates.symbols import Stream
 SHOWN = 2000  # points of the constellation
 
 
-def rates(session: Session, data: Aligned, memory: int | None, settings: Receiver) -> Rate:
-    """`memory` is the receiver's span in symbols, or None to find it."""
-    limit = settings.max_memory if memory is None else memory
+def rates(session: Session, data: Aligned, span: int | None, settings: Receiver) -> Rate:
+    """`span` is how many symbols the receiver reads on each side, or None to find it."""
+    limit = settings.max_memory if span is None else span
     patterned = limit > 0 and is_patterned(data.x, data.streams, limit, NETWORK_SPAN)
     if frames := [*filter(None, map(frame_length, data.streams))]:
         # A short frame cannot tell more taps apart than it has symbols.
         limit = min(limit, min(frames) // (8 * data.x.shape[1]))
         settings = settings.model_copy(update={"max_memory": limit})
-        memory = memory and limit
+        span = span and limit
     stretches = np.array_split(np.flatnonzero(data.usable).astype(np.int32), settings.stretches)
     entropies = np.array([data.self_information[rows].mean(dtype=float) for rows in stretches])
     terms: dict[str, Floats] = defaultdict(entropies.copy)  # each stretch's H(X) + Σ E log q
@@ -42,12 +42,11 @@ def rates(session: Session, data: Aligned, memory: int | None, settings: Receive
         rows = _training_rows(stretches[1 - fold :: 2], limit, settings.training_rows)
         for stream in data.streams:
             task = Task(session.aside(f"half {fold + 1} of 2"), stream, rows, patterned, settings)
-            found.append(_fit(task, data, memory))
+            found.append(_fit(task, data, span))
             for index in range(fold, len(stretches), 2):
                 for name, fitted in found[-1].items():
-                    terms[name][index] += _mean_log_q(
-                        fitted.logits, stream, stretches[index], bitwise=name == "gmi"
-                    )
+                    mean = _mean_log_q(fitted.logits, stream, stretches[index], name == "gmi")
+                    terms[name][index] += mean
                 task.session.report("evaluating", index // 2 + 1, len(stretches) // 2)
 
     entropy = data.entropy
@@ -55,8 +54,8 @@ def rates(session: Session, data: Aligned, memory: int | None, settings: Receive
     rate = Estimate.of(terms["rate"], entropy)
     bias = sum(fitted["rate"].finite_sample_bias for fitted in found) / 2
     bits = sum(stream.bits.shape[1] for stream in data.streams if stream.bits is not None)
-    span = max(fitted["rate"].span for fitted in found)
-    notes = [f"The receiver's filter reads {span} symbols on each side."] if span else []
+    read = max(fitted["rate"].span for fitted in found)
+    notes = [f"The receiver's filter reads {read} symbols on each side."] if read else []
     if patterned:
         notes.append(
             "The input is not random: it repeats, or follows from its neighbours. The receiver was "
@@ -78,14 +77,14 @@ def rates(session: Session, data: Aligned, memory: int | None, settings: Receive
     )
 
 
-def _fit(task: Task, data: Aligned, memory: int | None) -> dict[str, Fitted]:
+def _fit(task: Task, data: Aligned, span: int | None) -> dict[str, Fitted]:
     gaussian, simple = receivers.memoryless(task, data.x, data.single)
     fitted = {"gaussian": gaussian, "memoryless": simple}
     for name in ("rate", "gmi")[: 1 + (task.stream.bits is not None)]:
         view = View(data.x, data.y, task.stream.columns, decisions=name == "rate")
-        nothing_more = memory == 0 and data.y.shape == data.single.shape and len(data.streams) == 1
+        nothing_more = span == 0 and data.y.shape == data.single.shape and len(data.streams) == 1
         fitted[name] = (
-            simple if nothing_more else receivers.with_memory(task, view, memory, simple.logits)
+            simple if nothing_more else receivers.with_memory(task, view, span, simple.logits)
         )
     return fitted
 
@@ -131,9 +130,6 @@ def _constellation(
     stream: Stream, fitted: dict[str, Fitted], stretches: Sequence[Indices]
 ) -> dict[str, list[Any]]:
     rows = np.concatenate([part[: SHOWN // len(stretches)] for part in stretches])
-    points = {
-        "sent": stream.points,
-        "before": fitted["gaussian"].estimates(rows),
-        "after": fitted["rate"].estimates(rows),
-    }
+    before, after = (fitted[name].estimates(rows) for name in ("gaussian", "rate"))
+    points = {"sent": stream.points, "before": before, "after": after}
     return {name: values[:, :2].astype(float).round(3).tolist() for name, values in points.items()}

@@ -34,9 +34,8 @@ def circular_gaussian(
         if is_complex:  # a complex gain treats I and Q alike
             a, b = (np.ascontiguousarray(v, float).view(complex) for v in (x * signs, y))
             g = np.linalg.lstsq(np.c_[a, np.ones(len(a))], b)[0]
-            gain = signs[:, None] * (
-                np.kron(g[:-1].real, np.eye(2)) + np.kron(g[:-1].imag, [[0, 1], [-1, 0]])
-            )
+            real = np.kron(g[:-1].real, np.eye(2)) + np.kron(g[:-1].imag, [[0, 1], [-1, 0]])
+            gain = signs[:, None] * real
             weights = np.vstack([gain, np.ascontiguousarray(g[-1]).view(float)])
         else:
             weights = regress(with_constant(x), y)
@@ -75,18 +74,16 @@ def own_gaussians(stream: Stream, sent: Indices, z: Floats) -> Metric:
     noise = z - means[sent]
     squares = sums((noise[:, :, None] * noise[:, None]).reshape(len(z), -1)).reshape(m, d, d)
     common = noise.T @ noise / len(z) + FLOOR * np.eye(d)
-    precisions = np.linalg.inv(
-        (squares + PRIOR_ROWS * common) / (counts[:, None, None] + PRIOR_ROWS)
-    )
+    covariances = (squares + PRIOR_ROWS * common) / (counts[:, None, None] + PRIOR_ROWS)
+    precisions = np.linalg.inv(covariances)
     pulls = (precisions @ means[..., None])[..., 0]
     constant = stream.log_p + (np.linalg.slogdet(precisions)[1] - (pulls * means).sum(axis=1)) / 2
     keys = np.column_stack([-precisions.reshape(m, -1) / 2, pulls, constant]).T
 
     def metric(rows: Floats) -> Tensor:
         rows = rows.astype(float)
-        logits = torch.as_tensor(
-            with_constant((rows[:, :, None] * rows[:, None]).reshape(len(rows), -1), rows) @ keys
-        )
+        products = (rows[:, :, None] * rows[:, None]).reshape(len(rows), -1)
+        logits = torch.as_tensor(with_constant(products, rows) @ keys)
         return (logits - logits.amax(1, keepdim=True)).float()
 
     return metric
@@ -100,7 +97,7 @@ def classifier(session: Session, stream: Stream, sent: Indices, z: Floats) -> Me
         return None
     pools = [Pool.from_rows(z[rows].astype(float), sent[rows], m) for rows in (~checking, checking)]
     settings = Classifier(max_steps=1050, tolerance=0.003)
-    scorer, _ = train_classifier(session, stream.points.astype(float), pools[0], pools[1], settings)
+    scorer = train_classifier(session, stream.points.astype(float), pools[0], pools[1], settings)[0]
     keys = scorer.keys().detach().T
 
     @torch.no_grad()

@@ -1,5 +1,7 @@
 """A network that adds to a receiver's logits what its filter and metric miss."""
 
+from functools import partial
+
 import torch
 from torch import Tensor, nn
 
@@ -45,7 +47,6 @@ def train_correction(
     # A few passes at most, or it learns the noise of a short recording.
     steps = min(settings.steps, 10 * len(sent) // BATCH)
     players = [(Adam(correction, LEARNING_RATE, clip=1.0), loss)]
-    train(
-        session, "training the receiver", steps, lambda: torch.randint(len(sent), (BATCH,)), players
-    )
+    draw = partial(torch.randint, len(sent), (BATCH,))
+    train(session, "training the receiver", steps, draw, players)
     correction.requires_grad_(False)

@@ -37,14 +37,12 @@ def frame_length(stream: Stream) -> int | None:
     sent, log_p = stream.sent[:MAX_ROWS], stream.log_p
     if len(log_p) < 2:
         return None
-    length = min(
-        int((2 * np.log(len(sent)) + 7) / -np.log(np.exp(2 * log_p).sum())) + 1, len(sent) // 2
-    )
+    collision_entropy = -np.log(np.exp(2 * log_p).sum())
+    length = min(int((2 * np.log(len(sent)) + 7) / collision_entropy) + 1, len(sent) // 2)
     words = np.zeros(len(sent) - length, np.uint64)
     for start in range(length):
-        words = words * np.uint64(0x9E3779B97F4A7C15) + sent[start : start + len(words)].astype(
-            np.uint64
-        )
+        symbols = sent[start : start + len(words)].astype(np.uint64)
+        words = words * np.uint64(0x9E3779B97F4A7C15) + symbols  # a rolling hash
     distinct = len(pd.unique(words))
     return distinct if distinct < 0.98 * len(words) else None
 
@@ -59,9 +57,8 @@ def _has_recurrence(sent: Indices, log_p: Floats, network_span: int) -> bool:
         return True
     sent = sent.astype(np.int64)
     for a, b in combinations(range(1, 2 * network_span + 1), 2):
-        counts = np.bincount(
-            pd.factorize((sent[:n] * m + sent[a : a + n]) * m + sent[b : b + n])[0]
-        )
+        triples = (sent[:n] * m + sent[a : a + n]) * m + sent[b : b + n]
+        counts = np.bincount(pd.factorize(triples)[0])
         if (counts * (counts - 1)).sum() / 2 > 1.2 * expected + SIGMAS * np.sqrt(expected):
             return True
     return False
@@ -71,18 +68,12 @@ def random_twin(
     x: Floats, y: Floats, rows: Indices, max_span: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The same rows, with the symbols shuffled and their linear effect on y moved with them."""
-    spans = [
-        span
-        for span in SPANS
-        if span <= max(max_span, 1) and (2 * span + 1) * x.shape[1] < len(rows) / 10
-    ] or [0]
+    affordable = (span for span in SPANS if (2 * span + 1) * x.shape[1] < len(rows) / 10)
+    spans = [span for span in affordable if span <= max(max_span, 1)] or [0]
     most, some = spans[-1], spread_out(rows, 30_000)
     features = with_constant(window(x, some, -most, most)).astype(float)
-    gram, cross, total = (
-        features.T @ features,
-        features.T @ y[some],
-        (y[some].astype(float) ** 2).sum(),
-    )
+    gram, cross = features.T @ features, features.T @ y[some]
+    total = (y[some].astype(float) ** 2).sum()
 
     def fit(span: int) -> tuple[float, int, Floats]:
         kept = np.r_[(most - span) * x.shape[1] : (most + span + 1) * x.shape[1], -1]

@@ -21,15 +21,10 @@ MIN_GAIN = 0.004  # the share of the error's power that tracking has to remove
 
 def trailing_phase(products: NDArray[Any], time_constant: float, lag: int) -> NDArray[Any]:
     """e^{jθ} of a fading mean of the products that are at least `lag` rows old."""
-    mean = lfilter(
-        np.ones(1, np.float32),
-        np.array([1, 1 / time_constant - 1], np.float32),
-        products[: len(products) - lag],
-        axis=0,
-    )
-    return np.concatenate(
-        [np.ones((lag, *mean.shape[1:]), mean.dtype), (mean + 1e-20) / np.abs(mean + 1e-20)]
-    )
+    poles = np.array([1, 1 / time_constant - 1], np.float32)
+    mean = lfilter(np.ones(1, np.float32), poles, products[: len(products) - lag], axis=0)
+    unknown = np.ones((lag, *mean.shape[1:]), mean.dtype)
+    return np.concatenate([unknown, (mean + 1e-20) / np.abs(mean + 1e-20)])
 
 
 def best_time_constant(
@@ -37,14 +32,10 @@ def best_time_constant(
 ) -> int | None:
     """The time constant, in symbols, with the least error, if that is clearly under `baseline`."""
     products = (seen * expected.conj()).sum(axis=1)
-    turns = {
-        time_constant: trailing_phase(products, time_constant, lag)[:, None]
-        for time_constant in TIME_CONSTANTS
-    }
-    errors = {
-        m: float(np.mean(np.abs(seen * turn.conj() - expected)[2 * lag :] ** 2))
-        for m, turn in turns.items()
-    }
+    errors = {}
+    for each in TIME_CONSTANTS:
+        turned = seen * trailing_phase(products, each, lag)[:, None].conj()
+        errors[each] = float(np.mean(np.abs(turned - expected)[2 * lag :] ** 2))
     best = min(errors, key=errors.__getitem__)
     return best if errors[best] < (1 - MIN_GAIN) * baseline else None
 
@@ -55,12 +46,11 @@ def remove_drift(x: Floats, y: Floats, lag: int) -> list[str]:
     `lag` is how far ahead the receiver reads the output.
     """
     notes = []
-    streams = (
-        y.view(np.complex64) if y.shape[2] % 2 == 0 and len(y) > 4 * (lag + SPAN) else y[..., :0]
-    )
+    can_track = y.shape[2] % 2 == 0 and len(y) > 4 * (lag + SPAN)
+    streams = y.view(np.complex64) if can_track else y[..., :0]
     for index in range(streams.shape[2]):
         if swing := _track(x, streams[..., index], lag + SPAN + 1):
-            which = f" of output {index + 1}" * (streams.shape[2] > 1)
+            which = f" of output {index + 1}" if streams.shape[2] > 1 else ""
             notes.append(f"The phase{which} drifts over {swing:.2g} rad, and was tracked.")
     return notes
 
@@ -84,9 +74,8 @@ def _track(x: Floats, y: NDArray[Any], lag: int) -> float | None:
     products = np.empty(len(y), np.complex64)
     for part in pieces(np.arange(len(y))):
         y[part] *= np.exp(-1j * slope * part)[:, None]
-        products[part] = (
-            y[part] * (with_constant(window(x, part, -SPAN, SPAN)) @ weights).conj()
-        ).sum(axis=1)
+        expected = with_constant(window(x, part, -SPAN, SPAN)) @ weights
+        products[part] = (y[part] * expected.conj()).sum(axis=1)
     turn = trailing_phase(products, time_constant, lag)
     y *= turn.conj()[:, None]
     every = np.arange(lag, len(y), 16)

@@ -63,11 +63,8 @@ class Task:
 
     def terms(self, logits: Logits) -> Floats:
         """log q of the symbols that were sent, on the checking rows."""
-        parts = [
-            log_q(logits, rows).gather(1, self.sent(rows)[:, None])[:, 0]
-            for rows in pieces(self.checking)
-        ]
-        return array(torch.cat(parts))
+        parts = [log_q(logits, r).gather(1, self.sent(r)[:, None]) for r in pieces(self.checking)]
+        return array(torch.cat(parts)[:, 0])
 
     def sent(self, rows: Indices) -> Tensor:
         return torch.as_tensor(self.stream.sent[rows], dtype=torch.int64)
@@ -101,9 +98,8 @@ def memoryless(task: Task, x: Floats, y: Floats) -> tuple[Fitted, Fitted]:
     linear = fit_equaliser(view, task.rows, 0, 0, fixed=True)
     posterior = Posterior(stream, linear.error, 0)
     own = metrics.own_gaussians(stream, stream.sent[rows], y[rows]) if y.shape[1] <= 16 else None
-    best = task.best(
-        gaussian.logits, lambda at: posterior(linear(view, at)), _on(own, y.__getitem__)
-    )
+    per_symbol = _on(own, y.__getitem__)
+    best = task.best(gaussian.logits, lambda at: posterior(linear(view, at)), per_symbol)
     if not task.is_settled(best):
         learned = metrics.classifier(task.session, stream, stream.sent[rows], y[rows])
         best = task.best(best, _on(learned, y.__getitem__))
@@ -117,21 +113,15 @@ def with_memory(task: Task, view: View, span: int | None, simple: Logits) -> Fit
     depth = depth_of(stream, settings.hypotheses) if most else 0
     equaliser = _equaliser(task, view, most, depth, fixed=span is not None)
     estimates = _tracked(task, view, equaliser)
-    posteriors = [
-        Posterior(stream, equaliser.error, k) for k in sorted({0, depth * bool(equaliser.span)})
-    ]
+    depths = (0, depth) if depth and equaliser.span else (0,)
+    posteriors = [_on(Posterior(stream, equaliser.error, k), estimates) for k in depths]
     rows = task.fitting
     own = metrics.own_gaussians(stream, stream.sent[rows], _gather(estimates, rows)[:, :d])
-    best = task.best(
-        *(_on(posterior, estimates) for posterior in posteriors),
-        _on(own, lambda at: estimates(at)[:, :d]),
-        simple,
-    )
+    best = task.best(*posteriors, _on(own, lambda at: estimates(at)[:, :d]), simple)
     if settings.steps and not task.is_settled(best):
         sharpness = d / float(np.trace(equaliser.error[:d, :d]))
-        best = task.best(
-            best, _corrected(task, view, estimates, best, sharpness, min(NETWORK_SPAN, most))
-        )
+        corrected = _corrected(task, view, estimates, best, sharpness, min(NETWORK_SPAN, most))
+        best = task.best(best, corrected)
     bias = equaliser.weights.shape[0] * d / (2 * len(task.rows))  # k/2n (Akaike 1974)
     return Fitted(best, lambda at: estimates(at)[:, :d], equaliser.span, bias)
 
@@ -158,14 +148,12 @@ def _tracked(task: Task, view: View, equaliser: Equaliser) -> Callable[[Indices]
     if task.stream.points.shape[1] != 2 or not view.decisions:
         return plain
     seen, sent = pair(task.rows[:CHECK_ROWS])
-    time_constant = phase.best_time_constant(
-        seen[:, :1], sent, 1, float(np.mean(np.abs(seen[2:, :1] - sent[2:]) ** 2))
-    )
+    untracked = float(np.mean(np.abs(seen[2:, :1] - sent[2:]) ** 2))
+    time_constant = phase.best_time_constant(seen[:, :1], sent, 1, untracked)
     if time_constant is None:
         return plain
-    products = np.concatenate(
-        [(z[:, :1] * x.conj()) for z, x in map(pair, pieces(np.arange(len(view.x))))]
-    )
+    pairs = map(pair, pieces(np.arange(len(view.x))))
+    products = np.concatenate([z[:, :1] * x.conj() for z, x in pairs])
     turn = phase.trailing_phase(products, time_constant, 1).conj()
     return lambda rows: (plain(rows).view(np.complex64) * turn[rows]).view(np.float32)
 

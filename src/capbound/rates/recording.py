@@ -48,7 +48,7 @@ class Recording:
             raise ValueError(
                 f"a symbol has {factor * y.shape[1]} real outputs, and the limit is {MAX_COLUMNS}"
             )
-        notes = [f"The output has {factor} samples for each symbol."] * (factor > 1)
+        notes = [f"The output has {factor} samples for each symbol."] if factor > 1 else []
         if len(y) != factor * len(x):
             notes.append(
                 f"The lengths differ ({len(x):,} and {len(y):,}): only the overlap is used."

@@ -76,9 +76,8 @@ def aligned_simulation(
     centred = inputs[used] - p @ inputs
     points = (centred / (np.sqrt(p[used] @ (centred**2).mean(axis=1)) or 1)).astype(np.float32)
     sent, log_p = (used.cumsum() - 1)[sent], np.log(p[used])
-    stream = Stream(
-        slice(0, points.shape[1]), sent, points, log_p, None if bits is None else bits[used]
-    )
+    labels = None if bits is None else bits[used]
+    stream = Stream(slice(0, points.shape[1]), sent, points, log_p, labels)
     outputs = Recording.from_columns([points[sent]], [y]).y
     recording = Recording(points[sent], outputs, [], counted)
     lag = None if counted is None else find_delay(recording.x, outputs)

@@ -48,19 +48,16 @@ def find_streams(x: Floats) -> tuple[list[Stream], Floats]:
 def _levels(column: Floats) -> Indices:
     """Each value's rank among the distinct ones. Values that differ by rounding alone are one."""
     codes, values = pd.factorize(column, sort=True)
-    return (
-        np.append(0, np.diff(values) > ROUNDING).cumsum().astype(np.int32)[codes]
-        if len(values) < len(column) // 4
-        else codes
-    )
+    if len(values) >= len(column) // 4:
+        return codes
+    return np.append(0, np.diff(values) > ROUNDING).cumsum().astype(np.int32)[codes]
 
 
 def _combined(levels: list[Indices]) -> Indices:
     joint = levels[0]
     for level in levels[1:]:
-        joint = pd.factorize(joint.astype(np.int64) * (int(level.max()) + 1) + level, sort=True)[
-            0
-        ].astype(np.int32)
+        pairs = joint.astype(np.int64) * (int(level.max()) + 1) + level
+        joint = pd.factorize(pairs, sort=True)[0].astype(np.int32)
     return joint
 
 
@@ -130,9 +127,7 @@ def as_bits(labels: Any) -> Flags:
 
 def gray(points: Floats) -> Flags:
     """The binary reflected code: along each axis of a grid, or around the circle of a PSK."""
-    ranks: list[Indices] = [
-        np.unique(column.round(3) + 0.0, return_inverse=True)[1] for column in points.T
-    ]
+    ranks = [*map(_axis_ranks, points.T)]
     sizes = [int(rank.max()) + 1 for rank in ranks]
     # A strongly shaped grid may have had a few of its corners never sent.
     if len(points) < 0.8 * np.prod(sizes, dtype=float) or any(size & (size - 1) for size in sizes):
@@ -144,6 +139,10 @@ def gray(points: Floats) -> Flags:
     return np.hstack(codes).astype(bool)
 
 
+def _axis_ranks(values: Floats) -> Indices:
+    return np.unique(values.round(3) + 0.0, return_inverse=True)[1]
+
+
 def _square_or_circle(points: Floats) -> tuple[list[Indices], list[int]]:
     n = len(points)
     if points.shape[1] == 2 and not n & (n - 1):
@@ -151,10 +150,7 @@ def _square_or_circle(points: Floats) -> tuple[list[Indices], list[int]]:
         if np.ptp(np.abs(z)) < 0.01 * np.abs(z).max():
             return [np.angle(z).argsort().argsort()], [n]
         z *= np.exp(-1j * np.angle(-(z**4).sum()) / 4)  # a square that was turned
-        ranks: list[Indices] = [
-            np.unique((part / np.abs(z).max()).round(3) + 0.0, return_inverse=True)[1]
-            for part in (z.real, z.imag)
-        ]
+        ranks = [_axis_ranks(part / np.abs(z).max()) for part in (z.real, z.imag)]
         if np.prod(sizes := [int(rank.max()) + 1 for rank in ranks]) == n:
             return ranks, sizes
     raise ValueError(

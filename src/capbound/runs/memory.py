@@ -6,8 +6,8 @@ from pkgutil import resolve_name
 from capbound.core.link import ChannelWithMemory
 from capbound.core.result import Report, Result
 from capbound.methods import METHODS
+from capbound.params.links import BuiltinLink
 from capbound.params.reader import Params
-from capbound.runs.links import BuiltinLink
 
 
 def run_link(

@@ -24,9 +24,7 @@ def progress_bar(enabled: bool = True) -> Iterator[Report | None]:
         *columns, TimeElapsedColumn(), console=console, transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task("starting", total=None)
-        yield lambda phase, done, total: bar.update(
-            task, description=phase, completed=done, total=total
-        )
+        yield lambda phase, n, total: bar.update(task, description=phase, completed=n, total=total)
 
 
 def _lines(console: Console) -> Report:

@@ -28,16 +28,14 @@ def rate_of_file(
     named = [] if len(entry.labels) == 1 and is_gray(entry.labels[0]) else entry.labels
     with blaming(entry.file):
         columns = read_columns(entry, named)
-        x, y, bits = (
-            [a for _, a in columns.named(names)] for names in (entry.input, entry.output, named)
-        )
+        groups = (entry.input, entry.output, named)
+        x, y, bits = ([array for _, array in columns.named(names)] for names in groups)
         labels = np.column_stack(bits) if named else next(iter(entry.labels), None)
         recording, notes = Recording.from_columns(x, y), columns.notes
         del columns, x, y
         found = rate_of_recording(params, recording, labels, entry.memory, seed, report)
-    found = replace(
-        found, notes=notes + found.notes, parameters=entry.model_dump() | found.parameters
-    )
+    record = entry.model_dump() | found.parameters
+    found = replace(found, notes=notes + found.notes, parameters=record)
     return found.in_bits() if entry.bits else found
 
 
@@ -58,9 +56,8 @@ def rate_of_recording(
             "there is no lag at which the output matches the input. Check that they are of the "
             "same run, that the clocks agree, and that any large frequency offset is removed"
         )
-    data = align(
-        recording, streams, self_information, lag, settings.max_memory if span is None else span
-    )
+    ahead = settings.max_memory if span is None else span
+    data = align(recording, streams, self_information, lag, ahead)
     return _rates(params, data, span, seed, report)
 
 

@@ -15,9 +15,8 @@ from capbound.tables.settings import Table
 def run_file(params: Params, entry: TableEntry, seed: int, report: Report | None = None) -> Result:
     changes = {key.removeprefix("table."): value for key, value in entry.set.items()}
     settings = params.section(Table, "table", changes=changes)
-    result = estimate_table(
-        read_rows(entry), entry.budget, entry.bins, settings, seed, params.run.device, report
-    )
+    rows, device = read_rows(entry), params.run.device
+    result = estimate_table(rows, entry.budget, entry.bins, settings, seed, device, report)
     result = replace(result, parameters=entry.model_dump() | result.parameters)
     return result.in_bits() if entry.bits else result
 
@@ -36,6 +35,5 @@ def read_rows(entry: TableEntry) -> Rows:
         if len(set(lengths.values())) > 1:
             raise ValueError(f"the arrays differ in length: {lengths}")
         inputs, outputs, cost = ([array for _, array in arrays] for arrays in named)
-        return Rows.from_columns(
-            inputs, outputs, cost[0] if cost else None, columns.dropped, columns.notes
-        )
+        cost_column = cost[0] if cost else None
+        return Rows.from_columns(inputs, outputs, cost_column, columns.dropped, columns.notes)

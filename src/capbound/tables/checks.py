@@ -73,7 +73,7 @@ def out_of_step(
     threshold = chdtri(n - 1, FALSE_ALARM / (len(strength) * effects.shape[1]))
     if explained(lag) <= 1.25 * explained(0) + threshold:
         return []
-    rows_off = f"{abs(lag)} row{'s' * (abs(lag) > 1)}"
+    rows_off = f"{abs(lag)} row{'s' if abs(lag) > 1 else ''}"
     message = (
         f"The rows are out of step: an input matches the output {rows_off} "
         f"{'later' if lag > 0 else 'earlier'} (lag {lag}) better than its own. The result is for "
@@ -85,9 +85,8 @@ def out_of_step(
 def _ranks(y: Floats, rng: np.random.Generator) -> Floats:
     """With ties broken at random, so that chance is the same for every kind of output."""
     order, ranks = rng.permutation(len(y)), np.empty(y.shape)
-    np.put_along_axis(
-        ranks, order[y[order].argsort(axis=0, kind="stable")], np.arange(len(y))[:, None], 0
-    )
+    rising = order[y[order].argsort(axis=0, kind="stable")]
+    np.put_along_axis(ranks, rising, np.arange(len(y))[:, None], 0)
     return ranks
 
 
@@ -110,7 +109,7 @@ def lost_inputs(names: Sequence[str]) -> list[ResultWarning]:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return "; ".join(names[:10]) + f"; and {len(names) - 10:,} more" * (len(names) > 10)
+    return "; ".join(names[:10]) + (f"; and {len(names) - 10:,} more" if len(names) > 10 else "")
 
 
 def small_groups(names: Sequence[str], counts: Indices, least: int) -> list[ResultWarning]:
@@ -118,10 +117,11 @@ def small_groups(names: Sequence[str], counts: Indices, least: int) -> list[Resu
     small = [i for i in counts.argsort(kind="stable") if counts[i] < SMALL_GROUP]
     if not small:
         return []
-    listed = ", ".join(f"{names[i]} ({counts[i]})" for i in small[:5]) + (", …" * (len(small) > 5))
+    listed = ", ".join(f"{names[i]} ({counts[i]})" for i in small[:5])
+    more = ", …" if len(small) > 5 else ""
     left_out = f" Those with fewer than {least} are left out." if counts.min() < least else ""
     message = (
-        f"{len(small)} of {len(counts)} inputs have fewer than {SMALL_GROUP} rows: {listed}."
+        f"{len(small)} of {len(counts)} inputs have fewer than {SMALL_GROUP} rows: {listed}{more}."
         f"{left_out} Measure more rows for them, or merge inputs with --bins."
     )
     return [ResultWarning("small_group", message)]

@@ -5,34 +5,24 @@ rows, which the fold's own rows are not among.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from capbound.core.arrays import Floats, Indices
 from capbound.learning.pool import Pool
 from capbound.learning.session import Session
-from capbound.mixture.classifier import train_classifier
-from capbound.mixture.scores import Scorer
+from capbound.mixture.classifier import Trained, train_classifier
 from capbound.tables.discriminant import choose_discriminant
 from capbound.tables.settings import Table
 
 MANY_COLUMNS = 8  # beyond this, a second network reads the discriminant's axes alone
 
 
-class Critic(NamedTuple):
-    scorer: Scorer
-    unconverged_gap: float  # what training still seemed to miss, in nats
-    finite_sample_bias: float  # what a fit on so few rows loses
-
-
 def best_critic(
     session: Session, inputs: Floats, labels: Indices, y: Floats, settings: Table
-) -> Critic:
-    n = len(inputs)
-    validating = (
-        shuffled_places(labels, session.rng) < settings.validation * np.bincount(labels)[labels]
-    )
+) -> Trained:
+    n, places = len(inputs), shuffled_places(labels, session.rng)
+    validating = places < settings.validation * np.bincount(labels)[labels]
 
     def pools(values: Floats) -> list[Pool]:
         return [Pool.from_rows(values[rows], labels[rows], n) for rows in (~validating, validating)]
@@ -40,35 +30,28 @@ def best_critic(
     training, validation = pools(y)
     networks = [train_classifier(session, inputs, training, validation, settings)]
     if y.shape[1] == 1:
-        return Critic(*networks[0], 0.0)
+        return networks[0]
 
-    recipe, finite_sample_bias = choose_discriminant(
-        y, labels, shuffled_places(labels, session.rng)
-    )
+    recipe, bias = choose_discriminant(y, labels, shuffled_places(labels, session.rng))
     linear = recipe.fit(y[~validating], labels[~validating])
     if y.shape[1] > MANY_COLUMNS:
         fitting, checking = pools(linear.project(y))
-        reduced, unconverged_gap = train_classifier(session, inputs, fitting, checking, settings)
-        scorer = replace(reduced, features=lambda rows: reduced.features(linear.project(rows)))
-        networks.append(networks[0]._replace(scorer=scorer, unconverged_gap=unconverged_gap))
-
-    def terms(scorer: Scorer) -> Floats:
-        return np.concatenate(
-            [part.log_ratios(np.full(n, 1 / n)) for part in scorer.scores(validation)]
-        )
+        trained = train_classifier(session, inputs, fitting, checking, settings)
+        features = trained.scorer.features
+        scorer = replace(trained.scorer, features=lambda rows: features(linear.project(rows)))
+        networks.append(trained._replace(scorer=scorer))
 
     # A network has picked its best round on these rows, so it has to win clearly.
-    weights, baseline = 1 / (n * validation.counts[validation.labels]), terms(linear.scorer())
-    leads = [terms(network.scorer) - baseline for network in networks]
+    weights = 1 / (n * validation.counts[validation.labels])
+    baseline = linear.scorer().uniform_terms(validation)
+    leads = [network.scorer.uniform_terms(validation) - baseline for network in networks]
     margins = [weights @ lead - np.linalg.norm(weights * (lead - weights @ lead)) for lead in leads]
     if max(margins) > 0:
-        return Critic(*networks[int(np.argmax(margins))], finite_sample_bias)
+        return networks[int(np.argmax(margins))]._replace(finite_sample_bias=bias)
     # The networks' gap includes the lead of nearest neighbours, who may beat this critic too.
-    unconverged_gap = min(
-        network.unconverged_gap + float(weights @ lead)
-        for network, lead in zip(networks, leads, strict=True)
-    )
-    return Critic(recipe.fit(y, labels).scorer(), unconverged_gap, finite_sample_bias)
+    pairs = zip(networks, leads, strict=True)
+    unconverged_gap = min(each.unconverged_gap + float(weights @ lead) for each, lead in pairs)
+    return Trained(recipe.fit(y, labels).scorer(), unconverged_gap, bias)
 
 
 def shuffled_places(labels: Indices, rng: np.random.Generator) -> Indices:

@@ -31,37 +31,23 @@ def crossfit(
     def pool(rows: Indices) -> Pool:
         return Pool.from_rows(y[rows], labels[rows], n)
 
-    divergences, rates, distributions, unconverged_gaps, biases = [], [], [], [], []
+    divergences, rates, distributions, gaps, biases = [], [], [], [], []
     for fold in range(folds):
         side = session.aside(f"fold {fold + 1} of {folds}")
         seen = np.flatnonzero(block % folds != fold)
-        scorer, unconverged_gap, finite_sample_bias = best_critic(
-            side, inputs, labels[seen], y[seen], settings
-        )
+        scorer, gap, bias = best_critic(side, inputs, labels[seen], y[seen], settings)
         p = fit_distribution(side, scorer, pool(seen), excess, settings.slack / np.sqrt(len(y) / n))
         held_out = (np.flatnonzero(block == b) for b in range(fold, folds * per_fold, folds))
         moments = [scorer.moments(pool(rows), p) for rows in held_out]
         divergences.append(block_divergences(moments))
         rates += [p @ part.mean for part in moments]
         distributions.append(p)
-        unconverged_gaps.append(unconverged_gap)
-        biases.append(finite_sample_bias)
+        gaps.append(gap)
+        biases.append(bias)
 
-    p = np.mean(distributions, axis=0)
-    result = summarise(
-        "mixture",
-        inputs,
-        excess,
-        np.vstack(divergences),
-        p,
-        np.array(rates),
-        float(np.mean(biases)),
-    )
-    warnings = [
-        *checks.critic_not_converged(
-            float(np.median(unconverged_gaps)), "Raise table.max_steps, or measure more rows."
-        ),
-        *checks.saturation(p, float(np.mean(rates)), "measure more of them."),
-        *checks.few_samples(result.largest_se, "Measure more rows for each input."),
-    ]
+    p, gap, bias = np.mean(distributions, axis=0), float(np.median(gaps)), float(np.mean(biases))
+    result = summarise("mixture", inputs, excess, np.vstack(divergences), p, np.array(rates), bias)
+    warnings = checks.critic_not_converged(gap, "Raise table.max_steps, or measure more rows.")
+    warnings += checks.saturation(p, float(np.mean(rates)), "measure more of them.")
+    warnings += checks.few_samples(result.largest_se, "Measure more rows for each input.")
     return replace(result, warnings=warnings)

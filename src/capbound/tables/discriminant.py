@@ -50,9 +50,8 @@ class Discriminant:
         return self.view(y) @ self.axes
 
     def scorer(self) -> Scorer:
-        return linear_scorer(
-            lambda y: tensor(self.view(y)), self.means, self.axes, self.temperature
-        )
+        view = self.view
+        return linear_scorer(lambda y: tensor(view(y)), self.means, self.axes, self.temperature)
 
 
 @dataclass(frozen=True)
@@ -103,9 +102,7 @@ def choose_discriminant(y: Floats, labels: Indices, places: Indices) -> tuple[Re
                 recipe = Recipe(kind, shrinkage, rank)
                 for temperature in TEMPERATURES:
                     key = replace(recipe, temperature=temperature)
-                    rates[key] = (
-                        rates.get(key, 0.0)
-                        + weights[held] @ log_softmax(temperature * scores, 1)[own]
-                    )
+                    rate = weights[held] @ log_softmax(temperature * scores, 1)[own]
+                    rates[key] = rates.get(key, 0.0) + rate
     best = max(rates, key=rates.__getitem__)
     return best, best.rank * (y.shape[1] + n) / (2 * rows)

@@ -49,7 +49,8 @@ def estimate_table(
         # The critic needs only the inputs' order: doses may span decades, and labels have no scale.
         places = inputs.rank(method="dense").to_numpy(float)
         result = crossfit(session, places, labels, rows.y, excess, settings)
-    notes = [f"Dropped {n:,} row{'s' * (n > 1)} {reason}." for reason, n in rows.dropped.items()]
+    dropped = rows.dropped.items()
+    notes = [f"Dropped {n:,} row{'s' if n > 1 else ''} {why}." for why, n in dropped]
     if rows.lost and bins is None:
         notes.append(f"Inputs that lost all their rows: {'; '.join(rows.lost[:10])}.")
     notes += rows.notes
@@ -58,20 +59,9 @@ def estimate_table(
             f"Numeric inputs were cut into {bins} bins of equal count. The result is for the "
             "channel from bin to output, whose capacity may be lower."
         )
-    record = {
-        "budget": budget,
-        "bins": bins,
-        "rows": len(labels),
-        "table": settings.model_dump(),
-    }
-    return replace(
-        result,
-        inputs=_values(inputs),
-        warnings=[*result.warnings, *warnings],
-        notes=notes,
-        seed=seed,
-        parameters=record,
-    )
+    record = {"budget": budget, "bins": bins, "rows": len(labels), "table": settings.model_dump()}
+    result = replace(result, inputs=_values(inputs), warnings=[*result.warnings, *warnings])
+    return replace(result, notes=notes, seed=seed, parameters=record)
 
 
 def _check_repeats(counts: Indices, least: int, lost: list[str]) -> None:

@@ -73,9 +73,8 @@ class Rows:
             pd.MultiIndex.from_frame(x[rows].drop_duplicates())
             for rows in (complete, labelled & ~complete)
         )
-        lost = [
-            name for row in others.difference(kept) for name in input_names(np.array([row], object))
-        ]
+        missing = others.difference(kept)
+        lost = [name for row in missing for name in input_names(np.array([row], object))]
         rows = cls(x, y, None if costs is None else numeric[:, -1], dropped, notes, lost)
         return rows.only(complete, "with an empty or NaN cell")
 

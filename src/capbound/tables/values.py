@@ -100,14 +100,9 @@ def _typed(column: NDArray[Any]) -> NDArray[Any]:
     """Numbers or times if the cells are, and otherwise text with None for what is no data."""
     if column.dtype.kind not in "OUS":
         return column
-    cells = [
-        cell.decode(errors="replace") if isinstance(cell, bytes) else cell
-        for cell in column.tolist()
-    ]
-    gaps = pd.isna(column) | [
-        cell is np.ma.masked or (isinstance(cell, str) and is_absent(cell.strip()))
-        for cell in cells
-    ]
+    cells = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in column.tolist()]
+    absent = [c is np.ma.masked or (isinstance(c, str) and is_absent(c.strip())) for c in cells]
+    gaps = pd.isna(column) | absent
     known = pd.Series([cell for cell, gap in zip(cells, gaps, strict=True) if not gap])
     if known.dtype.kind in "iu" and not gaps.any():
         return known.to_numpy()
@@ -116,6 +111,5 @@ def _typed(column: NDArray[Any]) -> NDArray[Any]:
         typed = np.full(len(column), np.nan, values.dtype)
         typed[~gaps] = values
         return typed
-    return np.array(
-        [None if gap else str(cell) for cell, gap in zip(cells, gaps, strict=True)], dtype=object
-    )
+    labels = [None if gap else str(cell) for cell, gap in zip(cells, gaps, strict=True)]
+    return np.array(labels, dtype=object)

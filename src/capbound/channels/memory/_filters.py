@@ -30,9 +30,8 @@ def partial_response(law: Taps) -> ChannelWithMemory:
         recent = np.hstack([x, before])
         return recent[:, :-1], recent @ law.taps + law.sigma * rng.standard_normal(len(x))
 
-    return ChannelWithMemory.from_steps(
-        lambda n, rng: np.ones((n, len(law.taps) - 1)), step, [-1, 1]
-    )
+    past = len(law.taps) - 1
+    return ChannelWithMemory.from_steps(lambda n, rng: np.ones((n, past)), step, [-1, 1])
 
 
 def at_rest(n: int, rng: np.random.Generator) -> Floats:

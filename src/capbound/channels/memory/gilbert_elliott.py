@@ -4,6 +4,7 @@ The noise does not depend on the input, so independent uniform inputs achieve th
 feedback or without.
 """
 
+from itertools import product
 from typing import Annotated
 
 import numpy as np
@@ -42,14 +43,7 @@ def law(setup: Setup, level: None) -> StateTable:
     def outcomes(x: int, bad: int) -> list[tuple[float, int, int]]:
         flip = setup.bad_flips if bad else setup.good_flips
         move = setup.to_good if bad else setup.to_bad
-        return [
-            (
-                (flip if flipped else 1 - flip) * (move if moved else 1 - move),
-                x ^ flipped,
-                bad ^ moved,
-            )
-            for flipped in (0, 1)
-            for moved in (0, 1)
-        ]
+        flips, moves = enumerate((1 - flip, flip)), enumerate((1 - move, move))
+        return [(p * q, x ^ f, bad ^ m) for (f, p), (m, q) in product(flips, moves)]
 
     return StateTable.of_bits(outcomes)

@@ -27,9 +27,8 @@ def channel(setup: Setup, level: None) -> ChannelWithMemory:
 
 
 def law(setup: Setup, level: None) -> StateTable:
-    return StateTable.of_bits(
-        lambda x, before: [(setup.alpha, before, before), (1 - setup.alpha, x, x)]
-    )
+    alpha = setup.alpha
+    return StateTable.of_bits(lambda x, before: [(alpha, before, before), (1 - alpha, x, x)])
 
 
 def capacity(setup: Setup, feedback: bool) -> tuple[float, float]:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from capbound.core.files import replacing
-from capbound.pipeline.runner.errors import StageError
-from capbound.pipeline.runner.task import Task
+from capbound.pipeline.jobs import INPUTS
+from capbound.pipeline.runner.task import StageError, Task
 from capbound.pipeline.runner.worker import POLL_SECONDS, differences, identity, run_apart
 
 CONNECT_SECONDS = 5
@@ -50,7 +50,8 @@ class Cluster:
     def run(self, task: Task) -> str:
         """Block until the stage's files are in the project. Dask reruns what a dead worker had."""
         try:
-            files = {name: Path(task.folder, name).read_bytes() for name in task.inputs}
+            names = (*task.inputs, INPUTS.as_posix())
+            files = {name: Path(task.folder, name).read_bytes() for name in names}
             bare = replace(task, environment={})  # this machine's variables stay on it
             future = self.client.submit(run_apart, bare, files, self.expected, pure=False)
             printed, contents = self._result(future)
@@ -58,7 +59,7 @@ class Cluster:
             raise
         except Exception as error:  # any of Dask's
             raise StageError(str(error) or type(error).__name__) from None
-        for output, content in zip(task.outputs, contents, strict=True):
+        for output, content in contents.items():
             with replacing(Path(task.folder, output)) as partial:
                 partial.write_bytes(content)
         return printed
@@ -69,7 +70,7 @@ class Cluster:
     def close(self) -> None:
         self.client.close()
 
-    def _result(self, future: Any) -> tuple[str, list[bytes]]:
+    def _result(self, future: Any) -> tuple[str, dict[str, bytes]]:
         last_seen = time.monotonic()
         while not self.stopped:
             try:

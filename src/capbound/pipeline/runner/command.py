@@ -14,10 +14,10 @@ from capbound.core import process
 from capbound.pipeline import points
 from capbound.pipeline.preflight import preflight
 from capbound.pipeline.runner.cluster import Cluster
-from capbound.pipeline.runner.errors import StageError
 from capbound.pipeline.runner.ledger import Ledger, matches, open_ledger
 from capbound.pipeline.runner.local import Cores
 from capbound.pipeline.runner.schedule import Place, Schedule
+from capbound.pipeline.runner.task import StageError
 
 MAX_PASSES = 10
 

@@ -17,6 +17,7 @@ from dvc.stage.cache import RunCacheNotFoundError
 
 from capbound.core.watch import stamp
 from capbound.pipeline.runner.task import Task, own_words
+from capbound.pipeline.store import HISTORY
 
 Stage = Any
 Stamps = dict[str, object]
@@ -32,12 +33,8 @@ class Ledger:
         self.repo, self.definitions = repo, definitions
         graph = get_active_graph(repo.index.graph)
         chosen = [stage for name in targets or ["dvc.yaml"] for stage in repo.stage.collect(name)]
-        self.stages = [
-            stage for stage in plan_repro(graph, chosen) if matches(stage, only or ["*"])
-        ]
-        self.upstream = {
-            stage: set(graph.successors(stage)) & {*self.stages} for stage in self.stages
-        }
+        self.stages = [s for s in plan_repro(graph, chosen) if matches(s, only or ["*"])]
+        self.upstream = {s: set(graph.successors(s)) & set(self.stages) for s in self.stages}
         self.forced: set[str] = set()
         self.begun: dict[Stage, Stamps] = {}
         self.finished: set[Stage] = set()
@@ -119,7 +116,7 @@ class Ledger:
         for dep in local:
             is_folder = Path(dep.fs_path).is_dir()
             files += self.repo.dvcignore.find(dep.fs, dep.fs_path) if is_folder else [dep.fs_path]
-        return {path: stamp(path) for path in files}
+        return {path: stamp(path) for path in files if Path(path).name != HISTORY}
 
     def _restore(self, stage: Stage) -> bool:
         """DVC restores only into an empty place. If it has nothing, the old files go back."""

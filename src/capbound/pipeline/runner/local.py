@@ -19,8 +19,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 
 from capbound.core import process
-from capbound.pipeline.runner.errors import StageError, outcome
-from capbound.pipeline.runner.task import Task
+from capbound.pipeline.runner.task import StageError, Task, outcome
 
 LIBRARIES = ["numpy", "pydantic", "scipy.spatial", "scipy.special", "torch", "yaml"]
 

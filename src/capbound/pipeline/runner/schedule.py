@@ -6,9 +6,8 @@ from contextlib import contextmanager, nullcontext
 from threading import Event
 from typing import Protocol
 
-from capbound.pipeline.runner.errors import KilledError, StageError
 from capbound.pipeline.runner.ledger import DvcException, Ledger, Stage
-from capbound.pipeline.runner.task import Task
+from capbound.pipeline.runner.task import KilledError, StageError, Task
 
 TRIES = 3  # of a stage whose process is killed
 MAX_RUNNING = 1024

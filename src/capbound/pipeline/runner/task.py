@@ -1,6 +1,7 @@
-"""A stage as the place that runs it sees it."""
+"""A stage as the place that runs it sees it, and how its command can end badly."""
 
 import shlex
+import signal
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -28,3 +29,20 @@ def own_words(lines: list[str]) -> list[str] | None:
             words = shlex.split(lines[0])
             return words if shlex.join(words) == lines[0] else None
     return None
+
+
+class StageError(RuntimeError):
+    """A stage's command failed, or could not be run."""
+
+
+class KilledError(StageError):
+    """Its process was ended from outside, as for lack of memory. Another try may pass."""
+
+
+def outcome(status: int, printed: str) -> str:
+    """What a command printed, if it succeeded."""
+    if status < 0:
+        raise KilledError(f"its process was killed ({signal.Signals(-status).name})")
+    if status:
+        raise StageError(printed.strip().removeprefix("error: ") or f"status {status}")
+    return printed

@@ -11,8 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from capbound.pipeline.jobs import source_digest
-from capbound.pipeline.runner.errors import StageError, outcome
-from capbound.pipeline.runner.task import Task
+from capbound.pipeline.runner.task import StageError, Task, outcome
 
 PACKAGE = Path(__file__).resolve().parents[2]
 POLL_SECONDS = 0.5
@@ -37,7 +36,7 @@ def differences(expected: dict[str, str], found: dict[str, str]) -> str:
 
 def run_apart(
     task: Task, files: Mapping[str, bytes], expected: dict[str, str]
-) -> tuple[str, list[bytes]]:
+) -> tuple[str, dict[str, bytes]]:
     """Run a stage among copies of its inputs, code included. Returns what it printed and wrote."""
     from distributed import get_worker
 
@@ -50,7 +49,8 @@ def run_apart(
         printed = _run_while_wanted([sys.executable, *(task.words or ())[1:]], folder, get_worker())
         if any(Path(folder, name).read_bytes() != content for name, content in files.items()):
             raise StageError("its job was stale by the time that it was sent")
-        return printed, [Path(folder, output).read_bytes() for output in task.outputs]
+        written = (file for out in task.outputs for file in Path(folder, out).parent.iterdir())
+        return printed, {file.relative_to(folder).as_posix(): file.read_bytes() for file in written}
 
 
 def _run_while_wanted(command: list[str], folder: str, worker: Any) -> str:

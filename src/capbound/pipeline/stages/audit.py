@@ -13,7 +13,7 @@ def run(params: Params, sweep: str) -> None:
     for level in family.levels:
         channel, law = family.channel(level), family.law(level)
         for method in (m.name for m in METHODS.of_sweep(sweep)):
-            for result in store.read_runs(store.run_folder(sweep, method, level) / "result.json"):
+            for result in store.read_point(store.run_folder(sweep, method, level)):
                 if exact := audit(result, channel, law, fineness):
                     run = {"level": level, "method": method, "seed": result.seed}
                     rows.append(run | exact._asdict())

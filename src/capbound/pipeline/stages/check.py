@@ -13,7 +13,10 @@ from capbound.pipeline.preflight import preflight
 
 def run(params: Params) -> None:
     digest, checked, entries = jobs.inputs_digest(), preflight(), store.RESULTS / "entries"
-    files = {path: to_json(job) + "\n" for path, job in plan.jobs(checked)}
+    files = {
+        jobs.job_file([name]): to_json(plan.job(checked, name.partition(".")[0], keys)) + "\n"
+        for name, keys in plan.parameter_keys(checked)
+    }
     if changed := [path.stem for path, text in files.items() if not _holds(path, text)]:
         print(f"Changed jobs: {', '.join(changed)}")
     for group in ("tables", "recordings"):

@@ -1,10 +1,9 @@
 """One point of a built-in channel with memory, for each seed."""
 
 from capbound.core.method import DEFAULT_WITH_MEMORY
-from capbound.params.links import LinkPoint
+from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.reader import Params
 from capbound.pipeline import store
-from capbound.runs.links import BuiltinLink
 from capbound.runs.memory import run_builtin_link
 
 

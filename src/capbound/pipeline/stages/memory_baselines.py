@@ -3,10 +3,9 @@ independent inputs."""
 
 from capbound.bounds.known import known_values
 from capbound.core.files import write_json
-from capbound.params.links import LinkPoint
+from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.reader import Params
 from capbound.pipeline import store
-from capbound.runs.links import BuiltinLink
 
 
 def run(params: Params) -> None:

@@ -14,11 +14,8 @@ KNOWN = ("capacity_low", "capacity_high", "true_independent")
 
 
 def run(params: Params) -> None:
-    rows = []
-    for point in store.read_json(store.RESULTS / "memory_baselines.json")["points"]:
-        folder = store.memory_folder(point["point"])
-        rows.append(point | over_seeds(store.read_runs(folder / "result.json")))
-        store.write_history(folder)
+    points = store.read_json(store.RESULTS / "memory_baselines.json")["points"]
+    rows = [p | over_seeds(store.read_point(store.memory_folder(p["point"]))) for p in points]
     columns = [*ABOUT, *KNOWN, *MEMORY_COLUMNS, *RUN_COLUMNS]
     store.write_csv(store.RESULTS / "memory.csv", rows, columns)
     figure = brackets_figure(pd.DataFrame(rows, columns=[*columns, "title", "setup"]))

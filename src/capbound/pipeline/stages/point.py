@@ -11,7 +11,7 @@ from capbound.methods import METHODS
 from capbound.params.reader import Params
 from capbound.pipeline import store, user_code
 
-REMEDY = "run `make`, or `dvc repro -f -s check simulators`"
+REMEDY = "run `make`, or `dvc repro -f -s simulators`"
 
 
 def run(
@@ -28,9 +28,8 @@ def run(
             f"the channel has {'' if has_memory else 'no '}memory, which the method {method} does "
             f"not take. Change its entry's `method`, `refine` or `feedback`; or {REMEDY}"
         )
-    runs = [
-        estimate(params, channel, method, option != "plain", s) for s in params.run.every_seed()
-    ]
+    is_on = option != "plain"  # the driver's one option: to refine, or feedback
+    runs = [estimate(params, channel, method, is_on, seed) for seed in params.run.every_seed()]
     # Libraries that look for plug-ins read every installed package's metadata, ours included.
     known = ("src/capbound", "src/capbound.egg-info", *files)
     for path in watch.read():

@@ -1,7 +1,8 @@
 """Under a plain `dvc repro`, give new points of the users' simulators their stages, and run them.
 
 DVC has read its stages by now, so the new ones need a DVC of their own. `make` has written the
-stages before it starts, and leaves nothing to do here.
+stages before it starts, and leaves nothing to do here. This stage has no job, since DVC would hold
+a lock on it, which would stop the inner DVC at `check`.
 """
 
 import subprocess
@@ -13,11 +14,8 @@ from capbound.pipeline import points, store
 
 
 def run(params: Params) -> None:
-    before, folders, after = (
-        points.written_stages(),
-        points.write_stages(params),
-        points.written_stages(),
-    )
+    before, folders = points.written_stages(), points.write_stages(params)
+    after = points.written_stages()
     kept = ([s[name].get("do", s[name]) for s in (before, after)] for name in before.keys() & after)
     if any(old != new for old, new in kept):
         raise ValueError(

@@ -25,9 +25,7 @@ def errors(rows: list[dict[str, Any]], truth: str) -> dict[str, Any]:
     summary: dict[str, Any] = {"points": len(rows)}
     for name in filter(rows[0].__contains__, METHODS.columns()):
         gaps = [row[name] - row[truth] for row in rows]
-        summary[name] = {
-            "mae": round(fmean(map(abs, gaps)), 5),
-            "worst": round(max(gaps, key=abs), 5),
-        }
+        mae, worst = fmean(map(abs, gaps)), max(gaps, key=abs)
+        summary[name] = {"mae": round(mae, 5), "worst": round(worst, 5)}
     summary["warned"] = sum(any(row.get(f"{name}_warnings") for name in METHODS) for row in rows)
     return summary
