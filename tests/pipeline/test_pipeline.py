@@ -49,6 +49,10 @@ def test_a_single_stage_never_runs_on_a_stale_job(tmp_path):
     folder = tmp_path / "results/runs/rayleigh/mixture/3"
     first = {path: path.read_bytes() for path in folder.iterdir()}
 
+    project.write("params.yaml", "# a comment\n", "a")
+    project.run("dvc", "repro", "-f", "-s", "collect@rayleigh")
+    assert "up to date" in project.run("dvc", "status", "check")
+
     project.change({"rayleigh": {"setup": {"inputs": 4}}})
     assert re.search(r"modified: +rayleigh", project.run("dvc", "status"))
     project.run("dvc", "repro", "-f", "-s", "mixture_rayleigh@3")

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from capbound.params.reader import Params, Run
+from capbound.params.reader import Params, Run, read_params
 
 PACKAGE, FOLDER = Path("src/capbound"), Path("results/jobs")
 INPUTS = FOLDER / "inputs.sha256"  # of all that the jobs were written from
@@ -51,8 +51,10 @@ def source_digest(package: Path = PACKAGE) -> str:
 
 
 def inputs_digest() -> str:
-    """It changes with any byte of params.yaml or of the source, and takes milliseconds."""
-    return hashlib.sha256(Path("params.yaml").read_bytes() + source_digest().encode()).hexdigest()
+    """It changes when DVC sees `check` as stale, and takes milliseconds."""
+    values = json.loads(json.dumps(read_params().content, default=str), parse_int=float)
+    text = json.dumps(values, sort_keys=True) + source_digest()
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 @dataclass(frozen=True)

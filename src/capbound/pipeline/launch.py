@@ -22,12 +22,12 @@ def main() -> None:
         params, launcher = jobs.JobParams.of(job["params"]) if job else read_params(), _loaded()
         import_module(f"capbound.pipeline.stages.{name}").run(params, *arguments)
 
-        # What a user's simulator imports is covered by its own digest.
-        if job and name != "point" and (unlisted := _loaded() - launcher - set(job["modules"])):
-            raise ValueError(
-                f"this stage loaded {min(unlisted)} by name, so an edit to it would go unseen: "
-                "use an import statement"
-            )
+        covered = {*launcher, *job["modules"], *arguments} if job else _loaded()
+        for unlisted in sorted(_loaded() - covered)[:1]:
+            fault = f"this stage loaded {unlisted} by name, so an edit to it would go unseen"
+            if name != "point":
+                raise ValueError(f"{fault}: use an import statement")
+            print(f"Warning: {fault}. List it under `depends`.")
         harmless = {file.as_posix() for file in (*jobs.source_files(), jobs.INPUTS)} - _loaded()
         changed = {Path(path).as_posix() for path in watch.changed()}
         if changed := changed if name == "check" else changed - harmless:
