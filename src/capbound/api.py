@@ -41,7 +41,12 @@ def estimate(
     params: str | Path | None = None,
     progress: bool = False,
 ) -> Result:
-    """Estimate a channel's capacity from its samples, in nats.
+    """Estimate a channel's capacity from its samples, in nats per use.
+
+        I(p) ≤ C ≤ min over γ ≥ 0 of max over x of [ D(f_x ‖ q) − γ (c(x) − P) ]
+
+    holds for any input distribution p within the budget P, and any output distribution q: Eqs. (1)
+    to (3) of Häger and Agrell (arXiv:2205.06471). The method learns p and q from samples.
 
     Args:
         channel: A `Channel`, a `ChannelWithMemory`, or the name of a built-in one.
@@ -55,6 +60,15 @@ def estimate(
         settings: Changes to parameters, such as {"mixture.samples": 10**7}.
         params: A params.yaml to start from, instead of the defaults.
         progress: Show a progress bar on stderr.
+
+    Returns:
+        `lower` is an achievable rate, up to sampling error. `upper` is an estimate of the
+        right-hand side, not a proven bound. Read `warnings` before either.
+
+    Example:
+        >>> result = estimate("awgn", snr_db=0, settings={"samples": 10**6}).in_bits()
+        >>> round(result.lower, 1), round(result.upper, 1)  # ½ log₂(1 + SNR)
+        (0.5, 0.5)
     """
     name, has_memory = _kind(channel, snr_db, power_dbm)
     method = METHODS.choose(method, has_memory, refine).name
@@ -89,17 +103,25 @@ def estimate_from_samples(
     params: str | Path | None = None,
     progress: bool = False,
 ) -> Result:
-    """Estimate the capacity, in nats, of the channel behind a table of measurements.
+    """Estimate the capacity, in nats per use, of the channel behind a table of measurements.
+
+    It is `estimate` with the method "mixture", cross-fitted: each row is scored by a critic and an
+    input distribution that were fitted to other rows.
 
     Args:
         x: Each row's input, (n,) or (n, d_in): numbers or text, in values that repeat.
         y: Each row's output, (n,) or (n, d_out). Numbers, labels or booleans. A row with
             a NaN, a NaT or a masked entry is dropped, with a warning.
-        cost: Each row's cost. An input costs the mean over its rows.
-        budget: The largest mean cost.
+        cost: Each row's cost c(x). An input costs the mean over its rows.
+        budget: The largest mean cost P.
         bins: Cut each numeric input column into this many bins of equal count.
+        seed, settings, params, progress: As for `estimate`.
 
-    The other arguments are those of `estimate`.
+    Example:
+        >>> x = np.arange(4000) % 2
+        >>> y = x ^ (np.random.default_rng(0).random(4000) < 0.11)
+        >>> round(estimate_from_samples(x, y).in_bits().lower, 1)  # 1 − h₂(0.11)
+        0.5
     """
     from capbound.tables.estimate import estimate_table  # pandas is slow to load
     from capbound.tables.groups import Rows
@@ -128,15 +150,21 @@ def rate(
     params: str | Path | None = None,
     progress: bool = False,
 ) -> Rate:
-    """The rates, in nats, that a simulator carries with independent inputs of a given law.
+    """The rates, in nats per use, that a simulator carries with independent inputs of a given law.
+
+    The simulator is recorded, and the recording rated as by `rate_from_samples`.
 
     Args:
-        probabilities: One for each input; or "uniform", the default; or "maxwell-boltzmann", the
-            most random input that meets the budget.
+        probabilities: P(x) for each input; or "uniform", the default; or "maxwell-boltzmann",
+            P(x) ∝ e^{−γ c(x)}, the input of most entropy that meets the budget.
         labels: "gray", or bits for each input, for `gmi` and `ngmi`.
         memory: As for `rate_from_samples`.
+        channel, seed, snr_db, power_dbm, settings, params, progress: As for `estimate`.
 
-    The other arguments are those of `estimate`.
+    Example:
+        >>> bpsk = Channel.from_function(lambda x, rng: rng.normal(x, 1), [-1, 1])
+        >>> round(rate(bpsk, settings={"symbols": 50_000}).rate, 2)
+        0.34
     """
     from capbound.runs.rates import rate_of_channel  # pandas is slow to load
 
@@ -167,13 +195,17 @@ def rate_from_samples(
 ) -> Rate:
     """The rates, in nats a symbol, of a link from a recording of it.
 
+        R = H(X) + E ln q(x_t | past x, nearby y)
+
+    is achievable for any receiver q: the auxiliary-channel bound (Arnold et al. 2006). Each row is
+    scored by a receiver that was fitted to other parts of the recording.
+
     Args:
         x: The symbols that were sent, in time order: (n,) or (n, streams), real or complex.
         y: What was received, with one or several samples for each symbol. It needs no aligning.
         labels: "gray", or each row's bits, for `gmi` and `ngmi`.
         memory: How many symbols the receiver reads on each side, or "auto".
-
-    The other arguments are those of `estimate`.
+        seed, settings, params, progress: As for `estimate`.
     """
     from capbound.rates.recording import Recording
     from capbound.runs.rates import rate_of_recording  # pandas is slow to load

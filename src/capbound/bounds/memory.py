@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from capbound.core.arrays import Floats
 from capbound.core.laws import ColouredNoise
 
-FREQUENCIES = (np.arange(20_000) + 0.5) * np.pi / 20_000
+FREQUENCIES = (np.arange(20_000) + 0.5) * np.pi / 20_000  # the midpoint rule on (0, π)
 
 
 def power_gain(taps: Floats | list[float]) -> Floats:

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from capbound.core.arrays import Floats
 
 TAIL = 16  # |X|²/P beyond this has probability e^{−16}
-ENTROPY_NODES = 80
+ENTROPY_NODES = 80  # of the spline in the radius, and of the Gauss–Legendre rule
 
 
 def gaussian_input_rate(snr: Floats, entropy: Callable[[float], float]) -> Floats:

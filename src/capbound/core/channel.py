@@ -15,7 +15,7 @@ from capbound.core.simulator import Simulator, checked_cost
 
 Sampler = Callable[[Floats, np.random.Generator], Floats]
 
-MAX_INPUTS = 4096
+MAX_INPUTS = 4096  # the solver's matrices grow with its square
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ class Channel:
         return replace(self, sample=partial(call, self.sample))
 
     def with_inputs(self, inputs: Floats) -> "Channel":
+        """The same channel on another grid, of shape (N, d_in)."""
         return replace(self, inputs=inputs)
 
     @classmethod
@@ -98,6 +99,11 @@ class Channel:
             budget: The largest mean cost P.
             input_range: (low, high), each a number or one per column, if inputs between the given
                 ones are allowed too. An end may be infinite where the cost limits the input.
+
+        Example:
+            >>> channel = Channel.from_function(lambda x, rng: rng.normal(x), [0, 1, 3], abs, 1)
+            >>> channel.excess().tolist()  # c(x) − P
+            [-1.0, 0.0, 2.0]
         """
         given = as_numbers(inputs, "inputs")
         if given.ndim not in (1, 2) or given.size == 0:

@@ -10,8 +10,8 @@ from capbound.core.arrays import Floats
 from capbound.core.dual import dual_bound, tilt
 
 CENTRING = 0.15  # the barrier shrinks by this factor after a full step
-TO_BOUNDARY = 0.99
-TINY = 1e-300
+TO_BOUNDARY = 0.99  # the usual fraction-to-the-boundary rule
+TINY = 1e-300  # keeps a logarithm finite in double precision
 
 
 class DiscreteChannel:
@@ -33,7 +33,13 @@ class DiscreteChannel:
 
 
 def maximise_rate(channel: DiscreteChannel, excess: Floats, tol: float, max_steps: int) -> Floats:
-    """A positive p whose duality gap is at most `tol`, or the best one in `max_steps`."""
+    """Eq. (1): the p that maximises I(p) = Σ_j p_j D(W_j ‖ pW), subject to Σ_j p_j (c_j − P) ≤ 0.
+
+    Args:
+        excess: c_j − P for each input.
+        tol: Stop once the dual bound of pW is within this many nats of I(p).
+        max_steps: After so many, return the best p so far. Every p is strictly positive.
+    """
     n = len(excess)
     x, constraints = _interior_point(excess)
     z = 0.1 / (len(x) * x)  # the multipliers of x ≥ 0

@@ -41,6 +41,14 @@ def dual_bound(divergences: Floats, excess: Floats) -> DualBound:
 
     Each input is a line in γ, so the minimum lies where a falling line meets one that does not
     fall. Cross two such lines, swap in the highest line at the crossing, and repeat.
+
+    Args:
+        divergences: D(f_x ‖ q) at each input, in nats.
+        excess: c(x) − P at each.
+
+    Example:
+        >>> dual_bound(np.array([0.0, 3.0]), np.array([-1.0, 2.0]))
+        DualBound(value=1.0, gamma=1.0)
     """
     gamma = 0.0
     dear, cheap = int(divergences.argmax()), int(excess.argmin())

@@ -14,8 +14,8 @@ from capbound.core.simulator import Guard
 
 Step = Callable[[Floats], Floats]  # the next input of each chain, to its output
 
-MAX_INPUTS = 256
-MAX_COLUMNS = 16  # real ones
+MAX_INPUTS = 256  # limits the time of a step
+MAX_COLUMNS = 16  # real ones; each has a head of its own in f̂ and Q
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,7 @@ class ChannelWithMemory:
     complex_inputs: bool = False
 
     def require_steps(self) -> Callable[[int, np.random.Generator], Step]:
+        """`connect`, which feedback needs. A simulator of whole blocks has none: a `ValueError`."""
         if self.connect is None:
             raise ValueError(
                 "feedback needs a simulator that takes one use at a time, and this one takes whole "

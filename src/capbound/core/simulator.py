@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from capbound.core.arrays import Floats, as_numbers, real_columns, show
 
-MAX_OUTPUT_COLUMNS = 256
+MAX_OUTPUT_COLUMNS = 256  # under the rows of a first call, so an (n, n) broadcast shows
 
 
 class EitherKind:

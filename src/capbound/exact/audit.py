@@ -25,7 +25,14 @@ class Audit(NamedTuple):
 def audit(
     result: Result, channel: Channel, law: LineLaw | RingLaw, fineness: float
 ) -> Audit | None:
-    """Eq. (2) by quadrature for the q behind a result. A direct NDT's q has no density: None."""
+    """Eq. (2) by quadrature on the channel's law, for the q behind a result.
+
+    Args:
+        fineness: A factor on the density of the quadrature's nodes and inputs.
+
+    Returns:
+        None if the result has no q with a density, as under a direct transformer.
+    """
     channel = channel.with_inputs(result.inputs.reshape(len(result.inputs), -1))
     if result.atoms is not None and result.atom_weights is not None:
         atoms, weights = result.atoms, result.atom_weights / result.atom_weights.sum()

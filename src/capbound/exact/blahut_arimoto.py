@@ -33,14 +33,23 @@ def blahut_arimoto(
     tol: float = 1e-6,
     max_steps: int = 200,
 ) -> Capacity:
-    """Solve the Blahut–Arimoto fixed point, by Newton steps.
+    """The capacity of a discrete memoryless channel, in nats, between two proven bounds.
+
+        Σ_x p(x) D(W_x ‖ pW) ≤ C ≤ min over γ ≥ 0 of max over x of [ D(W_x ‖ pW) − γ (c(x) − P) ]
+
+    The two meet at the fixed point of Blahut (1972) and Arimoto (1972), which is found by
+    interior-point Newton steps.
 
     Args:
-        W: Transition probabilities, a row per input.
-        cost: The cost of each input.
-        budget: The largest mean cost.
+        W: Transition probabilities W(y | x), with shape (inputs, outputs).
+        cost: c(x) for each input.
+        budget: The largest mean cost P.
         tol: The gap between `lower` and `upper` to reach, in nats.
         max_steps: Past this many steps, issue a `ConvergenceWarning` and return what holds.
+
+    Example:
+        >>> round(blahut_arimoto([[0.89, 0.11], [0.11, 0.89]]).lower, 4)  # ln 2 − h(0.11)
+        0.3466
     """
     matrix = _stochastic_matrix(W)
     if not tol > 0 or max_steps < 1:

@@ -8,7 +8,7 @@ from capbound.core.channel import Channel
 from capbound.core.laws import LineLaw, OutOfReachError
 from capbound.exact.blahut_arimoto import Capacity, solve
 
-MAX_NODES = 6000
+MAX_NODES = 6000  # limits the memory
 
 
 class LineQuadrature:

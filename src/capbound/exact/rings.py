@@ -19,8 +19,8 @@ Series = NDArray[np.complexfloating]  # (radial nodes, orders)
 
 WIDTH = 5.0  # the density is below e^{−25} of its peak this far from the input's ring
 FLOOR = 1e-15  # the Fourier sum's rounding error; raising q to it adds no mass that matters
-RING_GAP = 0.15
-MAX_RADIUS = 100
+RING_GAP = 0.15  # between the rings of a continuous input
+MAX_RADIUS = 100  # limits the time
 
 
 class RingQuadrature:

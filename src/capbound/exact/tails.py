@@ -14,9 +14,9 @@ from capbound.core.arrays import Floats
 from capbound.core.dual import dual_bound, lagrangian
 from capbound.core.laws import OutOfReachError
 
-HEIGHTS = (0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1.0)
+HEIGHTS = (0.01, 0.03, 0.1, 0.2, 0.35, 0.6, 1.0)  # any is valid, and the best is taken
 WIDENINGS = (1.0, 1.04, 1.1, 1.2, 1.4, 2.0, 4.0)  # of the variance of q
-MAX_NODES = 4000
+MAX_NODES = 4000  # limits the time
 SPAN = 9  # deviations of the noise, beyond which its density does not count
 
 

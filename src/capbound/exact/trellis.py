@@ -6,7 +6,7 @@ from capbound.core.arrays import Floats
 from capbound.core.laws import StateTable, Taps
 from capbound.core.link import ChannelWithMemory
 
-EDGE = 256
+EDGE = 256  # uses in which the belief forgets its start
 
 
 def forward_recursion(

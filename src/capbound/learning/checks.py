@@ -1,4 +1,7 @@
-"""When a result cannot be trusted. Every check uses samples alone, and every rate is in nats."""
+"""When a result cannot be trusted. Every check uses samples alone, and every rate is in nats.
+
+The constants were chosen on the stress cases of benchmarks/trust.py.
+"""
 
 import numpy as np
 
@@ -6,9 +9,9 @@ from capbound.core.arrays import Floats
 from capbound.core.record import ResultWarning
 from capbound.core.result import Result
 
-MAX_UNCONVERGED_GAP = 0.015
-MAX_STANDARD_ERROR = 0.012
-MAX_UNDER_READING = 0.005
+MAX_UNCONVERGED_GAP = 0.015  # half of the 0.03 by which `upper` may not read low in silence
+MAX_STANDARD_ERROR = 0.012  # 2.5 of these make that 0.03
+MAX_UNDER_READING = 0.005  # what a converged critic may still miss
 MIN_EQUIVOCATION = 0.02  # as a share of the input's entropy
 
 

@@ -2,6 +2,8 @@
 
 Every test works on ranks with ties broken at random. Under independence those are uniform,
 whatever the noise is like, so heavy tails and rare events raise no false alarm.
+
+The constants were chosen on the simulators of benchmarks/alarms.py.
 """
 
 import numpy as np
@@ -14,9 +16,9 @@ from capbound.core.ranks import normal_scores
 from capbound.core.record import ResultWarning
 from capbound.learning.pool import ROWS_PER_CALL, try_out
 
-MAX_COLUMNS = 8
-MAX_INPUTS = 8
-CALLS = 64
+MAX_COLUMNS = 8  # that are tested; it limits the time
+MAX_INPUTS = 8  # likewise
+CALLS = 64  # whose means are compared
 ROUNDING = 1e-5  # of a column's range: a sum may round differently in another batch
 
 

@@ -1,4 +1,7 @@
-"""Statistics networks T(y, x), which take the channel input as a second argument (Sec. III)."""
+"""Statistics networks T(y, x), which take the channel input as a second argument (Sec. III).
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 import numpy as np
 import torch

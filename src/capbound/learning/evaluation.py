@@ -22,7 +22,7 @@ class Moments(NamedTuple):
     mean_exp: Floats  # of e^{T(y, x_j)} over y ~ q
 
     def divergences(self) -> Floats:
-        """Eq. (6)."""
+        """Eq. (6): D_j = E_j T − ln E_q e^T."""
         return self.mean - np.log(self.mean_exp)
 
 
@@ -43,6 +43,7 @@ def block_divergences(blocks: Sequence[Moments]) -> Floats:
 
 
 def standard_error(blocks: Floats) -> Floats:
+    """Of the mean over the first axis, whose entries are independent."""
     return blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
 
 

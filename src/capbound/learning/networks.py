@@ -1,4 +1,7 @@
-"""The layers that critics and transformers are built from."""
+"""The layers that critics and transformers are built from.
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 import torch
 from torch import Tensor, nn

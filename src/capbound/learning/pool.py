@@ -1,4 +1,7 @@
-"""Channel outputs, grouped by the input that produced them."""
+"""Channel outputs, grouped by the input that produced them.
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,12 +14,12 @@ from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel, Differentiable, Sampler
 
 ROWS_PER_CALL = 16_384  # enough to hide Python's overhead, and few enough to stay in the cache
-TRIAL_ROWS = 300
+TRIAL_ROWS = 300  # of a first call; over MAX_OUTPUT_COLUMNS, so an (n, n) broadcast shows
 CHECK_ROWS = 16_384  # for a scaling, or a look at how training goes
-BLOCKS = 32
+BLOCKS = 32  # their spread gives a standard error to 1/√(2 · 31), or 13%
 COMMON_BLOCKS = 16  # fewer, since each costs a call of the simulator for every input
-MIN_CELLS = 81  # that a group of outputs in the plane is thinned to
-MAX_VALUES = 2**25  # in a stock: 256 MiB
+MIN_CELLS = 81  # the least that a group of outputs in the plane is cut into
+MAX_VALUES = 2**25  # in a training pool: 256 MiB
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +77,10 @@ def draw(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Flo
 
 
 def draw_common(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Floats:
-    """As `draw`, with the same random numbers at every input.
+    """As `draw`, with common random numbers at all inputs.
 
-    Each input's rows have the law that they had. But their luck is now shared, so it cancels in a
-    difference between inputs.
+    Each input's rows keep their law, so each estimate stays unbiased. Most of the Monte Carlo error
+    cancels in a difference between inputs.
     """
     if isinstance(sample, Differentiable):
         noise = sample.noise(size, rng)
@@ -93,11 +96,14 @@ def draw_common(sample: Sampler, x: Floats, size: int, rng: np.random.Generator)
 def stratified_subsample(
     y: Floats, factor: int, rng: np.random.Generator, plane: bool = False
 ) -> Floats:
-    """Put each group of outputs in order, and keep one row in about `factor`.
+    """Sort each input's outputs, and keep one at random from each run of about `factor`.
 
     A mean over the rows kept is unbiased, and nearly as precise as one over all of them. Sampling
-    is cheap and the critic is not, so this buys precision. Two columns gain less, and are thinned
-    only with `plane`. More are never thinned.
+    is cheap and the critic is not, so this buys precision.
+
+    Args:
+        y: With shape (inputs, rows, columns).
+        plane: Do so for two columns too, where it gains less. More columns are left as they are.
     """
     size, columns = y.shape[1:]
     if columns > 2 or (columns == 2 and (not plane or size < 2 * MIN_CELLS)):
@@ -110,7 +116,7 @@ def stratified_subsample(
 def one_from_each_cell(y: Floats, cells: int, rng: np.random.Generator) -> Floats:
     """Cut each group into equal strips along one column, and each strip along the other.
 
-    All groups pick the same places, which keeps paired rows paired.
+    All groups pick the same places, which keeps common random numbers common.
     """
     side = math.isqrt(cells)
     n, height = len(y), y.shape[1] // side
@@ -134,7 +140,7 @@ def try_out(channel: Channel, rng: np.random.Generator) -> None:
 
 
 def validation_pool(channel: Channel, rows: int, rng: np.random.Generator) -> Pool:
-    """About `rows` plain samples."""
+    """About `rows` plain samples, the same number for each input."""
     try_out(channel, rng)
     size = max(rows // len(channel.inputs), 32)
     return Pool.from_groups(draw(channel.sample, channel.inputs, size, rng))
@@ -148,7 +154,7 @@ def blocks(
     count: int = BLOCKS,
     common: bool = False,
 ) -> Iterator[Floats]:
-    """`samples` fresh outputs in all, thinned, as independent blocks (inputs, rows, columns)."""
+    """`samples` fresh outputs in all, subsampled, as independent blocks (inputs, rows, columns)."""
     size = max(samples // (len(channel.inputs) * count), 1)
     for _ in range(count):
         y = (draw_common if common else draw)(channel.sample, channel.inputs, size, rng)

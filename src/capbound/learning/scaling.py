@@ -1,4 +1,7 @@
-"""A one-to-one change of the output's coordinates, which leaves every divergence as it was."""
+"""A one-to-one change of the output's coordinates, which leaves every divergence as it was.
+
+The constants were chosen on the black boxes of benchmarks/zoo.py.
+"""
 
 import numpy as np
 import torch
@@ -10,7 +13,7 @@ from capbound.core.ranks import score_table
 from capbound.learning.session import array, tensor
 
 KNOTS = np.linspace(-3, 3, 25)  # normal scores
-LIMIT = 16.0
+LIMIT = 16.0  # on the soft-limited part, so that one wild output cannot rule a batch
 
 
 class Scaler:

@@ -1,4 +1,7 @@
-"""The parameters that the methods share. docs/parameters.md explains each."""
+"""The parameters that the methods share. docs/parameters.md explains each.
+
+The defaults were chosen on the paper's three scalar channels.
+"""
 
 from typing import Annotated
 

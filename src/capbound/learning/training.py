@@ -1,4 +1,7 @@
-"""The one training loop, and the optimiser step that it takes."""
+"""The one training loop, and the optimiser step that it takes.
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,7 +14,7 @@ from capbound.learning.session import Session
 
 Batch = TypeVar("Batch")
 
-WARM_UP = 0.1  # the share of a round in which the rate climbs
+WARM_UP = 0.1  # the share of a round in which the learning rate rises
 
 
 class DivergedError(FloatingPointError):

@@ -1,4 +1,7 @@
-"""The lower side: keep to the budget, train the decoder, and measure the rate on fresh blocks."""
+"""The lower side: keep to the budget, train the decoder, and measure the rate on fresh blocks.
+
+The constants were chosen on the built-in channels with memory.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -29,7 +32,17 @@ MARGIN = 0.002  # under the budget, since overspending is charged at the whole r
 def achievable_rates(
     session: Session, aligned: AlignedChannel, process: Process, binding: bool, settings: Memory
 ) -> tuple[Floats, Floats, Floats]:
-    """In fresh blocks, the rate of the learned process and of independent inputs like its own."""
+    """The lower side: R = E[ ln q(x_t | past x, all y) − ln P(x_t | past) ], for a decoder q.
+
+    Whatever q is, R is at most the rate of (directed) information of the process P.
+
+    Args:
+        process: Its policy is changed to meet the budget, if that is `binding`.
+
+    Returns:
+        R in each of many fresh blocks; the same for independent inputs with the process's marginal
+        distribution; and that distribution.
+    """
     assert isinstance(process.policy, Policy)
     if binding:
         meet_budget(aligned, process, process.policy)
@@ -69,7 +82,12 @@ def train_decoder(
     rounds: int,
     start: Decoder | None = None,
 ) -> Decoder:
-    """`log_p` is for independent inputs. A `start` lends its hidden layers."""
+    """Maximise the mean of ln q(x_t | past x, all y), on new blocks from `draw` in each round.
+
+    Args:
+        log_p: The log-probabilities of independent inputs; None for those of the process.
+        start: A decoder whose hidden layers to begin from.
+    """
     length = max(settings.length // SPAN, 1) * SPAN + CHUNK + AHEAD
     first = list(spans(process, draw(512, length), log_p, 128))
     past = (process.points.shape[1] + len(process.columns)) * process.window

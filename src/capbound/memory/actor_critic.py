@@ -16,7 +16,7 @@ from capbound.memory.policy import Value
 DISCOUNT, TRACE = 0.99, 0.75  # of TD(λ); the discount looks further ahead than any window
 GAME_BETAS = (0.7, 0.99)  # Adam's: more momentum makes the two sides of a game overshoot
 VALUE_LEARNING_RATE = 0.005
-MULTIPLIER_STEP = 0.01
+MULTIPLIER_STEP = 0.01  # of γ at each update, in units of the rewards' size
 
 
 class Transitions(NamedTuple):

@@ -1,4 +1,4 @@
-"""A link under test: a process goes in, and blocks come out, with the output in step."""
+"""A link with its delay removed: an input process goes in, and blocks of uses come out."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""Before training: what kind of values a link's outputs take, and how late they come."""
+"""Before training: what kind of values a link's outputs take, and how late they come.
+
+The constants were chosen on the built-in channels with memory.
+"""
 
 from typing import NamedTuple
 

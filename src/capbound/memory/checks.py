@@ -1,4 +1,8 @@
-"""When the bracket cannot be trusted. Every check uses samples alone, and every rate is in nats."""
+"""When the bracket cannot be trusted. Every check uses samples alone, and every rate is in nats.
+
+The constants were chosen on the stress cases of benchmarks/links.py, and on
+the built-in channels with memory, where none should fire.
+"""
 
 from itertools import pairwise
 from statistics import fmean
@@ -20,11 +24,11 @@ from capbound.memory.predictors import Predictor
 from capbound.memory.process import Process
 from capbound.memory.sequences import CHUNK, Blocks
 
-MAX_LOSS = 0.01
-MAX_WIDTH = 0.05
-MIN_ROUNDS = 6
-BINS = 64
-MAX_LAG = 1024
+MAX_LOSS = 0.01  # a third of the 0.03 by which `upper` may not read low in silence
+MAX_WIDTH = 0.05  # of a bracket that needs no warning
+MIN_ROUNDS = 6  # two in each third of the search
+BINS = 64  # of the ranks' histogram
+MAX_LAG = 1024  # half of a long block at the defaults
 RUN = 128  # uses of one input, which might unlock a state that random inputs never reach
 
 

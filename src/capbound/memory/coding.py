@@ -1,4 +1,7 @@
-"""Outputs in the form that the models read. The change is one to one, so it costs no rate."""
+"""Outputs in the form that the models read. The change is one to one, so it costs no rate.
+
+The constants were chosen on the built-in channels with memory.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from capbound.core.arrays import Floats, Indices
 
-MAX_ATOMS = 40
+MAX_ATOMS = 40  # a column with no more values than this is discrete
 ATOM_SHARE = 0.005  # a value of a continuous column that is this common is a point mass
 LINEAR_RANGE = 5.0  # in spreads; beyond it values are compressed, as heavy tails need
 

@@ -1,4 +1,7 @@
-"""The decoder q(x_t | past x, all y). Whatever it is, log q − log P(x_t | past) is achievable."""
+"""The decoder q(x_t | past x, all y). Whatever it is, log q − log P(x_t | past) is achievable.
+
+The constants were chosen on the built-in channels with memory.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -66,7 +69,7 @@ class Decoder(nn.Module):
         self.trust = nn.Parameter(torch.zeros(()))  # in the prior
 
     def fit_filter(self, some: list[Span]) -> None:
-        """Start from two Gaussian guesses at x_t: from the past alone, and from the future too."""
+        """Start from two Gaussian estimates of x_t: from the past alone, and from both sides."""
         windows = torch.cat([span.windows.flatten(0, 1) for span in some])
         x = self.choice.points[torch.cat([span.sent for span in some])]
         gaps = torch.cdist(self.choice.points, self.choice.points).topk(2, largest=False)[0][:, 1]
@@ -86,7 +89,7 @@ class Decoder(nn.Module):
         prior, guess = (windows[:, : len(w) - 1] @ w[:-1] + w[-1] for w, _ in self.filters)
         expected = span.log_prior.exp().T @ points
         features = torch.cat([windows, span.states.flatten(0, 1), later, guess, expected], -1)
-        # The prior, with its Gaussian part swapped for that of the better guess.
+        # The prior, with its Gaussian part swapped for that of the better estimate.
         rest = span.log_prior.clamp(min=-30) - vague * bump(points, prior.T)
         logits = self.choice(features, guess.T, sharp) + (1 + self.trust) * rest
         return (logits.log_softmax(0) - span.log_prior).gather(0, span.sent[None]).view(SPAN, -1)

@@ -1,4 +1,7 @@
-"""Means over fresh, independent blocks. Nothing is trained on these."""
+"""Means over fresh, independent blocks. Nothing is trained on these.
+
+The constants were chosen on the built-in channels with memory.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""An input process, and the value network that helps to train it."""
+"""An input process, and the value network that helps to train it.
+
+The constants were chosen on the built-in channels with memory.
+"""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""An input process, with all that it needs to run."""
+"""An input process, with all that it needs to run.
+
+The constants were chosen on the built-in channels with memory.
+"""
 
 import base64
 from collections.abc import Iterator
@@ -16,7 +19,7 @@ from capbound.memory.policy import Policy
 from capbound.memory.predictors import Prediction, Predictor
 from capbound.memory.sequences import Blocks, Uses
 
-MODEL_COMPONENTS, REFERENCE_COMPONENTS = 3, 6
+MODEL_COMPONENTS, REFERENCE_COMPONENTS = 3, 6  # Gaussians; Q mixes over the inputs, and needs more
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,7 @@
-"""Blocks of channel uses, and the windows on their past. Time is the first axis throughout."""
+"""Blocks of channel uses, and the windows on their past. Time is the first axis throughout.
+
+The constants were chosen on the built-in channels with memory.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

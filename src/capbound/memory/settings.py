@@ -1,4 +1,8 @@
-"""The parameters of method `memory`. docs/parameters.md explains each."""
+"""The parameters of method `memory`. docs/parameters.md explains each.
+
+The defaults were chosen on the built-in channels with memory, and on the centred filter of
+benchmarks/links.py.
+"""
 
 from pydantic import Field
 

@@ -1,4 +1,7 @@
-"""Train the critic to tell which input produced an output, until it stops improving."""
+"""Train the critic to tell which input produced an output, until it stops improving.
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -36,9 +39,15 @@ def train_classifier(
     settings: Classifier,
     start: Scorer | None = None,
 ) -> Trained:
-    """Train until the rate on the validation rows settles, and nearest neighbours see no more.
+    """Minimise the cross-entropy −E ln softmax_j s(y, x_j), under a uniform input.
 
-    Given a `start`, the network learns what that leaves, and how far to trust it.
+    At the minimum, s(y, x_j) = ln f_j(y) up to a term in y. Training ends when the rate on the
+    validation rows settles, and a nearest-neighbour estimate of it is no higher.
+
+    Args:
+        inputs: The x_j, with shape (N, d_in).
+        pool, validation: Outputs of every input: to train on, and to stop by.
+        start: Scores that are there already. The network learns what they leave, and their weight.
     """
     n, rng = len(inputs), session.rng
     scale = Scaler(pool.batch(max(CHECK_ROWS // n, 8), rng))

@@ -1,4 +1,7 @@
-"""The input distribution that achieves the most under a trained critic."""
+"""The input distribution that achieves the most under a trained critic.
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 import numpy as np
 
@@ -9,11 +12,11 @@ from capbound.learning.pool import Pool
 from capbound.learning.session import Session, array, tensor
 from capbound.mixture.scores import Scorer
 
-MODEL_ROWS = 4096
-MODEL_VALUES = 2**25
-MAX_STEPS = 40
+MODEL_ROWS = 4096  # the outputs of the discrete model
+MODEL_VALUES = 2**25  # in its matrix: 256 MiB
+MAX_STEPS = 40  # Newton steps, of which a few dozen reach any gap
 NEWTON_INPUTS = 1024  # beyond this, a Newton step costs more than all the plain ones
-PLAIN_STEPS = 150
+PLAIN_STEPS = 150  # limits the time
 
 
 class Model:
@@ -64,7 +67,15 @@ def accelerated_blahut_arimoto(
 def fit_distribution(
     session: Session, scorer: Scorer, pool: Pool, excess: Floats, gap: float
 ) -> Floats:
-    """Blahut–Arimoto on the divergences that the critic measures on more and more of the pool."""
+    """The p that maximises Σ_j p_j D_j within the budget, for the D_j that the critic measures.
+
+    Blahut–Arimoto runs on a small discrete model of the channel. Twice, the model is corrected by
+    the divergences on more of the pool.
+
+    Args:
+        excess: c_j − P for each input.
+        gap: The duality gap to reach, in nats.
+    """
     model = Model(scorer, pool, session.rng)
     p = model.best(excess, 10 * gap)
     passes = (pool.at_most(max(pool.counts.max() // 8, 1024), session.rng), pool)

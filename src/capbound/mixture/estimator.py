@@ -1,4 +1,7 @@
-"""Method `mixture`: q is a mixture of the channel's own outputs, so one classifier serves all p."""
+"""Method `mixture`: q is a mixture of the channel's own outputs, so one classifier serves all p.
+
+The constants were chosen on `nlpn` and the channels of benchmarks/large.py.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -25,15 +28,29 @@ from capbound.mixture.large import (
 from capbound.mixture.settings import GridCheck, Mixture
 
 SHARED_BY = 128  # beyond this many inputs, the samples grow with their number
-MAX_GROWTH = 48_000_000
-MAX_KEYS, GRID_CHECK_KEYS = 32_768, 1024
-TRAINING_ROWS = 3_000_000
+MAX_GROWTH = 48_000_000  # samples; it limits the time
+MAX_KEYS, GRID_CHECK_KEYS = 32_768, 1024  # inputs times Gaussians; they limit the time
+TRAINING_ROWS = 3_000_000  # at most, unless there are very many inputs
 MANY_COLUMNS = 32  # beyond this, an output counts as several samples
 MIN_GAIN_SHARE = 0.1  # of `tolerance`: the least gain for which a slower critic is kept
 
 
 def mixture(session: Session, channel: Channel, settings: Mixture) -> Result:
-    """Train the critic, fit p, and evaluate both sides on samples used for nothing else."""
+    """Bracket the capacity on the channel's inputs x_j, with q = Σ_k p_k f_k.
+
+    A classifier's scores s give T_j(y) = s(y, x_j) − ln Σ_k p_k e^{s(y, x_k)}, an estimate of
+    ln f_j(y)/q(y). Train it, fit p, and then on samples that are used for nothing else take
+
+        lower = Σ_j p_j E_j T_j,
+        upper = min over γ ≥ 0 of max over j of [ E_j T_j − ln E_q e^{T_j} − γ (c_j − P) ].
+
+    The first is achievable whatever s is (the auxiliary-channel bound). The second is Eqs. (2), (3)
+    and (6) of the paper.
+
+    Args:
+        session: The run's random numbers and progress report.
+        channel: Only its samples are seen.
+    """
     samples = sample_budget(channel, settings)
     (scorer, unconverged_gap, _), pool = learn_ratios(session, channel, settings)
     measure = MomentEstimator(session, scorer, channel, settings.thinning)

@@ -1,6 +1,8 @@
 """A critic that needs no gradient steps: Gaussians, fitted to each input's outputs.
 
 It is only where the network starts. Whatever the real law is, `lower` stays achievable.
+
+The constants were chosen on `nlpn` and the channels of benchmarks/large.py.
 """
 
 from collections.abc import Iterator
@@ -19,11 +21,11 @@ from capbound.mixture.scores import FLOOR, Scorer, below_best, linear_scorer
 from capbound.mixture.shortlist import MixtureScorer, Tiles
 
 MAX_COLUMNS = 8  # beyond this, all inputs share one covariance
-MAX_COMPONENTS = 64
+MAX_COMPONENTS = 64  # for each input; it limits the time
 MIN_ROWS = 8  # for each parameter of a mixture
 EM_VALUES = 2**21  # in the features that one fit reads
-EM_STEPS = 24
-NOISE_ROWS = 2**17
+EM_STEPS = 24  # after each split
+NOISE_ROWS = 2**17  # to which one shape for all inputs is fitted
 RESOLUTION = 1e-5  # of a variance in float32, as a share of the mean square
 MIN_VARIANCE = 1e-9  # as a share of all outputs'
 LIMIT = 1e3  # on a whitened output

@@ -1,4 +1,7 @@
-"""Is the input grid losing rate? A short `mixture` run on a finer one tells, and can refine it."""
+"""Is the input grid losing rate? A short `mixture` run on a finer one tells, and can refine it.
+
+The constants were chosen on `awgn_peak` at 30 dB, and `nlpn` from −5 to 0 dBm.
+"""
 
 from dataclasses import dataclass
 
@@ -18,7 +21,7 @@ from capbound.mixture.estimator import learn_ratios, sample_budget
 from capbound.mixture.proposals import propose
 from capbound.mixture.settings import GridCheck, Refine
 
-MIN_PROPOSALS = 16
+MIN_PROPOSALS = 16  # new inputs, however small the grid is
 MIN_MASS = 0.002  # of an even share; a new input that is used less is not kept
 
 
@@ -39,7 +42,14 @@ def check_grid(
     p: Floats | None = None,
     room: int | None = None,
 ) -> GridCheckResult:
-    """Add up to `room` inputs, and compare the two grids with one critic on the same samples."""
+    """Estimate I(p′) − I(p), for the best p on the grid and the best p′ on a finer one.
+
+    One critic and the same samples serve both, so most of the error cancels.
+
+    Args:
+        p: Says where the inputs are in use, and so where to add more. The default has most entropy.
+        room: The most inputs to add.
+    """
     n, rng = len(channel.inputs), session.rng
     p = tilt(np.zeros(n), channel.excess()) if p is None else p
     room = min(1024, MAX_INPUTS - n) if room is None else room

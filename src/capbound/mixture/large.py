@@ -1,7 +1,9 @@
 """Many inputs, or a vector output: each divergence is noisy, and their maximum reads high.
 
 The noise counts twice: once in the p that is fitted to it, and once in the evaluation. Both
-therefore compare the inputs on shared random numbers, and the fit ignores what is only noise.
+therefore compare the inputs on common random numbers, and the fit ignores what is only noise.
+
+The constants were chosen on `nlpn` and the channels of benchmarks/large.py.
 """
 
 from typing import NamedTuple
@@ -18,10 +20,10 @@ from capbound.mixture.distribution import Model
 from capbound.mixture.scores import Scorer
 
 PASSES = ((1 / 16, 4), (1 / 4, 8), (1, COMMON_BLOCKS))  # a share of the samples, and its blocks
-MODEL_ROWS = 16_384
-MIN_SIGNAL = 0.25
+MODEL_ROWS = 16_384  # the outputs of the discrete model
+MIN_SIGNAL = 0.25  # the James–Stein share under which a further pass would only fit noise
 MARGIN = 2.0  # standard errors
-MAX_FAULT = 0.03
+MAX_FAULT = 0.03  # of ln E_q e^T, which is 0 for a perfect critic
 RATE_SHARE = 1 / 4  # of the samples
 RATE_SAMPLES = (2_000_000, 4_000_000)  # at most: for many inputs, and for few
 RATE_SCORES = 2**29  # samples times inputs, between those two
@@ -51,7 +53,10 @@ def block_rates(moments: list[Moments], p: Floats) -> Floats:
 
 
 def leads(moments: list[Moments], p: Floats) -> Floats:
-    """D_j less the rate of p, with shape (blocks, inputs). The luck that they share cancels."""
+    """D_j − Σ_k p_k D_k, with shape (blocks, inputs). The maximum over j depends on nothing else.
+
+    With common random numbers, most of the Monte Carlo error cancels in this difference.
+    """
     return block_divergences(moments) - block_rates(moments, p)[:, None]
 
 
@@ -101,7 +106,7 @@ def fit_on_fresh(measure: MomentEstimator, model: Model, samples: int, slack: fl
 
 
 def evaluate_common(measure: MomentEstimator, p: Floats, samples: int) -> tuple[Floats, Floats]:
-    """Each block's divergences and rate. The rate has samples of its own, which are independent."""
+    """Each block's divergences and rate. The rate has samples of its own, independent by input."""
     independent = min(RATE_SHARE * samples, np.clip(RATE_SCORES / len(p), *RATE_SAMPLES))
     rates = block_rates(measure("evaluating the rate", p, independent, COMMON_BLOCKS), p)
     moments = measure("evaluating", p, samples, COMMON_BLOCKS, common=True)

@@ -6,7 +6,7 @@ from scipy.special import digamma
 
 from capbound.core.arrays import Floats
 
-NEIGHBOURS = 3
+NEIGHBOURS = 3  # as in Ross (2014)
 COLUMNS = 4  # trees are slow beyond this, and dropping a column can only lower the estimate
 
 

@@ -1,4 +1,7 @@
-"""Where to put new inputs: in the widest gaps next to inputs that are in use."""
+"""Where to put new inputs: in the widest gaps next to inputs that are in use.
+
+The constants were chosen on `awgn_peak` at 30 dB, and `nlpn` from −5 to 0 dBm.
+"""
 
 import numpy as np
 from scipy.spatial import KDTree

@@ -1,4 +1,7 @@
-"""The parameters of method `mixture`, and of the grid check. docs/parameters.md explains each."""
+"""The parameters of method `mixture`, and of the grid check. docs/parameters.md explains each.
+
+The defaults were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 from pydantic import Field
 
@@ -30,7 +33,7 @@ class GridCheck(Mixture):
 
 
 class Refine(GridCheck):
-    """A longer survey, repeated."""
+    """A longer grid check, repeated."""
 
     steps: Count = 150
     max_steps: Count = 1050

@@ -2,6 +2,8 @@
 
 Each component is lowered by its value at `CUT` deviations, and is zero from there on. So a
 component that is left out would have added exactly nothing, and the score depends on y alone.
+
+The constants were chosen on `nlpn` and the channels of benchmarks/large.py.
 """
 
 from collections.abc import Callable
@@ -15,8 +17,8 @@ from capbound.core.arrays import Floats, Indices
 from capbound.learning.session import tensor
 from capbound.mixture.scores import Scorer
 
-CUT = 6.0
-TILES = 48**2
+CUT = 6.0  # deviations, where a Gaussian is e^{−18} of its peak
+TILES = 48**2  # in all
 ROWS = 256  # share a shortlist
 
 

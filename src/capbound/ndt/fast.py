@@ -1,4 +1,7 @@
-"""Profile `fast`: Algorithm 1 with a factored critic, and with γ solved for along the way."""
+"""Profile `fast`: Algorithm 1 with a factored critic, and with γ solved for along the way.
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -26,7 +29,7 @@ BETAS = (0.5, 0.99)  # more momentum makes the two players overshoot each other
 
 
 class FastGame(Game):
-    """The hard maximum becomes a mean under weights p, which climb towards it step by step."""
+    """The hard maximum becomes a mean under weights p, which move towards it step by step."""
 
     def __init__(
         self, session: Session, channel: Channel, settings: Fast, snap: Snap | None = None
@@ -69,6 +72,7 @@ class FastGame(Game):
         return y
 
     def critic_loss(self, y: Tensor) -> Tensor:
+        """Line 4, with `contrastive_loss` in place of Eq. (7)."""
         keys, rows = self.critic.keys(), y.flatten(0, 1)
         features = self.critic.g(torch.cat([rows, self.reference.values.detach()]))
         self.keys = keys.detach()  # for the transformer's turn, which then need not repeat them
@@ -76,6 +80,11 @@ class FastGame(Game):
         return contrastive_loss(keys @ features.T, self.reference.log_weights.detach())
 
     def ndt_loss(self, y: Tensor) -> Tensor:
+        """Line 7, with Σ_j p_j D̂(x_j) in place of the maximum of Eq. (9).
+
+        It also takes a step of mirror ascent on the weights: p_j ← p_j e^{η D̂(x_j) − γ c(x_j)} / Z,
+        with the least γ ≥ 0 that meets the budget.
+        """
         values, log_weights = self.reference
         divergences = donsker_varadhan(self.own, self.keys @ self.critic.g(values).T + log_weights)
         measured = array(divergences)

@@ -1,4 +1,7 @@
-"""Algorithm 1: the critic and the transformer take turns. A profile supplies the two losses."""
+"""Algorithm 1: the critic and the transformer take turns. A profile supplies the two losses.
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -54,7 +57,11 @@ class Game(ABC):
         """T(y, x_j) at each input's own outputs and at samples of q, a row per input."""
 
     def play(self) -> None:
-        """Algorithm 1, after pretraining. It ends with q frozen."""
+        """Algorithm 1 of the paper, after pretraining the critic. It ends with q frozen.
+
+        Each step draws a batch (line 3), descends the critic's loss (lines 4 and 5), and then the
+        transformer's (lines 7 and 8).
+        """
         self.train_critic("pretraining the critic", self.schedule.pretraining)
         players = [(self.critic_optimiser, self.critic_loss), (self.ndt_optimiser, self.ndt_loss)]
         train(self.session, "Algorithm 1", self.schedule.steps, self.draw, players)

@@ -17,12 +17,24 @@ def log_mean_exp(values: Tensor) -> Tensor:
 
 
 def donsker_varadhan(own: Tensor, reference: Tensor) -> Tensor:
-    """The estimate of D(f_x ‖ q), Eqs. (5) and (6)."""
+    """The estimate of D(f_x ‖ q), Eqs. (5) and (6), after Donsker and Varadhan (1983):
+
+        D̂ = (1/B) Σ_i T(y_i, x) − ln (1/B) Σ_i e^{T(ỹ_i, x)}.
+
+    Args:
+        own: T at outputs y_i ~ f_x, with shape (…, B).
+        reference: T at samples ỹ_i ~ q, likewise.
+    """
     return own.mean(-1) - log_mean_exp(reference)
 
 
 def pooled_loss(means: Tensor, log_mean_exps: Tensor) -> Tensor:
-    """The critic's loss, Eq. (7), from the two terms of Eq. (6) at each input."""
+    """The critic's loss, Eq. (7): L = −mean_{i,j} T(y_ij, x_j) + ln mean_{i,j} e^{T(ỹ_ij, x_j)}.
+
+    Args:
+        means: The first term of Eq. (6) at each input x_j.
+        log_mean_exps: Its second term, likewise.
+    """
     return log_mean_exp(log_mean_exps) - means.mean()
 
 
@@ -41,6 +53,11 @@ def contrastive_loss(values: Tensor, log_weights: Tensor) -> Tensor:
 
 
 def hard_maximum(divergences: Iterable[Tensor], penalties: Iterable[float]) -> Tensor:
-    """max_j [D_j − γ c_j], Eq. (9). Only the best input's graph is kept in memory."""
+    """The transformer's loss, Eq. (9): F̂(γ) = max_j [ D̂(x_j) − γ c(x_j) ].
+
+    Args:
+        divergences: D̂(x_j), one at a time, so that only the best input's graph stays in memory.
+        penalties: γ c(x_j). With γ (c(x_j) − P), the value is the bound F̂(γ) + γP.
+    """
     values = (d - penalty for d, penalty in zip(divergences, penalties, strict=True))
     return max(values, key=Tensor.item)

@@ -18,7 +18,7 @@ from capbound.ndt.objectives import donsker_varadhan, hard_maximum, log_mean_exp
 from capbound.ndt.settings import Paper
 from capbound.ndt.sources import PlainSource
 
-BETAS = (0.9, 0.999)
+BETAS = (0.9, 0.999)  # Adam's usual ones (Kingma and Ba 2015)
 ROWS_IN_MEMORY = 100_000  # above this, activations are recomputed input by input
 
 
@@ -40,6 +40,8 @@ class PaperGame(Game):
         return tensor(draw(self.channel.sample, self.channel.inputs, self.batch, self.session.rng))
 
     def critic_loss(self, y: Tensor) -> Tensor:
+        """Line 4: Eq. (7), with a new batch of q for each input."""
+
         def terms(own: Tensor, reference: Tensor, x: Tensor) -> Tensor:
             mean = self.critic(own, x).mean()
             return torch.stack([mean, log_mean_exp(self.critic(reference, x))])
@@ -53,6 +55,7 @@ class PaperGame(Game):
         return pooled_loss(*torch.stack(rows, 1))
 
     def ndt_loss(self, y: Tensor) -> Tensor:
+        """Line 7: Eq. (9), on the channel outputs of line 3, as the paper's footnote allows."""
         divergences = (
             donsker_varadhan(self.critic(own, x), self.critic(self._reference(), x))
             for own, x in zip(y, self.x, strict=True)
@@ -70,7 +73,13 @@ class PaperGame(Game):
 
 
 def play_paper(session: Session, channel: Channel, settings: Paper) -> Game:
-    """Eq. (2): the game whose multiplier gives the least F(γ) + γP."""
+    """Eq. (2), C = min over γ ≥ 0 of [F(γ) + γP]: a golden-section search, with a game for each γ.
+
+    A channel without a cost takes one game, at γ = 0.
+
+    Returns:
+        The game with the least F(γ) + γP on fresh samples.
+    """
     trials: list[tuple[float, Game]] = []
 
     def bound_at(gamma: float) -> float:

@@ -1,4 +1,8 @@
-"""The parameters of method `ndt`, and of Fig. 1. docs/parameters.md explains each."""
+"""The parameters of method `ndt`, and of Fig. 1. docs/parameters.md explains each.
+
+Those of `Paper` are from its Table I and Sec. VI, and the range of γ from the authors' notebooks.
+Those of `Fast` were chosen on the paper's three scalar channels.
+"""
 
 from typing import Literal
 

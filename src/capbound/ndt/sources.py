@@ -1,4 +1,7 @@
-"""The network f_τ of a neural distribution transformer, with the latent law that feeds it."""
+"""The network f_τ of a neural distribution transformer, with the latent law that feeds it.
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
 
 import math
 from functools import cache

@@ -1,4 +1,7 @@
-"""Neural distribution transformers (Sec. IV): the two ways to sample the reference q."""
+"""Neural distribution transformers (Sec. IV): the two ways to sample the reference q.
+
+The constants were chosen on `nlpn`.
+"""
 
 import math
 from collections.abc import Callable
@@ -35,7 +38,12 @@ def confine(s: Tensor, region: Region | None) -> Tensor:
 
 
 def normalise_cost(s: Weighted, cost: NormCost, budget: float) -> Tensor:
-    """Eq. (8): scale a batch so that its mean cost is the budget."""
+    """Eq. (8): s̃_i = s_i / c⁻¹(mean_i c(s_i) / P), so that the batch's mean cost is the budget P.
+
+    Args:
+        s: The network's outputs, (B, d_in), with their weights.
+        cost: c(x) = ‖x‖^degree.
+    """
     mean_cost = (cost(s.values) * s.log_weights.exp()).mean()
     return s.values / (mean_cost / budget) ** (1 / cost.degree)
 

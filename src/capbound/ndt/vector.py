@@ -2,6 +2,8 @@
 
 The game therefore leaves the weights of q noisy. Once q is frozen into atoms, they are settled on
 many more samples. A "cell" is the set of atoms that lie nearest to one grid point.
+
+The constants were chosen on `nlpn`.
 """
 
 from collections.abc import Iterator
@@ -21,13 +23,13 @@ from capbound.ndt.settings import Fast
 from capbound.ndt.sources import Weighted
 from capbound.ndt.transformers import ChannelTransformer, Snap, nearest, resample
 
-MAX_TRAINING_ROWS = 4_000_000
+MAX_TRAINING_ROWS = 4_000_000  # limits the memory
 SETTLING = (1 / 32, 1 / 32, 1 / 16, 1 / 4, 1 / 2)  # each round's share of the samples
 FLOOR = 0.002  # of an even share: what a cell that the game left empty grows from
 
 
 class VectorGame(FastGame):
-    """Its transformer ends in `Snap`, and the inputs are compared on shared random numbers."""
+    """Its transformer ends in `Snap`, and the inputs are compared on common random numbers."""
 
     transformer: ChannelTransformer
 
@@ -35,7 +37,7 @@ class VectorGame(FastGame):
         super().__init__(session, channel, settings, Snap(channel.inputs))
 
     def training_pool(self, samples: int) -> Pool:
-        """Paired, and so cheap: the noise is drawn once for all inputs."""
+        """With common random numbers, and so cheap: the noise is drawn once for all inputs."""
         rows, thinning = min(samples, MAX_TRAINING_ROWS), self.schedule.thinning // 2 + 1
         (y,) = blocks(self.channel, rows, thinning, self.session.rng, count=1, common=True)
         return Pool.from_groups(y)

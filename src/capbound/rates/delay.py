@@ -1,4 +1,7 @@
-"""Find the delay between input and output, although the phase may drift."""
+"""Find the delay between input and output, although the phase may drift.
+
+The constants were chosen on the recordings of benchmarks/recordings.py.
+"""
 
 import numpy as np
 from scipy.special import chdtri
@@ -8,9 +11,9 @@ from capbound.core.delay import FALSE_ALARM, correlations, standardised, stronge
 
 MAX_DELAY = 2**16  # symbols
 MAX_ROWS = 2**18  # are searched
-PIECES = 12
+PIECES = 12  # of the input, each with a phase of its own
 SHORT = 400  # symbols over which a slow drift leaves the phase alone
-MAX_COLUMNS = 4
+MAX_COLUMNS = 4  # of each side; it limits the time
 
 
 def find_delay(x: Floats, y: Floats) -> int | None:

@@ -1,4 +1,7 @@
-"""A least-squares estimate of a symbol and the next few, and the posterior that it implies."""
+"""A least-squares estimate of a symbol and the next few, and the posterior that it implies.
+
+The constants were chosen on the recordings of benchmarks/recordings.py.
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -11,9 +14,9 @@ from capbound.core.windows import pieces, solve, window, with_constant
 from capbound.learning.session import tensor
 from capbound.rates.symbols import Stream
 
-SPANS = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40, 64, 100, 160, 256, 512)
-MAX_FEATURES = 640
-MAX_DEPTH = 6
+SPANS = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40, 64, 100, 160, 256, 512)  # each about 1.5 times the last
+MAX_FEATURES = 640  # limits the time of a fit
+MAX_DEPTH = 6  # later symbols that are summed out
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,13 @@ def depth_of(stream: Stream, hypotheses: int) -> int:
 
 
 def fit_equaliser(view: View, rows: Indices, most: int, depth: int, fixed: bool) -> Equaliser:
-    """Its span is `most` if that is `fixed`, and otherwise Akaike's criterion picks it."""
+    """The least-squares filter from what a receiver reads to (x_t, …, x_{t+depth}).
+
+    Args:
+        rows: To fit it on.
+        most: Its span on each side, if `fixed`. Otherwise Akaike's (1974) criterion picks a span up
+            to this.
+    """
     lags, own = view.lags(most), view.x[:, view.columns]
     moments = np.zeros((len(lags) + own.shape[1] * (depth + 1),) * 2)
     for part in pieces(rows):

@@ -1,4 +1,7 @@
-"""The rates of an aligned recording. Each row is scored by receivers that never saw its stretch."""
+"""The rates of an aligned recording. Each row is scored by receivers that never saw its stretch.
+
+The constants were chosen on the recordings of benchmarks/recordings.py.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -26,7 +29,15 @@ SHOWN = 2000  # points of the constellation
 
 
 def rates(session: Session, data: Aligned, span: int | None, settings: Receiver) -> Rate:
-    """`span` is how many symbols the receiver reads on each side, or None to find it."""
+    """R = H(X) + Σ over the streams of E ln q(x_t | what is read), for each receiver q.
+
+    The recording is cut into stretches. The even ones are scored by receivers that were fitted to
+    the odd ones, and the other way round. The spread over stretches gives the standard error.
+
+    Args:
+        data: The recording, in step.
+        span: How many symbols the receiver reads on each side, or None to find it.
+    """
     limit = settings.max_memory if span is None else span
     patterned = limit > 0 and is_patterned(data.x, data.streams, limit, NETWORK_SPAN)
     if frames := [*filter(None, map(frame_length, data.streams))]:

@@ -1,4 +1,7 @@
-"""Decoding metrics for one observation a symbol. Each gives logits (rows, symbols)."""
+"""Decoding metrics for one observation a symbol. Each gives logits (rows, symbols).
+
+The constants were chosen on the recordings of benchmarks/recordings.py.
+"""
 
 from collections.abc import Callable
 
@@ -17,7 +20,7 @@ from capbound.rates.symbols import Stream
 Metric = Callable[[Floats], Tensor]
 
 PRIOR_ROWS = 30  # the weight of the common covariance in each symbol's own
-MAX_CLASSES = 128
+MAX_CLASSES = 128  # beyond this, the network is too slow to try
 FLOOR = 1e-7  # on a variance, for an output without noise
 
 

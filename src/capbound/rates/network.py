@@ -1,4 +1,7 @@
-"""A network that adds to a receiver's logits what its filter and metric miss."""
+"""A network that adds to a receiver's logits what its filter and metric miss.
+
+The constants were chosen on the recordings of benchmarks/recordings.py.
+"""
 
 from functools import partial
 
@@ -11,7 +14,7 @@ from capbound.learning.session import Session, tensor
 from capbound.learning.training import Adam, train
 from capbound.rates.settings import Receiver
 
-BATCH = 512
+BATCH = 512  # rows in a step
 LEARNING_RATE = 0.008
 FLOOR = -25.0  # on a log-probability; it limits the pull of one wild row
 

@@ -3,6 +3,8 @@
 That would be no information about a message (Eriksson, Bülow and Leven 2017). So for such an
 input, the filters are fitted to random symbols through a model of y given x, and no network reads
 more than the filter's output.
+
+The constants were chosen on the recordings of benchmarks/recordings.py.
 """
 
 from itertools import combinations
@@ -15,9 +17,9 @@ from capbound.core.delay import correlations, significant_correlation
 from capbound.core.windows import pieces, solve, spread_out, window, with_constant
 from capbound.rates.symbols import Stream
 
-MAX_ROWS = 100_000
-SIGMAS = 6
-SPANS = (0, 1, 2, 4, 8, 16, 32, 64)
+MAX_ROWS = 100_000  # are tested; it limits the time
+SIGMAS = 6  # standard deviations of a count of coincidences: no false alarm
+SPANS = (0, 1, 2, 4, 8, 16, 32, 64)  # of the linear model of y given x
 
 
 def is_patterned(x: Floats, streams: list[Stream], max_span: int, network_span: int) -> bool:

@@ -2,6 +2,8 @@
 
 A tracker that saw x_t would hand the receiver part of the answer. So the phase at a row comes from
 earlier rows alone.
+
+The constants were chosen on the recordings of benchmarks/recordings.py.
 """
 
 from typing import Any
@@ -15,7 +17,7 @@ from capbound.core.windows import pieces, regress, window, with_constant
 
 TIME_CONSTANTS = (8, 16, 32, 64, 128, 256, 1024, 4096)  # in symbols
 SPAN = 3  # of the model that gives each output's expected phase
-FIRST_ROWS, TUNING_ROWS = 400, 30_000
+FIRST_ROWS, TUNING_ROWS = 400, 30_000  # for a first model, and for the time constant
 MIN_GAIN = 0.004  # the share of the error's power that tracking has to remove
 
 

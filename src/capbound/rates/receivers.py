@@ -1,6 +1,8 @@
 """Fit a receiver for one stream: a filter, the best of a few metrics, and then a network.
 
 Whatever a receiver is, its mean of log q(x) − log P(x) on rows that it never saw is achievable.
+
+The constants were chosen on the recordings of benchmarks/recordings.py.
 """
 
 from collections.abc import Callable
@@ -31,7 +33,7 @@ from capbound.rates.symbols import Stream
 Logits = Callable[[Indices], Tensor]  # (rows, symbols), at some rows of the recording
 
 NETWORK_SPAN = 4  # symbols on each side that a network reads
-CHECK_ROWS = 16_000
+CHECK_ROWS = 16_000  # at most, on which the receivers are compared
 MAX_STORED = 2**24  # logits, for training the network
 LOW_LOSS = 0.002  # nats; a receiver that loses less than this is left as it is
 
@@ -70,7 +72,7 @@ class Task:
         return torch.as_tensor(self.stream.sent[rows], dtype=torch.int64)
 
     def best(self, *candidates: Logits | None) -> Logits:
-        """Each has to beat the best before it by more than chance."""
+        """Each has to beat the best before it by more than a standard error."""
         winner, *others = filter(None, candidates)
         score = self.terms(winner)
         for candidate in others:

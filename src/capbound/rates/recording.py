@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from capbound.core.arrays import Flags, Floats, as_numbers, real_columns
 
-MIN_ROWS = 1000
-MAX_OVERSAMPLING = 16
+MIN_ROWS = 1000  # some 30 in each of the default 32 stretches
+MAX_OVERSAMPLING = 16  # samples a symbol; it limits the filter's size
 MAX_COLUMNS = 64  # real ones, of all the samples of one symbol
 ROUNDING = 1e-12  # a column this much smaller than the others, as sin(π) is, counts as constant
 LENGTH_SLACK = 0.05  # a delay or a filter's tail may make one side this much longer

@@ -1,4 +1,7 @@
-"""The parameters of a rate. docs/parameters.md explains each."""
+"""The parameters of a rate. docs/parameters.md explains each.
+
+The defaults were chosen on the recordings of benchmarks/recordings.py.
+"""
 
 from pydantic import Field
 

@@ -1,4 +1,7 @@
-"""The input as symbols of one or several streams, with their probabilities and bit labels."""
+"""The input as symbols of one or several streams, with their probabilities and bit labels.
+
+The constants were chosen on the recordings of benchmarks/recordings.py.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +14,7 @@ from capbound.core.arrays import Flags, Floats, Indices, as_array
 
 MAX_SYMBOLS = 4096  # of one stream
 JOINT = 64  # streams with no more symbols than this, together, are decoded as one
-ROWS_PER_SYMBOL = 10
+ROWS_PER_SYMBOL = 10  # the least on average, to estimate its probability
 ROUNDING = 1e-4  # of the input's size
 
 

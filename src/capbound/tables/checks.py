@@ -1,4 +1,7 @@
-"""What a table's layout can say against the memoryless model, before anything is trained."""
+"""What a table's layout can say against the memoryless model, before anything is trained.
+
+The constants were chosen on the simulators of benchmarks/alarms.py.
+"""
 
 from collections.abc import Sequence
 
@@ -16,12 +19,12 @@ from capbound.core.delay import (
 )
 from capbound.core.record import ResultWarning
 
-SMALL_GROUP = 50
-MIN_CORRELATION = 0.05
-MAX_LAG = 20_000
+SMALL_GROUP = 50  # rows; the mean of so few has a standard error of 0.14 deviations
+MIN_CORRELATION = 0.05  # one this weak is worth ρ²/2 ≈ 0.001 nats
+MAX_LAG = 20_000  # rows; it limits the time
 MAX_ROWS = 200_000  # are searched for a lag
-MAX_FEATURES = 8
-CANDIDATES = 4
+MAX_FEATURES = 8  # columns; it limits the time
+CANDIDATES = 4  # lags that the exact test is run on
 
 
 def correlated_rows(labels: Indices, y: Floats, rng: np.random.Generator) -> list[ResultWarning]:
@@ -63,7 +66,7 @@ def out_of_step(
     strength = (correlations(causes[:, None], effects[:, None], most) ** 2).sum(axis=1).max(axis=1)
 
     def explained(lag: int) -> float:
-        """The largest sum of squares between inputs. By chance it is χ² with n − 1 degrees."""
+        """The largest sum of squares between inputs. For unrelated rows it is χ²(n − 1)."""
         inside = (places + lag >= 0) & (places + lag < len(effects))
         group, values = labels[inside], effects[places[inside] + lag]
         counts = np.maximum(np.bincount(group, minlength=n), 1)
@@ -83,7 +86,7 @@ def out_of_step(
 
 
 def _ranks(y: Floats, rng: np.random.Generator) -> Floats:
-    """With ties broken at random, so that chance is the same for every kind of output."""
+    """With ties broken at random, so that a test has one null law for every kind of output."""
     order, ranks = rng.permutation(len(y)), np.empty(y.shape)
     rising = order[y[order].argsort(axis=0, kind="stable")]
     np.put_along_axis(ranks, rising, np.arange(len(y))[:, None], 0)

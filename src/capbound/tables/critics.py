@@ -2,6 +2,8 @@
 
 Any critic keeps `lower` honest, so the choice is only one of tightness. It is made on validation
 rows, which the fold's own rows are not among.
+
+The constants were chosen on the tables of benchmarks/trust.py.
 """
 
 from dataclasses import replace
@@ -21,6 +23,7 @@ MANY_COLUMNS = 8  # beyond this, a second network reads the discriminant's axes 
 def best_critic(
     session: Session, inputs: Floats, labels: Indices, y: Floats, settings: Table
 ) -> Trained:
+    """Fit each kind of critic to these rows, and return the one with the best rate."""
     n, places = len(inputs), shuffled_places(labels, session.rng)
     validating = places < settings.validation * np.bincount(labels)[labels]
 

@@ -18,10 +18,16 @@ from capbound.tables.settings import Table
 def crossfit(
     session: Session, inputs: Floats, labels: Indices, y: Floats, excess: Floats, settings: Table
 ) -> Result:
-    """`labels` gives each row's index into `inputs`; each input needs a row for every fold.
+    """Method `mixture`, with the critic and p of each fold fitted to the other folds.
 
     Each fold has its own p. Divergence is convex and rate concave, so the folds' mean divergences
     and mean rate hold for their mean p as well.
+
+    Args:
+        inputs: The distinct inputs, (N, d_in).
+        labels: Each row's index into `inputs`. Each input needs a row for every fold.
+        y: Each row's output, (rows, d_out).
+        excess: c(x) − P at each input.
     """
     n, folds, counts = len(inputs), settings.folds, np.bincount(labels)
     place = shuffled_places(labels, session.rng)

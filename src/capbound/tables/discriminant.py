@@ -1,4 +1,7 @@
-"""A linear discriminant with a shrunken covariance: the critic for many columns and few rows."""
+"""A linear discriminant with a shrunken covariance: the critic for many columns and few rows.
+
+The constants were chosen on the tables of benchmarks/trust.py.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -13,9 +16,9 @@ from capbound.learning.session import tensor
 from capbound.mixture.scores import Scorer, linear_scorer
 
 SHRINKAGES = (0.01, 0.1, 0.3, 0.6, 1.0)  # of the covariance, towards its diagonal
-RANKS = (1, 2, 3, 5, 8, 16)
-TEMPERATURES = (1e-3, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)
-FOLDS = 4
+RANKS = (1, 2, 3, 5, 8, 16)  # the axes that are kept
+TEMPERATURES = (1e-3, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)  # factors on the scores
+FOLDS = 4  # of the cross-validation that picks among these
 MAX_ROWS = 4000  # choose the recipe; any number fit it
 KNOTS = ndtri((np.arange(64) + 0.5) / 64)  # normal scores, evenly spaced in probability
 

@@ -25,6 +25,12 @@ def estimate_table(
     device: Device,
     report: Report | None = None,
 ) -> Result:
+    """Check the rows, bracket the capacity by cross-fitting, and add the notes and warnings.
+
+    Args:
+        budget: The largest mean cost P, if the rows have costs.
+        bins: Cut each numeric input column into so many bins of equal count.
+    """
     if (rows.costs is None) != (budget is None):
         raise ValueError("a cost needs a budget and a budget needs a cost: give both or none")
     rows, folds = rows if bins is None else rows.binned(bins), settings.folds

@@ -15,7 +15,7 @@ from capbound.core.simulator import MAX_OUTPUT_COLUMNS
 from capbound.files.limits import check_rows
 from capbound.tables.values import aligned, arrays, cost_column, input_columns, output_columns
 
-MAX_DISTINCT_INPUTS = 2048
+MAX_DISTINCT_INPUTS = 2048  # limits the time of each fold
 
 
 @dataclass(frozen=True, eq=False)

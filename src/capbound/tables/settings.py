@@ -1,4 +1,7 @@
-"""The parameters of an estimate from a table. docs/parameters.md explains each."""
+"""The parameters of an estimate from a table. docs/parameters.md explains each.
+
+The defaults were chosen on the tables of benchmarks/trust.py.
+"""
 
 from pydantic import Field
 
