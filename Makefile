@@ -53,6 +53,7 @@ bench: setup
 	"$(BIN)/pip" install --quiet -c requirements.lock -e ".[bench]"
 	"$(BIN)/python" -m benchmarks.speed
 	"$(BIN)/python" -m benchmarks.large
+	"$(BIN)/python" -m benchmarks.pipeline
 
 trust: setup
 	"$(BIN)/python" -m benchmarks.trust

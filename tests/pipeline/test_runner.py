@@ -182,6 +182,7 @@ OWN_STAGES = {
     "listed": {"cmd": ["export A=1", "echo $A {a,b} > b.txt"], "outs": ["b.txt"]},
     "inside": {"cmd": "wc -l < ../b.txt > c.txt", "wdir": "data", "outs": ["c.txt"]}
     | {"deps": ["../b.txt"]},
+    "threads": {"cmd": "echo $OMP_NUM_THREADS > g.txt", "outs": ["g.txt"]},
     "touches": {"cmd": "touch b.txt && cp b.txt d.txt", "deps": ["b.txt"], "outs": ["d.txt"]},
     "kept": {"cmd": "echo more >> e.txt", "outs": [{"e.txt": {"persist": True}}], **TABLE},
     "nested": {"cmd": "dvc status table.csv.dvc > f.txt", "outs": ["f.txt"], **TABLE},
@@ -191,6 +192,7 @@ OWN_STAGES = {
 @pytest.mark.slow
 def test_a_users_own_stages_end_as_under_dvc_repro(tmp_path, monkeypatch):
     monkeypatch.setenv("SHELL", shutil.which("bash"))
+    monkeypatch.delenv("OMP_NUM_THREADS")
     ends = []
     for way in ("repro", "runner"):
         (tmp_path / way).mkdir()

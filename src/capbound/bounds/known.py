@@ -5,13 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from capbound.bounds.memory import (
-    kim_feedback,
-    noise_spectrum,
-    power_gain,
-    water_filling,
-    white_input_rate,
-)
+from capbound.bounds import memory
 from capbound.core.laws import ColouredNoise, Taps
 from capbound.exact.trellis import forward_recursion
 
@@ -26,9 +20,9 @@ def known_values(module: ModuleType, setup: Any, snr_db: float | None, feedback:
     """For coloured noise, the capacity is that of a continuous input."""
     law = module.law(setup, snr_db)
     if isinstance(law, ColouredNoise):
-        noise = noise_spectrum(law)
-        capacity = kim_feedback(law) if feedback else water_filling(noise, law.power)
-        return Known(capacity, capacity, white_input_rate(noise, law.power))
+        noise = memory.noise_spectrum(law)
+        capacity = memory.kim_feedback(law) if feedback else memory.water_filling(noise, law.power)
+        return Known(capacity, capacity, memory.white_input_rate(noise, law.power))
     link = module.channel(setup, snr_db)
     independent, _ = forward_recursion(link, law, np.random.default_rng(0))
     if hasattr(module, "capacity"):
@@ -38,5 +32,5 @@ def known_values(module: ModuleType, setup: Any, snr_db: float | None, feedback:
         return Known(independent, independent, independent)
     most = float(np.log(len(link.inputs)))
     if isinstance(law, Taps) and not feedback:  # any input of unit power, not only ±1
-        most = min(most, water_filling(law.sigma**2 / power_gain(law.taps), 1.0))
+        most = min(most, memory.water_filling(law.sigma**2 / memory.power_gain(law.taps), 1.0))
     return Known(independent, most, independent)

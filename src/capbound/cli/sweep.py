@@ -89,11 +89,7 @@ class Sweep:
         figure = simulator_figure(table, self.channel, label, first.method, 0, first.unit)
         save_both(figure, str(self.folder / "sweep"), 160)
         shown = table[[c for c in ("value", "lower", "upper") if c in columns]]
-        said = [
-            f"At {value:g}: {text}"
-            for value, r in results.items()
-            for text in r.notes_and_warnings()
-        ]
+        said = [f"At {v:g}: {text}" for v, r in results.items() for text in r.notes_and_warnings()]
         ending = f"Estimates, in {first.unit}. Wrote {self.folder / 'sweep.csv'}, .png and .pdf"
         return "\n".join([shown.to_string(index=False), *said, ending])
 

@@ -47,9 +47,7 @@ class LineQuadrature:
     def _nodes(self, x: Floats) -> Floats:
         nodes = self.law.nodes(float(x.min()), float(x.max()), self.fineness)
         if len(nodes) > MAX_NODES:
-            raise OutOfReachError(
-                f"the SNR is too high for quadrature: it needs {len(nodes)} nodes"
-            )
+            raise OutOfReachError(f"the SNR is too high for quadrature: {len(nodes)} nodes")
         return nodes
 
     def _log_matrix(self, x: Floats, y: Floats) -> Floats:

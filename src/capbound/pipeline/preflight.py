@@ -30,11 +30,9 @@ def preflight() -> Params:
             raise ValueError(f"params.yaml: {edit.key} {edit.fault}. {REMEDY}")
     for group in FILE_ENTRIES:
         for name, entry in params.content[group].items():
-            is_output = re.search(rf"[-[,] *\"?{re.escape(entry['file'])}\"?: ", stages)
-            if not Path(entry["file"]).is_file() and not is_output:
-                raise ValueError(
-                    f"params.yaml: {group}.{name}.file: there is no file {entry['file']}"
-                )
+            is_output = re.search(rf'[-[,] *"?{re.escape(file := entry["file"])}"?: ', stages)
+            if not Path(file).is_file() and not is_output:
+                raise ValueError(f"params.yaml: {group}.{name}.file: there is no file {file}")
             for path in entry.get("depends", []):
                 if not Path(path).exists():
                     raise ValueError(f"params.yaml: {group}.{name}.depends: there is no {path}")

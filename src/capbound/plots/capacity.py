@@ -12,16 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from capbound.methods import METHODS
-from capbound.plots.style import (
-    EXACT,
-    LITERATURE,
-    LOWER,
-    MIXTURE,
-    NDT,
-    WARNING,
-    shared_legend,
-    styled,
-)
+from capbound.plots import style
+from capbound.plots.style import EXACT, LITERATURE, LOWER, MIXTURE, NDT, WARNING, styled
 
 CURVES = {
     "capacity": (r"$\frac{1}{2}\ln(1 + \mathrm{SNR})$", "-"),
@@ -90,7 +82,7 @@ def capacity_figure(sweeps: Sequence[Sweep], band: int) -> Figure:
         if len(sweep.table):
             _draw_sweep(top, bottom, sweep, band)
     # The panels of errors hold what the columns have in common; each top panel adds its own curves.
-    shared_legend(figure, grid[1], len(sweeps) + 1)
+    style.shared_legend(figure, grid[1], len(sweeps) + 1)
     return figure
 
 
@@ -122,13 +114,13 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
 
 
 def _draw_estimates(axes: Axes, x: Any, table: pd.DataFrame, origin: Any, band: int) -> None:
-    for column, style in series(table).items():
+    for column, look in series(table).items():
         y = table[column] - origin
         errors = 2 * table[f"{column}_se"] if f"{column}_se" in table else None
-        axes.errorbar(x, y, errors, linestyle="none", elinewidth=0.6, **style)
+        axes.errorbar(x, y, errors, linestyle="none", elinewidth=0.6, **look)
         if f"{column}_std" in table and table[f"{column}_std"].notna().all():
             half = band * table[f"{column}_std"]
-            axes.fill_between(x, y - half, y + half, color=style["c"], alpha=0.2, linewidth=0)
+            axes.fill_between(x, y - half, y + half, color=look["c"], alpha=0.2, linewidth=0)
     codes = set()
     for method in METHODS:
         if f"{method}_warnings" in table:

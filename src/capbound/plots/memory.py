@@ -8,15 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from capbound.core.result import Result
-from capbound.plots.style import (
-    LITERATURE,
-    LOWER,
-    MIXTURE,
-    WARNING,
-    draw_rates,
-    shared_legend,
-    styled,
-)
+from capbound.plots import style
+from capbound.plots.style import LITERATURE, LOWER, MIXTURE, WARNING, styled
 
 ERROR_RANGE = (-0.03, 0.06)
 
@@ -38,7 +31,7 @@ def brackets_figure(table: pd.DataFrame) -> Figure:
         left.set_ylim(len(rows) - 0.4, -0.6)
     grid[1, 0].set(xlabel="Rate (nats per use)", xlim=0)
     grid[1, 1].set(xlabel="Above the lower end of what is known (nats)", xlim=ERROR_RANGE)
-    shared_legend(figure, grid[:, 0], 5)
+    style.shared_legend(figure, grid[:, 0], 5)
     return figure
 
 
@@ -75,7 +68,7 @@ def process_figure(result: Result) -> Figure:
         ("Learned process, achievable", result.lower, result.lower_se, LOWER),
         ("Upper estimate", result.upper, result.upper_se, MIXTURE),
     ]
-    draw_rates(top, bars, result.unit, result.warnings)
+    style.draw_rates(top, bars, result.unit, result.warnings)
     example = result.inputs[result.process["example"]]
     bottom.plot(example, drawstyle="steps-mid")
     title = "A draw from the learned process"

@@ -14,29 +14,24 @@ from capbound.core.record import ResultWarning
 NDT, MIXTURE, LOWER, WARNING = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
 EXACT, LITERATURE = "black", "0.55"
 
-# From the defaults, so that a personal matplotlibrc changes nothing.
-styled = style.context(
-    [
-        "default",
-        {
-            "font.family": "STIXGeneral",
-            "mathtext.fontset": "stix",
-            "font.size": 10,
-            "axes.titlesize": 10.5,
-            "axes.grid": True,
-            "axes.axisbelow": True,
-            "grid.color": "0.92",
-            "legend.fontsize": 8.5,
-            "legend.framealpha": 0.9,
-            "legend.edgecolor": "0.85",
-            "lines.linewidth": 1.1,
-            "lines.markersize": 4.5,
-            "figure.constrained_layout.use": True,
-            "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-            "svg.hashsalt": "capbound",
-        },
-    ]
-)
+_STYLE = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "axes.titlesize": 10.5,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.92",
+    "legend.fontsize": 8.5,
+    "legend.framealpha": 0.9,
+    "legend.edgecolor": "0.85",
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "figure.constrained_layout.use": True,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "capbound",
+}
+styled = style.context(["default", _STYLE])  # so that a personal matplotlibrc changes nothing
 
 _NO_DATES = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 

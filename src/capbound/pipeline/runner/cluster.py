@@ -79,9 +79,7 @@ class Cluster:
                 if self.client.nthreads():
                     last_seen = time.monotonic()
                 elif time.monotonic() - last_seen > self.patience:
-                    raise StageError(
-                        f"the scheduler had no worker for {self.patience:g} s"
-                    ) from None
+                    raise StageError(f"there was no worker for {self.patience:g} s") from None
         future.cancel()  # the worker then ends its process
         raise StageError("stopped")
 
@@ -95,6 +93,4 @@ class Cluster:
             elif different := differences(self.expected, found):
                 faults.append(f"worker {name} is refused: it has {different}")
         if faults:
-            raise ValueError(
-                "; ".join(faults) + ". Install this checkout there, or stop the worker"
-            )
+            raise ValueError(f"{'; '.join(faults)}. Install this checkout there, or stop it")

@@ -7,14 +7,14 @@ from pathlib import Path
 from threading import Event
 from typing import Annotated
 
-import typer
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from typer import Argument, Option
 
 from capbound.core import process
 from capbound.pipeline import points
 from capbound.pipeline.preflight import preflight
 from capbound.pipeline.runner.cluster import Cluster
-from capbound.pipeline.runner.ledger import Ledger, matches, open_ledger
+from capbound.pipeline.runner.ledger import Ledger, Names, matches, open_ledger
 from capbound.pipeline.runner.local import Cores
 from capbound.pipeline.runner.schedule import Place, Schedule
 from capbound.pipeline.runner.task import StageError
@@ -23,21 +23,13 @@ MAX_PASSES = 10
 
 
 def main(
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="Stages at once; default: all cores.")
-    ] = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler to train on.")] = None,
-    patience: Annotated[float, typer.Option(help="Seconds to wait without a worker.")] = 600,
-    force: Annotated[bool, typer.Option("--force", help="Recompute every stage.")] = False,
-    redo: Annotated[
-        list[str] | None, typer.Option(help="Recompute the stages that match, such as 'ndt_*'.")
-    ] = None,
-    targets: Annotated[
-        list[str] | None, typer.Argument(help="These stages and what they need; default: all.")
-    ] = None,
-    only: Annotated[
-        list[str] | None, typer.Option(help="Recompute the stages that match, and run no others.")
-    ] = None,
+    jobs: Annotated[int | None, Option(min=1, help="Stages at once; default: all cores.")] = None,
+    scheduler: Annotated[str | None, Option(help="A Dask scheduler to train on.")] = None,
+    patience: Annotated[float, Option(help="Seconds to wait without a worker.")] = 600,
+    force: Annotated[bool, Option("--force", help="Recompute every stage.")] = False,
+    redo: Annotated[Names, Option(help="Recompute the stages that match, such as 'ndt_*'.")] = None,
+    targets: Annotated[Names, Argument(help="These stages and their needs; default: all.")] = None,
+    only: Annotated[Names, Option(help="As --redo, and run no other stage.")] = None,
 ) -> None:
     """Run the stale stages side by side, and record them as `dvc repro` would."""
     stop = Event()  # a flag, since an exception could land in the middle of writing dvc.lock
@@ -49,7 +41,7 @@ def main(
         if scheduler:
             places.insert(0, stack.enter_context(closing(Cluster(scheduler, Path.cwd(), patience))))
         try:
-            _settle(places, targets or [], only or [], ["*"] if force or only else redo or [], stop)
+            _settle(places, targets, only, ["*"] if force or only else redo or [], stop)
         except StageError as error:
             sys.exit(f"error: {error}")
     if stop.is_set():
@@ -57,9 +49,7 @@ def main(
         sys.exit(130)
 
 
-def _settle(
-    places: list[Place], targets: list[str], only: list[str], redo: list[str], stop: Event
-) -> None:
+def _settle(places: list[Place], targets: Names, only: Names, redo: list[str], stop: Event) -> None:
     """Go through the stages, and again if one of their inputs was edited meanwhile."""
     fresh: set[str] = set()
     for _ in range(MAX_PASSES):

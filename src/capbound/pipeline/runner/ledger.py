@@ -20,6 +20,7 @@ from capbound.pipeline.runner.task import Task, own_words
 from capbound.pipeline.store import HISTORY
 
 Stage = Any
+Names = list[str] | None
 Stamps = dict[str, object]
 
 DEFINITIONS = ("params.yaml", "dvc.yaml")
@@ -28,7 +29,7 @@ DEFINITIONS = ("params.yaml", "dvc.yaml")
 class Ledger:
     """The steps of `dvc repro` before and after a command, so that it can run elsewhere."""
 
-    def __init__(self, repo: Any, targets: list[str], only: list[str], definitions: Stamps) -> None:
+    def __init__(self, repo: Any, targets: Names, only: Names, definitions: Stamps) -> None:
         """`targets` are as for `dvc repro`. With `only`, just the stages that match it count."""
         self.repo, self.definitions = repo, definitions
         graph = get_active_graph(repo.index.graph)
@@ -144,9 +145,7 @@ def _is_cached(stage: Stage) -> bool:
 
 
 @contextmanager
-def open_ledger(
-    prepare: Callable[[], object], targets: list[str], only: list[str]
-) -> Iterator[Ledger]:
+def open_ledger(prepare: Callable[[], object], targets: Names, only: Names) -> Iterator[Ledger]:
     """`prepare` may write stages, before DVC reads them."""
     logging.getLogger("dvc").setLevel(logging.ERROR)
     definitions: Stamps = {str(Path.cwd() / name): stamp(name) for name in DEFINITIONS}

@@ -26,7 +26,9 @@ LIBRARIES = ["numpy", "pydantic", "scipy.spatial", "scipy.special", "torch", "ya
 
 class Cores:
     def __init__(self, count: int | None) -> None:
-        process.prepare()  # the new processes inherit its variables
+        before = dict(os.environ)
+        process.prepare()  # the new processes inherit its variables, and a user's command must not
+        self.ours = {name: before.get(name) for name, _ in os.environ.items() - before.items()}
         self.count = count or process.cores()
         self.context = multiprocessing.get_context("forkserver")
         self.context.set_forkserver_preload(LIBRARIES)
@@ -41,7 +43,7 @@ class Cores:
 
     def run(self, task: Task) -> str:
         with NamedTemporaryFile("r", errors="replace", prefix="capbound-") as log:
-            child = self.context.Process(target=_serve, args=(task, log.name))
+            child = self.context.Process(target=_serve, args=(task, self.ours, log.name))
             with self.lock:
                 if self.stopped:
                     raise StageError("stopped")
@@ -69,7 +71,7 @@ class Cores:
             getattr(helper, "_stop", lambda: None)()
 
 
-def _serve(task: Task, log: str) -> None:
+def _serve(task: Task, ours: dict[str, str | None], log: str) -> None:
     os.setsid()  # a group of its own, which can be ended whole
     process.after_parent(lambda: os.killpg(0, signal.SIGKILL))
     with Path(log).open("a") as file:
@@ -79,7 +81,8 @@ def _serve(task: Task, log: str) -> None:
     os.environ.update(task.environment)
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     if task.words is None:  # as DVC does: a shell for each line, up to the first that fails
-        sys.exit(next(filter(None, map(subprocess.call, task.commands)), 0))
+        theirs = {key: value for key, value in {**os.environ, **ours}.items() if value is not None}
+        sys.exit(next(filter(None, (subprocess.call(c, env=theirs) for c in task.commands)), 0))
     for name in [name for name in sys.modules if name.partition(".")[0] == "capbound"]:
         del sys.modules[name]
     sys.argv = task.words[1:]

@@ -12,6 +12,7 @@ from capbound.pipeline.runner.task import KilledError, StageError, Task
 TRIES = 3  # of a stage whose process is killed
 MAX_RUNNING = 1024
 POLL_SECONDS = 0.25
+Report = Callable[[str, str | None], None]
 
 
 class Place(Protocol):
@@ -31,11 +32,7 @@ class Schedule:
     """
 
     def __init__(
-        self,
-        ledger: Ledger,
-        places: Sequence[Place],
-        report: Callable[[str, str | None], None],
-        stop: Event,
+        self, ledger: Ledger, places: Sequence[Place], report: Report, stop: Event
     ) -> None:
         self.ledger, self.places, self.report, self.stop = ledger, places, report, stop
         self.waiting, self.done = list(ledger.stages), set[Stage]()

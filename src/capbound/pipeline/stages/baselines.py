@@ -30,16 +30,9 @@ def baseline(family: Family, level: float, exact: Exact) -> dict[str, Any]:
     grid = solve(rule.transition_matrix(channel.inputs), channel.excess(), exact.tolerance)
     continuous = rule.capacity(channel, exact.reach, exact.tolerance)
     if not (grid.converged and continuous.converged):
-        raise FloatingPointError(
-            f"no baseline for {family.sweep} at {level}: raise exact.tolerance"
-        )
-    values = {
-        "ba_lower": grid.lower,
-        "ba_upper": grid.upper,
-        "ba_gamma": grid.gamma,
-        "capacity": continuous.lower,
-        "capacity_upper": continuous.upper,
-    }
+        raise FloatingPointError(f"no baseline at {level}: raise exact.tolerance")
+    values = {"ba_lower": grid.lower, "ba_upper": grid.upper, "ba_gamma": grid.gamma}
+    values |= {"capacity": continuous.lower, "capacity_upper": continuous.upper}
     return {
         "level": level,
         "snr_db": round(level - getattr(family.setup, "noise_dbm", 0), 9),

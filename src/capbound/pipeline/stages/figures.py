@@ -26,12 +26,7 @@ from capbound.plots.style import save_both
 from capbound.plots.training import convergence_figure, divergence_figure
 
 DRAWN = store.RESULTS / "figures.json"
-CAPACITY_FIGURES = {
-    "awgn": ("awgn", "awgn_peak"),
-    "optical": ("optical",),
-    "nlpn": ("nlpn",),
-    REFINED: (REFINED,),
-}
+PANELS = {"awgn": ("awgn", "awgn_peak"), **{name: (name,) for name in ("optical", "nlpn", REFINED)}}
 
 
 def run(params: Params) -> None:
@@ -49,15 +44,12 @@ def _figures(band: int) -> dict[str, partial[Figure]]:
     more = tuple(name for name in sweeps if name not in (*channels.PAPER, REFINED))
     figures = {
         file: partial(capacity_figure, [sweeps[name] for name in names], band)
-        for file, names in (CAPACITY_FIGURES | {"more_channels": more}).items()
+        for file, names in (PANELS | {"more_channels": more}).items()
     }
     figures["divergence"] = partial(divergence_figure, pd.read_csv("results/divergence.csv"))
     # The last two figures show each sweep at its highest level.
-    tops = [
-        replace(sweep, table=sweep.table.tail(1), curves=pd.DataFrame())
-        for sweep in sweeps.values()
-        if len(sweep.table) and sweep.name not in more
-    ]
+    shown = (sweep for name, sweep in sweeps.items() if len(sweep.table) and name not in more)
+    tops = [replace(sweep, table=sweep.table.tail(1), curves=pd.DataFrame()) for sweep in shown]
     shorter = [(s, pd.read_csv(store.convergence_file(s.name))) for s in tops if s.name != REFINED]
     figures["convergence"] = partial(convergence_figure, shorter)
     return figures | {"inputs": partial(inputs_figure, [*map(_distributions, tops)])}

@@ -9,24 +9,17 @@ from capbound.methods import METHODS
 from capbound.params.reader import Params
 from capbound.pipeline import store
 
+ERROR = "{mae:.4f} ({worst:+.4f})"
+
 
 def run(params: Params) -> None:
     summary = store.read_json(store.RESULTS / "summary.json")
     estimates = [name for name in METHODS.columns() if any(name in r for r in summary.values())]
-    table = Table(
-        "sweep",
-        "points",
-        *estimates,
-        "warned",
-        box=box.SIMPLE_HEAD,
-        title="Error against the grid's capacity, in nats: mean absolute (worst)",
-        caption=f"{REFINED}: against the capacity for a continuous input",
-    )
+    table = Table("sweep", "points", *estimates, "warned", box=box.SIMPLE_HEAD)
+    table.title = "Error against the grid's capacity, in nats: mean absolute (worst)"
+    table.caption = f"{REFINED}: against the capacity for a continuous input"
     for sweep, row in summary.items():
-        errors = (
-            "{mae:.4f} ({worst:+.4f})".format(**row[name]) if name in row else ""
-            for name in estimates
-        )
+        errors = (ERROR.format(**row[name]) if name in row else "" for name in estimates)
         table.add_row(sweep, str(row["points"]), *errors, str(row["warned"]))
     Console(width=40 + 20 * max(len(estimates), 3)).print(table)
     print("Neural values are estimates, not proven bounds. Tables: results/  Figures: figures/")

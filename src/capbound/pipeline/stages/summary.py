@@ -12,16 +12,13 @@ from capbound.pipeline.sweeps import every_sweep, sweep_rows
 
 
 def run(params: Params) -> None:
-    summary = {
-        sweep: errors(rows, "capacity" if sweep == REFINED else "ba_upper")
-        for sweep in every_sweep()
-        if (rows := sweep_rows(sweep))
-    }
+    summary = {sweep: errors(sweep, rows) for sweep in every_sweep() if (rows := sweep_rows(sweep))}
     write_json(store.RESULTS / "summary.json", summary)
 
 
-def errors(rows: list[dict[str, Any]], truth: str) -> dict[str, Any]:
+def errors(sweep: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
     """Each estimate's mean absolute error and its worst error, in nats."""
+    truth = "capacity" if sweep == REFINED else "ba_upper"
     summary: dict[str, Any] = {"points": len(rows)}
     for name in filter(rows[0].__contains__, METHODS.columns()):
         gaps = [row[name] - row[truth] for row in rows]

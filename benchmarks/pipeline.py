@@ -1,0 +1,119 @@
+"""DVC's own commands, beside an earlier commit. `python -m benchmarks.pipeline [COMMIT]`
+
+Both are fresh clones of this repository, so commit first. Times are CPU times of plain DVC, with
+its child processes. Run it on an idle machine; it takes a quarter of an hour.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from benchmarks.markdown import print_table
+
+ROOT = Path(__file__).parents[1]
+EXPERIMENT = "poisson.setup.dark_count=0.1"  # the README's
+IDLE_STAGES = 5  # that do nothing, so that their time is DVC's overhead
+
+
+class Clone:
+    def __init__(self, commit: str, folder: Path) -> None:
+        self.folder = folder
+        subprocess.run(["git", "clone", "--quiet", ROOT, folder], check=True)
+        self.run("git", "checkout", "--quiet", "-B", "benchmark", commit)
+        for key in ("name", "email"):
+            self.run("git", "config", f"user.{key}", "benchmark")
+        self.run(sys.executable, "-m", "compileall", "-q", "src")
+        self.run("dvc", "status")  # which fills DVC's cache of hashes
+
+    def run(self, *command: object) -> str:
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        environment = os.environ | {"PATH": path, "PYTHONPATH": str(self.folder / "src")}
+        words = [*map(str, command)]
+        return subprocess.check_output(words, cwd=self.folder, env=environment, text=True)
+
+    def seconds(self, *command: object) -> float:
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        self.run(*command)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+    def edit(self, name: str, old: str, new: str) -> None:
+        text = (self.folder / name).read_text(encoding="utf-8")
+        assert old in text
+        (self.folder / name).write_text(text.replace(old, new, 1), encoding="utf-8")
+
+    def reset(self) -> None:
+        self.run("git", "reset", "--quiet", "--hard")
+        self.run("git", "clean", "--quiet", "-fd")
+
+
+def nothing_to_do(clone: Clone) -> float:
+    return median(clone.seconds("dvc", "repro") for _ in range(3))
+
+
+def overhead(clone: Clone) -> float:
+    """The time of a run with a few more stages, less that of the next run, for each of them."""
+    stage = f"  idle: {{foreach: {[*range(IDLE_STAGES)]}, do: {{cmd: 'true', deps: [LICENSE]}}}}\n"
+    clone.edit("dvc.yaml", "\nstages:\n", f"\nstages:\n{stage}")
+    return (clone.seconds("dvc", "repro") - nothing_to_do(clone)) / IDLE_STAGES
+
+
+def new_snr(clone: Clone, snr_db: float) -> float:
+    clone.edit("params.yaml", "10, 11]", f"10, 11, {snr_db}]")
+    return clone.seconds("dvc", "repro")
+
+
+def stale_after_a_comment(clone: Clone) -> int:
+    clone.edit("src/capbound/core/dual.py", "\nimport numpy", "\n# A comment.\nimport numpy")
+    return len(json.loads(clone.run("dvc", "status", "--json")))
+
+
+def widest(text: str) -> int:
+    return max(map(len, text.splitlines()))
+
+
+MEASURES = {
+    "`dvc repro` with nothing to do (s)": nothing_to_do,
+    "DVC's overhead for a stage that runs (s)": overhead,
+    "`dvc repro` with a new SNR, 5.5 dB on `awgn` (s)": lambda clone: new_snr(clone, 5.5),
+    "The same with a new highest SNR, 12 dB (s)": lambda clone: new_snr(clone, 12),
+    "The README's `dvc exp run` (s)": lambda c: c.seconds("dvc", "exp", "run", "-S", EXPERIMENT),
+    "Width of `dvc exp show --only-changed` after it": lambda clone: widest(
+        clone.run("dvc", "exp", "show", "--only-changed", "--md")
+    ),
+    "Width of `dvc metrics show`": lambda clone: widest(clone.run("dvc", "metrics", "show")),
+    "Charts and images of `dvc plots show`": lambda clone: len(
+        json.loads(clone.run("dvc", "plots", "show", "--json"))["data"]
+    ),
+    "Stale stages after a comment in `core/dual.py`": stale_after_a_comment,
+    "Largest lock (KB)": lambda clone: max(
+        lock.stat().st_size // 1000 for lock in clone.folder.rglob("dvc.lock")
+    ),
+    "Lines of `dvc.yaml`": lambda c: (c.folder / "dvc.yaml").read_bytes().count(b"\n"),
+    "A scalar point, `capbound estimate awgn --snr-db 10` (s)": lambda clone: median(
+        clone.seconds(sys.executable, "-m", "capbound", "estimate", "awgn", "--snr-db=10")
+        for _ in range(5)
+    ),
+}
+
+
+def compare(earlier: Clone, now: Clone, name: str) -> list[str]:
+    """One after the other, so that both meet the machine in the same state."""
+    values = []
+    for clone in (earlier, now):
+        values.append(MEASURES[name](clone))
+        clone.reset()
+    cells = [f"{value:.1f}" if isinstance(value, float) else f"{value:,}" for value in values]
+    return [name, *cells, f"{values[0] / values[1]:.1f}"]
+
+
+if __name__ == "__main__":
+    commit = sys.argv[1] if len(sys.argv) > 1 else "1f82526"
+    with TemporaryDirectory() as folder:
+        clones = Clone(commit, Path(folder, "earlier")), Clone("HEAD", Path(folder, "now"))
+        print_table(["What", commit, "Now", "Ratio"], (compare(*clones, n) for n in MEASURES))
