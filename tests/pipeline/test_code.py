@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -42,10 +43,10 @@ def test_the_form_is_the_same_on_every_python():
     program = f"import ast\nfrom typing import Any\n{inspect.getsource(code.canonical)}\n"
     program += f"print(canonical(ast.parse({SAMPLE!a})))"
     for version in OTHER_PYTHONS:
-        if python := shutil.which(f"python{version}"):
-            environment = os.environ | {"PYENV_VERSION": version}
-            done = subprocess.run([python, "-c", program], env=environment, capture_output=True)
-            assert done.stdout.decode().strip() in (canonical(SAMPLE), "")  # "": not installed
+        python, environment = shutil.which(f"python{version}"), {"PYENV_VERSION": version}
+        run = partial(subprocess.run, env=os.environ | environment, capture_output=True, text=True)
+        if python and run([python, "--version"]).returncode == 0:  # pyenv's shim may lead nowhere
+            assert run([python, "-c", program]).stdout.strip() == canonical(SAMPLE)
 
 
 @given(st.sampled_from(sorted((ROOT / "src/capbound/core").glob("*.py"))), st.randoms())
