@@ -150,7 +150,6 @@ def commands() -> None:
         pd.DataFrame({"voltage": x, "resistance": rng.normal(x, 2)}).to_csv(path, index=False)
         runs = {
             "`capbound --help`": measure(*CAPBOUND, "--help"),
-            "`dvc repro`, nothing to do": measure(sys.executable, "-m", "dvc", "repro"),
             "`capbound samples`, 4,000 rows": samples("data/memory_cell.csv"),
             "`capbound samples`, a million rows": samples(path),
         }
