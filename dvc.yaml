@@ -244,7 +244,7 @@ stages:
       outs: ["results/recordings/${key}.json": *git]
       plots:
         - results/recordings/${key}.csv:
-            {<<: *git, template: bar_horizontal, x: rate, y: receiver, title: "${key}: achievable rates"}
+            {<<: *git, template: bar_horizontal, x: rate, y: receiver, title: "${key}: achievable rates (nats)"}
   plot_simulator:
     foreach: ${simulators}
     do:
