@@ -109,8 +109,8 @@ stages:
   convergence:
     foreach: *paper
     do:
-      desc: Reads seed, device, ${key}.${item.axis}, ${key}.setup, profile, ndt.${profile},
-        ${key}.ndt.${profile}, mixture, ${key}.mixture
+      desc: Reads seed, device, ${key}.${item.axis}, ${key}.convergence_at, ${key}.setup, profile,
+        ndt.${profile}, ${key}.ndt.${profile}, mixture, ${key}.mixture
       cmd: python src/stage.py convergence ${key}
       deps: ["results/jobs/convergence.${key}.json"]
       plots:

@@ -8,21 +8,25 @@ device: cpu    # cpu, cuda or auto
 # The channels. A channel's `ndt` and `mixture` hold only what differs from the sections below.
 awgn:
   snr_db: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11]
+  convergence_at: 11  # the level at which shorter runs show how the estimates converge
   setup: {inputs: 15, extent: 2.5}
   ndt: {fast: {}, paper: {}}
   mixture: {}
 awgn_peak:
   snr_db: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11]
+  convergence_at: 11
   setup: {inputs: 15}
   ndt: {fast: {}, paper: {}}
   mixture: {}
 optical:
   snr_db: [-2, -1, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14]
+  convergence_at: 14
   setup: {inputs: 15, peak: 2.5}
   ndt: {fast: {}, paper: {}}
   mixture: {}
 nlpn:
   power_dbm: [-20, -17.5, -15, -12.5, -10, -7.5, -5]
+  convergence_at: -5
   setup:
     inputs: 9  # along each axis
     extent: 1.75

@@ -6,6 +6,7 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+from capbound.channels import PAPER
 from capbound.methods import METHODS
 from capbound.params.overrides import with_changes
 from capbound.params.schema import ENTRIES, check, read_checked
@@ -33,6 +34,8 @@ PATHS = list(leaves(DEFAULTS.content))
 
 def test_params_yaml_states_every_default():
     stated = yaml.safe_load(TEXT) | {group: {} for group in ENTRIES}
+    for name in PAPER:  # left out, it follows the sweep's highest level, as in older files
+        stated[name]["convergence_at"] = None
     assert stated == DEFAULTS.content
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from capbound import channels
-from capbound.core.section import Section, check_level, distinct_numbers
+from capbound.core.section import Number, Section, check_level, distinct_numbers
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
 from capbound.mixture.settings import GridCheck, Refine
@@ -89,6 +89,8 @@ def _channel_section(name: str) -> type[Section]:
         keys = {family.AXIS: (Levels, [-5, -2.5, 0])}
     elif name in channels.NAMES:
         keys = {family.AXIS: (Levels, family.SWEEP), **keys}
+        if name in channels.PAPER:
+            keys["convergence_at"] = (Annotated[Number, AfterValidator(check_level)] | None, None)
         parts: dict[str, Any] = dict.fromkeys(PROFILES, (dict[str, Any], {}))
         by_profile = create_model("Changes", __base__=Section, **parts)
         for method in METHODS.of_sweep(name):

@@ -37,7 +37,8 @@ def parameter_keys(params: Params) -> Iterator[tuple[str, list[str]]]:
         yield f"audit.{sweep}", [levels, setup, "exact"]
         if sweep in channels.PAPER:
             settings = [key for method in methods for key in of(method, name)]
-            yield f"convergence.{sweep}", ["seed", "device", levels, setup, *settings]
+            point = [levels, f"{sweep}.convergence_at", setup]
+            yield f"convergence.{sweep}", ["seed", "device", *point, *settings]
             yield f"bounds.{sweep}", [levels, setup, "exact"]
     yield "divergence", ["seed", "device", "divergence"]
     setups = {name: f"{p['channel']}.setup" for name, p in params.at("memory_points").items()}
@@ -82,6 +83,11 @@ def job(params: Params, stage: str, keys: list[str]) -> dict[str, Any]:
 def _value(params: Params, key: str, stage: str) -> Any:
     value = params.at(*key.split("."))
     if stage == "convergence" and isinstance(value, list):
-        return sorted(value)[-1:]  # it runs at the highest level alone
+        return _nearest(value, params.at(key.partition(".")[0], "convergence_at"))
     # The order of keys is layout, except that of the rows of a table.
     return value if key == "memory_points" else json.loads(json.dumps(value, sort_keys=True))
+
+
+def _nearest(levels: list[float], wanted: float | None) -> list[float]:
+    """The one level nearest to `wanted`, or else the highest; none of an empty sweep."""
+    return sorted(levels, key=lambda x: (0 if wanted is None else abs(x - wanted), -x))[:1]

@@ -1,4 +1,4 @@
-"""Each method at a sweep's highest level, with only a share of its steps and samples."""
+"""Each method at the one level in its job, with only a share of its steps and samples."""
 
 from itertools import product
 from math import ceil
@@ -17,12 +17,10 @@ SIDES = ("lower", "lower_se", "upper", "upper_se")
 
 def run(params: Params, sweep: str) -> None:
     family, rows = Family(params, sweep), []
-    for level, method, share in product(
-        sorted(family.levels)[-1:], METHODS.of_sweep(sweep), SHARES
-    ):
+    for level, method, share in product(family.levels, METHODS.of_sweep(sweep), SHARES):
         full, estimate = params.of_method(method, family.name), resolve_name(method.run)
         less = {key: ceil(share * value) for key, value in full if key in EFFORT}
         with open_session(params.run.seed, params.run.device) as session:
             result = estimate(session, family.channel(level), full.model_copy(update=less))
-        rows.append(vars(result) | {"share": share})
-    store.write_csv(store.convergence_file(sweep), rows, ["method", "share", *SIDES])
+        rows.append(vars(result) | {"share": share, "level": level})
+    store.write_csv(store.convergence_file(sweep), rows, ["method", "share", *SIDES, "level"])

@@ -47,12 +47,10 @@ def _figures(band: int) -> dict[str, partial[Figure]]:
         for file, names in (PANELS | {"more_channels": more}).items()
     }
     figures["divergence"] = partial(divergence_figure, pd.read_csv("results/divergence.csv"))
-    # The last two figures show each sweep at its highest level.
-    shown = (sweep for name, sweep in sweeps.items() if len(sweep.table) and name not in more)
-    tops = [replace(sweep, table=sweep.table.tail(1), curves=pd.DataFrame()) for sweep in shown]
-    shorter = [(s, pd.read_csv(store.convergence_file(s.name))) for s in tops if s.name != REFINED]
+    shown = [sweep for name, sweep in sweeps.items() if len(sweep.table) and name not in more]
+    shorter = [_convergence(sweep) for sweep in shown if sweep.name != REFINED]
     figures["convergence"] = partial(convergence_figure, shorter)
-    return figures | {"inputs": partial(inputs_figure, [*map(_distributions, tops)])}
+    return figures | {"inputs": partial(inputs_figure, [*map(_distributions, shown)])}
 
 
 def _digest(name: str, draw: partial[Figure]) -> str:
@@ -78,7 +76,18 @@ def _baselines(name: str) -> Any:
     return store.read_json(store.baselines_file(name))
 
 
+def _convergence(sweep: Sweep) -> tuple[Sweep, pd.DataFrame]:
+    """The sweep at the level of its shorter runs alone, and those runs."""
+    runs = pd.read_csv(store.convergence_file(sweep.name))
+    levels = sweep.table[sweep.axis].round(store.DIGITS)
+    point = sweep.table[levels.isin(runs.get("level", [levels.max()]))]  # none in release 0.1
+    if point.empty:
+        raise ValueError(f"the convergence runs of {sweep.name} are at another level: run make")
+    return replace(sweep, table=point.reset_index(drop=True), curves=pd.DataFrame()), runs
+
+
 def _distributions(sweep: Sweep) -> Distributions:
+    """At the sweep's highest level."""
     exact = max(_baselines(sweep.name)["points"], key=lambda point: point["level"])
     level = exact["level"]
     learned = store.read_runs(store.run_folder(sweep.name, DEFAULT, level) / "result.json")[0]

@@ -1,0 +1,45 @@
+"""The level at which the shorter runs are made, and drawn."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+from capbound.params.schema import check
+from capbound.pipeline import plan
+from capbound.pipeline.stages import figures
+from tests.pipeline.project import ROOT
+
+
+@pytest.mark.parametrize(
+    ("levels", "wanted", "chosen"),
+    [
+        ([0, 12, 11], 11, [11]),
+        ([0, 12, 11], None, [12]),
+        ([-5, 2.5, 10], 3, [2.5]),
+        ([10, 12], 11, [12]),
+        ([], 11, []),
+    ],
+)
+def test_the_job_holds_the_nearest_level(monkeypatch, levels, wanted, chosen):
+    monkeypatch.chdir(ROOT)
+    params = check({"awgn": {"snr_db": levels, "convergence_at": wanted}})
+    keys = dict(plan.parameter_keys(params))["convergence.awgn"]
+    assert plan.job(params, "convergence", keys)["params"]["awgn.snr_db"] == chosen
+
+
+def test_the_figure_joins_the_shorter_runs_to_their_own_point(monkeypatch, tmp_path):
+    for name in ("results", "data"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    runs = pd.read_csv("results/convergence/awgn.csv")
+    lowest, *_, highest = pd.read_csv("results/awgn.csv")["snr_db"]
+
+    def title(runs):
+        runs.to_csv("results/convergence/awgn.csv", index=False)
+        return figures._figures(band=2)["convergence"]().axes[0].get_title()
+
+    assert title(runs.assign(level=lowest)).endswith(f" {lowest:g} dB")
+    assert title(runs.drop(columns="level")).endswith(f" {highest:g} dB")
+    with pytest.raises(ValueError, match="runs of awgn are at another level"):
+        title(runs.assign(level=-50))
