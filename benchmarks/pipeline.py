@@ -1,12 +1,13 @@
 """DVC's own commands, beside an earlier commit. `python -m benchmarks.pipeline [COMMIT]`
 
 Both are fresh clones of this repository, so commit first. Times are CPU times of plain DVC, with
-its child processes. Run it on an idle machine; it takes a quarter of an hour.
+its child processes. Run it on an idle machine; it takes 40 minutes.
 """
 
 import json
 import os
 import resource
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,7 @@ from benchmarks.markdown import print_table
 ROOT = Path(__file__).parents[1]
 EXPERIMENT = "poisson.setup.dark_count=0.1"  # the README's
 IDLE_STAGES = 5  # that do nothing, so that their time is DVC's overhead
+ROUNDS = 3  # of each time; a single ratio moves by a fifth on a shared machine
 
 
 class Clone:
@@ -50,10 +52,11 @@ class Clone:
     def reset(self) -> None:
         self.run("git", "reset", "--quiet", "--hard")
         self.run("git", "clean", "--quiet", "-fd")
+        shutil.rmtree(self.folder / ".dvc/cache", ignore_errors=True)  # with the run cache
 
 
 def nothing_to_do(clone: Clone) -> float:
-    return median(clone.seconds("dvc", "repro") for _ in range(3))
+    return clone.seconds("dvc", "repro")
 
 
 def overhead(clone: Clone) -> float:
@@ -66,6 +69,11 @@ def overhead(clone: Clone) -> float:
 def new_snr(clone: Clone, snr_db: float) -> float:
     clone.edit("params.yaml", "10, 11]", f"10, 11, {snr_db}]")
     return clone.seconds("dvc", "repro")
+
+
+def experiment(clone: Clone) -> float:
+    clone.run("dvc", "exp", "remove", "--all-commits")
+    return clone.seconds("dvc", "exp", "run", "-S", EXPERIMENT)
 
 
 def stale_after_a_comment(clone: Clone) -> int:
@@ -82,7 +90,7 @@ MEASURES = {
     "DVC's overhead for a stage that runs (s)": overhead,
     "`dvc repro` with a new SNR, 5.5 dB on `awgn` (s)": lambda clone: new_snr(clone, 5.5),
     "The same with a new highest SNR, 12 dB (s)": lambda clone: new_snr(clone, 12),
-    "The README's `dvc exp run` (s)": lambda c: c.seconds("dvc", "exp", "run", "-S", EXPERIMENT),
+    "The README's `dvc exp run` (s)": experiment,
     "Width of `dvc exp show --only-changed` after it": lambda clone: widest(
         clone.run("dvc", "exp", "show", "--only-changed", "--md")
     ),
@@ -95,19 +103,20 @@ MEASURES = {
         lock.stat().st_size // 1000 for lock in clone.folder.rglob("dvc.lock")
     ),
     "Lines of `dvc.yaml`": lambda c: (c.folder / "dvc.yaml").read_bytes().count(b"\n"),
-    "A scalar point, `capbound estimate awgn --snr-db 10` (s)": lambda clone: median(
-        clone.seconds(sys.executable, "-m", "capbound", "estimate", "awgn", "--snr-db=10")
-        for _ in range(5)
+    "A scalar point, `capbound estimate awgn --snr-db 10` (s)": lambda clone: clone.seconds(
+        sys.executable, "-m", "capbound", "estimate", "awgn", "--snr-db=10"
     ),
 }
 
 
 def compare(earlier: Clone, now: Clone, name: str) -> list[str]:
-    """One after the other, so that both meet the machine in the same state."""
-    values = []
-    for clone in (earlier, now):
-        values.append(MEASURES[name](clone))
+    """In turns, so that both meet the machine in the same state. Each value is a median."""
+    readings = {earlier: [], now: []}
+    for clone in (earlier, now) * (ROUNDS if name.endswith("(s)") else 1):
+        readings[clone].append(MEASURES[name](clone))
         clone.reset()
+    values = [*map(median, readings.values())]
+    print(name, *readings.values(), file=sys.stderr)
     cells = [f"{value:.1f}" if isinstance(value, float) else f"{value:,}" for value in values]
     return [name, *cells, f"{values[0] / values[1]:.1f}"]
 
