@@ -82,12 +82,8 @@ def job(params: Params, stage: str, keys: list[str]) -> dict[str, Any]:
 
 def _value(params: Params, key: str, stage: str) -> Any:
     value = params.at(*key.split("."))
-    if stage == "convergence" and isinstance(value, list):
-        return _nearest(value, params.at(key.partition(".")[0], "convergence_at"))
+    if stage == "convergence" and isinstance(value, list):  # the nearest level, or else the highest
+        wanted = params.at(key.partition(".")[0], "convergence_at")
+        return sorted(value, key=lambda x: (0 if wanted is None else abs(x - wanted), -x))[:1]
     # The order of keys is layout, except that of the rows of a table.
     return value if key == "memory_points" else json.loads(json.dumps(value, sort_keys=True))
-
-
-def _nearest(levels: list[float], wanted: float | None) -> list[float]:
-    """The one level nearest to `wanted`, or else the highest; none of an empty sweep."""
-    return sorted(levels, key=lambda x: (0 if wanted is None else abs(x - wanted), -x))[:1]
