@@ -1,6 +1,7 @@
 """Files that commit 1f82526 wrote, and programs written against it."""
 
 import json
+import shutil
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
@@ -12,6 +13,7 @@ import capbound
 from capbound.channels.memory import ising
 from capbound.params.migrate import needed_edits
 from capbound.params.schema import read_checked
+from capbound.pipeline import store
 from tests.pipeline.project import ROOT
 from tests.released.test_release_0_1 import holds
 
@@ -26,6 +28,14 @@ def test_what_it_saved_opens_whole_and_plots(kind, name):
     assert holds(json.loads(loaded.to_json()), json.loads((FILES / name).read_bytes()))
     assert loaded.unit in " ".join(axes.get_xlabel() for axes in loaded.plot().axes)
     assert {warning.code for warning in loaded.warnings} & {"few_samples", "search_not_settled"}
+
+
+def test_a_stage_reads_its_point_whole_and_keeps_the_history(tmp_path):
+    saved = FILES / "point"
+    (run,) = store.read_point(shutil.copytree(saved, tmp_path, dirs_exist_ok=True))
+    (written,) = json.loads((saved / "result.json").read_bytes())["runs"]
+    assert holds(json.loads(run.to_json()), written)
+    assert (tmp_path / "history.csv").read_bytes() == (saved / "history.csv").read_bytes()
 
 
 def test_its_saved_process_draws_as_it_did():

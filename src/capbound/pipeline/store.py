@@ -64,7 +64,7 @@ def write_point(
         steps = [min(start + steps_per_row, len(history)) for start in starts]
         histories.append({"seed": result.seed, "step": steps, "estimate": means})
     write_json(folder / "result.json", runs_record([r for r, _ in runs]) | {"histories": histories})
-    read_point(folder)
+    _write_history(folder, histories)
 
 
 def read_point(folder: Path) -> list[Result]:
@@ -74,13 +74,18 @@ def read_point(folder: Path) -> list[Result]:
     it would bar its stage from the run cache. So it follows result.json, which may come from there.
     """
     content = read_json(folder / "result.json")
+    if "histories" in content:  # release 0.1 kept them in history.csv alone
+        _write_history(folder, content["histories"])
+    return [Result.from_dict(run) for run in content["runs"]]
+
+
+def _write_history(folder: Path, histories: list[dict[str, Any]]) -> None:
     rows = [
         {"seed": history["seed"], "step": step, "estimate": estimate}
-        for history in content["histories"]
+        for history in histories
         for step, estimate in zip(history["step"], history["estimate"], strict=True)
     ]
     write_csv(folder / HISTORY, rows, ["seed", "step", "estimate"])
-    return [Result.from_dict(run) for run in content["runs"]]
 
 
 def read_runs(path: Path) -> list[Result]:
