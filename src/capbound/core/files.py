@@ -25,6 +25,16 @@ def write_text(path: Path, text: str) -> None:
         partial.write_text(text, encoding="utf-8", newline="\n")
 
 
+def has_text(path: Path, text: str) -> bool:
+    return path.exists() and path.read_bytes() == text.encode()
+
+
+def update_text(path: Path, text: str) -> None:
+    """As `write_text`, but a file that is right is left alone, since a stage may be using it."""
+    if not has_text(path, text):
+        write_text(path, text)
+
+
 def write_json(path: Path, content: Any) -> None:
     write_text(path, to_json(content) + "\n")
 

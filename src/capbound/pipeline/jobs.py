@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from capbound.core.files import has_text
 from capbound.params.reader import Params, Run, read_params
 
 PACKAGE, FOLDER = Path("src/capbound"), Path("results/jobs")
@@ -29,8 +30,7 @@ def current_job(words: Sequence[str]) -> dict[str, Any] | None:
     `dvc repro -s` skips `check`, so stale jobs are rewritten here. DVC hashes a stage's
     dependencies after it has run, and so records the new job.
     """
-    digest = inputs_digest()
-    is_stale = not INPUTS.exists() or INPUTS.read_text("ascii").strip() != digest
+    is_stale = not has_text(INPUTS, inputs_digest() + "\n")
     if is_stale and (status := subprocess.call([sys.executable, "src/stage.py", "check"])):
         sys.exit(status)
     files = (job_file(words[:count]) for count in range(min(len(words), 3), 0, -1))

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from capbound.core.files import write_text
+from capbound.core.files import update_text
 from capbound.files.imports import imported_names, neighbours
 from capbound.pipeline import code, store
 
@@ -35,7 +35,4 @@ def digest_file(name: str) -> Path:
 
 
 def write_digest(name: str, files: Sequence[str]) -> None:
-    """A file that is right is left alone, since other points may be using it."""
-    path, text = digest_file(name), digest(files) + "\n"
-    if not path.exists() or path.read_text("ascii") != text:
-        write_text(path, text)
+    update_text(digest_file(name), digest(files) + "\n")

@@ -1,9 +1,8 @@
 """Stop on a bad params.yaml before anything trains, and write every other stage's job."""
 
-from pathlib import Path
 
 from capbound.channels import SWEEPS
-from capbound.core.files import to_json, write_text
+from capbound.core.files import has_text, to_json, update_text
 from capbound.core.record import FORMAT
 from capbound.methods import METHODS
 from capbound.params.reader import Params
@@ -17,7 +16,7 @@ def run(params: Params) -> None:
         jobs.job_file([name]): to_json(plan.job(checked, name.partition(".")[0], keys)) + "\n"
         for name, keys in plan.parameter_keys(checked)
     }
-    if changed := [path.stem for path, text in files.items() if not _holds(path, text)]:
+    if changed := [path.stem for path, text in files.items() if not has_text(path, text)]:
         print(f"Changed jobs: {', '.join(changed)}")
     for group in ("tables", "recordings"):
         for name, entry in checked.at(group).items():
@@ -28,11 +27,6 @@ def run(params: Params) -> None:
     files[store.RESULTS / "check.json"] = to_json({"format": FORMAT}) + "\n"
     for path in {*jobs.FOLDER.glob("*.json"), *entries.glob("*.json")} - set(files):
         path.unlink(missing_ok=True)
-    # The digest comes last, and a file that is right is left alone, since a stage may be using it.
-    for path, text in (files | {jobs.INPUTS: digest + "\n"}).items():
-        if not _holds(path, text):
-            write_text(path, text)
-
-
-def _holds(path: Path, text: str) -> bool:
-    return path.exists() and path.read_bytes() == text.encode()
+    for path, text in files.items():
+        update_text(path, text)
+    update_text(jobs.INPUTS, digest + "\n")  # last, since it says that the rest are current
