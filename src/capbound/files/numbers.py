@@ -77,9 +77,7 @@ def evidence(cells: Iterable[str]) -> set[str]:
     """The styles that some cell proves: 1,5 can only have a decimal comma, but 1,500 may not."""
     proved: set[str] = set()
     for cell in cells:
-        marks = ((".", "point"), (",", "comma"))
-        undecided = any(mark in cell and style not in proved for mark, style in marks)
-        if undecided:
+        if ("." in cell and "point" not in proved) or ("," in cell and "comma" not in proved):
             fits = [style for style in _MARKS if _value(cell, style) is not None]
             proved.update(fits if len(fits) == 1 else ())
     return proved

@@ -143,12 +143,13 @@ def _zoom(axes: Axes, x: Any, table: pd.DataFrame) -> None:
         return
     ceiling = max(high + (high - low) / 2, exact[exact <= ceiling].max().max() * 1.2)
     axes.set_ylim(low - (ceiling - low) / 12, ceiling)
+    styles = series(table)
     for row, column in enumerate(exact):
         for level, error in zip(x, exact[column], strict=True):
             if error > ceiling:
                 text, at, below = f"↑{error:.2f}", (level, ceiling), (0, -8 - 8 * row)
                 label = axes.annotate(text, at, below, textcoords="offset points", ha="center")
-                label.set(size=7.5, color=series(table)[str(column)]["c"])
+                label.set(size=7.5, color=styles[str(column)]["c"])
 
 
 @styled

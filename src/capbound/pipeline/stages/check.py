@@ -1,6 +1,5 @@
 """Stop on a bad params.yaml before anything trains, and write every other stage's job."""
 
-
 from capbound.channels import SWEEPS
 from capbound.core.files import has_text, to_json, update_text
 from capbound.core.record import FORMAT
