@@ -8,14 +8,14 @@ from capbound.learning.evaluation import Moments, block_divergences, standard_er
 from capbound.learning.pool import stratified_subsample
 from capbound.learning.session import choose_device, open_session
 from capbound.learning.training import Adam, DivergedError, train
-from capbound.ndt import paper
+from capbound.ndt import plain
 
 
 def test_adam_matches_pytorchs():
     ours, theirs, x = torch.nn.Linear(3, 2), torch.nn.Linear(3, 2), torch.eye(3)
     theirs.load_state_dict(ours.state_dict())
     flat, reference = (
-        Adam(ours, 0.01, paper.BETAS, anneal=False),
+        Adam(ours, 0.01, plain.BETAS, anneal=False),
         torch.optim.Adam(theirs.parameters(), 0.01),
     )
     for _ in range(20):

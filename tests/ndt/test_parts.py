@@ -7,11 +7,11 @@ import torch
 from capbound.bounds.gaussian import gaussian_divergence
 from capbound.core.channel import NormCost
 from capbound.learning.session import open_session
-from capbound.ndt import paper
-from capbound.ndt.example import divergence_example
+from capbound.ndt import paper, plain
+from capbound.ndt.example import divergence_example, example_as_printed
 from capbound.ndt.objectives import donsker_varadhan, log_mean_exp, pooled_loss
 from capbound.ndt.settings import Example, Paper
-from capbound.ndt.sources import Weighted
+from capbound.ndt.sources import PlainSource, Weighted
 from capbound.ndt.transformers import normalise_cost
 from tests.truth import family
 
@@ -46,7 +46,7 @@ def test_chunking_leaves_the_papers_gradient_as_it_is(monkeypatch):
             )[0]
 
     whole = gradient()
-    monkeypatch.setattr(paper, "ROWS_IN_MEMORY", 0)
+    monkeypatch.setattr(plain, "ROWS_IN_MEMORY", 0)
     assert whole.abs().max() > 0
     assert torch.allclose(gradient(), whole)
 
@@ -62,3 +62,17 @@ def test_divergence_example_at_trained_and_unseen_inputs():
         x, trained, estimates = divergence_example(session, Example(steps=150, samples=8192))
     assert x[~trained] == pytest.approx(np.arange(-0.9, 1, 0.2))
     assert estimates == pytest.approx([gaussian_divergence(at, 1, 2) for at in x], abs=0.01)
+
+
+def test_the_example_as_printed_at_a_smaller_batch():
+    with open_session(3, "cpu") as session:
+        x, _, estimates = example_as_printed(session, Paper(batch=2000, pretraining=0, steps=200))
+    assert estimates == pytest.approx([gaussian_divergence(at, 1, 2) for at in x], abs=0.015)
+
+
+def test_the_source_is_its_network_on_gaussians():
+    source = PlainSource(2, Paper())
+    with open_session(1, "cpu"):
+        values = source(6000).values
+    with open_session(1, "cpu"):
+        assert torch.allclose(values, source.network(torch.randn(6000, 50)), atol=1e-5)

@@ -33,6 +33,7 @@ class Result(Record):
     ARRAYS = ("inputs", "probabilities", "divergences", "excess_costs", "atoms", "atom_weights")
 
     method: str
+    variant: str | None = None
     upper: float
     upper_se: float
     lower: float | None = None

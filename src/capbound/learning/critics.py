@@ -23,7 +23,7 @@ class JointCritic(nn.Module):
         self.network = perceptron(columns, width, 1, nn.ReLU)
 
     def forward(self, y: Tensor, x: Tensor) -> Tensor:
-        """T(y_i, x) for outputs (rows, d_out) and one input (d_in,)."""
+        """T(y_i, x) for outputs (rows, d_out) and one input (d_in,), or one for each row."""
         return self.network(torch.cat([y, x.expand(len(y), -1)], 1))[:, 0]
 
 

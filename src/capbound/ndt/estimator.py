@@ -9,8 +9,8 @@ from capbound.learning.evaluation import summarise
 from capbound.learning.session import Session
 from capbound.ndt.autograd import through_autograd
 from capbound.ndt.fast import FastGame
-from capbound.ndt.game import Game, is_through_channel
-from capbound.ndt.paper import play_paper
+from capbound.ndt.game import is_through_channel
+from capbound.ndt.paper import as_printed
 from capbound.ndt.settings import Fast, Paper
 from capbound.ndt.vector import VectorGame
 
@@ -27,14 +27,15 @@ def ndt(session: Session, channel: Channel, settings: Fast | Paper) -> Result:
     """
     if settings.transformer == "channel":
         channel = through_autograd(session, channel) or channel
-    game: Game
     if isinstance(settings, Paper):
-        game, p, warnings = play_paper(session, channel, settings), None, []
-    else:
-        planar = channel.inputs.shape[1] > 1 and is_through_channel(channel, settings)
-        game = fast = (VectorGame if planar else FastGame)(session, channel, settings)
-        fast.play()
-        warnings, p = checks.critic_not_converged(fast.tune(), "Raise ndt.fast.max_tuning."), fast.p
-    result = summarise("ndt", channel.inputs, game.excess, game.evaluate(settings.samples), p)
+        result, _, last_batch = as_printed(session, channel, settings)
+        note = f"The paper reports the last training batch, which read {last_batch:.4f} nats."
+        return replace(result, notes=[note])
+    planar = channel.inputs.shape[1] > 1 and is_through_channel(channel, settings)
+    game = (VectorGame if planar else FastGame)(session, channel, settings)
+    game.play()
+    warnings = checks.critic_not_converged(game.tune(), "Raise ndt.fast.max_tuning.")
+    result = summarise("ndt", channel.inputs, game.excess, game.evaluate(settings.samples), game.p)
     q = game.transformer
-    return replace(result, atoms=q.atoms, atom_weights=q.atom_weights, warnings=warnings)
+    result = replace(result, atoms=q.atoms, atom_weights=q.atom_weights)
+    return replace(result, variant=settings.variant(), warnings=warnings)

@@ -3,6 +3,7 @@
 The constants were chosen on the paper's three scalar channels and `nlpn`.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -10,22 +11,32 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from capbound.core.arrays import Floats
 from capbound.core.channel import Channel, NormCost
 from capbound.core.dual import dual_bound, tilt
 from capbound.core.ranks import NormalScores
 from capbound.learning.critics import FactoredCritic, size_factor
-from capbound.learning.evaluation import block_divergences
-from capbound.learning.pool import CHECK_ROWS, Pool, training_pool, validation_pool
+from capbound.learning.evaluation import Moments, block_divergences
+from capbound.learning.pool import (
+    BLOCKS,
+    CHECK_ROWS,
+    Pool,
+    blocks,
+    stratified_subsample,
+    training_pool,
+    validation_pool,
+)
 from capbound.learning.scaling import Scaler
 from capbound.learning.session import Session, array, tensor
 from capbound.learning.training import Adam, cosine_decay, train_until_converged
 from capbound.ndt.game import Game
 from capbound.ndt.objectives import contrastive_loss, donsker_varadhan
 from capbound.ndt.settings import Fast
-from capbound.ndt.sources import WeightedSource
+from capbound.ndt.sources import Weighted, WeightedSource
 from capbound.ndt.transformers import Snap
 
 BETAS = (0.5, 0.99)  # more momentum makes the two players overshoot each other
+REFERENCE_SHARE = 3  # all inputs share the samples of q, so a third as many are enough
 
 
 class FastGame(Game):
@@ -63,6 +74,12 @@ class FastGame(Game):
         self.ndt_optimiser = Adam(layers, learning_rate, BETAS, averaging=averaging)
         self.p = tilt(np.zeros(n), self.excess)
 
+    def play(self) -> None:
+        """It ends with q frozen, at the running average of the transformer's weights."""
+        super().play()
+        self.ndt_optimiser.use_average()
+        self.transformer.freeze(self.schedule.atoms)
+
     def training_pool(self, samples: int) -> Pool:
         return training_pool(self.channel, samples, self.schedule.thinning, self.session.rng)
 
@@ -98,14 +115,33 @@ class FastGame(Game):
         return tensor(self.p) @ divergences
 
     def values(self, y: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
-        """With the critic capped at the most that it gives each input's outputs in training.
+        """T(y, x_j) at each input's own outputs and at samples of q, a row per input.
 
+        The critic is capped at the most that it gives each input's outputs in training.
         Higher values are stray peaks where it has seen no samples, and e^T would amplify them.
         """
         keys = self.critic.keys()
         ceiling = _own_values(self.critic.g(self.typical), keys).amax(1, keepdim=True)
         own = _own_values(self.critic.g(y.flatten(0, 1)), keys)
         return own.minimum(ceiling), (keys @ self.critic.g(reference).T).clamp_(max=ceiling)
+
+    def fresh_blocks(self, samples: int) -> Iterator[tuple[Tensor, Weighted]]:
+        """Independent blocks of new outputs, of the channel and of q."""
+        rng, thinning = self.session.rng, self.schedule.thinning
+        for done, y in enumerate(blocks(self.channel, samples, thinning, rng)):
+            self.session.report("evaluating", done + 1, BLOCKS)
+            drawn = self.transformer.sample_evenly(max(samples // (BLOCKS * REFERENCE_SHARE), 2))
+            reference = tensor(stratified_subsample(array(drawn)[None], thinning // 4 + 1, rng)[0])
+            yield self.scale(y), Weighted(reference, torch.zeros(len(reference)))
+
+    @torch.no_grad()
+    def moments(self, y: Tensor, reference: Weighted) -> Moments:
+        own, crossed = self.values(y, reference.values)
+        log_sum_exp = array(crossed.add_(reference.log_weights).logsumexp(1))
+        return Moments(array(own.mean(1)), np.exp(log_sum_exp - np.log(len(reference.values))))
+
+    def evaluate(self, samples: int) -> Floats:
+        return block_divergences([self.moments(*block) for block in self.fresh_blocks(samples)])
 
     def tune(self) -> float:
         """Train the critic on the frozen q until it gains no more. Returns the last gain."""

@@ -1,26 +1,16 @@
-"""Algorithm 1: the critic and the transformer take turns. A profile supplies the two losses.
-
-The constants were chosen on the paper's three scalar channels and `nlpn`.
-"""
+"""Algorithm 1: the critic and the transformer take turns. A profile supplies the two losses."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
-import numpy as np
-import torch
 from torch import Tensor, nn
 
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel, Differentiable
-from capbound.learning.evaluation import Moments, block_divergences
-from capbound.learning.pool import BLOCKS, blocks, stratified_subsample
-from capbound.learning.session import Session, array, tensor
+from capbound.learning.session import Session
 from capbound.learning.training import Adam, train
 from capbound.ndt.settings import Algorithm1
-from capbound.ndt.sources import Weighted
 from capbound.ndt.transformers import ChannelTransformer, DirectTransformer, Snap
-
-REFERENCE_SHARE = 3  # all inputs share the samples of q, so a third as many are enough
 
 
 def is_through_channel(channel: Channel, settings: Algorithm1) -> bool:
@@ -53,11 +43,11 @@ class Game(ABC):
         """Line 7."""
 
     @abstractmethod
-    def values(self, y: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
-        """T(y, x_j) at each input's own outputs and at samples of q, a row per input."""
+    def evaluate(self, samples: int) -> Floats:
+        """Each input's divergence on fresh samples, with shape (blocks, inputs)."""
 
     def play(self) -> None:
-        """Algorithm 1 of the paper, after pretraining the critic. It ends with q frozen.
+        """Algorithm 1 of the paper, after pretraining the critic.
 
         Each step draws a batch (line 3), descends the critic's loss (lines 4 and 5), and then the
         transformer's (lines 7 and 8).
@@ -65,31 +55,10 @@ class Game(ABC):
         self.train_critic("pretraining the critic", self.schedule.pretraining)
         players = [(self.critic_optimiser, self.critic_loss), (self.ndt_optimiser, self.ndt_loss)]
         train(self.session, "Algorithm 1", self.schedule.steps, self.draw, players)
-        self.ndt_optimiser.use_average()
-        self.transformer.freeze(self.schedule.atoms)
 
     def train_critic(self, phase: str, steps: int) -> None:
         """Lines 3 to 5 alone."""
         train(self.session, phase, steps, self.draw, [(self.critic_optimiser, self.critic_loss)])
-
-    def fresh_blocks(self, samples: int) -> Iterator[tuple[Tensor, Weighted]]:
-        """Independent blocks of new outputs, of the channel and of q."""
-        rng, thinning = self.session.rng, self.schedule.thinning
-        for done, y in enumerate(blocks(self.channel, samples, thinning, rng)):
-            self.session.report("evaluating", done + 1, BLOCKS)
-            drawn = self.transformer.sample_evenly(max(samples // (BLOCKS * REFERENCE_SHARE), 2))
-            reference = tensor(stratified_subsample(array(drawn)[None], thinning // 4 + 1, rng)[0])
-            yield self.scale(y), Weighted(reference, torch.zeros(len(reference)))
-
-    @torch.no_grad()
-    def moments(self, y: Tensor, reference: Weighted) -> Moments:
-        own, crossed = self.values(y, reference.values)
-        log_sum_exp = array(crossed.add_(reference.log_weights).logsumexp(1))
-        return Moments(array(own.mean(1)), np.exp(log_sum_exp - np.log(len(reference.values))))
-
-    def evaluate(self, samples: int) -> Floats:
-        """Eq. (6) on fresh samples, with shape (blocks, inputs)."""
-        return block_divergences([self.moments(*block) for block in self.fresh_blocks(samples)])
 
     def build_transformer(self, source: nn.Module, snap: Snap | None = None) -> DirectTransformer:
         rng, normalise = self.session.rng, self.schedule.normalise

@@ -2,98 +2,57 @@
 
 import math
 from collections.abc import Callable
-
-import torch
-from torch import Tensor
-from torch.utils.checkpoint import checkpoint
+from dataclasses import replace
+from typing import NamedTuple
 
 from capbound.core.channel import Channel
-from capbound.core.dual import lagrangian
-from capbound.learning.critics import JointCritic
-from capbound.learning.pool import draw, validation_pool
-from capbound.learning.session import Session, tensor
-from capbound.learning.training import Adam
-from capbound.ndt.game import Game
-from capbound.ndt.objectives import donsker_varadhan, hard_maximum, log_mean_exp, pooled_loss
+from capbound.core.result import Result
+from capbound.learning.evaluation import summarise
+from capbound.learning.pool import validation_pool
+from capbound.learning.session import Session
+from capbound.ndt.plain import PaperGame
+from capbound.ndt.quick import QuickGame
 from capbound.ndt.settings import Paper
-from capbound.ndt.sources import PlainSource
-
-BETAS = (0.9, 0.999)  # Adam's usual ones (Kingma and Ba 2015)
-ROWS_IN_MEMORY = 100_000  # above this, activations are recomputed input by input
 
 
-class PaperGame(Game):
-    """Table I's networks, the pooled loss and the hard maximum, for one multiplier γ."""
-
-    def __init__(self, session: Session, channel: Channel, settings: Paper, gamma: float) -> None:
-        super().__init__(session, channel, settings)
-        self.batch, self.gamma, self.x = settings.batch, gamma, tensor(channel.inputs)
-        self.scale = lambda y: torch.as_tensor(y, dtype=torch.float32)
-        d_in, d_out = channel.inputs.shape[1], validation_pool(channel, 0, session.rng).y.shape[1]
-        self.critic = JointCritic(d_out + d_in, settings.width)
-        source = PlainSource(d_out if self.direct else d_in, settings)
-        self.transformer = self.build_transformer(source)
-        self.critic_optimiser = Adam(self.critic, settings.learning_rate, BETAS, anneal=False)
-        self.ndt_optimiser = Adam(source, settings.learning_rate, BETAS, anneal=False)
-
-    def draw(self) -> Tensor:
-        return tensor(draw(self.channel.sample, self.channel.inputs, self.batch, self.session.rng))
-
-    def critic_loss(self, y: Tensor) -> Tensor:
-        """Line 4: Eq. (7), with a new batch of q for each input."""
-
-        def terms(own: Tensor, reference: Tensor, x: Tensor) -> Tensor:
-            mean = self.critic(own, x).mean()
-            return torch.stack([mean, log_mean_exp(self.critic(reference, x))])
-
-        with torch.no_grad():
-            chunks = [(y[j], self._reference(), x) for j, x in enumerate(self.x)]
-        if len(y) * self.batch <= ROWS_IN_MEMORY:
-            rows = [terms(*chunk) for chunk in chunks]
-        else:
-            rows = [checkpoint(terms, *chunk, use_reentrant=False) for chunk in chunks]
-        return pooled_loss(*torch.stack(rows, 1))
-
-    def ndt_loss(self, y: Tensor) -> Tensor:
-        """Line 7: Eq. (9), on the channel outputs of line 3, as the paper's footnote allows."""
-        divergences = (
-            donsker_varadhan(self.critic(own, x), self.critic(self._reference(), x))
-            for own, x in zip(y, self.x, strict=True)
-        )
-        bound = hard_maximum(divergences, self.gamma * self.excess)  # F(γ) + γP
-        self.session.history.append(bound.item())
-        return bound
-
-    def values(self, y: Tensor, reference: Tensor) -> tuple[Tensor, Tensor]:
-        own = torch.stack([self.critic(rows, x) for rows, x in zip(y, self.x, strict=True)])
-        return own, torch.stack([self.critic(reference, x) for x in self.x])
-
-    def _reference(self) -> Tensor:
-        return self.transformer.sample(self.batch).values
+class Printed(NamedTuple):
+    result: Result  # on fresh samples, with the best γ for the learned q
+    search_gamma: float  # of the game that the search chose
+    last_batch: float  # F̂(γ) + γP at that game's last step, which the paper reports
 
 
-def play_paper(session: Session, channel: Channel, settings: Paper) -> Game:
+def as_printed(session: Session, channel: Channel, settings: Paper) -> Printed:
+    """Learn q as the paper does, and then estimate its dual bound on fresh samples."""
+    game = play_paper(session, channel, settings)
+    result = summarise("ndt", channel.inputs, game.excess, game.evaluate(settings.samples), None)
+    game.freeze()
+    q = game.transformer
+    result = replace(result, variant=settings.variant(), atoms=q.atoms, atom_weights=q.atom_weights)
+    return Printed(result, game.gamma, session.history[-1])
+
+
+def play_paper(session: Session, channel: Channel, settings: Paper) -> PaperGame:
     """Eq. (2), C = min over γ ≥ 0 of [F(γ) + γP]: a golden-section search, with a game for each γ.
 
     A channel without a cost takes one game, at γ = 0.
 
     Returns:
-        The game with the least F(γ) + γP on fresh samples.
+        The game whose last step had the least F̂(γ) + γP.
     """
-    trials: list[tuple[float, Game]] = []
+    is_scalar = validation_pool(channel, 0, session.rng).y.shape[1] == 1
+    kind = QuickGame if settings.quick and is_scalar else PaperGame
+    games: list[PaperGame] = []
 
     def bound_at(gamma: float) -> float:
-        game = PaperGame(session.aside(f"γ = {gamma:.3f}"), channel, settings, gamma)
-        game.play()
-        divergences = game.evaluate(settings.samples // 4).mean(axis=0)
-        trials.append((float(lagrangian(divergences, game.excess, gamma).max()), game))
-        return trials[-1][0]
+        games.append(kind(session.aside(f"γ = {gamma:.3f}"), channel, settings, gamma))
+        games[-1].play()
+        return games[-1].session.history[-1]
 
     if channel.cost is None:
         bound_at(0.0)
     else:
         golden_section(bound_at, settings.gamma_min, settings.gamma_max, settings.gamma_trials)
-    best = min(trials, key=lambda trial: trial[0])[1]
+    best = min(games, key=lambda game: game.session.history[-1])
     session.history.extend(best.session.history)
     return best
 

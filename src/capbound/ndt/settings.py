@@ -12,6 +12,12 @@ from capbound.core.channel import MAX_INPUTS
 from capbound.core.section import Count, Natural, Number, Positive, Section
 from capbound.learning.settings import Factored, Fraction, Samples, Sampling, Width
 
+DivergenceEstimator = Literal["dv", "mine", "nwj", "js", "smile"]
+PRINTED = {  # the values that the paper states. A second one is for `nlpn`.
+    "normalise": [True], "pretraining": [200], "steps": [500, 2500], "learning_rate": [0.001],
+    "width": [100, 150], "latent": [50], "batch": [20_000], "estimator": ["dv"],
+}  # fmt: skip
+
 
 class Algorithm1(Sampling):
     """What both profiles of `ndt` set."""
@@ -41,6 +47,9 @@ class Fast(Algorithm1, Factored):
     max_tuning: Count = 2170
     tolerance: Positive = 0.01
 
+    def variant(self) -> str:
+        return "fast variant"
+
 
 class Paper(Algorithm1):
     normalise: bool = True
@@ -49,6 +58,8 @@ class Paper(Algorithm1):
     width: Width = 100
     latent: Width = 50
     batch: Count = Field(20_000, le=1_000_000)
+    estimator: DivergenceEstimator = "dv"
+    quick: bool = True
     gamma_min: Number = Field(0.01, ge=0)
     gamma_max: Positive = 2.0
     gamma_trials: Count = Field(12, ge=2)
@@ -58,6 +69,11 @@ class Paper(Algorithm1):
         if self.gamma_min >= self.gamma_max:
             raise ValueError("gamma_min should be less than gamma_max")
         return self
+
+    def variant(self) -> str:
+        """The words "as printed", and each setting that is not."""
+        changed = [f"{k}={value}" for k, value in self if k in PRINTED and value not in PRINTED[k]]
+        return f"as printed, but {', '.join(changed)}" if changed else "as printed"
 
 
 class Profiles(Section):

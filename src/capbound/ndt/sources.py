@@ -16,6 +16,8 @@ from capbound.learning.networks import fourier_perceptron, perceptron
 from capbound.learning.session import array, tensor
 from capbound.ndt.settings import Fast, Paper
 
+CHUNK = 2500  # samples whose activations fit a processor's cache
+
 
 class Weighted(NamedTuple):
     """Samples of a distribution, a row each, with weights whose mean is 1."""
@@ -33,7 +35,16 @@ class PlainSource(nn.Module):
         self.network = perceptron(settings.latent, settings.width, columns, nn.ReLU)
 
     def forward(self, n: int) -> Weighted:
-        return Weighted(self.network(torch.randn(n, self.latent)), torch.zeros(n))
+        chunks = torch.randn(n, self.latent).split(CHUNK)
+        return Weighted(torch.cat([*map(self._through, chunks)]), torch.zeros(n))
+
+    def _through(self, z: Tensor) -> Tensor:
+        """`self.network(z)`. With a column for each sample, the products run faster."""
+        first, second, last = (layer for layer in self.network if isinstance(layer, nn.Linear))
+        hidden = z.T
+        for layer in (first, second):
+            hidden = torch.addmm(layer.bias[:, None], layer.weight, hidden).relu_()
+        return last(hidden.T)
 
 
 class WeightedSource(nn.Module):

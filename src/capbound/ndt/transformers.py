@@ -117,7 +117,7 @@ class ChannelTransformer(DirectTransformer):
         self.normalise, self.scale, self.snap = normalise, scale, snap
 
     def sample(self, n: int) -> Weighted:
-        s = self._inputs(n)
+        s = self.inputs(n)
         return Weighted(self._transmit(s.values), s.log_weights)
 
     def sample_evenly(self, n: int) -> Tensor:
@@ -127,14 +127,18 @@ class ChannelTransformer(DirectTransformer):
 
     def freeze(self, atoms: int) -> None:
         """Fix q as the output for a weighted list of inputs, which an audit can read."""
-        s = self._inputs(atoms)
+        self.fix(self.inputs(atoms))
+
+    def fix(self, s: Weighted) -> None:
+        """From now on, these are the inputs."""
         weights = array(s.log_weights.softmax(0)).round(9)
         digits = 4 - math.floor(math.log10(np.ptp(self.channel.inputs, axis=0).max() or 1))
         self.atoms, self.atom_weights = array(s.values).round(digits), weights
         if self.channel.region is not None and not self.normalise:
             self.atoms = self.channel.region.project(self.atoms)
 
-    def _inputs(self, n: int) -> Weighted:
+    def inputs(self, n: int) -> Weighted:
+        """The s̃ of Eq. (8), which the channel turns into samples of q."""
         if self.atoms is not None and self.atom_weights is not None:
             chosen = self.rng.permutation(max(n, len(self.atoms)))[:n] % len(self.atoms)
             weights = self.atom_weights[chosen] * len(self.atoms)
