@@ -1,7 +1,7 @@
 # make          bring every result up to date, on all cores (JOBS=n), or on Dask (SCHEDULER=address)
 # make fresh    recompute everything
 # make figures  redraw every figure from the results that are there; it trains nothing
-# make paper    recompute the paper's figures: its method and its baselines
+# make paper    recompute the fast sweeps and the baselines; the points as printed come from the cache
 # make test     run the tests, except the slowest
 # make slow     run those
 # make lint     ruff, mypy and the import rules

@@ -103,9 +103,7 @@ stages:
     desc: Reads seed, device, divergence
     cmd: python src/stage.py divergence
     deps: [results/jobs/divergence.json]
-    plots:
-      - results/divergence.csv:
-          {<<: *git, x: x, y: estimate, y_label: nats, title: "Fig. 1: estimated divergence at each input"}
+    plots: [results/divergence.csv: &example {<<: *git, x: x, y: estimate, y_label: nats, title: "Fig. 1, fast variant"}]
   convergence:
     foreach: *paper
     do:
@@ -116,6 +114,32 @@ stages:
       plots:
         - results/convergence/${key}.csv:
             {<<: *git, template: .dvc/plots/effort.json, x: share, y: upper, title: "${key}: convergence"}
+
+  # ---- The paper: Algorithm 1 as printed. These stages read no other section of params.yaml.
+  as_printed:
+    foreach: ${as_printed.points}
+    do:
+      desc: Reads as_printed.seed, as_printed.seeds, as_printed.device, as_printed.ndt, as_printed.setup, as_printed.points.${key}
+      cmd: python src/stage.py as_printed ${key}
+      deps: ["results/jobs/as_printed.${key}.json"]
+      metrics: ["results/as_printed/${key}/result.json": *git]
+  as_printed_table:
+    desc: Reads as_printed.points, as_printed.setup
+    cmd: python src/stage.py as_printed_table
+    deps: [results/jobs/as_printed_table.json, results/as_printed]
+    outs: [results/as_printed.csv: *git]
+  as_printed_example:
+    desc: Reads as_printed.seed, as_printed.device, as_printed.ndt
+    cmd: python src/stage.py as_printed_example
+    deps: [results/jobs/as_printed_example.json]
+    plots: [results/divergence_as_printed.csv: {<<: *example, title: "Fig. 1, as printed"}]
+  divergence_estimators:
+    desc: Reads as_printed.seed, as_printed.device, as_printed.ndt, as_printed.setup, as_printed.comparison
+    cmd: python src/stage.py divergence_estimators
+    deps: [results/jobs/divergence_estimators.json]
+    plots:
+      - results/divergence_estimators.csv:
+          {<<: *git, template: scatter, x: last_batch, y: upper, title: "Divergence estimators (nats)"}
 
   # ---- The paper: the exact bound of each learned q, the tables and the figures
   audit:
@@ -140,16 +164,16 @@ stages:
     desc: Reads figures
     cmd: python src/stage.py figures
     deps: [results/jobs/figures.json, results/runs, results/audits, results/baselines, results/convergence,
-           results/divergence.csv, data/awgn.csv, data/awgn_peak.csv, data/optical.csv, data/nlpn.csv]
-    outs: [results/figures.json: *kept,
+           results/divergence.csv, results/divergence_as_printed.csv, results/divergence_estimators.csv,
+           results/as_printed.csv, data/awgn.csv, data/awgn_peak.csv, data/optical.csv, data/nlpn.csv]
+    outs: [results/figures.json: *kept, figures/paper: *kept,
+           figures/awgn.png: *kept, figures/awgn.pdf: *kept, figures/optical.png: *kept, figures/optical.pdf: *kept,
+           figures/nlpn.png: *kept, figures/nlpn.pdf: *kept, figures/inputs.png: *kept, figures/inputs.pdf: *kept,
            figures/divergence.png: *kept, figures/divergence.pdf: *kept,
-           figures/awgn.png: *kept, figures/awgn.pdf: *kept,
-           figures/optical.png: *kept, figures/optical.pdf: *kept,
-           figures/nlpn.png: *kept, figures/nlpn.pdf: *kept,
+           figures/divergence_estimators.png: *kept, figures/divergence_estimators.pdf: *kept,
            figures/nlpn_refined.png: *kept, figures/nlpn_refined.pdf: *kept,
            figures/more_channels.png: *kept, figures/more_channels.pdf: *kept,
-           figures/convergence.png: *kept, figures/convergence.pdf: *kept,
-           figures/inputs.png: *kept, figures/inputs.pdf: *kept]
+           figures/convergence.png: *kept, figures/convergence.pdf: *kept]
 
   # ---- Further channels
   mixture_nlpn_refined:

@@ -1,6 +1,6 @@
 # Every parameter of the pipeline. docs/parameters.md explains each. Rates are in nats.
 
-profile: fast  # of method ndt: fast, or paper (Algorithm 1 as printed: days on a CPU)
+profile: fast  # of method ndt: fast (a variant), or paper (as printed: hours for the scalar sweeps, weeks for nlpn)
 seed: 0
 seeds: 1       # runs a point, from `seed` upward; more than one gives a mean and a band
 device: cpu    # cpu, cuda or auto
@@ -146,6 +146,8 @@ ndt:
     width: 100
     latent: 50
     batch: 20000
+    estimator: dv  # dv, mine, nwj, js or smile
+    quick: true
     gamma_min: 0.01
     gamma_max: 2.0
     gamma_trials: 12
@@ -224,6 +226,44 @@ receiver:
   training_rows: 100000
   symbols: 500000
 
+# Algorithm 1 as printed. It reads no key outside this section, since it takes long to run.
+as_printed:
+  seed: 0
+  seeds: 1
+  device: cpu
+  points:
+    awgn_2: {channel: awgn, snr_db: 2}
+    awgn_6: {channel: awgn, snr_db: 6}
+    awgn_10: {channel: awgn, snr_db: 10}
+    awgn_peak_2: {channel: awgn_peak, snr_db: 2}
+    awgn_peak_6: {channel: awgn_peak, snr_db: 6}
+    awgn_peak_10: {channel: awgn_peak, snr_db: 10}
+    optical_0: {channel: optical, snr_db: 0}
+    optical_6: {channel: optical, snr_db: 6}
+    optical_12: {channel: optical, snr_db: 12}
+  setup:
+    awgn: {inputs: 15, extent: 2.5}
+    awgn_peak: {inputs: 15}
+    optical: {inputs: 15, peak: 2.5}
+  ndt:
+    samples: 4000000
+    thinning: 16
+    transformer: channel
+    normalise: true
+    pretraining: 200
+    steps: 500
+    learning_rate: 0.001
+    atoms: 2048
+    width: 100
+    latent: 50
+    batch: 20000
+    estimator: dv
+    quick: true
+    gamma_min: 0.01
+    gamma_max: 2.0
+    gamma_trials: 12
+  comparison: {channel: awgn_peak, snr_db: 10, seeds: 5, batch: 500, samples: 1000000}
+
 # Baselines, the example of Fig. 1, and the figures.
 exact:
   tolerance: 1.0e-06
@@ -242,3 +282,8 @@ divergence:
 figures:
   dpi: 160
   band: 2
+  paper:  # figures/paper/
+    width: 3.5  # inches
+    dpi: 300
+    unit: nats  # or bits
+    series: [ndt, as_printed]  # also last_batch and mixture

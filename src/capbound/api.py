@@ -50,8 +50,9 @@ def estimate(
 
     Args:
         channel: A `Channel`, a `ChannelWithMemory`, or the name of a built-in one.
-        method: "mixture" gives both sides; "ndt" is the paper's upper estimate. A channel with
-            memory has a method of its own, "memory", and needs none named.
+        method: "mixture" gives both sides; "ndt" is a fast variant of the paper's upper
+            estimate, or with the setting {"profile": "paper"} the algorithm as printed. A channel
+            with memory has a method of its own, "memory", and needs none named.
         seed: The same seed on the same machine gives the same result. The default is 0.
         snr_db: The SNR of a built-in channel.
         power_dbm: For `nlpn`, the power instead of the SNR.

@@ -9,7 +9,7 @@ from capbound.core.method import Method, MethodTable
 METHODS = MethodTable(
     Method(
         name="ndt",
-        about="the paper's upper estimate",
+        about="a fast variant of the paper's upper estimate (--set profile=paper: as printed)",
         run="capbound.ndt.estimator:ndt",
         settings="capbound.ndt.settings:Profiles",
         estimates=("upper",),

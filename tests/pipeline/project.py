@@ -30,7 +30,12 @@ TINY = {
     "grid_check": {"steps": 5, "max_steps": 5, "samples": 9000},
     "table": {"max_steps": 5},
     "divergence": {"steps": 2, "samples": 100},
-    "figures": {"dpi": 30},
+    "as_printed": {
+        "points": {},
+        "ndt": {"pretraining": 1, "steps": 2, "batch": 50, "samples": 2000, "gamma_trials": 2},
+        "comparison": {"seeds": 1, "batch": 50, "samples": 2000},
+    },
+    "figures": {"dpi": 30, "paper": {"dpi": 30}},
     "memory": SHORT,
     "memory_points": {},
     "simulators": {},

@@ -37,6 +37,7 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     real = yaml.safe_load((ROOT / "params.yaml").read_bytes())
     project.change({group: real[group] for group in ("simulators", "tables", "recordings")})
     project.change({"simulators": {"amplifier": {"sweep": [5]}}, "awgn": {"snr_db": [2.5]}})
+    project.change({"as_printed": {"points": {"one": {"channel": "optical", "snr_db": 3}}}})
     project.change({"counts": {"snr_db": [5], "setup": {}}})
     project.change({"memory_points": {"echo": {"channel": "dicode", "snr_db": 3}}})
     project.change(
@@ -45,6 +46,7 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     assert {"memory-link@1", "mixture-amplifier@5"} <= project.make()
 
     assert len(pd.read_csv(project.folder / "results/counts.csv")) == 1
+    assert pd.read_csv(project.folder / "results/as_printed.csv")["batch"].tolist() == [50]
     assert set(project.result("summary.json")) >= {"awgn", "counts"}
     assert (project.folder / "figures/tables/memory_cell.pdf").read_bytes().startswith(b"%PDF")
     assert pd.read_csv(project.folder / "results/memory.csv")["point"].tolist() == ["echo"]
@@ -66,7 +68,7 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
         assert (command, unlisted) == (command, [])
 
     drawn = {path: path.read_bytes() for path in project.folder.glob("figures/**/*.p??")}
-    assert len(drawn) == 26
+    assert len(drawn) == 36
     for path in list(drawn)[::2]:
         path.unlink()
     project.change({"seed": 5})  # which makes every point stale

@@ -28,7 +28,8 @@ def _rate(found: Rate) -> Iterator[str]:
 
 def _capacity(result: Result) -> Iterator[str]:
     what = "Capacity with feedback" if result.parameters.get("feedback") else "Capacity"
-    yield f"{what} on {len(result.inputs)} inputs (method {result.method}, seed {result.seed})"
+    method = f"{result.method}, {result.variant}" if result.variant else result.method
+    yield f"{what} on {len(result.inputs)} inputs (method {method}, seed {result.seed})"
     coupled = any(warning.code == "coupled_rows" for warning in result.warnings)
     trained = "the model and the search have" if result.process else "the critic has"
     meanings = {

@@ -81,7 +81,7 @@ class Sweep:
     def _write(self, results: dict[float, Result], axis: str) -> str:
         first = next(iter(results.values()))
         rows = [{"value": value, "unit": r.unit, **over_seeds([r])} for value, r in results.items()]
-        every = ["value", "unit", *RUN_COLUMNS, *MEMORY_COLUMNS]
+        every = ["value", "unit", *RUN_COLUMNS, *MEMORY_COLUMNS, "variant"]
         columns = [c for c in every if c in rows[0] and not c.endswith("_std")]
         store.write_csv(self.folder / "sweep.csv", rows, columns)
         table = pd.read_csv(self.folder / "sweep.csv").reindex(columns=every)

@@ -38,12 +38,13 @@ class Record:
     parameters: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def in_bits(self) -> Self:
-        """A copy with every rate divided by ln 2, those in the warnings' messages too."""
+        """A copy with every rate divided by ln 2, those in the warnings and notes too."""
         if self.unit == "bits":
             return self
         changes = {name: _in_bits(getattr(self, name)) for name in self.IN_UNIT}
         warnings = [replace(w, message=_text_in_bits(w.message)) for w in self.warnings]
-        return replace(self, unit="bits", warnings=warnings, **changes)
+        notes = [*map(_text_in_bits, self.notes)]
+        return replace(self, unit="bits", warnings=warnings, notes=notes, **changes)
 
     def notes_and_warnings(self) -> list[str]:
         """A paragraph for each, as the terminal shows them."""

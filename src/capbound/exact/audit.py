@@ -9,6 +9,7 @@ from capbound.core.channel import Channel, NormCost
 from capbound.core.dual import dual_bound
 from capbound.core.laws import LineLaw, OutOfReachError, RingLaw
 from capbound.core.result import Result
+from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
 from capbound.exact.tails import WholeLine
 
@@ -53,6 +54,12 @@ def audit(
     if over != ALL and (both := _on_whole_line(channel, law, atoms, weights, fineness)):
         return Audit(both[0], abs(both[0] - both[1]), ALL, grid_upper)
     return Audit(upper, abs(upper - bounds(fineness / 2)[0]), over, grid_upper)
+
+
+def grid_capacity(channel: Channel, law: LineLaw | RingLaw) -> float:
+    """Blahut–Arimoto on the channel's own inputs, to 10⁻⁶ nats."""
+    matrix = quadrature(law, 1.0).transition_matrix(channel.inputs)
+    return solve(matrix, channel.excess(), 1e-6).upper
 
 
 def _on_whole_line(

@@ -2,15 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from capbound.core.method import DEFAULT
 from capbound.core.section import Count, Natural, Number, Section, distinct_numbers, listed
 from capbound.files.selection import Names, Selection
 from capbound.methods import METHODS
-
-Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")]
 
 
 class SimulatorEntry(Section):

@@ -1,17 +1,17 @@
 """The points with memory that the pipeline runs."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from capbound import channels
-from capbound.core.section import Number, Section, check_level
+from capbound.core.section import Level, Section
 from capbound.params.reader import Params, validated
 
 
 class LinkPoint(Section):
     channel: str
-    snr_db: Annotated[Number, AfterValidator(check_level)] | None = None
+    snr_db: Level | None = None
     feedback: bool = False
     setup: dict[str, Any] = Field(default_factory=dict)  # what differs from the channel's section
 

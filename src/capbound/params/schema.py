@@ -8,13 +8,14 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
 from capbound import channels
-from capbound.core.section import Number, Section, check_level, distinct_numbers
+from capbound.core.section import Level, Name, Section, check_level, distinct_numbers
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
 from capbound.mixture.settings import GridCheck, Refine
 from capbound.ndt.settings import Example
-from capbound.params.entries import Name, RecordingEntry, SimulatorEntry, TableEntry
+from capbound.params.entries import RecordingEntry, SimulatorEntry, TableEntry
 from capbound.params.links import BuiltinLink, LinkPoint
+from capbound.params.printed import AsPrinted
 from capbound.params.reader import PROFILES, Params, Run, read_params, validated
 from capbound.plots.settings import Figures
 from capbound.rates.settings import Receiver
@@ -23,8 +24,9 @@ from capbound.tables.settings import Table
 FILE_ENTRIES = ("simulators", "tables", "recordings")
 ENTRIES = (*FILE_ENTRIES, "memory_points")
 
-Level = Annotated[int | float, AfterValidator(check_level)]
-Levels = Annotated[list[Level], BeforeValidator(distinct_numbers)]
+Levels = Annotated[
+    list[Annotated[int | float, AfterValidator(check_level)]], BeforeValidator(distinct_numbers)
+]
 
 
 class Shared(Run):
@@ -32,6 +34,7 @@ class Shared(Run):
     tables: dict[Name, TableEntry] = Field(default_factory=dict)
     recordings: dict[Name, RecordingEntry] = Field(default_factory=dict)
     memory_points: dict[Name, LinkPoint] = Field(default_factory=dict)
+    as_printed: AsPrinted = AsPrinted()
     grid_check: GridCheck = GridCheck()
     refine: Refine = Refine()
     table: Table = Table()
@@ -90,7 +93,7 @@ def _channel_section(name: str) -> type[Section]:
     elif name in channels.NAMES:
         keys = {family.AXIS: (Levels, family.SWEEP), **keys}
         if name in channels.PAPER:
-            keys["convergence_at"] = (Annotated[Number, AfterValidator(check_level)] | None, None)
+            keys["convergence_at"] = (Level | None, None)
         parts: dict[str, Any] = dict.fromkeys(PROFILES, (dict[str, Any], {}))
         by_profile = create_model("Changes", __base__=Section, **parts)
         for method in METHODS.of_sweep(name):

@@ -18,6 +18,8 @@ def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
         "inputs": max(len(run.inputs) for run in runs),
         "warnings": " ".join(sorted({warning.code for run in runs for warning in run.warnings})),
     }
+    if runs[0].variant:
+        row["variant"] = runs[0].variant
     for side in ("lower", "upper", "independent"):
         if None in (values := [getattr(run, side) for run in runs]):
             continue

@@ -41,6 +41,13 @@ def parameter_keys(params: Params) -> Iterator[tuple[str, list[str]]]:
             yield f"convergence.{sweep}", ["seed", "device", *point, *settings]
             yield f"bounds.{sweep}", [levels, setup, "exact"]
     yield "divergence", ["seed", "device", "divergence"]
+    printed = ["as_printed.seed", "as_printed.device", "as_printed.ndt"]
+    for name in params.at("as_printed", "points"):
+        own = ["as_printed.seeds", "as_printed.setup", f"as_printed.points.{name}"]
+        yield f"as_printed.{name}", [*printed, *own]
+    yield "as_printed_table", ["as_printed.points", "as_printed.setup"]
+    yield "as_printed_example", printed
+    yield "divergence_estimators", [*printed, "as_printed.setup", "as_printed.comparison"]
     setups = {name: f"{p['channel']}.setup" for name, p in params.at("memory_points").items()}
     for name, setup in setups.items():
         yield f"memory.{name}", [*RUN, f"memory_points.{name}", setup, DEFAULT_WITH_MEMORY]

@@ -13,6 +13,9 @@ from capbound.core.files import write_json, write_text
 from capbound.core.result import Result
 
 RESULTS = Path("results")
+AS_PRINTED = RESULTS / "as_printed.csv"
+EXAMPLE_AS_PRINTED = RESULTS / "divergence_as_printed.csv"
+COMPARISON = RESULTS / "divergence_estimators.csv"
 HISTORY = "history.csv"
 DIGITS = 6
 
@@ -28,6 +31,10 @@ def run_folder(sweep: str, method: str, level: float | str) -> Path:
 
 def memory_folder(point: str) -> Path:
     return RESULTS / "memory" / point
+
+
+def printed_file(point: str) -> Path:
+    return RESULTS / "as_printed" / point / "result.json"
 
 
 def baselines_file(sweep: str) -> Path:

@@ -26,7 +26,7 @@ def columns(sweep: str) -> list[str]:
         lacks = () if "lower" in method.estimates else ("lower", "interval")
         own = [c for c in RUN_COLUMNS if not c.startswith(lacks)] + [f"exact_{c}" for c in AUDITS]
         names += [f"{method.name}_{c}" for c in own]
-    return names
+    return names + [f"{m.name}_variant" for m in METHODS.of_sweep(sweep) if m.profiles]
 
 
 def sweep_rows(sweep: str) -> list[dict[str, Any]]:

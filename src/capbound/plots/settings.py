@@ -1,10 +1,23 @@
 """The parameters of the figures."""
 
-from pydantic import Field
+from typing import Annotated, Literal
 
-from capbound.core.section import Count, Natural, Section
+from pydantic import BeforeValidator, Field
+
+from capbound.core.section import Count, Natural, Number, Section, listed
+
+Dpi = Annotated[Count, Field(ge=30, le=1200)]
+Series = Literal["ndt", "as_printed", "last_batch", "mixture"]
+
+
+class PaperFigures(Section):
+    width: Number = Field(3.5, ge=3, le=12)  # inches. Below 3, the legends cover the curves.
+    dpi: Dpi = 300
+    unit: Literal["nats", "bits"] = "nats"
+    series: Annotated[list[Series], BeforeValidator(listed)] = Field(["ndt", "as_printed"])
 
 
 class Figures(Section):
-    dpi: Count = Field(160, ge=30, le=1200)
+    dpi: Dpi = 160
     band: Natural = 2  # standard deviations over seeds
+    paper: PaperFigures = PaperFigures()

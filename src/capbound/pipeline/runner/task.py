@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 PREFIX = "python src/stage.py "
+TRAINING = ("train", "as_printed", "divergence_estimators", "point", "memory")
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Task:
 
     @property
     def trains(self) -> bool:
-        return self.words is not None and self.words[2] in ("train", "point", "memory")
+        return self.words is not None and self.words[2] in TRAINING
 
 
 def own_words(lines: list[str]) -> list[str] | None:

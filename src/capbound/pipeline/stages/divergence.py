@@ -1,4 +1,7 @@
-"""The divergence example of Fig. 1."""
+"""The divergence example of Fig. 1, as a fast variant."""
+
+from pathlib import Path
+from typing import Any
 
 from capbound.bounds.gaussian import gaussian_divergence
 from capbound.learning.session import open_session
@@ -11,7 +14,12 @@ from capbound.pipeline import store
 def run(params: Params) -> None:
     settings = params.section(Example, "divergence")
     with open_session(params.run.seed, params.run.device) as session:
-        points = zip(*divergence_example(session, settings), strict=True)
+        found = divergence_example(session, settings)
+    write_example(store.RESULTS / "divergence.csv", settings, *found)
+
+
+def write_example(path: Path, settings: Example, *columns: Any) -> None:
+    """From the inputs, whether each was trained on, and the estimates."""
     rows = [
         {
             "x": round(x, 9),
@@ -19,6 +27,6 @@ def run(params: Params) -> None:
             "estimate": estimate,
             "true": gaussian_divergence(x, settings.mean, settings.deviation),
         }
-        for x, trained, estimate in points
+        for x, trained, estimate in zip(*columns, strict=True)
     ]
-    store.write_csv(store.RESULTS / "divergence.csv", rows, list(rows[0]))
+    store.write_csv(path, rows, list(rows[0]))

@@ -22,4 +22,8 @@ def run(params: Params) -> None:
         errors = (ERROR.format(**row[name]) if name in row else "" for name in estimates)
         table.add_row(sweep, str(row["points"]), *errors, str(row["warned"]))
     Console(width=40 + 20 * max(len(estimates), 3)).print(table)
+    for name in METHODS:
+        if variants := {row.get(f"{name}_variant") for row in summary.values()} - {None}:
+            print(f"{name}: {'; '.join(sorted(variants))}.", end=" ")
+    print(f"The paper's algorithm as printed: {store.AS_PRINTED}")
     print("Neural values are estimates, not proven bounds. Tables: results/  Figures: figures/")

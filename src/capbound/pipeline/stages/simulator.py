@@ -16,6 +16,6 @@ def run(params: Params, name: str) -> None:
         runs = store.read_runs(folder / str(value) / "result.json")
         rows.append({"value": value, **over_seeds(runs)})
         points[str(value)] = store.runs_record(runs)
-    columns = ["value", *RUN_COLUMNS, *(c for c in MEMORY_COLUMNS if c in rows[0])]
+    columns = ["value", *RUN_COLUMNS, *(c for c in (*MEMORY_COLUMNS, "variant") if c in rows[0])]
     store.write_csv(store.RESULTS / "simulators" / f"{name}.csv", rows, columns)
     write_json(store.RESULTS / "simulators" / f"{name}.json", points)

@@ -24,5 +24,6 @@ def errors(sweep: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
         gaps = [row[name] - row[truth] for row in rows]
         mae, worst = fmean(map(abs, gaps)), max(gaps, key=abs)
         summary[name] = {"mae": round(mae, 5), "worst": round(worst, 5)}
+    summary |= {key: value for key, value in rows[0].items() if key.endswith("_variant")}
     summary["warned"] = sum(any(row.get(f"{name}_warnings") for name in METHODS) for row in rows)
     return summary
