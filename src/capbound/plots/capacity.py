@@ -1,4 +1,4 @@
-"""Capacity against SNR, with a panel of the errors, since the curves overlap."""
+"""Capacity against SNR. The estimates coincide there, so a panel of errors sets them apart."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,17 +15,18 @@ from capbound.methods import METHODS
 from capbound.plots import style
 from capbound.plots.style import EXACT, LITERATURE, LOWER, MIXTURE, NDT, WARNING, styled
 
-CURVES = {
-    "capacity": (r"$\frac{1}{2}\ln(1 + \mathrm{SNR})$", "-"),
-    "mckellips_upper": ("McKellips, upper", "--"),
-    "thangaraj_upper": ("Thangaraj et al., upper", "-."),
-    "rassouli_clerckx_upper": ("Rassouli–Clerckx, upper", "-"),
-    "shannon_lower": ("Shannon, lower", ":"),
-    "lmw_gaussian_upper": ("Lapidoth et al., Gaussian upper", "--"),
-    "lmw_dual_upper": ("Lapidoth et al., dual upper", "-."),
-    "lmw_lower": ("Lapidoth et al., lower", ":"),
-    "linear_upper": (r"$\ln(1 + \mathrm{SNR})$, upper", "--"),
-    "gaussian_input_lower": ("Gaussian input, lower", ":"),
+UNDER = {"c": "0.8", "lw": 4.5, "zorder": 1}  # for a curve that the capacity would cover
+CURVES: dict[str, tuple[str, dict[str, Any]]] = {
+    "capacity": (r"$\frac{1}{2}\ln(1 + \mathrm{SNR})$", UNDER),
+    "mckellips_upper": ("McKellips, upper", {"ls": "--"}),
+    "thangaraj_upper": ("Thangaraj et al., upper", UNDER | {"lw": 3}),
+    "rassouli_clerckx_upper": ("Rassouli–Clerckx, upper", {"ls": "-.", "c": "0.35"}),
+    "shannon_lower": ("Shannon, lower", {"ls": ":"}),
+    "lmw_gaussian_upper": ("Lapidoth et al., Gaussian upper", {"ls": "--"}),
+    "lmw_dual_upper": ("Lapidoth et al., dual upper", {"ls": "-."}),
+    "lmw_lower": ("Lapidoth et al., lower", {"ls": ":"}),
+    "linear_upper": (r"$\ln(1 + \mathrm{SNR})$, upper", {"ls": "--"}),
+    "gaussian_input_lower": ("Gaussian input, lower", UNDER),
 }
 ROLES = {
     "upper": "upper estimate",
@@ -49,8 +50,10 @@ def series(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     for (role, label), (index, name) in product(ROLES.items(), enumerate(METHODS)):
         if (column := f"{name}_{role}") in table and table[column].notna().any():
             colour, marker = STYLES.get(column, (f"C{index + 1}", "P" if role == "upper" else "X"))
-            hollow = {"mfc": "none", "mew": 0.7, "ms": 5.5} if role == "exact_upper" else {}
-            found[column] = {"label": f"{name}, {label}", "c": colour, "marker": marker, **hollow}
+            hollow = {"mfc": "none", "mew": 0.7, "ms": 4.2} if role == "exact_upper" else {}
+            variant = table.get(f"{name}_variant")
+            who = name if variant is None or variant.isna().all() else f"{name} ({variant.iloc[0]})"
+            found[column] = {"label": f"{who}, {label}", "c": colour, "marker": marker, **hollow}
     return found
 
 
@@ -74,24 +77,25 @@ class Sweep:
 @styled
 def capacity_figure(sweeps: Sequence[Sweep], band: int) -> Figure:
     """A column per sweep. `band` is the half-width, in standard deviations over seeds."""
-    figure = Figure(figsize=(5.6 if len(sweeps) == 1 else 4.3 * len(sweeps), 6.8))
-    grid = figure.subplots(2, len(sweeps), sharex="col", squeeze=False, height_ratios=[2, 1])
+    figure = Figure(figsize=(6.4 if len(sweeps) == 1 else 4.3 * len(sweeps), 7.2))
+    grid = figure.subplots(2, len(sweeps), sharex="col", squeeze=False, height_ratios=[6, 5])
     for sweep, (top, bottom) in zip(sweeps, grid.T, strict=True):
         top.set(title=sweep.title, ylabel="Rate (nats per use)")
         bottom.set(xlabel=sweep.label, ylabel="Error against capacity (nats)")
         if len(sweep.table):
             _draw_sweep(top, bottom, sweep, band)
     # The panels of errors hold what the columns have in common; each top panel adds its own curves.
-    style.shared_legend(figure, grid[1], len(sweeps) + 1)
+    style.shared_legend(figure, grid[1], max(len(sweeps), 2))
     return figure
 
 
 def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
     table, x = sweep.table, sweep.table[sweep.axis]
     curves, own = sweep.curves, []
-    for column, (label, dashes) in CURVES.items():
+    for column, (label, look) in CURVES.items():
         if column in curves:
-            own += top.plot(curves[sweep.axis], curves[column], dashes, c=LITERATURE, label=label)
+            grey = {"c": LITERATURE, "label": label}
+            own += top.plot(curves[sweep.axis], curves[column], **grey | look)
     if sweep.name == "awgn_peak":
         own += top.plot(x, table["capacity"], c=EXACT, label="Optimised discrete input, lower")
     grid = "the grid before refining" if sweep.name.endswith("_refined") else "the input grid"
@@ -99,37 +103,50 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
         axes.plot(x, table["capacity"] - origin, c=EXACT, label="Capacity (Blahut–Arimoto)")
         on_grid = table["ba_upper"] - origin
         axes.plot(x, on_grid, c=EXACT, ls=(0, (5, 2)), lw=0.8, label=f"Capacity of {grid}")
-        _draw_estimates(axes, x, table, origin, band)
+    looks = series(table)
+    _draw_estimates(top, x, table, 0, band, dict(list(looks.items())[:1]))
+    step = 0.7 * (x.diff().min() if len(x) > 1 else 1) / len(looks)
+    _draw_estimates(bottom, x, table, table["capacity"], band, looks, step)
+    _mark_warnings(bottom, x, table)
     _zoom(bottom, x, table)
-    highest = table.filter(["capacity", *METHODS.columns()]).max().max()
-    if table.filter(like="exact_upper").max().max() > 1.35 * highest:
-        top.set_ylim(0.9 * table["ba_lower"].min(), 1.35 * highest)
     if own:
         top.legend(handles=own, loc="upper left")
     if sweep.axis == "power_dbm":
-        shift = float(table["snr_db"].iloc[0] - x.iloc[0])
-        to_snr, to_power = partial(np.add, shift), partial(np.add, -shift)
-        snr = top.secondary_xaxis("top", functions=(to_snr, to_power))
-        snr.set_xlabel(r"SNR $= P/\sigma^2$ (dB)")
+        snr_on_top(top, table).set_xlabel(r"SNR $= P/\sigma^2$ (dB)")
 
 
-def _draw_estimates(axes: Axes, x: Any, table: pd.DataFrame, origin: Any, band: int) -> None:
-    for column, look in series(table).items():
-        y = table[column] - origin
+def snr_on_top(axes: Axes, table: pd.DataFrame) -> Any:
+    """For a sweep over the power."""
+    shift = float(table["snr_db"].iloc[0] - table["power_dbm"].iloc[0])
+    return axes.secondary_xaxis("top", functions=(partial(np.add, shift), partial(np.add, -shift)))
+
+
+def _draw_estimates(
+    axes: Axes,
+    levels: Any,
+    table: pd.DataFrame,
+    origin: Any,
+    band: int,
+    looks: dict[str, dict[str, Any]],
+    step: float = 0,
+) -> None:
+    """The columns in `looks`, less the origin, and `step` apart round each level."""
+    for index, (column, look) in enumerate(looks.items()):
+        x, y = levels + step * (index - (len(looks) - 1) / 2), table[column] - origin
         errors = 2 * table[f"{column}_se"] if f"{column}_se" in table else None
         axes.errorbar(x, y, errors, linestyle="none", elinewidth=0.6, **look)
         if f"{column}_std" in table and table[f"{column}_std"].notna().all():
             half = band * table[f"{column}_std"]
             axes.fill_between(x, y - half, y + half, color=look["c"], alpha=0.2, linewidth=0)
-    codes = set()
-    for method in METHODS:
-        if f"{method}_warnings" in table:
-            warned = table[f"{method}_warnings"].notna()
-            codes |= {code for cell in table[f"{method}_warnings"][warned] for code in cell.split()}
-            y = (table[f"{method}_upper"] - origin)[warned]
-            (rings,) = axes.plot(x[warned], y, "o", ms=11, mfc="none", c=WARNING)
-    if codes:
-        rings.set_label("Warning: " + ", ".join(sorted(codes)))
+
+
+def _mark_warnings(axes: Axes, x: Any, table: pd.DataFrame) -> None:
+    """A stripe behind each level at which a method warns."""
+    cells = table.filter(like="_warnings")
+    if codes := {code for cell in cells.to_numpy().flat if pd.notna(cell) for code in cell.split()}:
+        look: dict[str, Any] = {"colors": WARNING, "alpha": 0.25, "lw": 9, "zorder": 0.9}
+        label, warned = "Warning: " + ", ".join(sorted(codes)), x[cells.notna().any(axis=1)]
+        axes.vlines(warned, 0, 1, transform=axes.get_xaxis_transform(), label=label, **look)
 
 
 def _zoom(axes: Axes, x: Any, table: pd.DataFrame) -> None:
@@ -162,7 +179,9 @@ def simulator_figure(
     if table["interval_low"].notna().all():
         low, high = table["interval_low"], table["interval_high"]
         axes.fill_between(x, low, high, color="0.8", label="95% interval")
-    _draw_estimates(axes, x, table.add_prefix(f"{method}_"), 0, band)
+    table = table.add_prefix(f"{method}_")
+    _draw_estimates(axes, x, table, 0, band, series(table))
+    _mark_warnings(axes, x, table)
     axes.set_title(title, parse_math=False)
     axes.set_ylabel(f"Rate ({unit} per use)")
     axes.set_xlabel(label, parse_math=False)

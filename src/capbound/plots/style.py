@@ -31,7 +31,21 @@ _STYLE = {
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "capbound",
 }
+_PRINT = {  # for one column of a journal. Subscripts are set at 70%, so the labels have none.
+    "font.size": 8,
+    "axes.linewidth": 0.6,
+    "grid.linewidth": 0.4,
+    "legend.fontsize": 7.5,
+    "legend.framealpha": 1,
+    "legend.fancybox": False,
+    "legend.labelspacing": 0.3,
+    "lines.linewidth": 0.8,
+    "lines.markeredgewidth": 0.8,
+    "figure.constrained_layout.h_pad": 0.02,
+    "figure.constrained_layout.w_pad": 0.02,
+}
 styled = style.context(["default", _STYLE])  # so that a personal matplotlibrc changes nothing
+styled_for_print = style.context(["default", _STYLE, _PRINT])
 
 _NO_DATES = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 

@@ -1,14 +1,15 @@
-"""How well the networks learn: the divergence example, and the estimates against their effort."""
+"""How well the networks learn: the divergence example, convergence, and other estimators."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from capbound.methods import METHODS
 from capbound.plots.capacity import Sweep, series
-from capbound.plots.style import EXACT, MIXTURE, NDT, shared_legend, styled
+from capbound.plots.style import EXACT, LITERATURE, MIXTURE, NDT, shared_legend, styled
 
 
 @styled
@@ -22,7 +23,9 @@ def divergence_figure(table: pd.DataFrame) -> Figure:
             rows = table["trained"] == trained
             y = (table["estimate"] - origin)[rows]
             axes.plot(table["x"][rows], y, marker, c=colour, label=f"Estimate, {label}")
-    top.set(ylabel=r"$D(f_{Y|X=x} \Vert q_Y)$ (nats)", title="One critic for all inputs")
+    top.set(
+        ylabel=r"$D(f_{Y|X=x} \Vert q_Y)$ (nats)", title="One critic for all inputs (fast variant)"
+    )
     bottom.set(xlabel="Input $x$", ylabel="Error (nats)")
     top.legend()
     return figure
@@ -53,4 +56,38 @@ def convergence_figure(points: Sequence[tuple[Sweep, pd.DataFrame]]) -> Figure:
     grid[0, 0].set_ylabel("Held-out estimate (nats)")
     grid[1, 0].set_ylabel("Error (nats; linear within ±0.01)")
     shared_legend(figure, grid[0], 4)
+    return figure
+
+
+@styled
+def estimators_figure(runs: pd.DataFrame) -> Figure:
+    """Algorithm 1 with each divergence estimator: a panel a transformer, and a mark a seed."""
+    figure, first = Figure(figsize=(7.4, 3.9)), runs.iloc[0]
+    names, panels = list(runs["estimator"].unique()), figure.subplots(1, 2, sharey=True)
+    looks = {
+        "last_batch": (-0.22, "Last training batch", {"marker": "v", "c": LITERATURE}),
+        "upper": (0, "Estimate on fresh samples", {"marker": "s", "c": NDT}),
+        "exact_grid_upper": (0.22, "Exact bound of the learned $q$", {"marker": "D", "c": EXACT}),
+    }
+    titles = {"channel": "Transformer through the channel", "direct": "Direct transformer"}
+    for axes, (transformer, title) in zip(panels, titles.items(), strict=True):
+        own = runs[runs["transformer"] == transformer]
+        axes.axhline(0, c=EXACT, lw=0.8)
+        for column, (shift, label, look) in looks.items():
+            x, error = own["estimator"].map(names.index) + shift, own[column] - own["capacity"]
+            axes.plot(x, error, ls="none", mfc="none", label=label, **look)
+        lost = own["upper"].isna().groupby(own["estimator"]).sum()
+        ticks = [f"{n.upper()}\n{lost[n]} diverged" if lost[n] else n.upper() for n in names]
+        axes.set_xticks(range(len(names)), ticks)
+        axes.set_title(title)
+    panels[0].set_yscale("symlog", linthresh=0.1, linscale=1.5)
+    panels[0].yaxis.set_major_locator(
+        FixedLocator([-10, -1, -0.1, -0.05, 0, 0.05, 0.1, 0.3, 1, 10])
+    )
+    panels[0].yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+    panels[0].set_ylabel("Error (nats; linear within ±0.1)")
+    figure.suptitle(
+        f"{first['channel']} at {first['snr_db']:g} dB, batch {first['batch']}", size=10.5
+    )
+    shared_legend(figure, panels, 3)
     return figure

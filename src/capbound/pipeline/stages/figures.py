@@ -19,11 +19,12 @@ from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.jobs import job_file
 from capbound.pipeline.sweeps import every_sweep, sweep_table
+from capbound.plots import paper
 from capbound.plots.capacity import Sweep, capacity_figure
 from capbound.plots.inputs import Distributions, inputs_figure
 from capbound.plots.settings import Figures
 from capbound.plots.style import save_both
-from capbound.plots.training import convergence_figure, divergence_figure
+from capbound.plots.training import convergence_figure, divergence_figure, estimators_figure
 
 DRAWN = store.RESULTS / "figures.json"
 PANELS = {"awgn": ("awgn", "awgn_peak"), **{name: (name,) for name in ("optical", "nlpn", REFINED)}}
@@ -31,22 +32,36 @@ PANELS = {"awgn": ("awgn", "awgn_peak"), **{name: (name,) for name in ("optical"
 
 def run(params: Params) -> None:
     settings = params.section(Figures, "figures")
-    figures = _figures(settings.band)
+    sweeps = {name: _sweep(name) for name in every_sweep()}
+    figures = _diagnostics(sweeps, settings.band) | _of_the_paper(sweeps, settings)
     drawn = store.read_json(DRAWN) if DRAWN.exists() else {}
     stale = [name for name, draw in figures.items() if drawn.get(name) != _digest(name, draw)]
     for name in stale or figures:  # with none stale, the stage was forced
-        save_both(figures[name](), f"figures/{name}", settings.dpi)
+        dpi = settings.paper.dpi if name.startswith("paper/") else settings.dpi
+        save_both(figures[name](), f"figures/{name}", dpi)
     write_json(DRAWN, {name: _digest(name, draw) for name, draw in figures.items()})
 
 
-def _figures(band: int) -> dict[str, partial[Figure]]:
-    sweeps = {name: _sweep(name) for name in every_sweep()}
+def _of_the_paper(sweeps: dict[str, Sweep], settings: Figures) -> dict[str, partial[Figure]]:
+    shared = pd.read_csv(store.AS_PRINTED), settings.band, settings.paper
+    return {
+        "paper/fig1": partial(
+            paper.figure_1, pd.read_csv(store.EXAMPLE_AS_PRINTED), settings.paper
+        ),
+        "paper/fig3": partial(paper.figure_3, sweeps["awgn"], sweeps["awgn_peak"], *shared),
+        "paper/fig4": partial(paper.figure_4, sweeps["optical"], *shared),
+        "paper/fig5": partial(paper.figure_5, sweeps["nlpn"], *shared),
+    }
+
+
+def _diagnostics(sweeps: dict[str, Sweep], band: int) -> dict[str, partial[Figure]]:
     more = tuple(name for name in sweeps if name not in (*channels.PAPER, REFINED))
     figures = {
         file: partial(capacity_figure, [sweeps[name] for name in names], band)
         for file, names in (PANELS | {"more_channels": more}).items()
     }
     figures["divergence"] = partial(divergence_figure, pd.read_csv("results/divergence.csv"))
+    figures["divergence_estimators"] = partial(estimators_figure, pd.read_csv(store.COMPARISON))
     shown = [sweep for name, sweep in sweeps.items() if len(sweep.table) and name not in more]
     shorter = [_convergence(sweep) for sweep in shown if sweep.name != REFINED]
     figures["convergence"] = partial(convergence_figure, shorter)

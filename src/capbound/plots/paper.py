@@ -1,0 +1,189 @@
+"""The paper's Figs. 1, 3, 4 and 5, one journal column wide.
+
+Every curve has its own dashes or marker, so that they read in greyscale.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from capbound.plots.capacity import Sweep, snr_on_top
+from capbound.plots.settings import PaperFigures
+from capbound.plots.style import LOWER, MIXTURE, NDT, styled_for_print
+
+GRID_LOSS = 0.02  # nats: a grid that loses more is a visible limit at this size
+MARKERS: dict[str, dict[str, Any]] = {
+    "ndt": {"marker": "x", "c": MIXTURE, "ms": 3.6},
+    "mixture": {"marker": "+", "c": LOWER, "ms": 5},
+    "as_printed": {"marker": "D", "c": NDT, "ms": 5.2, "mfc": "none", "mew": 1},
+    "last_batch": {"marker": "v", "c": NDT, "ms": 3.5},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Axes that take rates in nats, and draw them in the figure's unit."""
+
+    axes: Axes
+    settings: PaperFigures
+
+    @classmethod
+    def new(cls, settings: PaperFigures, aspect: float, xlabel: str, quantity: str) -> "Panel":
+        figure = Figure(figsize=(settings.width, aspect * settings.width))
+        return cls(
+            figure.add_subplot(xlabel=xlabel, ylabel=quantity.format(settings.unit)), settings
+        )
+
+    def in_unit(self, nats: Any) -> Any:
+        return nats / math.log(2) if self.settings.unit == "bits" else nats
+
+    def plot(self, x: Any, nats: Any, label: str, **look: Any) -> None:
+        if len(x):
+            look.setdefault("c", "black")
+            self.axes.plot(x, self.in_unit(nats), label=label, **look)
+
+    def curve(self, sweep: Sweep, column: str, label: str, **look: Any) -> None:
+        self.plot(sweep.curves[sweep.axis], sweep.curves[column], label, **look)
+
+    def estimates(self, sweep: Sweep, printed: pd.DataFrame, band: int) -> None:
+        """The chosen series. With several seeds, a band of `band` standard deviations."""
+        own = printed[printed["channel"] == sweep.name].rename(columns={"snr_db": sweep.axis})
+        sources = {
+            "ndt": (sweep.table, "ndt_upper", "ndt_variant", "Estimate, {}"),
+            "mixture": (sweep.table, "mixture_upper", None, "Estimate, from a classifier"),
+            "as_printed": (own, "upper", "variant", "Estimate, {}"),
+            "last_batch": (own, "last_batch", "variant", "Last batch, {}"),
+        }
+        for name in self.settings.series:
+            table, column, variant, label = sources[name]
+            if table.empty:
+                continue
+            x, y, look = table[sweep.axis], table[column], MARKERS[name]
+            self.plot(x, y, label.format(variant and table[variant].iloc[0]), ls="none", **look)
+            if (spread := table.get(f"{column}_std")) is not None and spread.notna().all():
+                ends = self.in_unit(y - band * spread), self.in_unit(y + band * spread)
+                self.axes.fill_between(x, *ends, color=look["c"], alpha=0.2, linewidth=0)
+
+    def finish(self, place: Any = "upper left") -> Figure:
+        """With each label once in the legend."""
+        handles, labels = self.axes.get_legend_handles_labels()
+        if entries := dict(zip(labels, handles, strict=True)):
+            self.axes.legend(entries.values(), entries, loc=place).get_frame().set_linewidth(0.5)
+        assert isinstance(self.axes.figure, Figure)
+        return self.axes.figure
+
+
+@styled_for_print
+def figure_1(example: pd.DataFrame, settings: PaperFigures) -> Figure:
+    """One critic for all inputs: its estimates at those that it was trained on, and between."""
+    panel = Panel.new(settings, 0.62, "Channel input $x$", "Divergence ({})")
+    trained, unseen = example[example["trained"]], example[~example["trained"]]
+    panel.plot(example["x"], example["true"], "True divergence")
+    look = {"ls": "none", "ms": 4.2}
+    label = "Estimate, inputs {} in training"
+    panel.plot(
+        trained["x"],
+        trained["estimate"],
+        label.format("used"),
+        marker="o",
+        c=MIXTURE,
+        mfc="none",
+        **look,
+    )
+    panel.plot(
+        unseen["x"], unseen["estimate"], label.format("not seen"), marker="^", c="#CC0000", **look
+    )
+    panel.axes.set_ylim(panel.in_unit(0.2), panel.in_unit(0.9))
+    return panel.finish("upper right")
+
+
+@styled_for_print
+def figure_3(
+    mean: Sweep, peak: Sweep, printed: pd.DataFrame, band: int, settings: PaperFigures
+) -> Figure:
+    """AWGN under both constraints."""
+    panel = Panel.new(settings, 0.92, "SNR (dB)", "Rate ({} per channel use)")
+    panel.curve(mean, "capacity", f"Mean power: capacity, ½ {_log(settings)}(1 + SNR)")
+    panel.curve(
+        peak,
+        "rassouli_clerckx_upper",
+        "Peak: Rassouli–Clerckx upper bound",
+        ls=(0, (4, 1.5)),
+        c="0.4",
+    )
+    panel.plot(
+        peak.table["snr_db"],
+        peak.table["capacity"],
+        "Peak: discrete-input lower bound",
+        ls=(0, (1, 1)),
+    )
+    for sweep in (mean, peak):
+        panel.estimates(sweep, printed, band)
+    return panel.finish()
+
+
+@styled_for_print
+def figure_4(optical: Sweep, printed: pd.DataFrame, band: int, settings: PaperFigures) -> Figure:
+    """The optical intensity channel."""
+    panel, table = (
+        Panel.new(settings, 0.92, r"$A/\sigma$ (dB)", "Rate ({} per channel use)"),
+        optical.table,
+    )
+    panel.curve(
+        optical,
+        "lmw_gaussian_upper",
+        "Lapidoth et al., Gaussian upper bound",
+        ls=(0, (4, 1.5)),
+        c="0.4",
+    )
+    panel.curve(optical, "lmw_dual_upper", "Lapidoth et al., dual upper bound", ls="-.")
+    panel.curve(optical, "lmw_lower", "Lapidoth et al., lower bound")
+    circles = {"ls": "none", "marker": "o", "ms": 5.2, "mfc": "none", "mew": 0.6}
+    panel.plot(table["snr_db"], table["capacity"], "Blahut–Arimoto", **circles)
+    panel.estimates(optical, printed, band)
+    panel.axes.set_ylim(bottom=0)
+    return panel.finish()
+
+
+@styled_for_print
+def figure_5(fibre: Sweep, printed: pd.DataFrame, band: int, settings: PaperFigures) -> Figure:
+    """Nonlinear phase noise. Where the grid of inputs holds the estimate down, it says so."""
+    panel, table = (
+        Panel.new(settings, 0.92, "Power $P$ (dBm)", "Rate ({} per channel use)"),
+        fibre.table,
+    )
+    if table.empty:
+        return panel.finish()
+    panel.curve(
+        fibre, "linear_upper", f"Upper bound, {_log(settings)}(1 + SNR)", ls=(0, (4, 1.5)), c="0.4"
+    )
+    panel.curve(fibre, "gaussian_input_lower", "Lower bound, Gaussian input")
+    grid = f"Capacity of the {table['ndt_inputs'].max():.0f}-point input grid"
+    panel.plot(table["power_dbm"], table["ba_upper"], grid, ls=(0, (1, 1)))
+    panel.estimates(fibre, printed, band)
+    snr_on_top(panel.axes, table).set_xlabel("SNR (dB)")
+    _mark_grid_limit(panel.axes, table)
+    return panel.finish()
+
+
+def _mark_grid_limit(axes: Axes, table: pd.DataFrame) -> None:
+    power, is_limited = table["power_dbm"], table["capacity"] - table["ba_upper"] > GRID_LOSS
+    if not is_limited.any():
+        return
+    left, right = axes.get_xlim()
+    start = (
+        (power[is_limited].min() + power[~is_limited].max()) / 2 if not is_limited.all() else left
+    )
+    axes.axvspan(start, right, color="0.9", zorder=0, linewidth=0)
+    text = "Limited by\nthe grid: the\nestimate is\nno upper\nbound here"
+    where: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ha": "center", "size": 7.5}
+    axes.text((start + right) / 2, 0.05, text, **where)
+    axes.set_xlim(left, right)
+
+
+def _log(settings: PaperFigures) -> str:
+    return "ln" if settings.unit == "nats" else "log"

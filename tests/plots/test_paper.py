@@ -1,0 +1,57 @@
+"""The paper's figures, drawn from the committed results."""
+
+import math
+import re
+
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+from capbound.pipeline import store
+from capbound.pipeline.stages import figures
+from capbound.plots.settings import Figures
+from capbound.plots.style import save
+from tests.pipeline.project import ROOT
+
+NAMES = [f"paper/fig{number}" for number in (1, 3, 4, 5)]
+
+
+@pytest.fixture
+def draw(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    sweeps = {name: figures._sweep(name) for name in ("awgn", "awgn_peak", "optical", "nlpn")}
+    return lambda name, **paper: figures._of_the_paper(sweeps, Figures(paper=paper))[name]()
+
+
+def lines(figure):
+    return {line.get_label(): line for line in figure.axes[0].lines}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_fits_a_column_and_reads_in_greyscale(name, draw, tmp_path):
+    figure = draw(name)
+    save(figure, [tmp_path / "figure.pdf"])
+    pdf = (tmp_path / "figure.pdf").read_bytes()
+    assert re.search(rb"/MediaBox \[ 0 0 252 ", pdf)
+    assert (b"/FontFile2" in pdf, b"/Type3" in pdf) == (True, False)
+    texts = [text for text in figure.findobj(Text) if text.get_text()]
+    assert min(text.get_size() for text in texts) >= 7
+    assert [t for t in texts if re.search("ndt|mixture|awgn|nlpn|_", t.get_text())] == []
+    assert figure.axes[0].get_title() == ""
+    looks = [(line._unscaled_dash_pattern, line.get_marker()) for line in lines(figure).values()]
+    assert len(set(map(repr, looks))) == len(looks) >= 3
+
+
+def test_width_unit_and_series_are_parameters(draw):
+    nats, bits = draw(NAMES[2]), draw(NAMES[2], unit="bits", width=7, series="last_batch")
+    assert (bits.get_figwidth(), "bits" in bits.axes[0].get_ylabel()) == (7, True)
+    assert set(lines(nats)) - set(lines(bits)) == {"Estimate, fast variant", "Estimate, as printed"}
+    table = pd.read_csv(store.AS_PRINTED).query("channel == 'optical'")
+    drawn = lines(bits)["Last batch, as printed"].get_ydata()
+    assert drawn == pytest.approx(table["last_batch"] / math.log(2))
+
+
+def test_figure_5_says_where_the_grid_limits_it(draw):
+    axes = draw(NAMES[3]).axes[0]
+    (region,) = axes.patches
+    assert (region.get_x(), "grid" in axes.texts[0].get_text()) == (-8.75, True)
