@@ -52,7 +52,8 @@ def maximise_rate(channel: DiscreteChannel, excess: Floats, tol: float, max_step
             best_gap, best = gap, x[:n]
         if gap <= 0.9 * tol:  # with room for the rounding in the last line
             break
-        barrier = max(CENTRING * float(x @ z), tol / 2) / len(x)
+        # A barrier far under the gap pins the unused inputs, and mass then moves one input a step.
+        barrier = max(CENTRING * float(x @ z), gap / 2, tol / 2) / len(x)
         curvature = channel.curvature(x[:n])
         change = _newton_step(curvature, divergences - rate, x, z, constraints, barrier)
         dz = barrier / x - z * (1 + change)
