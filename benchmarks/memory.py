@@ -50,6 +50,7 @@ HEADER = [
     "Error of lower",
     "of upper",
     "of independent",
+    "Interval",
     "Warnings",
     "Seconds",
     "Peak MB",
@@ -70,6 +71,9 @@ def row(
         2**20 if sys.platform == "darwin" else 2**10
     )
     codes = " ".join(warning.code for warning in result.warnings)
+    assert result.interval is not None
+    room = min(ends[1] - result.interval[0], result.interval[1] - ends[0])
+    errors.append(f"{'holds' if room >= 0 else 'MISSES'} by {abs(room):.4f}")
     return [name, result.seed, *errors, codes, round(time.process_time()), round(megabytes)]
 
 

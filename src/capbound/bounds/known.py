@@ -27,7 +27,7 @@ def known_values(module: ModuleType, setup: Any, snr_db: float | None, feedback:
     independent, _ = forward_recursion(link, law, np.random.default_rng(0))
     if hasattr(module, "capacity"):
         low, high = module.capacity(setup, feedback)
-        return Known(low, high, independent)
+        return Known(low or independent, high, independent)
     if getattr(module, "INDEPENDENT_IS_BEST", False):
         return Known(independent, independent, independent)
     most = float(np.log(len(link.inputs)))

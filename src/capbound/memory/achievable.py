@@ -45,8 +45,8 @@ def achievable_rates(
     """
     assert isinstance(process.policy, Policy)
     if binding:
-        meet_budget(aligned, process, process.policy)
-    sent = aligned.run(process, 256, 4 * EDGE).sent[EDGE:]
+        meet_budget(aligned, process, process.policy, 2 * settings.chains)
+    sent = aligned.run(process, settings.chains, 4 * EDGE).sent[EDGE:]
     counts, rounds = sent.flatten().bincount(minlength=len(aligned.points)), settings.decoder_rounds
     p = tilt(np.log(array(counts) + 1e-3), aligned.link.excess)
     draw, log_p = partial(aligned.run_independent, p), tensor(np.log(np.maximum(p, 1e-30)))
@@ -58,12 +58,12 @@ def achievable_rates(
     return rates, independent, p
 
 
-def meet_budget(aligned: AlignedChannel, process: Process, policy: Policy) -> None:
+def meet_budget(aligned: AlignedChannel, process: Process, policy: Policy, chains: int) -> None:
     """Tilt the policy by e^{−δ c}, for the δ at which its long-run cost is the budget."""
 
     def overspent(delta: float) -> float:
         policy.offset -= delta * aligned.excess[:, None]
-        sent = aligned.run(process, 512, 3 * EDGE).sent[EDGE // 2 :]
+        sent = aligned.run(process, chains, 3 * EDGE).sent[EDGE // 2 :]
         return aligned.excess[sent].mean().item() + MARGIN
 
     before = overspent(0.0)
@@ -89,7 +89,7 @@ def train_decoder(
         start: A decoder whose hidden layers to begin from.
     """
     length = max(settings.length // SPAN, 1) * SPAN + CHUNK + AHEAD
-    first = list(spans(process, draw(512, length), log_p, 128))
+    first = list(spans(process, draw(2 * settings.chains, length), log_p, 128))
     past = (process.points.shape[1] + len(process.columns)) * process.window
     decoder = start or Decoder(process.points, first[0], past, settings.width)
     decoder.fit_filter(first)
@@ -98,7 +98,8 @@ def train_decoder(
         batches = list(spans(process, draw(settings.chains, length), log_p, BATCH))
         for index, span in enumerate(batches):
             optimiser.step(-decoder(span).mean(), (done + index / len(batches)) / rounds)
-        session.report("training the decoder", done + 1, rounds)
+        if session.report("training the decoder", done + 1, rounds):
+            break
     return decoder
 
 

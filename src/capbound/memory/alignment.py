@@ -13,7 +13,7 @@ from capbound.core.link import ChannelWithMemory
 from capbound.core.ranks import normal_scores
 from capbound.memory.coding import Column
 
-CHAINS, LENGTH = 64, 2048  # 131,072 uses, in which a correlation of 0.02 is significant
+LENGTH = 2048  # in 64 such blocks, a correlation of 0.02 is significant
 MAX_DELAY = 1000  # half of LENGTH, so that every lag has half the terms
 MAX_WINDOW = 48  # limits the time of a step
 MAX_LABELS = 8  # inputs that are also tried as labels, with no order
@@ -25,7 +25,9 @@ class Response(NamedTuple):
     last: int  # and the greatest that a window can cover from there
 
 
-def estimate_delay(link: ChannelWithMemory, p: Floats, rng: np.random.Generator) -> Response:
+def estimate_delay(
+    link: ChannelWithMemory, p: Floats, rng: np.random.Generator, chains: int = 64
+) -> Response:
     """Send independent inputs, and correlate functions of them with the outputs' normal scores."""
     n = len(p)
     trial = link.inputs[rng.choice(n, (5, 300), p=p)]  # small, so that a fault shows at once
@@ -36,7 +38,7 @@ def estimate_delay(link: ChannelWithMemory, p: Floats, rng: np.random.Generator)
             raise ValueError("the simulator repeats its noise on each call: draw it from `rng`")
     # Under uniform inputs, an output such as x_t xor x_{t−1} would be independent of each of them.
     skewed = p * np.linspace(1, 3, n)
-    sent = rng.choice(n, (CHAINS, LENGTH), p=skewed / skewed.sum())
+    sent = rng.choice(n, (chains, LENGTH), p=skewed / skewed.sum())
     y = link.sample(link.inputs[sent], rng).swapaxes(0, 1)
     x, scores = normal_scores(link.inputs[sent.T]), normal_scores(y)
     causes = np.concatenate([x, x**2, sent.T[..., None] == np.arange(min(n, MAX_LABELS))], -1)

@@ -25,6 +25,7 @@ from capbound.memory.process import Process
 from capbound.memory.sequences import CHUNK, Blocks
 
 MAX_LOSS = 0.01  # a third of the 0.03 by which `upper` may not read low in silence
+MAX_SHORTFALL = 0.002  # twice the default `precision`
 MAX_WIDTH = 0.05  # of a bracket that needs no warning
 MIN_ROUNDS = 6  # two in each third of the search
 BINS = 64  # of the ranks' histogram
@@ -47,7 +48,7 @@ def of_model(
     return poor_model(places, gain) + long_memory(
         leftover_memory(blocks, places, process.feedback),
         drift(objectives[EDGE:]),
-        hidden_state(aligned, process.model, p),
+        hidden_state(aligned, process.model, p, min(blocks.sent.shape[1] // 2, 64)),
     )
 
 
@@ -83,6 +84,15 @@ def unsettled(means: list[float]) -> list[ResultWarning]:
     return [ResultWarning("search_not_settled", message)]
 
 
+def fell_short(gain: float) -> list[ResultWarning]:
+    """The search starts from the game's own policy, so one that ends well under it has failed."""
+    message = (
+        f"The search over input policies lost {-gain:.3f} nats instead of gaining, so `upper` and "
+        "the interval may be too low. Try another seed, or raise memory.search_rounds."
+    )
+    return [ResultWarning("search_not_settled", message)] if gain < -MAX_SHORTFALL else []
+
+
 def leftover_memory(blocks: Blocks, ranks: Floats, feedback: bool) -> str | None:
     """Can the model's errors be told from what came long before, or from inputs still to come?"""
     z = ndtri(ranks.clip(1e-6, 1 - 1e-6))[..., :4]
@@ -115,9 +125,9 @@ def drift(rewards: Floats) -> str | None:
 
 
 @torch.no_grad()
-def hidden_state(aligned: AlignedChannel, model: Predictor, p: Floats) -> str | None:
+def hidden_state(aligned: AlignedChannel, model: Predictor, p: Floats, chains: int) -> str | None:
     """Does the channel behave otherwise, long after a run of one input?"""
-    rng, chains = aligned.rng, 64
+    rng = aligned.rng
     held = np.unique(np.linspace(0, len(p) - 1, 7).round().astype(int))
     sent = rng.choice(len(p), (3 * RUN + aligned.spare, len(held) + 1, chains), p=p)
     sent[: RUN + max(-aligned.delay, 0), 1:] = held[:, None]

@@ -44,13 +44,16 @@ def memory(session: Session, link: ChannelWithMemory, feedback: bool, settings: 
     # A refit only serves Q, and the lower side changes the policy to meet the budget.
     learned = deepcopy(process)
     rates, white, p = achievable_rates(session, aligned, learned, actor.gamma > 0, settings)
-    found, objectives = best_response(session, aligned, process, actor, baseline, settings)
+    search = best_response(session, aligned, process, actor, baseline, settings)
     own = Candidate(learned, actor.gamma)
-    duals, gamma, warnings = dual_estimate(session, aligned, own, found, settings)
+    dual = dual_estimate(session, aligned, own, search.found, settings)
 
     limit = most_entropy(link.excess)
-    upper, lower, independent = (Estimate.of(blocks, limit) for blocks in (duals, rates, white))
-    blocks = aligned.run(learned, 256, 2 * EDGE)
+    upper, lower, independent = (Estimate.of(each, limit) for each in (dual.means, rates, white))
+    # The search is local. On the Gaussian channels with feedback, one that is four times as long
+    # gains up to as much again, and a finer grid gains nothing.
+    high = min(max(upper.high + max(dual.gain, 0), lower.high), limit)
+    blocks = aligned.run(learned, settings.chains, 2 * EDGE)
     sent, ratios = blocks.sent[CHUNK:].flatten(), score(learned, blocks).log_ratio[CHUNK:].flatten()
     divergences = sent.bincount(ratios, len(p)) / sent.bincount(minlength=len(p)).clamp(min=1)
     example = blocks.sent[-EXAMPLE:, 0].tolist()
@@ -61,19 +64,20 @@ def memory(session: Session, link: ChannelWithMemory, feedback: bool, settings: 
         upper_se=upper.se,
         lower=lower.value,
         lower_se=lower.se,
-        interval=(lower.low, max(upper.high, lower.high)),
+        interval=(lower.low, high),
         independent=independent.value,
         independent_se=independent.se,
-        gamma=gamma / float(-link.excess.min() or 1.0),
+        gamma=dual.gamma / float(-link.excess.min() or 1.0),
         inputs=link.inputs[:, 0] if link.inputs.shape[1] == 1 else link.inputs,
         probabilities=p,
         divergences=array(divergences),
         excess_costs=link.excess,
         process=learned.to_dict() | about,
     )
-    warnings += checks.unsettled(objectives) + checks.bracket(result)
+    warnings = dual.warnings + checks.bracket(result)
+    warnings += checks.unsettled(search.objectives) or checks.fell_short(dual.gain)
     warnings += few_samples(result.largest_se, "Raise memory.max_evaluations.")
-    notes = []
+    notes = _search_notes(search.finals, dual.gain)
     if delay := aligned.delay:
         when = "late" if delay > 0 else "early"
         notes.append(f"The output starts {abs(delay)} uses {when}, and was moved into step.")
@@ -82,12 +86,33 @@ def memory(session: Session, link: ChannelWithMemory, feedback: bool, settings: 
     return replace(result, warnings=warnings, notes=notes)
 
 
+def _search_notes(finals: list[float], gain: float) -> list[str]:
+    notes = []
+    if len(finals) > 1:
+        ends = ", ".join(f"{final:.3f} nats" for final in finals)
+        notes.append(
+            f"Q was refitted, and its {len(finals)} searches ended at {ends}. The least was kept, "
+            "which favours a search that missed something."
+        )
+    if gain < 0:
+        notes.append(
+            f"The search ended {-gain:.3f} nats under the game's own policy, so `upper` is that "
+            "policy's dual objective."
+        )
+    elif gain >= 0.0005:  # less would print as nothing
+        notes.append(
+            f"The search gained {gain:.3f} nats on the game's own policy. It is local, so the "
+            "interval's upper end allows as much again."
+        )
+    return notes
+
+
 def _prepare(
     session: Session, link: ChannelWithMemory, feedback: bool, settings: Memory
 ) -> tuple[AlignedChannel, Process, ActorCritic]:
     """Align the link, and fit f̂ and Q to independent inputs."""
     p = tilt(np.zeros(len(link.inputs)), link.excess)
-    response = estimate_delay(link, p, session.rng)
+    response = estimate_delay(link, p, session.rng, settings.checked_chains)
     delay = 0 if feedback else response.first  # what has not come back yet cannot be moved
     window = max(settings.window, min(response.last - delay + 4, MAX_WINDOW))
     centred = link.inputs - p @ link.inputs
@@ -99,7 +124,7 @@ def _prepare(
     process = Process.new(points, log_p, response.columns, feedback, window, settings.width)
 
     draw = partial(aligned.run_independent, p, settings.chains, settings.length + CHUNK)
-    _, later = aligned.run_independent(p, 512, 2 * EDGE).chunks(window, EDGE)
+    _, later = aligned.run_independent(p, 2 * settings.chains, 2 * EDGE).chunks(window, EDGE)
     for name, predictor in (("channel", process.model), ("output", process.reference)):
         predictor.fit_filter(later)
         phase, rounds = f"learning the {name}", settings.model_rounds

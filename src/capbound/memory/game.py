@@ -80,7 +80,8 @@ def play(
             q_optimiser.step(reference_loss(f, q, uses), elapsed)
         objectives.append(fmean(values))
         session.history.append(objectives[-1])
-        session.report("playing the game", done + 1, rounds)
+        if session.report("playing the game", done + 1, rounds):
+            break
     q_optimiser.use_average()
     return fmean(objectives[-6:])
 
@@ -109,7 +110,8 @@ def search(
             schedule = Schedule(elapsed, kl_weight, SEARCH_ENTROPY_WEIGHT * (1 - elapsed))
             values.append(actor.update(batch, schedule))
         objectives.append(fmean(values))
-        session.report("searching for a better policy", done + 1, rounds)
+        if session.report("searching for a better policy", done + 1, rounds):
+            break
     return objectives
 
 

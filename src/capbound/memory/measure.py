@@ -33,10 +33,10 @@ def until_precise(session: Session, means: Callable[[int], Floats], settings: Me
     values = np.empty(0)
     for done in range(settings.max_evaluations):
         values = np.append(values, means(settings.chains))
-        session.report("evaluating", done + 1, settings.max_evaluations)
+        is_late = session.report("evaluating", done + 1, settings.max_evaluations)
         if not np.isfinite(values).all():
             raise DivergedError("training diverged: a rate is not finite. Lower the learning rate")
-        if standard_error(values) <= settings.precision:
+        if is_late or standard_error(values) <= settings.precision:
             break
     return values
 

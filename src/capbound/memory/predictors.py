@@ -203,4 +203,5 @@ def fit_predictor(
             if index:  # the start of a block is not typical
                 elapsed = (done + index * CHUNK / len(blocks.sent)) / rounds
                 optimiser.step(-predicted.log_probability(uses).mean(), elapsed)
-        session.report(phase, done + 1, rounds)
+        if session.report(phase, done + 1, rounds):
+            break

@@ -12,12 +12,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from capbound.core.link import ChannelWithMemory
+from capbound.core.link import MAX_COLUMNS, MAX_INPUTS, ChannelWithMemory
 from capbound.learning.session import tensor
-from capbound.memory.coding import Column, encode
+from capbound.memory.coding import MAX_ATOMS, Column, encode
 from capbound.memory.policy import Policy
 from capbound.memory.predictors import Prediction, Predictor
 from capbound.memory.sequences import Blocks, Uses
+from capbound.memory.settings import MAX_WIDTH, MAX_WINDOW
 
 MODEL_COMPONENTS, REFERENCE_COMPONENTS = 3, 6  # Gaussians; Q mixes over the inputs, and needs more
 
@@ -107,13 +108,29 @@ class Process:
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Process":
+        """The inverse of `to_dict`. A size past its limit is refused before it is used."""
         points = tensor(np.array(content["points"]))
         columns = [Column(**c | {"atoms": np.array(c["atoms"])}) for c in content["columns"]]
-        sizes = (content[key] for key in ("feedback", "window", "width"))
-        process = cls.new(points, torch.zeros(len(points)), columns, *sizes)
+        feedback, window, width = (content[key] for key in ("feedback", "window", "width"))
+        for name, size, limit in (
+            ("window", window, MAX_WINDOW),
+            ("width", width, MAX_WIDTH),
+            ("number of inputs", len(points), MAX_INPUTS),
+            ("number of input columns", points.shape[-1], MAX_INPUTS),
+            ("number of output columns", len(columns), MAX_COLUMNS),
+            ("number of point masses", max(len(c.atoms) for c in columns) or 1, MAX_ATOMS),
+        ):
+            if type(size) is not int or not 1 <= size <= limit:
+                raise ValueError(
+                    f"the saved process's {name} is {size!r}, and the limit is {limit}"
+                )
+        process = cls.new(points, torch.zeros(len(points)), columns, feedback, window, width)
         saved = tensor(np.frombuffer(base64.b64decode(content["weights"]), "<f4").copy())
         parts = process._weights()
-        for part, values in zip(parts, saved.split([part.numel() for part in parts]), strict=True):
+        sizes = [part.numel() for part in parts]
+        if len(saved) != sum(sizes):
+            raise ValueError(f"the saved process has {len(saved)} weights, and needs {sum(sizes)}")
+        for part, values in zip(parts, saved.split(sizes), strict=True):
             part.copy_(values.view_as(part))
         return process
 

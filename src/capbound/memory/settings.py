@@ -8,10 +8,12 @@ from pydantic import Field
 
 from capbound.core.section import Count, Natural, Positive, Section
 
+MAX_WINDOW, MAX_WIDTH = 128, 512
+
 
 class Memory(Section):
-    window: Count = Field(12, le=128)
-    width: Count = Field(24, le=512)
+    window: Count = Field(12, le=MAX_WINDOW)
+    width: Count = Field(24, le=MAX_WIDTH)
     chains: Count = Field(256, ge=32, le=4096, multiple_of=32)
     length: Count = Field(256, ge=32, le=8192, multiple_of=16)
     learning_rate: Positive = Field(0.01, le=1)
@@ -23,6 +25,11 @@ class Memory(Section):
     decoder_rounds: Count = 21
     precision: Positive = 0.001
     max_evaluations: Count = 3
+
+    @property
+    def checked_chains(self) -> int:
+        """The blocks in which the delay is looked for."""
+        return min(self.chains // 4, 64)
 
     @property
     def long(self) -> int:

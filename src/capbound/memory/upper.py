@@ -40,6 +40,19 @@ class Candidate(NamedTuple):
         return array(score(self.process, blocks).log_ratio - penalty)
 
 
+class Search(NamedTuple):
+    found: Candidate  # the Q that is kept, with its best response
+    objectives: list[float]  # in each round of that search
+    finals: list[float]  # where each search ended, this one among them
+
+
+class Dual(NamedTuple):
+    means: Floats  # the dual objective in each of many fresh blocks
+    gamma: float
+    gain: float  # of the search's policy over the game's own; below 0 if that one was used
+    warnings: list[ResultWarning]  # about f̂
+
+
 def best_response(
     session: Session,
     aligned: AlignedChannel,
@@ -47,7 +60,7 @@ def best_response(
     actor: ActorCritic,
     baseline: float,
     settings: Memory,
-) -> tuple[Candidate, list[float]]:
+) -> Search:
     """Search for the best policy against Q. Where it wins clearly, refit Q and search again.
 
     Every Q gives a bound, so the one whose best response gains least is kept.
@@ -55,9 +68,6 @@ def best_response(
     Args:
         process, actor: As `game.play` left them. A refit changes both.
         baseline: The dual objective of the game's own policy, in nats.
-
-    Returns:
-        That Q with its best response, and the dual objective in each round of that search.
     """
     searches = []
     for refits_left in reversed(range(settings.rematches + 1)):
@@ -68,20 +78,18 @@ def best_response(
         if not refits_left or _final(objectives) - baseline <= REFIT_ABOVE:
             break
         baseline = game.play(session, aligned, process, actor, settings, response)
-    return min(searches, key=lambda found: _final(found[1]))
+    finals = [_final(objectives) for _, objectives in searches]
+    return Search(*searches[int(np.argmin(finals))], finals)
 
 
 def dual_estimate(
     session: Session, aligned: AlignedChannel, own: Candidate, found: Candidate, settings: Memory
-) -> tuple[Floats, float, list[ResultWarning]]:
+) -> Dual:
     """The dual objective of the better policy, at the real channel's outputs.
 
     Args:
         own: The game's own policy. It is used if the search fell short of it.
         found: The search's.
-
-    Returns:
-        The objective's mean in each of many fresh blocks, γ, and the warnings about f̂.
     """
     draw = partial(aligned.run, chains=settings.chains // 2, length=settings.long)
     own_blocks, found_blocks = draw(own.process), draw(found.process)
@@ -104,7 +112,8 @@ def dual_estimate(
 
     means = until_precise(session, block_means, settings)
     warnings = checks.of_model(aligned, own.process, own_blocks, gain, np.hstack(objectives))
-    return means, best.gamma, warnings
+    search_gain = -float(lead[EDGE:].mean())
+    return Dual(means, best.gamma, search_gain if fell_short else max(search_gain, 0), warnings)
 
 
 def _final(objectives: list[float]) -> float:

@@ -1,7 +1,5 @@
 """The output is this input or the one before, by a fair coin."""
 
-from math import log
-
 import numpy as np
 
 from capbound.channels.memory._filters import at_rest
@@ -26,7 +24,7 @@ def law(setup: Setup, level: None) -> StateTable:
 
 
 def capacity(setup: Setup, feedback: bool) -> tuple[float, float]:
-    """With feedback, max 2H(a)/(3 + a) (Elishco and Permuter 2014). Without, published bounds."""
+    """With feedback, max 2H(a)/(3 + a) (Elishco and Permuter 2014). That bounds the one without."""
     a = np.linspace(0.01, 0.99, 100_001)
     best = float((-2 * (a * np.log(a) + (1 - a) * np.log1p(-a)) / (3 + a)).max())
-    return (best, best) if feedback else (0.5437 * log(2), 0.5457 * log(2))
+    return (best, best) if feedback else (0.0, best)

@@ -27,6 +27,10 @@ def law(setup: Setup, level: None) -> StateTable:
 
 
 def capacity(setup: Setup, feedback: bool) -> tuple[float, float]:
-    """With feedback, ln of the golden ratio (Permuter et al. 2008). Without, published bounds."""
+    """With feedback, ln of the golden ratio (Permuter, Cuff, Van Roy and Weissman 2008).
+
+    Without, the bounds in the abstract of Huleihel, Sabag, Permuter, Kashyap and Shamai,
+    "Computable Upper Bounds on the Capacity of Finite-State Channels" (2021), rounded outwards.
+    """
     golden = log((1 + 5**0.5) / 2)
     return (golden, golden) if feedback else (0.572 * log(2), 0.585 * log(2))
