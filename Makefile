@@ -52,6 +52,7 @@ floors: setup
 bench: setup
 	"$(BIN)/pip" install --quiet -c requirements.lock -e ".[bench]"
 	"$(BIN)/python" -m benchmarks.speed
+	"$(BIN)/python" -m benchmarks.printed
 	"$(BIN)/python" -m benchmarks.large
 	"$(BIN)/python" -m benchmarks.pipeline
 

@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -24,11 +25,8 @@ import capbound
 from benchmarks.markdown import print_table
 from benchmarks.trust import DEFAULTS, grid_capacity
 from benchmarks.zoo import cells
-from capbound.ndt.settings import Paper
-from capbound.runs.builtin import Family
 
 POINTS = {"awgn": 10, "awgn_peak": 8, "optical": 12, "nlpn": -10}
-AUTHORS_SECONDS = 6200  # their notebook, for one point of awgn; docs/benchmarks.md has the method
 CAPBOUND = (sys.executable, "-m", "capbound")
 
 
@@ -36,6 +34,7 @@ class Usage(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+    cpu_seconds: float
 
     def cells(self) -> list[str]:
         return [f"{self.seconds:.1f}", f"{self.megabytes:.0f}"]
@@ -52,7 +51,9 @@ def measure(*command: object) -> Usage:
             raise subprocess.CalledProcessError(status, child.args)
         output.seek(0)
         per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-        return Usage(seconds, usage.ru_maxrss / per_megabyte, output.read())
+        return Usage(
+            seconds, usage.ru_maxrss / per_megabyte, output.read(), usage.ru_utime + usage.ru_stime
+        )
 
 
 def in_own_process(function: Callable[..., Any], *arguments: object) -> Usage:
@@ -62,42 +63,16 @@ def in_own_process(function: Callable[..., Any], *arguments: object) -> Usage:
     )
 
 
-def paper_seconds(name: str, steps: int) -> float:
-    """One point under the `paper` profile, extrapolated from a few steps at the full batch."""
-    from capbound.learning.session import open_session
-    from capbound.ndt.paper import PaperGame
-
-    settings = Paper(**DEFAULTS.content[name]["ndt"]["paper"])
-    channel, stamps = Family(DEFAULTS, name).channel(POINTS[name]), []
-    short = settings.model_copy(update={"pretraining": steps, "steps": steps})
-    with open_session(0, "cpu", lambda *_: stamps.append(time.perf_counter())) as session:
-        game = PaperGame(session, channel, short, 0.5)
-        stamps.append(time.perf_counter())
-        game.play()
-    pretraining, joint = np.diff(stamps).reshape(2, steps).min(axis=1)
-    trials = 1 if channel.cost is None else settings.gamma_trials
-    return trials * (settings.pretraining * pretraining + settings.steps * joint)
-
-
 def estimators() -> None:
     rows = []
-    for name, level in POINTS.items():
-        paper = in_own_process(paper_seconds, name, 1 if name == "nlpn" else 2)
-        baseline, point = float(paper.output), f"{name}, {level}"
-        rows.append(
-            [point, "ndt, paper (extrapolated)", f"{baseline:.0f}", paper.cells()[1], "", 1, ""]
+    for (name, level), method in product(POINTS.items(), ("ndt", "mixture")):
+        option = "--power-dbm" if name == "nlpn" else "--snr-db"
+        run = measure(
+            *CAPBOUND, "estimate", name, f"{option}={level}", "--method", method, "--json"
         )
-        for method in ("ndt", "mixture"):
-            option = "--power-dbm" if name == "nlpn" else "--snr-db"
-            run = measure(
-                *CAPBOUND, "estimate", name, f"{option}={level}", "--method", method, "--json"
-            )
-            error = json.loads(run.output)["upper"] - grid_capacity(name, level)
-            authors = round(AUTHORS_SECONDS / run.seconds) if name == "awgn" else ""
-            speed_ups = [round(baseline / run.seconds), authors]
-            rows.append([point, method, *run.cells(), f"{error:+.4f}", *speed_ups])
-    header = ["Point", "Method", "Seconds", "Peak MB", "Error of upper"]
-    print_table([*header, "Speed-up over `paper`", "over the authors' code"], rows)
+        error = json.loads(run.output)["upper"] - grid_capacity(name, level)
+        rows.append([f"{name}, {level}", method, *run.cells(), f"{error:+.4f}"])
+    print_table(["Point", "Method", "Seconds", "Peak MB", "Error of upper"], rows)
 
 
 def solver() -> None:

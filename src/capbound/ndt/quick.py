@@ -12,8 +12,8 @@ from capbound.learning.critics import JointCritic
 from capbound.ndt.divergences import Scores
 from capbound.ndt.plain import PaperGame
 
-# Chosen on `optical` at 14 dB, the paper's sharpest critic: tests/ndt/test_quick.py has the errors.
-CELLS = 256  # between the nodes at which the critic is evaluated
+# Chosen on `optical` at 14 dB, the paper's sharpest critic: benchmarks/printed.py has the errors.
+CELLS = 384  # between the nodes at which the critic is evaluated
 BINS = 8  # in a cell, since e^T bends where T is straight
 EDGES = CELLS * BINS + 1
 
@@ -59,10 +59,13 @@ class QuickGame(PaperGame):
 
     def draw(self) -> Tensor:
         """Line 3. Line 6 uses the same samples, as the paper's footnote allows."""
-        y, reference = super().draw(), self.sample_q()
+        y = super().draw()
+        self.bin(y, self.sample_q())
+        return y
+
+    def bin(self, y: Tensor, reference: Tensor) -> None:
         self.nodes = Nodes(y, reference)
         self.own, self.reference = self.nodes.weights(y[..., 0]), self.nodes.weights(reference.T)
-        return y
 
     def critic_loss(self, y: Tensor) -> Tensor:
         t = self.nodes.values(self.critic, self.x)

@@ -13,7 +13,7 @@ from capbound.core.section import Count, Natural, Number, Positive, Section
 from capbound.learning.settings import Factored, Fraction, Samples, Sampling, Width
 
 DivergenceEstimator = Literal["dv", "mine", "nwj", "js", "smile"]
-PRINTED = {  # the values that the paper states. A second one is for `nlpn`.
+PRINTED: dict[str, list[object]] = {  # as the paper states them. A second value is for `nlpn`.
     "normalise": [True], "pretraining": [200], "steps": [500, 2500], "learning_rate": [0.001],
     "width": [100, 150], "latent": [50], "batch": [20_000], "estimator": ["dv"],
 }  # fmt: skip
