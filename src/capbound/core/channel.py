@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
+from capbound.core.calling import InputForm
 from capbound.core.dual import excess_cost
 from capbound.core.region import Region
 from capbound.core.simulator import Simulator, checked_cost
@@ -34,6 +34,17 @@ class Differentiable:
 
 
 @dataclass(frozen=True)
+class Through:
+    """A sampler that is called as `call(sample, x, rng)`."""
+
+    call: Callable[..., Any]
+    sample: Sampler
+
+    def __call__(self, x: Floats, rng: np.random.Generator) -> Floats:
+        return self.call(self.sample, x, rng)
+
+
+@dataclass(frozen=True)
 class NormCost:
     """c(x) = ‖x‖^degree: the costs that distribute over division, as Eq. (8) needs."""
 
@@ -56,6 +67,7 @@ class Channel:
     cost: Callable[[Floats], Floats] | None = None
     budget: float | None = None
     region: Region | None = None  # None: the inputs are the whole alphabet
+    tried: bool = False  # the small first calls, which find a faulty simulator, have been made
 
     def __post_init__(self) -> None:
         if (self.cost is None) != (self.budget is None):
@@ -73,7 +85,7 @@ class Channel:
 
     def called_through(self, call: Callable[..., Any]) -> "Channel":
         """The same channel, with `call(sample, x, rng)` in place of each `sample(x, rng)`."""
-        return replace(self, sample=partial(call, self.sample))
+        return replace(self, sample=Through(call, self.sample))
 
     def with_inputs(self, inputs: Floats) -> "Channel":
         """The same channel on another grid, of shape (N, d_in)."""
@@ -87,18 +99,22 @@ class Channel:
         cost: Callable[[Any], ArrayLike] | None = None,
         budget: float | None = None,
         input_range: tuple[ArrayLike, ArrayLike] | None = None,
+        vectorized: bool = True,
     ) -> "Channel":
         """Wrap a simulator, in NumPy or in PyTorch.
 
         Args:
             sample: `sample(x, rng)` maps inputs (n, d_in) to outputs (n, d_out) or (n,), with
-                independent rows and all randomness from `rng`. Either side may be complex.
-                In PyTorch, its own random functions do as well.
+                independent rows. Either side may be complex. It draws from `rng`, or from the
+                global generator of NumPy, Python or PyTorch. x holds floats, unless the function
+                fails on those and takes integers or tensors.
             inputs: The inputs to try, (N,) or (N, d_in).
             cost: `cost(x)` maps inputs (n, d_in) to (n,) or (n, 1).
             budget: The largest mean cost P.
             input_range: (low, high), each a number or one per column, if inputs between the given
                 ones are allowed too. An end may be infinite where the cost limits the input.
+            vectorized: If False, `sample` takes one input and returns one output. The input is a
+                number if `inputs` has shape (N,), and otherwise a row. So may the cost.
 
         Example:
             >>> channel = Channel.from_function(lambda x, rng: rng.normal(x), [0, 1, 3], abs, 1)
@@ -118,6 +134,7 @@ class Channel:
         region = None if input_range is None else Region.around(given, input_range)
         if region is not None and not region.bounded and cost is None:
             raise ValueError("an infinite input_range needs a cost and a budget to limit the input")
-        costs = None if cost is None else checked_cost(cost, given.dtype)
+        form = InputForm.of(inputs, vectorized)
+        costs = None if cost is None else checked_cost(cost, form)
         limit = None if budget is None else float(as_array(budget).item())
-        return cls(Simulator(sample, given.dtype), points, costs, limit, region)
+        return cls(Simulator(sample, form), points, costs, limit, region)

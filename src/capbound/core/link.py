@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from capbound.core.arrays import Floats
+from capbound.core.calling import EitherKind, InputForm, signature_advice
 from capbound.core.channel import Channel
 from capbound.core.simulator import Guard
 
@@ -65,10 +66,11 @@ class ChannelWithMemory:
             inputs, cost, budget: As for `Channel.from_function`. The budget is a mean over time.
         """
         alphabet, is_complex = _alphabet(inputs, cost, budget), np.iscomplexobj(inputs)
-        guard = Guard("the simulator", complex if is_complex else float, MAX_COLUMNS, 2)
+        guard = _guard("the simulator", sample, ("x", "rng"), is_complex)
+        either = EitherKind(sample, InputForm.of(inputs))
 
         def blocks(x: Floats, rng: np.random.Generator) -> Floats:
-            return guard.outputs(guard.call(sample, guard.inputs(x), rng), x)
+            return guard.outputs(guard.call(either, guard.inputs(x), rng), x)
 
         return cls(blocks, *alphabet, None, is_complex)
 
@@ -90,14 +92,15 @@ class ChannelWithMemory:
             inputs, cost, budget: As for `from_function`.
         """
         alphabet, is_complex = _alphabet(inputs, cost, budget), np.iscomplexobj(inputs)
-        guard = Guard("`step`", complex if is_complex else float, MAX_COLUMNS, 2)
+        guard = _guard("`step`", step, ("state", "x", "rng"), is_complex)
+        either = EitherKind(lambda x, state, rng: step(state, x, rng), InputForm.of(inputs))
 
         def connect(n: int, rng: np.random.Generator) -> Step:
-            state = Guard("`start`", float).call(start, n, rng)
+            state = _guard("`start`", start, ("n", "rng")).call(start, n, rng)
 
             def use(x: Floats) -> Floats:
                 nonlocal state
-                returned = guard.call(step, state, guard.inputs(x), rng)
+                returned = guard.call(either, guard.inputs(x), state, rng)
                 if not isinstance(returned, tuple | list) or len(returned) != 2:
                     raise ValueError(
                         f"`step` returned a {type(returned).__name__}; expected a pair (state, y)"
@@ -112,6 +115,11 @@ class ChannelWithMemory:
             return np.stack([use(now) for now in x.swapaxes(0, 1)], axis=1)
 
         return cls(blocks, *alphabet, connect, is_complex)
+
+
+def _guard(name: str, function: Any, arguments: tuple[str, ...], is_complex: bool = False) -> Guard:
+    advice = partial(signature_advice, function, arguments)
+    return Guard(name, complex if is_complex else float, MAX_COLUMNS, 2, advice)
 
 
 def _alphabet(inputs: ArrayLike, cost: Any, budget: float | None) -> tuple[Floats, Floats]:

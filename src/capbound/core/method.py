@@ -2,8 +2,23 @@
 
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
 
 DEFAULT, DEFAULT_WITH_MEMORY = "mixture", "memory"
+
+
+class Size(NamedTuple):
+    """What the samples that a method draws depend on."""
+
+    inputs: int
+    columns: int  # of the output, as real numbers
+    has_cost: bool = False
+    delay: int = 0  # of a channel with memory
+
+
+class Effort(NamedTuple):
+    changes: dict[str, Any]  # to the method's settings
+    draws: float  # the most outputs that a run then takes from the channel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +32,8 @@ class Method:
             method with memory, it is `function(session, link, feedback, settings)`.
         settings: "module:class", the `Section` that holds its parameters.
         estimates: The fields of the `Result` that it fills, "upper" among them.
+        effort: "module:function". `function(settings, size, share)` gives the `Effort` of a run
+            with that share of the work. Without it, a run that passes `max_samples` is an error.
         memory: It takes a `ChannelWithMemory`, and no `Channel`.
         profiles: Its section has one part for each value of the top-level key `profile`.
         sweeps: The built-in sweeps that dvc.yaml runs it on; "*" stands for all.
@@ -27,6 +44,7 @@ class Method:
     run: str
     settings: str
     estimates: tuple[str, ...]
+    effort: str = ""
     memory: bool = False
     profiles: bool = False
     sweeps: tuple[str, ...] = ()

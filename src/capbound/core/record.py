@@ -6,14 +6,17 @@ import re
 import textwrap
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from capbound.core.files import to_json, write_json
 
 FORMAT = 1
 WIDTH = 96  # of a warning in the terminal
+MAX_CHARACTERS = 2**25  # in an array of labels: 128 MiB
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,11 @@ class ResultWarning:
     message: str
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Record:
-    """A subclass names its fields that are in the unit, and those that are arrays."""
+    """A subclass names its main fields, those that are in the unit, and those that are arrays."""
 
+    HEADLINE: ClassVar[tuple[str, ...]]
     IN_UNIT: ClassVar[tuple[str, ...]]
     ARRAYS: ClassVar[tuple[str, ...]] = ()
 
@@ -35,7 +39,20 @@ class Record:
     warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     seed: int = 0
-    parameters: dict[str, Any] = field(default_factory=dict, repr=False)
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        """The main figures, and the codes of any warnings."""
+        values = ((name, getattr(self, name)) for name in self.HEADLINE)
+        parts = [f"{name}={value:.4f}" for name, value in values if value is not None]
+        parts.append(f"unit={self.unit!r}")
+        if self.warnings:
+            parts.append(f"warnings={[warning.code for warning in self.warnings]}")
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        """The table that a notebook shows."""
+        return resolve_name("capbound.display:as_html")(self)
 
     def in_bits(self) -> Self:
         """A copy with every rate divided by ln 2, those in the warnings and notes too."""
@@ -78,7 +95,7 @@ class Record:
                 f"{FORMAT}: upgrade capbound"
             )
         values = {f.name: content[f.name] for f in fields(cls) if f.name in content}
-        values |= {key: np.array(values[key]) for key in cls.ARRAYS if values.get(key) is not None}
+        values |= {key: _array(values[key]) for key in cls.ARRAYS if values.get(key) is not None}
         try:
             values["warnings"] = [ResultWarning(**each) for each in values.get("warnings", [])]
             if values.get("interval") is not None:
@@ -92,8 +109,20 @@ class Record:
         """Read what `save` or `--json` wrote."""
         try:
             return cls.from_dict(json.loads(Path(path).read_bytes()))
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, RecursionError) as error:
             raise ValueError(f"cannot load {path}: {error}") from None
+
+
+def _array(values: Any) -> NDArray[Any]:
+    """NumPy pads every label to the longest, so one long label among many would fill the memory."""
+    cells = np.array(values, object)
+    longest = max((len(cell) for cell in cells.flat if isinstance(cell, str)), default=0)
+    if longest * cells.size > MAX_CHARACTERS:
+        raise ValueError(
+            f"its {cells.size:,} labels have up to {longest:,} characters, and the limit is "
+            f"{MAX_CHARACTERS:,} in all"
+        )
+    return np.array(values)
 
 
 def _in_bits(nats: Any) -> Any:

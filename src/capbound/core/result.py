@@ -1,7 +1,7 @@
 """What a capacity estimator returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
@@ -15,17 +15,19 @@ if TYPE_CHECKING:
 
     from capbound.core.link import ChannelWithMemory
 
-Report = Callable[[str, int, int], None]  # progress towards a result: phase, done, total
+# Progress towards a result: phase, done, total. If it returns True, a phase of training ends early.
+Report = Callable[[str, int, int], bool | None]
 Caveat = ResultWarning  # its name in release 0.1
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result(Record):
     """A capacity estimate. docs/results.md defines each field.
 
     `lower` is an achievable rate, up to sampling error. `upper` is an estimate, not a proven bound.
     """
 
+    HEADLINE = ("lower", "upper")
     IN_UNIT = (
         "upper", "upper_se", "lower", "lower_se", "interval", "independent", "independent_se",
         "exact_upper", "exact_error", "gamma", "divergences",
@@ -45,13 +47,13 @@ class Result(Record):
     exact_error: float | None = None
     exact_over: str | None = None
     gamma: float
-    inputs: NDArray[Any] = field(repr=False)
-    probabilities: Floats | None = field(default=None, repr=False)
-    divergences: Floats = field(repr=False)
-    excess_costs: Floats = field(repr=False)
-    atoms: Floats | None = field(default=None, repr=False)
-    atom_weights: Floats | None = field(default=None, repr=False)
-    process: dict[str, Any] | None = field(default=None, repr=False)
+    inputs: NDArray[Any]
+    probabilities: Floats | None = None
+    divergences: Floats
+    excess_costs: Floats
+    atoms: Floats | None = None
+    atom_weights: Floats | None = None
+    process: dict[str, Any] | None = None
 
     @property
     def largest_se(self) -> float:
@@ -79,7 +81,11 @@ class Result(Record):
         return resolve_name("capbound.memory.drawing:draw")(self, blocks, length, seed, link)
 
 
-def input_names(inputs: NDArray[Any]) -> list[str]:
-    """A short text for each input, for messages and plots."""
+def input_names(inputs: NDArray[Any], digits: int = 6) -> list[str]:
+    """A short text for each input, with more digits if it takes those to tell the inputs apart."""
     rows = inputs.reshape(len(inputs), -1).tolist()
-    return [", ".join(f"{v:.6g}" if isinstance(v, float) else str(v) for v in row) for row in rows]
+    form = f".{digits}g" if digits < 17 else ""
+    names = [
+        ", ".join(format(v, form if isinstance(v, float) else "") for v in row) for row in rows
+    ]
+    return input_names(inputs, digits + 1) if form and len(set(names)) < len(names) else names

@@ -1,50 +1,19 @@
 """Guards around a user's functions: a fault becomes one message that names the input."""
 
 import math
-import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from capbound.core.arrays import Floats, as_numbers, real_columns, show
+from capbound.core.calling import EitherKind, InputForm, signature_advice
 
 MAX_OUTPUT_COLUMNS = 256  # under the rows of a first call, so an (n, n) broadcast shows
-
-
-class EitherKind:
-    """A user's function of x, which is handed a tensor if it cannot take a NumPy array."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.needs_tensors, self.returns_tensors = function, False, False
-
-    def __call__(self, x: NDArray[Any], *others: Any) -> Any:
-        if self.needs_tensors:
-            return self.function(_as_tensor(x), *others)
-        try:
-            returned = self.function(x.copy(), *others)  # the function may work in place
-        except (TypeError, AttributeError) as error:
-            returned = self._retry(error, x, *others)
-        self.returns_tensors = hasattr(returned, "detach")
-        return returned
-
-    def _retry(self, error: Exception, x: NDArray[Any], *others: Any) -> Any:
-        try:
-            returned = self.function(_as_tensor(x), *others) if "torch" in sys.modules else None
-        except Exception as second:
-            raise (second if "Tensor" in str(error) else error) from None
-        if not hasattr(returned, "detach"):
-            raise error
-        self.needs_tensors = True
-        return returned
-
-
-def _as_tensor(x: NDArray[Any]) -> Any:
-    """In the default precision, which is that of the user's own layers."""
-    torch = sys.modules["torch"]
-    real = torch.get_default_dtype()
-    return torch.tensor(x, dtype=real.to_complex() if np.iscomplexobj(x) else real)
+BROADCASTS = "adding noise without the last axis of x broadcasts"
+ONE_AT_A_TIME = "If it takes one input a call, pass vectorized=False to Channel.from_function"
 
 
 class Guard:
@@ -57,6 +26,7 @@ class Guard:
         dtype: Of the inputs as the function sees them: float or complex.
         max_columns: The most that it may return for one use.
         complex_counts: What a complex column counts for, towards that limit.
+        advice: What to add to the message for an error that the function raises.
     """
 
     def __init__(
@@ -65,8 +35,9 @@ class Guard:
         dtype: DTypeLike,
         max_columns: int = MAX_OUTPUT_COLUMNS,
         complex_counts: int = 1,
+        advice: Callable[[Exception], str] = lambda error: "",
     ) -> None:
-        self.name, self.dtype = name, np.dtype(dtype)
+        self.name, self.dtype, self.advice = name, np.dtype(dtype), advice
         self.max_columns, self.complex_counts = max_columns, complex_counts
         self.first: dict[str, Any] = {}  # what the first call returned, which the rest must match
 
@@ -78,7 +49,8 @@ class Guard:
         try:
             return function(*arguments)
         except Exception as error:
-            raise ValueError(f"{self.name} raised {type(error).__name__}: {error}") from error
+            message = f"{self.name} raised {type(error).__name__}: {error}"
+            raise ValueError(message + self.advice(error)) from error
 
     def call_on_rows(self, function: Callable[[Any], Any], x: Floats) -> Any:
         """For a function without a state, which can be tried again to find the input at fault."""
@@ -87,7 +59,7 @@ class Guard:
         except Exception as error:
             at = show(_culprit(function, self.inputs(x)))
             message = f"{self.name} raised {type(error).__name__} at input {at}: {error}"
-            raise ValueError(message) from error
+            raise ValueError(message + self.advice(error)) from error
 
     def values(self, returned: Any, x: Floats) -> NDArray[Any]:
         """Finite numbers with a row for each use, or a ValueError."""
@@ -104,8 +76,7 @@ class Guard:
         if rows.shape[1] * (self.complex_counts if np.iscomplexobj(y) else 1) > self.max_columns:
             raise ValueError(
                 f"{self.name} returned shape {y.shape}{self._at(x)}, and the limit is "
-                f"{self.max_columns} columns. x has shape {given.shape}: adding noise without its "
-                "last axis broadcasts"
+                f"{self.max_columns} columns. x has shape {given.shape}: {BROADCASTS}"
             )
         if not np.isfinite(rows).all():
             row = int(np.isfinite(rows).all(axis=1).argmin())
@@ -119,9 +90,10 @@ class Guard:
         is_complex = self.first.setdefault("complex", y.dtype.kind == "c")
         y = real_columns(y.astype(complex) if is_complex else y)
         if y.shape[1] != self.first.setdefault("columns", y.shape[1]):
+            cause = f": {BROADCASTS}" if y.shape[1] in (len(y), 2 * len(y)) else ""
             raise ValueError(
                 f"{self.name} returned {y.shape[1]} real columns{self._at(x)}, but "
-                f"{self.first['columns']} before"
+                f"{self.first['columns']} before{cause}"
             )
         return y.reshape(*x.shape[:-1], -1)
 
@@ -132,22 +104,46 @@ class Guard:
 
 
 class Simulator:
-    """A user's memoryless `sample`, on real arrays. It sees inputs of type `dtype`."""
+    """A user's memoryless `sample`, on real arrays."""
 
-    def __init__(self, sample: Callable[[Any, np.random.Generator], Any], dtype: DTypeLike) -> None:
-        self.sample, self.guard = EitherKind(sample), Guard("the simulator", dtype)
+    def __init__(self, sample: Callable[[Any, np.random.Generator], Any], form: InputForm) -> None:
+        advice = partial(signature_advice, sample, ("x", "rng"))
+        self.sample = EitherKind(sample, form)
+        self.guard = Guard("the simulator", form.dtype, advice=advice)
 
     def __call__(self, x: Floats, rng: np.random.Generator) -> Floats:
-        returned = self.guard.call_on_rows(lambda rows: self.sample(rows, rng), x)
-        return self.guard.outputs(returned, x)
+        try:
+            returned = self.guard.call_on_rows(lambda rows: self.sample(rows, rng), x)
+            return self.guard.outputs(returned, x)
+        except ValueError as error:
+            if self.guard.first or not self._works_row_by_row(np.unique(x, axis=0), rng):
+                raise
+            raise ValueError(f"{error}. {ONE_AT_A_TIME}") from error.__cause__
+
+    def _works_row_by_row(self, x: Floats, rng: np.random.Generator) -> bool:
+        """Though it has never worked on all rows at once."""
+        form = self.sample.form
+        one = EitherKind(self.sample.function, form._replace(vectorized=False))
+        try:
+            self.guard.values(one(self.guard.inputs(x), rng), x)
+        except Exception:
+            return False
+        return form.vectorized
 
 
-def checked_cost(cost: Callable[[Any], ArrayLike], dtype: DTypeLike) -> Callable[[Floats], Floats]:
+def checked_cost(cost: Callable[[Any], ArrayLike], form: InputForm) -> Callable[[Floats], Floats]:
     """`cost` on real arrays, with one real value for each row."""
-    either, guard = EitherKind(cost), Guard("the cost", dtype)
+    guard, on_all_rows = Guard("the cost", form.dtype), form._replace(vectorized=True)
+    ways = [EitherKind(cost, each) for each in dict.fromkeys([form, on_all_rows])]
 
     def costs(x: Floats) -> Floats:
-        values = guard.values(guard.call_on_rows(either, x), x)
+        try:
+            values = guard.values(guard.call_on_rows(ways[0], x), x)
+        except ValueError as error:
+            try:  # a simulator of one input may come with a cost of many
+                values = guard.values(ways[1](guard.inputs(x)), x)
+            except Exception:
+                raise error from error.__cause__
         if values.shape[1] != 1:
             raise ValueError(f"the cost returned shape {values.shape}; expected ({len(x)},)")
         if (np.abs(values.imag) > 1e-12 * np.abs(values)).any():

@@ -14,10 +14,12 @@ from capbound.core.channel import Channel
 from capbound.core.delay import FALSE_ALARM, correlations, significant_correlation, standardised
 from capbound.core.ranks import normal_scores
 from capbound.core.record import ResultWarning
+from capbound.core.simulator import ONE_AT_A_TIME
 from capbound.learning.pool import ROWS_PER_CALL, try_out
 
 MAX_COLUMNS = 8  # that are tested; it limits the time
 MAX_INPUTS = 8  # likewise
+MIN_ROWS = 256  # of a call; the tests draw eleven times as many
 CALLS = 64  # whose means are compared
 ROUNDING = 1e-5  # of a column's range: a sum may round differently in another batch
 
@@ -27,8 +29,14 @@ def coupled_rows(channel: Channel, samples: int, rng: np.random.Generator) -> li
     try_out(channel, rng)
     by_size = np.linalg.norm(channel.inputs, axis=1).argsort(kind="stable")
     chosen = by_size[np.unique(np.linspace(0, len(by_size) - 1, MAX_INPUTS).round().astype(int))]
-    rows = int(np.clip(samples // 12, 1024, ROWS_PER_CALL))
+    rows = int(np.clip(samples // 12, MIN_ROWS, ROWS_PER_CALL))
     probe = Probe(channel, channel.inputs[chosen], rows, rng)
+    if probe.one_draw_a_call():
+        message = (
+            "The simulator makes one random draw for a whole call, so neither `lower` nor `upper` "
+            f"holds. {ONE_AT_A_TIME}; or draw noise of the shape of x."
+        )
+        return [ResultWarning("coupled_rows", message)]
     sign = probe.neighbours() or probe.batch_statistics() or probe.calls()
     if sign is None:
         return []
@@ -53,6 +61,15 @@ class Probe:
         ranges = np.ptp(np.quantile(self.outputs, [0.1, 0.9], axis=(0, 1)), axis=0)
         sizes = np.abs(self.outputs).max(axis=(0, 1)) + 1e-30
         self.blur = ROUNDING * np.where(ranges, ranges, sizes)
+
+    def one_draw_a_call(self) -> bool:
+        """As when a function of one input is handed an array: only a new call gives new noise."""
+        if any(
+            np.ptp(self.outputs[0][self.mixed[0] == j], axis=0).any() for j in set(self.mixed[0])
+        ):
+            return False
+        calls = np.stack([self._sample(np.arange(len(self.x)).repeat(2)) for _ in range(CALLS)])
+        return bool(np.ptp(calls, axis=0).any()) and np.array_equal(calls[:, ::2], calls[:, 1::2])
 
     def neighbours(self) -> str | None:
         """As with an echo or filtered noise."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel, Differentiable, Sampler
+from capbound.core.generators import global_generators, seed_of
 
 ROWS_PER_CALL = 16_384  # enough to hide Python's overhead, and few enough to stay in the cache
 TRIAL_ROWS = 300  # of a first call; over MAX_OUTPUT_COLUMNS, so an (n, n) broadcast shows
@@ -80,7 +81,7 @@ def draw_common(sample: Sampler, x: Floats, size: int, rng: np.random.Generator)
     """As `draw`, with common random numbers at all inputs.
 
     Each input's rows keep their law, so each estimate stays unbiased. Most of the Monte Carlo error
-    cancels in a difference between inputs.
+    cancels in a difference between inputs. The global generators are made common too.
     """
     if isinstance(sample, Differentiable):
         noise = sample.noise(size, rng)
@@ -89,7 +90,8 @@ def draw_common(sample: Sampler, x: Floats, size: int, rng: np.random.Generator)
     start, groups = own.bit_generator.state, []
     for row in x:
         own.bit_generator.state = start
-        groups.append(draw(sample, row[None], size, own))
+        with global_generators(seed_of(own)):
+            groups.append(draw(sample, row[None], size, own))
     return np.concatenate(groups)
 
 
@@ -132,10 +134,17 @@ def one_from_each_cell(y: Floats, cells: int, rng: np.random.Generator) -> Float
 
 def try_out(channel: Channel, rng: np.random.Generator) -> None:
     """Small first calls let a faulty simulator fail fast."""
+    if channel.tried:
+        return
     for x in channel.inputs:
         first = draw(channel.sample, x[None], TRIAL_ROWS, rng)
     again = draw(channel.sample, channel.inputs[-1:], TRIAL_ROWS, rng)
-    if np.array_equal(first, again) and len(np.unique(first[0], axis=0)) > 8:
+    refuse_repeated_noise(first[0], again[0])
+
+
+def refuse_repeated_noise(first: Floats, again: Floats) -> None:
+    """For the outputs of two calls at one input."""
+    if np.array_equal(first, again) and len(np.unique(first, axis=0)) > 8:
         raise ValueError("the simulator repeats its noise on each call: draw it from `rng`")
 
 

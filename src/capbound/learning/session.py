@@ -11,6 +11,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from capbound.core.arrays import Floats
+from capbound.core.generators import global_generators, seed_of
 from capbound.core.result import Report
 from capbound.core.section import Device
 
@@ -25,15 +26,15 @@ class Session:
     def aside(self, name: str) -> "Session":
         """A side run, with its own random numbers and history."""
 
-        def report(phase: str, done: int, total: int) -> None:
-            self.report(f"{name}: {phase}", done, total)
+        def report(phase: str, done: int, total: int) -> bool | None:
+            return self.report(f"{name}: {phase}", done, total)
 
         return replace(self, rng=self.rng.spawn(1)[0], report=report, history=[])
 
 
 @contextmanager
 def open_session(seed: int, device: Device, report: Report | None = None) -> Iterator[Session]:
-    """Seeded and on one thread, so that bytes repeat. The caller's torch state is put back."""
+    """Seeded and on one thread, so that bytes repeat. The caller's global state is put back."""
     dtype, gradients = torch.get_default_dtype(), torch.is_grad_enabled()
 
     def outside(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -60,6 +61,7 @@ def open_session(seed: int, device: Device, report: Report | None = None) -> Ite
         torch.set_num_threads(1)
         torch.set_default_dtype(torch.float32)
         rng = np.random.default_rng(seed)
+        stack.enter_context(global_generators(seed_of(rng)))
         # torch.manual_seed would also reseed the caller's GPUs.
         seeder = torch if place == "cuda" else torch.default_generator
         seeder.manual_seed(int(rng.integers(2**63)))

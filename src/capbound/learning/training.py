@@ -86,7 +86,8 @@ def train(
                     f"training diverged at step {step + 1} of '{phase}': lower the learning rate"
                 )
             optimiser.step(loss, step / steps)
-        session.report(phase, step + 1, steps)
+        if session.report(phase, step + 1, steps):
+            break
 
 
 def train_until_converged(

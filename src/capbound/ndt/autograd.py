@@ -1,7 +1,6 @@
 """A user's simulator that is written in PyTorch, as a channel that gradients pass through."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats
-from capbound.core.channel import Channel, Differentiable
+from capbound.core.channel import Channel, Differentiable, Through
+from capbound.core.generators import global_generators
 from capbound.core.region import Region
 from capbound.core.simulator import Simulator
 from capbound.learning.session import Session, tensor
@@ -27,8 +27,7 @@ class Seeded:
 
     def transmit(self, x: Any, noise: Any, xp: Any) -> Any:
         seed = int(noise[0, 0]) * 2**24 + int(noise[0, 1])
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(int(np.random.default_rng(seed).integers(2**32)))
+        with global_generators(np.random.SeedSequence(seed)):
             call = self.simulator if xp is np else self.on_tensors
             return self.session.outside(call, x, np.random.default_rng([1, seed]))
 
@@ -37,7 +36,7 @@ class Seeded:
         with torch.enable_grad():
             # In the precision that it gets on other calls.
             user = self.simulator.sample
-            x = x.to(torch.get_default_dtype() if user.needs_tensors else torch.float64)
+            x = x.to(torch.get_default_dtype() if user.kind.tensor else torch.float64)
             if self.simulator.guard.dtype.kind == "c":
                 x = torch.view_as_complex(x.unflatten(1, (-1, 2)).contiguous())
             y = user.function(x.clone(), rng)
@@ -48,9 +47,9 @@ class Seeded:
 def through_autograd(session: Session, channel: Channel) -> Channel | None:
     """None unless the simulator returns tensors whose gradient in the input is of use."""
     simulator = channel.sample
-    if isinstance(simulator, partial) and simulator.func is session.outside:  # called_through
-        (simulator,) = simulator.args
-    if not isinstance(simulator, Simulator) or not simulator.sample.returns_tensors:
+    while isinstance(simulator, Through):
+        simulator = simulator.sample
+    if not isinstance(simulator, Simulator) or not simulator.sample.may_pass_gradients:
         return None
     seeded, x = Seeded(simulator, session), tensor(channel.inputs).repeat(4, 1).requires_grad_()
     try:
