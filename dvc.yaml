@@ -256,7 +256,7 @@ stages:
   rate:
     foreach: ${recordings}
     do:
-      desc: Reads seed, recordings.${key}, receiver
+      desc: Reads seed, device, recordings.${key}, receiver
       cmd: python src/stage.py rate ${key}
       deps: ["results/jobs/rate.${key}.json", "${item.file}"]
       metrics: ["results/recordings/${key}/result.json": *git]

@@ -9,6 +9,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from capbound import channels
+from capbound.caps.run import Run
+from capbound.caps.usage import Usage
 from capbound.core.arrays import as_numbers
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
@@ -23,8 +25,8 @@ from capbound.params.overrides import choose_params
 from capbound.params.reader import Params, validated
 from capbound.rates.result import Rate
 from capbound.runs.builtin import Family
-from capbound.runs.memory import run_builtin_link, run_link
-from capbound.runs.memoryless import run_builtin, run_channel
+from capbound.runs.memory import link_recorded
+from capbound.runs.memoryless import recorded
 from capbound.runs.progress import progress_bar
 
 
@@ -37,6 +39,8 @@ def estimate(
     power_dbm: float | None = None,
     refine: bool = False,
     feedback: bool = False,
+    max_samples: float | None = None,
+    max_seconds: float | None = None,
     settings: Mapping[str, Any] | None = None,
     params: str | Path | None = None,
     progress: bool = False,
@@ -58,6 +62,8 @@ def estimate(
         power_dbm: For `nlpn`, the power instead of the SNR.
         refine: Add inputs where the grid is losing rate.
         feedback: Let each input depend on the outputs before it.
+        max_samples: The most outputs to draw from the channel, in the whole run.
+        max_seconds: The time for the whole run. Such a run may not repeat from its seed.
         settings: Changes to parameters, such as {"mixture.samples": 10**7}.
         params: A params.yaml to start from, instead of the defaults.
         progress: Show a progress bar on stderr.
@@ -71,22 +77,23 @@ def estimate(
         >>> round(result.lower, 1), round(result.upper, 1)  # ½ log₂(1 + SNR)
         (0.5, 0.5)
     """
+    usage = Usage.of(max_samples, max_seconds)
     name, has_memory = _kind(channel, snr_db, power_dbm)
-    method = METHODS.choose(method, has_memory, refine).name
-    chosen = choose_params(params, settings, seed, method, name)
-    seed = chosen.run.seed
-    with progress_bar(progress) as report:
+    entry = METHODS.choose(method, has_memory, refine)
+    chosen = choose_params(params, settings, seed, entry.name, name)
+    with progress_bar(progress, usage.seconds_left) as report:
+        run = Run(chosen, entry, usage, report)
         if isinstance(channel, ChannelWithMemory):
-            return run_link(chosen, channel, method, feedback, seed, report)[0]
+            return run.link(channel, feedback)
         if isinstance(channel, Channel):
-            result, _ = run_channel(chosen, channel, method, refine, seed, report)
+            result = run.channel(channel, refine)
         elif has_memory:
             link = _link(chosen, channel, snr_db, feedback)
-            return run_builtin_link(link, method, seed, report)[0]
+            return link_recorded(run.link(link.channel, feedback, is_builtin=True), link)
         else:
             family = Family(chosen, channel)
             level = _level(family, snr_db, power_dbm)
-            result, _ = run_builtin(family, level, method, refine, seed, report)
+            result = recorded(run.channel(family.channel(level), refine, channel), family, level)
             result = _audited(result, family, level)
     note = "Feedback does not raise the capacity of a channel without memory."
     return replace(result, notes=[*result.notes, note]) if feedback else result
@@ -147,6 +154,8 @@ def rate(
     snr_db: float | None = None,
     power_dbm: float | None = None,
     memory: int | str = "auto",
+    max_samples: float | None = None,
+    max_seconds: float | None = None,
     settings: Mapping[str, Any] | None = None,
     params: str | Path | None = None,
     progress: bool = False,
@@ -160,14 +169,16 @@ def rate(
             P(x) ∝ e^{−γ c(x)}, the input of most entropy that meets the budget.
         labels: "gray", or bits for each input, for `gmi` and `ngmi`.
         memory: As for `rate_from_samples`.
-        channel, seed, snr_db, power_dbm, settings, params, progress: As for `estimate`.
+        channel, seed, snr_db, power_dbm, max_samples, max_seconds, settings, params, progress: As
+            for `estimate`.
 
     Example:
         >>> bpsk = Channel.from_function(lambda x, rng: rng.normal(x, 1), [-1, 1])
         >>> round(rate(bpsk, settings={"symbols": 50_000}).rate, 2)
         0.34
     """
-    from capbound.runs.rates import rate_of_channel  # pandas is slow to load
+    usage = Usage.of(max_samples, max_seconds)
+    from capbound.caps.rates import capped_rate  # pandas is slow to load
 
     name, has_memory = _kind(channel, snr_db, power_dbm)
     chosen = choose_params(params, settings, seed, "receiver", name)
@@ -178,9 +189,8 @@ def rate(
     else:
         family = Family(chosen, channel)
         simulator = family.channel(_level(family, snr_db, power_dbm))
-    seed = chosen.run.seed
-    with progress_bar(progress) as report:
-        return rate_of_channel(chosen, simulator, probabilities, labels, memory, seed, report)
+    with progress_bar(progress, usage.seconds_left) as report:
+        return capped_rate(chosen, simulator, (probabilities, labels, memory), usage, report)
 
 
 def rate_from_samples(

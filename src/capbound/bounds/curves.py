@@ -22,7 +22,7 @@ def reference_curves(name: str, levels: Floats, setup: Any, law: Any) -> pd.Data
             bounds = (optical.lower, optical.gaussian_upper, optical.dual_upper)
             columns = {f"lmw_{f.__name__}": [f(a, 1 / setup.peak) for a in ratio] for f in bounds}
         case "nlpn":
-            snr_db, rings = levels - setup.noise_dbm, RingQuadrature(law, 1.0)
+            snr_db, rings = (levels - setup.noise_dbm).round(9), RingQuadrature(law, 1.0)
             snr = 10 ** (snr_db / 10)
             lower = nlpn.gaussian_input_rate(snr, rings.entropy) if len(snr) else snr
             columns = {"gaussian_input_lower": lower, "linear_upper": nlpn.linear_upper(snr)}

@@ -47,6 +47,8 @@ def estimate(
     method: o.Method = DEFAULT,
     refine: o.Refine = False,
     feedback: o.Feedback = False,
+    max_samples: o.MaxSamples = None,
+    max_seconds: o.MaxSeconds = None,
     seed: o.Seed = None,
     changes: o.Changes = None,
     params: o.ParamsFile = None,
@@ -61,6 +63,7 @@ def estimate(
 
         source, levels = o.channel_named(channel, at), {"snr_db": snr_db, "power_dbm": power_dbm}
         options = {"refine": refine, "feedback": feedback, **levels, **o.chosen(changes, params)}
+        options |= {"max_samples": max_samples, "max_seconds": max_seconds}
         return api.estimate(source, method, seed, progress=True, **options)
 
     _deliver(run, bits, json, plot)
@@ -122,6 +125,8 @@ def rate(
     snr_db: o.SnrDb = None,
     power_dbm: o.PowerDbm = None,
     at: o.At = None,
+    max_samples: o.MaxSamples = None,
+    max_seconds: o.MaxSeconds = None,
     seed: o.Seed = None,
     changes: o.Changes = None,
     params: o.ParamsFile = None,
@@ -140,8 +145,11 @@ def rate(
 
         if not (inputs and outputs):
             raise ValueError("name the recording's columns with --input and --output")
-        if probabilities or (snr_db, power_dbm, at) != (None, None, None):
-            raise ValueError("--probabilities, --snr-db, --power-dbm and --at are for simulators")
+        if probabilities or {snr_db, power_dbm, at, max_samples, max_seconds} != {None}:
+            raise ValueError(
+                "--probabilities, --snr-db, --power-dbm, --at, --max-samples and --max-seconds are "
+                "for simulators"
+            )
         given = _selection(source, inputs, outputs, where, no_header, decimal, sheet)
         entry = validated(RecordingEntry, given | {"labels": labels or [], "memory": memory})
         chosen = choose_params(params, o.settings(changes), seed, "receiver")
@@ -153,6 +161,7 @@ def rate(
 
         law, words = (w[0] if w and len(w) == 1 else w for w in (probabilities, labels))
         options = {"snr_db": snr_db, "power_dbm": power_dbm, **o.chosen(changes, params)}
+        options |= {"max_samples": max_samples, "max_seconds": max_seconds}
         channel = o.channel_named(source, at)
         return api.rate(channel, law, words, seed, memory=memory, progress=True, **options)
 
@@ -168,6 +177,8 @@ def sweep(
     method: o.Method = DEFAULT,
     refine: o.Refine = False,
     feedback: o.Feedback = False,
+    max_samples: o.MaxSamples = None,
+    max_seconds: o.MaxSeconds = None,
     jobs: Annotated[int | None, Option(min=1, help="Points at once.  [default: all cores]")] = None,
     seed: o.Seed = None,
     changes: o.Changes = None,
@@ -178,7 +189,13 @@ def sweep(
     from capbound.cli.sweep import Sweep
 
     with process.one_message():
-        choices = {"method": method, "refine": refine, "feedback": feedback, "seed": seed}
+        choices: dict[str, Any] = {
+            "method": method,
+            "refine": refine,
+            "feedback": feedback,
+            "seed": seed,
+        }
+        choices |= {"max_samples": max_samples, "max_seconds": max_seconds}  # of each point
         print(Sweep(channel, choices | o.chosen(changes, params), out).run(at, jobs, bits))
 
 
@@ -206,7 +223,7 @@ def _selection(
 
 
 def _deliver(run: Callable[[], "Result | Rate"], bits: bool, json: bool, plot: Path | None) -> None:
-    from capbound.cli.summary import describe
+    from capbound.display import describe
 
     with process.one_message():
         if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):

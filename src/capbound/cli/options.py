@@ -31,6 +31,8 @@ At = Annotated[float | None, Option(help="Call NAME with this value to get the c
 Method = Annotated[str, Option(help=" ".join(f"{m.name}: {m.about}." for m in METHODS.values()))]
 Refine = Annotated[bool, Option("--refine", help="Add inputs where the grid loses rate.")]
 Feedback = Annotated[bool, Option("--feedback", help="Let an input depend on earlier outputs.")]
+MaxSamples = Annotated[float | None, Option(metavar="N", help="Draw at most so many outputs.")]
+MaxSeconds = Annotated[float | None, Option(metavar="S", help="Take about so long at most.")]
 Inputs = Annotated[list[str] | None, Option("--input", metavar="COL...", help="Input columns.")]
 _OUTPUTS = "Output columns, or a pattern such as 't*'."
 Outputs = Annotated[list[str] | None, Option("--output", metavar="COL...", help=_OUTPUTS)]

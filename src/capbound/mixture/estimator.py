@@ -51,7 +51,7 @@ def mixture(session: Session, channel: Channel, settings: Mixture) -> Result:
         session: The run's random numbers and progress report.
         channel: Only its samples are seen.
     """
-    samples = sample_budget(channel, settings)
+    samples = sample_budget(len(channel.inputs), settings)
     (scorer, unconverged_gap, _), pool = learn_ratios(session, channel, settings)
     measure = MomentEstimator(session, scorer, channel, settings.thinning)
     if is_large(pool):
@@ -74,16 +74,16 @@ def is_large(pool: Pool) -> bool:
     return len(pool.counts) > SHARED_BY or pool.y.shape[1] > 1
 
 
-def sample_budget(channel: Channel, settings: Mixture) -> int:
+def sample_budget(inputs: int, settings: Mixture) -> int:
     """How many samples to evaluate on."""
-    shares = len(channel.inputs) / SHARED_BY
+    shares = inputs / SHARED_BY
     grown = min(settings.samples * min(shares, np.sqrt(2 * shares)), MAX_GROWTH)
     return int(max(grown, settings.samples))
 
 
 def learn_ratios(session: Session, channel: Channel, settings: Mixture) -> tuple[Trained, Pool]:
     """The trained critic, and the samples that it was trained on."""
-    samples = sample_budget(channel, settings)
+    samples = sample_budget(len(channel.inputs), settings)
     session.report("sampling", 0, 1)
     validation = validation_pool(channel, min(4 * CHECK_ROWS, samples // 8), session.rng)
     if not is_large(validation):

@@ -21,7 +21,7 @@ from capbound.mixture.estimator import learn_ratios, sample_budget
 from capbound.mixture.proposals import propose
 from capbound.mixture.settings import GridCheck, Refine
 
-MIN_PROPOSALS = 16  # new inputs, however small the grid is
+MIN_PROPOSALS, MAX_PROPOSALS = 16, 1024  # new inputs, whatever the size of the grid
 MIN_MASS = 0.002  # of an even share; a new input that is used less is not kept
 
 
@@ -52,7 +52,7 @@ def check_grid(
     """
     n, rng = len(channel.inputs), session.rng
     p = tilt(np.zeros(n), channel.excess()) if p is None else p
-    room = min(1024, MAX_INPUTS - n) if room is None else room
+    room = min(MAX_PROPOSALS, MAX_INPUTS - n) if room is None else room
     new = propose(channel, p, min(max(n, MIN_PROPOSALS), room), rng)
     finer = channel.with_inputs(np.vstack([channel.inputs, new]))
     (scorer, *_), pool = learn_ratios(session, finer, settings)
@@ -62,7 +62,7 @@ def check_grid(
     if len(new):
         before = fit_distribution(session, scorer, pool.first(n), channel.excess(), gap)
     both = (np.pad(before, (0, len(new))), after)
-    fresh = blocks(finer, sample_budget(finer, settings), settings.thinning, rng)
+    fresh = blocks(finer, sample_budget(len(finer.inputs), settings), settings.thinning, rng)
     scored = (scorer.scores(Pool.from_groups(y)) for y in fresh)
     rates = np.array([np.sum([[s.rate(q) for q in both] for s in parts], 0) for parts in scored])
     gains = rates[:, 1] - rates[:, 0]

@@ -47,7 +47,7 @@ class FastGame(Game):
     ) -> None:
         super().__init__(session, channel, settings)
         n, rng = len(channel.inputs), session.rng
-        first = validation_pool(channel, CHECK_ROWS, rng)
+        first = validation_pool(channel, min(CHECK_ROWS, settings.samples // 4), rng)
         if self.direct:
             # This q starts out normal, and so near the answer. Ties are broken at random, since
             # it never hits a point mass, and the divergence would be infinite.

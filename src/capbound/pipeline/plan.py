@@ -61,7 +61,7 @@ def parameter_keys(params: Params) -> Iterator[tuple[str, list[str]]]:
     for name in params.at("tables"):
         yield f"table.{name}", [*RUN, f"tables.{name}", "table"]
     for name in params.at("recordings"):
-        yield f"rate.{name}", ["seed", f"recordings.{name}", "receiver"]
+        yield f"rate.{name}", ["seed", "device", f"recordings.{name}", "receiver"]
     yield from ((stage, ["figures"]) for stage in ("figures", "memory_figure", "plot"))
     yield from ((stage, []) for stage in ("collect", "summary", "recording"))
 
@@ -81,7 +81,7 @@ def job(params: Params, stage: str, keys: list[str]) -> dict[str, Any]:
     counted = [file for file in files if file != PACKAGE / "methods.py" or stage in TABULATING]
     return {
         "params": {key: _value(params, key, stage) for key in keys},
-        "methods": [asdict(replace(method, about="", sweeps=())) for method in methods],
+        "methods": [asdict(replace(method, about="", effort="", sweeps=())) for method in methods],
         "code": code.digest(counted),
         "modules": [file.as_posix() for file in files],
     }

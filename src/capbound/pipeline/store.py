@@ -18,6 +18,13 @@ EXAMPLE_AS_PRINTED = RESULTS / "divergence_as_printed.csv"
 COMPARISON = RESULTS / "divergence_estimators.csv"
 HISTORY = "history.csv"
 DIGITS = 6
+WHOLE = (
+    "value",
+    "input",
+    "level",
+    "snr_db",
+    "power_dbm",
+)  # columns that name a row keep all digits
 
 
 def runs_folder(sweep: str, method: str) -> Path:
@@ -108,14 +115,16 @@ def write_csv(path: Path, rows: Iterable[Mapping[Any, Any]], columns: Sequence[s
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    writer.writerows([_cell(row.get(name), name in WHOLE) for name in columns] for row in rows)
     write_text(path, text.getvalue())
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any, is_whole: bool = False) -> Any:
     if isinstance(value, float):
         if not math.isfinite(value):
             raise FloatingPointError(f"a result is {value}, and is not written")
+        if is_whole:
+            return float(value)
         return round(float(value), DIGITS) + 0.0 if abs(value) >= 1e-3 else float(f"{value:.4g}")
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         return "'" + value  # or a spreadsheet would run the label as a formula

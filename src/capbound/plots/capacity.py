@@ -94,7 +94,7 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
     curves, own = sweep.curves, []
     for column, (label, look) in CURVES.items():
         if column in curves:
-            grey = {"c": LITERATURE, "label": label}
+            grey: dict[str, Any] = {"c": LITERATURE, "label": label}
             own += top.plot(curves[sweep.axis], curves[column], **grey | look)
     if sweep.name == "awgn_peak":
         own += top.plot(x, table["capacity"], c=EXACT, label="Optimised discrete input, lower")

@@ -10,10 +10,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Rate(Record):
     """Achievable rates of one input distribution, per symbol. docs/recordings.md defines each."""
 
+    HEADLINE = ("rate", "rate_se", "memoryless", "gmi")
     IN_UNIT = ("rate", "rate_se", "interval", "memoryless", "gaussian", "gmi", "entropy")
 
     rate: float
@@ -25,7 +26,7 @@ class Rate(Record):
     ngmi: float | None = None
     entropy: float
     delay: int
-    constellation: dict[str, list[Any]] = field(default_factory=dict, repr=False)  # for the plot
+    constellation: dict[str, list[Any]] = field(default_factory=dict)  # for the plot
 
     def plot(self) -> "Figure":
         """A Matplotlib figure: the constellation before and after the receiver, and the rates."""

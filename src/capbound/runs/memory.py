@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 
 from capbound.core.link import ChannelWithMemory
 from capbound.core.result import Report, Result
+from capbound.learning.repeatability import own_generator
 from capbound.methods import METHODS
 from capbound.params.links import BuiltinLink
 from capbound.params.reader import Params
@@ -29,9 +30,13 @@ def run_link(
 
     estimate = resolve_name(method.run)
     with open_session(seed, params.run.device, report) as session:
-        result = estimate(session, link.called_through(session.outside), feedback, settings)
+        link = link.called_through(session.outside)
+        notes = own_generator(link)
+        result = estimate(session, link, feedback, settings)
     record = {"feedback": feedback, method.name: settings.model_dump()}
-    return replace(result, seed=seed, parameters=record), session.history
+    return replace(
+        result, notes=result.notes + notes, seed=seed, parameters=record
+    ), session.history
 
 
 def run_builtin_link(
@@ -39,5 +44,9 @@ def run_builtin_link(
 ) -> tuple[Result, list[float]]:
     """As `run_link`, with the point and its setup recorded in the result."""
     result, history = run_link(link.params, link.channel, name, link.point.feedback, seed, report)
+    return link_recorded(result, link), history
+
+
+def link_recorded(result: Result, link: BuiltinLink) -> Result:
     record = link.point.model_dump() | {"setup": link.setup.model_dump()}
-    return replace(result, parameters=record | result.parameters), history
+    return replace(result, parameters=record | result.parameters)

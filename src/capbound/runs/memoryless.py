@@ -9,6 +9,7 @@ from capbound.core.channel import Channel
 from capbound.core.result import Report, Result
 from capbound.learning.checks import few_samples
 from capbound.learning.coupling import coupled_rows
+from capbound.learning.repeatability import own_generator
 from capbound.methods import METHODS
 from capbound.mixture.settings import GridCheck, Refine
 from capbound.params.reader import Params
@@ -37,10 +38,11 @@ def run_channel(
     from capbound.learning.session import open_session
     from capbound.mixture.grid import check_grid, grid_warnings, refine_grid
 
-    estimate, warnings, checked = resolve_name(method.run), [], None
+    estimate, warnings, notes, checked = resolve_name(method.run), [], [], None
     with open_session(seed, params.run.device, report) as session:
         if builtin is None:
             channel = channel.called_through(session.outside)
+            notes = own_generator(channel)
             samples = getattr(settings, "samples", grid.samples)
             warnings = coupled_rows(channel, samples, np.random.default_rng([1, seed]))
         if isinstance(grid, Refine):
@@ -52,8 +54,8 @@ def run_channel(
     warnings += grid_warnings(result, channel, checked, refine)
     warnings += few_samples(result.largest_se, "Raise `samples`.")
     profile = {"profile": params.run.profile} if method.profiles else {}
-    result = replace(result, warnings=warnings, seed=seed, parameters=profile | record)
-    return result, session.history
+    result = replace(result, warnings=warnings, notes=[*result.notes, *notes])
+    return replace(result, seed=seed, parameters=profile | record), session.history
 
 
 def run_builtin(
@@ -62,5 +64,9 @@ def run_builtin(
     """As `run_channel`, with the level and the setup recorded in the result."""
     channel, params = family.channel(level), family.params
     result, history = run_channel(params, channel, name, refine, seed, report, family.name)
+    return recorded(result, family, level), history
+
+
+def recorded(result: Result, family: Family, level: float) -> Result:
     record = {"channel": family.name, family.axis: level, "setup": family.setup.model_dump()}
-    return replace(result, parameters=record | result.parameters), history
+    return replace(result, parameters=record | result.parameters)

@@ -11,6 +11,7 @@ from capbound.core.record import ResultWarning
 from capbound.core.result import Report
 from capbound.files.reader import blaming, read_columns
 from capbound.learning.coupling import coupled_rows
+from capbound.learning.repeatability import own_generator
 from capbound.params.entries import RecordingEntry
 from capbound.params.reader import Params
 from capbound.rates.alignment import Aligned, align
@@ -78,8 +79,10 @@ def rate_of_channel(
     bits = input_bits(channel.inputs, labels)
     with open_session(seed, "cpu") as session:
         channel = channel.called_through(session.outside)
+        notes = own_generator(channel)
         if isinstance(channel, Channel):
-            warnings, span = coupled_rows(channel, settings.symbols, session.rng), 0
+            tested = settings.symbols // 8 if channel.tried else settings.symbols  # under a cap
+            warnings, span = coupled_rows(channel, tested, session.rng), 0
         sent, y, counted = simulate(channel, p, settings.symbols, session.rng)
     ahead = settings.max_memory if span is None else span
     data = aligned_simulation(channel.inputs, p, bits, sent, y, counted, ahead)
@@ -91,7 +94,9 @@ def rate_of_channel(
         )
         warnings.append(ResultWarning("over_budget", message))
     record = found.parameters | {"probabilities": p.tolist()}
-    return replace(found, warnings=warnings + found.warnings, parameters=record)
+    return replace(
+        found, warnings=warnings + found.warnings, notes=found.notes + notes, parameters=record
+    )
 
 
 def _rates(
@@ -105,7 +110,10 @@ def _rates(
     with open_session(seed, "cpu", report) as session:
         found = rates(session, data, span, settings)
     record = {"symbols": int(data.usable.sum()), "receiver": settings.model_dump()}
-    return replace(found, seed=seed, parameters=record)
+    notes = found.notes
+    if params.run.device != "cpu":
+        notes = [*notes, "A rate always runs on the CPU, whatever `device` says."]
+    return replace(found, notes=notes, seed=seed, parameters=record)
 
 
 def _span(memory: int | str) -> int | None:

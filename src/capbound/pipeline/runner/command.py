@@ -72,6 +72,8 @@ def _one_pass(ledger: Ledger, places: list[Place], stop: Event, fresh: set[str])
             bar.advance(task)
             if output is not None:
                 fresh.add(name)
-                bar.console.print(f"ran {name}\n{output}".strip(), markup=False, highlight=False)
+                bar.console.print(
+                    f"ran {name}\n{output}".strip(), markup=False, highlight=False, emoji=False
+                )
 
         return Schedule(ledger, places, report, stop).run()

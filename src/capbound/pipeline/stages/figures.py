@@ -7,6 +7,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -94,8 +95,9 @@ def _baselines(name: str) -> Any:
 def _convergence(sweep: Sweep) -> tuple[Sweep, pd.DataFrame]:
     """The sweep at the level of its shorter runs alone, and those runs."""
     runs = pd.read_csv(store.convergence_file(sweep.name))
-    levels = sweep.table[sweep.axis].round(store.DIGITS)
-    point = sweep.table[levels.isin(runs.get("level", [levels.max()]))]  # none in release 0.1
+    levels = sweep.table[sweep.axis]
+    own = np.round(runs.get("level", [levels.max()]), store.DIGITS)  # none in release 0.1
+    point = sweep.table[levels.round(store.DIGITS).isin(own)]
     if point.empty:
         raise ValueError(f"the convergence runs of {sweep.name} are at another level: run make")
     return replace(sweep, table=point.reset_index(drop=True), curves=pd.DataFrame()), runs

@@ -16,7 +16,7 @@ def run(params: Params, name: str) -> None:
     print(*runs[0].notes_and_warnings(), sep="\n")
     inputs = runs[0].inputs
     columns = {
-        "input": inputs.tolist() if inputs.ndim == 1 else input_names(inputs),
+        "input": inputs.tolist() if inputs.ndim == 1 else input_names(inputs, digits=17),
         "probability": np.mean([np.asarray(run.probabilities) for run in runs], axis=0),
         "divergence": np.mean([run.divergences for run in runs], axis=0),
     }

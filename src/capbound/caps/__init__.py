@@ -1,0 +1,1 @@
+"""Runs under `max_samples` and `max_seconds`. No stage of the pipeline imports these."""

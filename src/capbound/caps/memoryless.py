@@ -1,0 +1,79 @@
+"""A memoryless channel within the caps: the whole run, a shorter one, or a table."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from capbound.caps.notes import changed, noted
+from capbound.caps.planning import effort_of, largest_share, least_draws, time_simulator, too_few
+from capbound.caps.table import MIN_GROUP, from_table
+from capbound.caps.usage import Usage
+from capbound.core.channel import Channel
+from capbound.core.method import DEFAULT, Method, Size
+from capbound.core.result import Report, Result
+from capbound.learning.coupling import MIN_ROWS
+from capbound.learning.pool import ROWS_PER_CALL, TRIAL_ROWS
+from capbound.mixture.effort import grid_effort
+from capbound.mixture.settings import GridCheck, Refine
+from capbound.params.overrides import with_changes
+from capbound.params.reader import Params
+from capbound.runs.memoryless import run_channel
+
+# Samples that are processed in a second, at half of what one core of a server does.
+SPEED, TABLE_SPEED = 1_500_000, 15_000
+TABLE_ROWS = 1_000_000  # beyond this, `mixture` has enough to keep some for the evaluation alone
+
+
+def capped_channel(
+    params: Params,
+    channel: Channel,
+    method: Method,
+    refine: bool,
+    builtin: str | None,
+    usage: Usage,
+    report: Report | None,
+) -> Result:
+    """`builtin` is the name of a built-in channel, whose own settings then apply."""
+    counted, paced = channel.called_through(usage.call), usage.pacing(report)
+    columns, speed = time_simulator(counted, usage)
+    size = Size(len(channel.inputs), columns, channel.cost is not None)
+    key = "refine" if refine else "grid_check"
+    settings, grid = (
+        params.of_method(method, builtin),
+        params.section(Refine if refine else GridCheck, key),
+    )
+    has_grid = refine or channel.region is not None or "lower" not in method.estimates
+    own = effort_of(
+        method,
+        settings,
+        size._replace(inputs=grid.max_inputs) if isinstance(grid, Refine) else size,
+    )
+
+    def draws(share: float) -> float:
+        samples = own(share).changes.get("samples", getattr(settings, "samples", grid.samples))
+        checks = 12 * np.clip(samples / 12, MIN_ROWS, ROWS_PER_CALL) + 4 * TRIAL_ROWS
+        return own(share).draws + has_grid * grid_effort(grid, size, share).draws + checks
+
+    samples, channel = usage.affordable(speed, SPEED), channel if builtin else counted
+    share = largest_share(draws, samples)
+    is_scarce = share is None or (share < 1 and samples < TABLE_ROWS)
+    if is_scarce and method.name == DEFAULT and not refine:
+        samples = usage.affordable(speed, TABLE_SPEED)
+        if samples < 1.1 * MIN_GROUP * size.inputs:
+            raise too_few(
+                usage, f"a channel of {size.inputs} inputs", 1.1 * MIN_GROUP * size.inputs, speed
+            )
+        usage.expected = usage.samples + samples
+        found = from_table(params, replace(counted, tried=True), usage, int(samples), speed, paced)
+        return noted(found, usage, "They were cross-fitted, as a table's rows are.")
+    if share is None:
+        what = f"{method.name}{' with refining' if refine else ''}"
+        raise too_few(usage, what, least_draws(draws), speed, f". Plain {DEFAULT} needs far fewer")
+    usage.expected, how = usage.samples + draws(share), None
+    if share < 1:
+        changes = {f"{key}.{k}": v for k, v in grid_effort(grid, size, share).changes.items()}
+        params = with_changes(params, changes | own(share).changes, method.name, builtin)
+        channel, how = counted, changed(own(share))
+    channel = replace(channel, tried=usage.is_capped)
+    found, _ = run_channel(params, channel, method.name, refine, params.run.seed, paced, builtin)
+    return noted(found, usage, how)

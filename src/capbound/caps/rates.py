@@ -1,0 +1,68 @@
+"""The rate of a simulator within the caps: a shorter recording of it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from capbound.caps.notes import noted
+from capbound.caps.planning import time_simulator, too_few
+from capbound.caps.usage import Usage
+from capbound.core.channel import Channel
+from capbound.core.link import ChannelWithMemory
+from capbound.core.result import Report
+from capbound.learning.coupling import MIN_ROWS
+from capbound.learning.pool import TRIAL_ROWS
+from capbound.learning.repeatability import CHAINS
+from capbound.params.overrides import with_changes
+from capbound.params.reader import Params
+from capbound.rates.result import Rate
+from capbound.rates.settings import MIN_SYMBOLS, Receiver
+from capbound.rates.simulation import LENGTH
+from capbound.runs.rates import rate_of_channel
+
+RATE_SPEED = 15_000  # symbols that are processed in a second, on a slow core
+
+
+def capped_rate(
+    params: Params,
+    channel: Channel | ChannelWithMemory,
+    choices: tuple[Any, Any, int | str],
+    usage: Usage,
+    report: Report | None,
+) -> Rate:
+    """`choices` are the probabilities, the labels and the memory."""
+    channel = channel.called_through(usage.call)
+    found = rate_within(
+        params, channel, *choices, usage, time_simulator(channel, usage).speed, report
+    )
+    is_shorter = found.parameters["receiver"]["symbols"] < params.at("receiver", "symbols")
+    return noted(found, usage, "" if is_shorter else None)
+
+
+def rate_within(
+    params: Params,
+    channel: Channel | ChannelWithMemory,
+    probabilities: Any,
+    labels: Any,
+    memory: int | str,
+    usage: Usage,
+    speed: float,
+    report: Report | None,
+) -> Rate:
+    samples, wanted = (
+        usage.affordable(speed, RATE_SPEED),
+        params.section(Receiver, "receiver").symbols,
+    )
+    if isinstance(channel, Channel):
+        channel = replace(channel, tried=usage.is_capped)
+        checks, block = 12 * MIN_ROWS + 4 * TRIAL_ROWS, 1
+        symbols = min(wanted, (samples - checks) / 1.125)
+    else:
+        checks, block = 3 * CHAINS * TRIAL_ROWS, LENGTH
+        symbols = min(wanted, (samples - checks) // block * block if samples < np.inf else wanted)
+    if symbols < max(MIN_SYMBOLS, min(block, wanted)):
+        raise too_few(usage, "a rate", 1.125 * max(MIN_SYMBOLS, block) + checks, speed)
+    params, usage.expected = with_changes(params, {"symbols": int(symbols)}, "receiver"), symbols
+    seed, paced = params.run.seed, usage.pacing(report)
+    return rate_of_channel(params, channel, probabilities, labels, memory, seed, paced)

@@ -1,0 +1,92 @@
+"""What a run has used of its samples and its time, and what is left."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from capbound.core.result import Report
+
+# Chosen on the slow simulators of benchmarks/caps.py.
+SIMULATING = 0.5  # the share of the time that the simulator may take
+TRAINING = 0.4  # the share of the time that is left which a phase of training may take
+RESERVE = 0.15  # the share of the time that is kept for the evaluation
+
+
+@dataclass
+class Usage:
+    """A cap of infinity is none."""
+
+    max_samples: float = math.inf
+    max_seconds: float = math.inf
+    samples: int = 0
+    simulator_seconds: float = 0.0
+    expected: float = 0  # the samples that the plan foresees
+    cut_short: list[str] = field(default_factory=list)  # the phases that ran out of time
+    start: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.start = time.monotonic()
+
+    @classmethod
+    def of(cls, max_samples: Any, max_seconds: Any) -> "Usage":
+        for name, cap in (("max_samples", max_samples), ("max_seconds", max_seconds)):
+            if cap is not None and (
+                isinstance(cap, bool) or not isinstance(cap, Real) or not float(cap) > 0
+            ):
+                raise ValueError(f"{name} must be a positive number, not {cap!r}")
+        return cls(float(max_samples or math.inf), float(max_seconds or math.inf))
+
+    @property
+    def is_capped(self) -> bool:
+        return min(self.max_samples, self.max_seconds) < math.inf
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.start
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """For `called_through`: count and time one call of the simulator."""
+        x = arguments[0]
+        rows = math.prod(x.shape[:-1]) if isinstance(x, np.ndarray) else 0
+        if self.samples + rows > self.max_samples:
+            raise ValueError(f"this run needs more than max_samples = {self.max_samples:,.0f}")
+        before = time.monotonic()
+        returned = function(*arguments)
+        self.samples += rows
+        self.simulator_seconds += time.monotonic() - before
+        return returned
+
+    def affordable(self, simulated: float, processed: float) -> float:
+        """The samples that are left, at so many simulated and so many processed in a second."""
+        seconds = max(self.max_seconds - self.elapsed, 0)
+        return min(
+            self.max_samples - self.samples, seconds * min(SIMULATING * simulated, processed)
+        )
+
+    def seconds_left(self) -> float:
+        """That the simulator still needs, at its speed so far."""
+        rest = max(self.expected - self.samples, 0) * self.simulator_seconds / (self.samples or 1)
+        return min(rest, max(self.max_seconds - self.elapsed, 0))
+
+    def pacing(self, report: Report | None) -> Report:
+        """`report`, which also ends a phase of training that has had its share of the time."""
+        deadlines: dict[str, float] = {}
+
+        def paced(phase: str, done: int, total: int) -> bool:
+            if report:
+                report(phase, done, total)
+            now, end = self.elapsed, (1 - RESERVE) * self.max_seconds
+            is_late = now > deadlines.setdefault(phase, now + TRAINING * (end - now))
+            is_training = not phase.rpartition(": ")[2].startswith(
+                ("evaluating", "sampling", "fit")
+            )
+            if is_late and is_training and done < total and phase not in self.cut_short:
+                self.cut_short.append(phase)
+            return is_late
+
+        return paced

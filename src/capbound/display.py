@@ -1,0 +1,95 @@
+"""A result or a rate as a table: as text for the terminal, and as HTML for a notebook."""
+
+from collections.abc import Iterator
+from html import escape
+from typing import NamedTuple
+
+from capbound.core.result import Result, input_names
+from capbound.rates.result import Rate
+
+INPUTS_SHOWN = 8
+MAX_LABEL = 60  # characters
+
+
+class Row(NamedTuple):
+    name: str
+    value: str
+    meaning: str
+
+
+def describe(result: Result | Rate) -> str:
+    lines = [_heading(result)]
+    lines += [f"  {name:<13} {value:<23} {meaning}" for name, value, meaning in _rows(result)]
+    if used := _most_used(result):
+        lines += ["Most used inputs", *(f"  {p:6.1%}  {name}" for p, name in used)]
+    return "\n".join([*lines, *result.notes_and_warnings()])
+
+
+def as_html(result: Result | Rate) -> str:
+    rows = [*_rows(result)]
+    if used := _most_used(result):
+        rows.append(
+            Row("inputs", "; ".join(f"{name}: {p:.1%}" for p, name in used), "the most used")
+        )
+    cell = '<td style="text-align: left">{}</td>'
+    body = "".join(f"<tr>{''.join(cell.format(escape(text)) for text in row)}</tr>" for row in rows)
+    said = "".join(f"<p>{escape(text)}</p>" for text in result.notes_and_warnings())
+    table = f"<table><caption>{escape(_heading(result))}</caption>{body}</table>"
+    # The classes keep MathJax from reading a label's dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{said}</div>'
+
+
+def _heading(result: Result | Rate) -> str:
+    if isinstance(result, Rate):
+        symbols = result.parameters.get("symbols", 0)
+        return f"Achievable rates, estimated on {symbols:,} symbols (seed {result.seed})"
+    what = "Capacity with feedback" if result.parameters.get("feedback") else "Capacity"
+    method = f"{result.method}, {result.variant}" if result.variant else result.method
+    return f"{what} on {len(result.inputs)} inputs (method {method}, seed {result.seed})"
+
+
+def _rows(result: Result | Rate) -> Iterator[Row]:
+    meanings = _of_rate() if isinstance(result, Rate) else _of_capacity(result)
+    yield from (_row(result, *row) for row in meanings.items() if vars(result)[row[0]] is not None)
+    if isinstance(result, Result) and result.excess_costs.any():
+        yield _row(result, "gamma", "per unit of cost", ".4g")
+
+
+def _of_rate() -> dict[str, str]:
+    return {
+        "rate": "for a receiver that uses the memory",
+        "interval": "of that receiver's rate",
+        "memoryless": "from one output at a time",
+        "gaussian": "the same, with a circular Gaussian metric",
+        "gmi": "for a receiver that decodes bit by bit",
+        "ngmi": "the highest code rate that it allows",
+        "entropy": "of the input",
+    }
+
+
+def _of_capacity(result: Result) -> dict[str, str]:
+    coupled = any(warning.code == "coupled_rows" for warning in result.warnings)
+    trained = "the model and the search have" if result.process else "the critic has"
+    return {
+        "lower": "NOT known to be achievable: see the warning" if coupled else "achievable rate",
+        "upper": "estimate, not a proven bound",
+        "interval": f"if {trained} converged",
+        "independent": "achievable without shaping over time",
+        "exact_upper": f"numerical, over {result.exact_over}; error {result.exact_error or 0:.0e}",
+    }
+
+
+def _most_used(result: Result | Rate) -> list[tuple[float, str]]:
+    if isinstance(result, Rate) or (p := result.probabilities) is None:
+        return []
+    names, top = input_names(result.inputs), sorted(p.argsort()[::-1][:INPUTS_SHOWN])
+    return [(p[i], names[i][:MAX_LABEL]) for i in top if p[i] >= 0.005]
+
+
+def _row(result: Result | Rate, field: str, meaning: str, form: str = ".4f") -> Row:
+    """A field, with its standard error and its unit if it has them."""
+    value, error = getattr(result, field), getattr(result, f"{field}_se", None)
+    text = "{:.4f} to {:.4f}".format(*value) if field == "interval" else format(value, form)
+    text += "" if error is None else f" ± {error:.4f}"
+    text += f" {result.unit}" if field in result.IN_UNIT else ""
+    return Row("95% interval" if field == "interval" else field.replace("_", " "), text, meaning)
