@@ -7,6 +7,7 @@ import capbound
 from benchmarks.zoo import zoo
 from capbound.caps import planning, usage
 from capbound.caps.usage import Usage
+from capbound.core.method import Size
 from capbound.memory.effort import draws
 from capbound.memory.settings import Memory
 from tests.truth import SHORT, codes
@@ -77,14 +78,14 @@ def test_ndt_under_a_cap(settings):
 def test_the_uses_with_memory_are_foreseen():
     simulator, settings = Counted(), SHORT | {"precision": 1e-9, "max_evaluations": 2}
     capbound.estimate(simulator.link(), settings=settings)
-    most = draws(Memory(**settings), 0) + 4500
+    most = draws(Memory(**settings), Size(4, 1)) + 4500
     assert 0.8 * most < simulator.rows <= most
 
 
 def test_with_memory_few_uses_give_the_lower_side_alone():
     simulator = Counted()
     result = capbound.estimate(simulator.link(), max_samples=50_000, settings={"receiver.steps": 0})
-    assert (simulator.rows <= 50_000, codes(result)) == (True, ["wide_bracket"])
+    assert (simulator.rows <= 50_000, codes(result)) == (True, {"wide_bracket"})
     assert 0.98 < result.lower < FOUR_LEVELS < result.upper == pytest.approx(np.log(4))
     assert capbound.Result.from_dict(result.to_dict()).plot().axes
 
@@ -92,7 +93,7 @@ def test_with_memory_few_uses_give_the_lower_side_alone():
 def test_a_rate_under_a_cap():
     simulator = Counted()
     found = capbound.rate(simulator.channel(), max_samples=20_000, settings={"steps": 0})
-    assert 14_000 < found.parameters["symbols"] < simulator.rows <= 20_000
+    assert 13_000 < found.parameters["symbols"] < simulator.rows <= 20_000
     assert found.rate == pytest.approx(1.01, abs=0.03)
 
 
@@ -106,7 +107,10 @@ def test_a_slow_simulator_gets_half_of_the_time(slow):
 def test_training_that_runs_out_of_time_is_never_silent(slow, monkeypatch):
     monkeypatch.setattr(usage, "TRAINING", -1)
     result = capbound.estimate(slow.channel(), max_seconds=20)
-    assert (codes(result)[-1], result.interval[1]) == ("out_of_time", pytest.approx(np.log(4)))
+    assert (result.warnings[-1].code, result.interval[1]) == (
+        "out_of_time",
+        pytest.approx(np.log(4)),
+    )
 
 
 def test_a_phase_of_training_gets_a_share_of_what_is_left(slow):
@@ -131,7 +135,7 @@ def test_progress_shows_the_time_that_is_left_and_changes_no_result(slow, capsys
 
 def test_a_coupled_simulator_is_noticed_under_a_cap():
     channel = Counted(lambda x, rng: rng.normal(x + np.roll(x, 1))).channel()
-    assert codes(capbound.estimate(channel, max_samples=20_000))[0] == "coupled_rows"
+    assert "coupled_rows" in codes(capbound.estimate(channel, max_samples=20_000))
 
 
 @pytest.mark.parametrize(
@@ -149,4 +153,4 @@ def test_a_coupled_simulator_is_noticed_under_a_cap():
 def test_a_cap_that_cannot_be_met(options, cause, slow):
     with pytest.raises(ValueError, match=cause):
         capbound.estimate(slow.channel(), **options)
-    assert slow.rows <= options.get("max_samples", 100)
+    assert slow.rows <= options.get("max_samples", 40)

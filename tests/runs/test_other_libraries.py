@@ -130,7 +130,7 @@ def test_a_function_of_one_input_that_fails_is_told_of_the_flag(sample):
 )
 def test_one_that_broadcasts_its_draw_is_told_too(sample):
     result = capbound.estimate(Channel.from_function(sample, [0, 1]), settings=BRIEF)
-    assert codes(result)[0] == "coupled_rows"
+    assert "coupled_rows" in codes(result)
     assert ("vectorized=False" in result.warnings[0].message, "echo" in repr(result.warnings)) == (
         True,
         False,

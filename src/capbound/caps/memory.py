@@ -38,7 +38,10 @@ def capped_link(
         link.require_steps()
     link, settings = link.called_through(usage.call), params.of_method(method)
     columns, speed = time_simulator(link, usage)
-    size, p = Size(len(link.inputs), columns), tilt(np.zeros(len(link.inputs)), link.excess)
+    size, p = (
+        Size(len(link.inputs), columns, bool(link.excess.any())),
+        tilt(np.zeros(len(link.inputs)), link.excess),
+    )
 
     def draws(share: float) -> float:
         return effort_of(method, settings, size)(share).draws + 3 * CHAINS * TRIAL_ROWS

@@ -43,7 +43,7 @@ def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> Trial:
             seconds = time.monotonic() - before + 1e-9
             is_enough = rows > FIRST_ROWS and seconds > TRIAL_SECONDS  # the first may load things
             is_dear = 4 * rows > min(TRIAL_SHARE * usage.max_samples, MOST_ROWS)
-            if is_enough or is_dear:
+            if is_enough or is_dear or usage.elapsed > usage.max_seconds / 4:
                 return Trial(columns, math.prod(shape) / seconds)
             rows *= 4
 

@@ -17,7 +17,7 @@ MIN_SHARE = 0.02  # 32 chains of 64 uses, the smallest round that the decoder ta
 def effort(settings: Memory, size: Size, share: float) -> Effort:
     """A shortened run keeps its rounds, and makes them smaller. It has no refit of Q."""
     if share == 1:
-        return Effort({}, draws(settings, size.delay))
+        return Effort({}, draws(settings, size))
     chains = 32 * max(round(settings.chains * sqrt(share) / 32), 1)
     length = share * settings.chains * settings.length / chains
     changes = {
@@ -27,12 +27,12 @@ def effort(settings: Memory, size: Size, share: float) -> Effort:
         "max_evaluations": ceil(share * settings.max_evaluations),
     }
     shorter = settings.model_copy(update=changes)
-    return Effort(changes, draws(shorter, size.delay) if share >= MIN_SHARE else inf)
+    return Effort(changes, draws(shorter, size) if share >= MIN_SHARE else inf)
 
 
-def draws(settings: Memory, delay: int) -> float:
+def draws(settings: Memory, size: Size) -> float:
     """Each term is the chains of a phase, times their length."""
-    chains, spare = settings.chains, abs(delay) + CHUNK
+    chains, spare = settings.chains, abs(size.delay) + CHUNK
     of_round, long = settings.length + CHUNK + spare, settings.long + spare
     refits = settings.rematches * (ceil((1 - REFIT_STARTS) * settings.game_rounds) + 1)
     searches = (settings.rematches + 1) * settings.search_rounds
@@ -42,7 +42,8 @@ def draws(settings: Memory, delay: int) -> float:
         "delay": 15 * 300 + settings.checked_chains * alignment.LENGTH,
         "first filters, and the example": 3 * chains * (2 * EDGE + spare),
         "models, game and search": rounds * chains * of_round,
-        "budget and marginal": 6 * chains * (3 * EDGE + spare) + chains * (4 * EDGE + spare),
+        "budget": size.has_cost * 6 * chains * (3 * EDGE + spare),
+        "marginal": chains * (4 * EDGE + spare),
         "decoders": (ceil(5 * settings.decoder_rounds / 3) + 4) * chains * of_decoder,
         "evaluations": (3 * settings.max_evaluations + 1.5) * chains * long,
         "hidden state": 8 * min(chains // 4, 64) * (3 * RUN + spare),
