@@ -13,6 +13,7 @@ from capbound.core.laws import LineLaw
 from capbound.core.section import Count, Device, Level, Name, Natural, Section
 from capbound.learning.settings import Samples
 from capbound.ndt.settings import Paper
+from capbound.params.reader import Params, validated
 
 Scalar = Literal["awgn", "awgn_peak", "optical"]
 FAMILIES: dict[str, Any] = {"awgn": awgn, "awgn_peak": awgn_peak, "optical": optical}
@@ -60,3 +61,10 @@ class AsPrinted(Section):
     setup: Setups = Setups()
     ndt: Paper = Paper()
     comparison: Comparison = Comparison()
+
+
+def read_printed(params: Params, *keys: str) -> AsPrinted:
+    """These keys of the section, which are all that the stage's job holds."""
+    return validated(
+        AsPrinted, {key: params.at("as_printed", key) for key in keys}, ("as_printed",)
+    )

@@ -5,14 +5,14 @@ from dataclasses import replace
 from capbound.core.files import write_json
 from capbound.learning.session import open_session
 from capbound.ndt.paper import as_printed
-from capbound.params.printed import AsPrinted
+from capbound.params.printed import Point, read_printed
 from capbound.params.reader import Params
 from capbound.pipeline import store
 
 
 def run(params: Params, name: str) -> None:
-    section = params.section(AsPrinted, "as_printed")
-    point, runs, searches = section.points[name], [], []
+    section = read_printed(params, "seed", "seeds", "device", "setup", "ndt")
+    point, runs, searches = params.section(Point, "as_printed", "points", name), [], []
     record = point.model_dump() | {"profile": "paper", "ndt": section.ndt.model_dump()}
     for seed in range(section.seed, section.seed + section.seeds):
         with open_session(seed, section.device) as session:

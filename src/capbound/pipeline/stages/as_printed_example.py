@@ -3,14 +3,14 @@
 from capbound.learning.session import open_session
 from capbound.ndt.example import example_as_printed
 from capbound.ndt.settings import Example
-from capbound.params.printed import AsPrinted
+from capbound.params.printed import read_printed
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.stages.divergence import write_example
 
 
 def run(params: Params) -> None:
-    section = params.section(AsPrinted, "as_printed")
+    section = read_printed(params, "seed", "device", "ndt")
     with open_session(section.seed, section.device) as session:
         found = example_as_printed(session, section.ndt)
     write_example(store.EXAMPLE_AS_PRINTED, Example(), *found)

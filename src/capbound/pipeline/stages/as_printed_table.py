@@ -6,7 +6,7 @@ from typing import Any
 from capbound.core.dual import lagrangian
 from capbound.core.result import Result
 from capbound.exact.audit import audit, grid_capacity
-from capbound.params.printed import AsPrinted, Point, Setups
+from capbound.params.printed import Point, Setups, read_printed
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.columns import over_seeds
@@ -18,7 +18,7 @@ COLUMNS = (
 
 
 def run(params: Params) -> None:
-    section = params.section(AsPrinted, "as_printed")
+    section = read_printed(params, "points", "setup")
     rows = [row(name, point, section.setup) for name, point in section.points.items()]
     rows.sort(key=lambda row: (row["channel"], row["snr_db"]))
     store.write_csv(store.AS_PRINTED, rows, COLUMNS)

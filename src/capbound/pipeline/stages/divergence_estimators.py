@@ -8,7 +8,7 @@ from capbound.learning.session import open_session
 from capbound.learning.training import DivergedError
 from capbound.ndt.paper import as_printed
 from capbound.ndt.settings import DivergenceEstimator
-from capbound.params.printed import AsPrinted
+from capbound.params.printed import read_printed
 from capbound.params.reader import Params
 from capbound.pipeline import store
 
@@ -20,7 +20,7 @@ COLUMNS = (
 
 def run(params: Params) -> None:
     """A run that diverges is a finding too: its row has no estimate."""
-    section, rows = params.section(AsPrinted, "as_printed"), []
+    section, rows = read_printed(params, "seed", "device", "setup", "ndt", "comparison"), []
     point = section.comparison
     channel, law = section.setup.channel(point), section.setup.law(point)
     shared = point.model_dump() | {"capacity": grid_capacity(channel, law)}
