@@ -68,7 +68,7 @@ class Sweep:
                     try:
                         future.result()
                     except (ValueError, FloatingPointError, BrokenExecutor) as error:
-                        raise ValueError(f"at {running[future]:g}: {error}") from None
+                        raise ValueError(f"at {running[future]:.15g}: {error}") from None
                     report(f"{done} of {len(values)} points", done, len(values))
         except KeyboardInterrupt:
             print("Stopped. The same command resumes.", file=sys.stderr)
@@ -89,9 +89,13 @@ class Sweep:
         figure = simulator_figure(table, self.channel, label, first.method, 0, first.unit)
         save_both(figure, str(self.folder / "sweep"), 160)
         shown = table[[c for c in ("value", "lower", "upper") if c in columns]]
-        said = [f"At {v:g}: {text}" for v, r in results.items() for text in r.notes_and_warnings()]
+        said = [
+            f"At {v:.15g}: {text}" for v, r in results.items() for text in r.notes_and_warnings()
+        ]
         ending = f"Estimates, in {first.unit}. Wrote {self.folder / 'sweep.csv'}, .png and .pdf"
-        return "\n".join([shown.to_string(index=False), *said, ending])
+        return "\n".join(
+            [shown.to_string(index=False, formatters={"value": "{:.15g}".format}), *said, ending]
+        )
 
     def _axis(self) -> str:
         if ":" in self.channel or self.channel.endswith(".py"):

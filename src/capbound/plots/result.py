@@ -1,6 +1,7 @@
 """One result: the input distribution, and each input's divergence."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from capbound.core.dual import lagrangian
@@ -9,6 +10,7 @@ from capbound.plots.memory import process_figure
 from capbound.plots.style import LOWER, MIXTURE, WARNING, styled
 
 MAX_TICKS = 40
+MAX_AREA, PLANE_AREA = 500, 35_000  # square points: of one marker, and of all if they were equal
 
 
 @styled
@@ -16,6 +18,8 @@ def result_figure(result: Result) -> Figure:
     """At the optimum, the inputs in use share the highest divergence."""
     if result.process is not None:
         return process_figure(result)
+    if result.inputs.shape[1:] == (2,) and result.inputs.dtype.kind in "iuf":
+        return constellation_figure(result)
     figure = Figure(figsize=(6.4, 5.4))
     top, bottom = figure.subplots(2, sharex=True)
     x, unit = result.inputs, result.unit
@@ -37,9 +41,39 @@ def result_figure(result: Result) -> Figure:
     bottom.axhline(result.upper, c=MIXTURE, ls="--", label=label)
     if result.lower is not None:
         bottom.axhline(result.lower, c=LOWER, label=f"Achievable rate, {result.lower:.3f} {unit}")
-    penalty = r" - \gamma\,(c(x) - P)" if result.gamma else ""
-    bottom.set(xlabel="Input $x$", ylabel=rf"$D(f_x \Vert q){penalty}$ ({unit})")
+    bottom.set(xlabel="Input $x$", ylabel=_divergence_label(result))
     bottom.legend()
-    if result.warnings:
-        top.set_title("Warning: " + ", ".join(w.code for w in result.warnings), color=WARNING)
+    _title_warnings(top, result)
     return figure
+
+
+def constellation_figure(result: Result) -> Figure:
+    """Inputs in the plane. A point's area is its probability, and its colour its divergence."""
+    figure, (first, second), p = Figure(figsize=(6.2, 5.4)), result.inputs.T, result.probabilities
+    axes = figure.add_subplot(xlabel="Re $x$, or $x_1$", ylabel="Im $x$, or $x_2$")
+    largest = min(MAX_AREA, PLANE_AREA / len(first))
+    areas = largest / 3 if p is None else largest * p / p.max()
+    values = lagrangian(result.divergences, result.excess_costs, result.gamma)
+    points = axes.scatter(first, second, areas, values, edgecolors="black", linewidths=0.4)
+    axes.plot(first, second, ".", c="0.6", ms=2, zorder=0.9)  # the unused inputs too
+    figure.colorbar(points, label=_divergence_label(result))
+    spans = np.ptp(result.inputs, axis=0)
+    if spans.max() < 10 * spans.min():  # or the columns are in different units
+        axes.set_aspect("equal", "datalim")
+    axes.margins(0.1)
+    sides = {"Achievable rate": result.lower, "upper estimate": result.upper}
+    text = ", ".join(f"{name} {value:.3f}" for name, value in sides.items() if value is not None)
+    scale = "" if p is None else f"\nArea: probability, up to {p.max():.3g}"
+    figure.suptitle(f"{text.capitalize()} {result.unit}{scale}", size=10)
+    _title_warnings(axes, result)
+    return figure
+
+
+def _divergence_label(result: Result) -> str:
+    penalty = r" - \gamma\,(c(x) - P)" if result.gamma else ""
+    return rf"$D(f_x \Vert q){penalty}$ ({result.unit})"
+
+
+def _title_warnings(axes: Axes, result: Result) -> None:
+    if result.warnings:
+        axes.set_title("Warning: " + ", ".join(w.code for w in result.warnings), color=WARNING)
