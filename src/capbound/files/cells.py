@@ -46,8 +46,8 @@ def plain(cells: Sequence[str], measured: bool) -> list[str]:
     cells = [("" if measured else c.original) if isinstance(c, Copied) else c for c in cells]
     if any(isinstance(cell, Unsaved) for cell in cells):
         raise ValueError(
-            "it has formulas that were saved without their values: open the workbook in Excel or "
-            "LibreOffice, and save it again"
+            "it has formulas that were saved without their values, or with 0 in their place: open "
+            "the workbook in Excel or LibreOffice, recalculate it, and save it again"
         )
     return [_without_mark(cell) if isinstance(cell, Stored) else clean(cell) for cell in cells]
 

@@ -1,16 +1,17 @@
 """MATLAB's .mat files up to version 7. Version 7.3 is HDF5."""
 
 import io
+import math
 import zlib
 from collections.abc import Iterator
-from functools import partial
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from capbound.core.section import listed
 from capbound.files.limits import check_bytes
-from capbound.files.variables import Variables
+from capbound.files.variables import Variable, Variables, by_name
 
 COMPRESSED = 15  # the type of a top-level element
 OBJECTS = (
@@ -31,11 +32,13 @@ def read_mat(file: IO[bytes]) -> Variables:
     named = {name: value for name, value in content.items() if not name.startswith("__")}
     if list(named) == ["None"]:
         raise ValueError(f"it holds only {OBJECTS}")
-    return {name: partial(_array, name, value) for name, value in _leaves("", named)}
+    return by_name((name, _variable(name, value)) for name, value in _leaves("", named))
 
 
 def _sizes(file: IO[bytes]) -> Iterator[int]:
     """Of each variable, unpacked. A compressed one states it in its first eight bytes."""
+    if 0 in file.read(4):  # version 4, which has no compression
+        return
     file.seek(126)
     order: Any = "little" if file.read(2) == b"IM" else "big"
     while len(tag := file.read(8)) == 8:
@@ -57,6 +60,30 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, value
 
 
+def _variable(name: str, value: Any) -> Variable:
+    """MATLAB stores small whole numbers as bytes, and a sparse matrix without its zeros."""
+    if hasattr(value, "toarray"):
+        return Variable.of(value.shape, value.dtype, lambda notes: _dense(value))
+    is_plain = isinstance(value, np.ndarray) and value.dtype != object
+    shape = getattr(value, "shape", (len(value),) if isinstance(value, list | str) else ())
+    cells = [value] if is_plain else _cells(value)
+
+    def sizes() -> Iterator[int]:
+        return (8 * math.prod(getattr(cell, "shape", ())) for cell in cells)
+
+    return Variable(shape, sizes, lambda notes: _array(name, value))
+
+
+def _dense(matrix: Any) -> NDArray[Any]:
+    columns = matrix.tocsc()
+    columns.check_format()
+    return columns.toarray()
+
+
+def _cells(value: Any) -> list[Any]:
+    return list(value.flat) if isinstance(value, np.ndarray) else listed(value)
+
+
 def _array(name: str, value: Any) -> NDArray[Any]:
     if type(value).__name__ == "MatlabOpaque":
         raise ValueError(f"{name!r} is {OBJECTS}")
@@ -64,15 +91,30 @@ def _array(name: str, value: Any) -> NDArray[Any]:
         return np.array(list(value))
     if isinstance(value, np.ndarray) and value.dtype != object:
         return np.char.strip(value) if value.dtype.kind == "U" else value
-    return from_cells(name, list(value) if np.iterable(value) else [value])
+    return from_cells(name, _cells(value), getattr(value, "shape", None))
 
 
-def from_cells(name: str, cells: list[Any]) -> NDArray[Any]:
-    """A cell array, with a number, a label or a vector in each cell. An empty cell is no data."""
+def from_cells(name: str, cells: list[Any], layout: tuple[int, ...] | None = None) -> NDArray[Any]:
+    """A cell array, with a number, a label or a vector in each cell. An empty cell is no data.
+
+    Args:
+        cells: Row by row.
+        layout: The shape of the cell array, if it is more than a list.
+    """
+    if any(isinstance(cell, dict) or hasattr(cell, "toarray") for cell in cells):
+        raise ValueError(
+            f"a cell of {name!r} holds a struct or a sparse matrix: save a plain matrix"
+        )
     shapes = {np.shape(cell) for cell in cells if np.size(cell)}
     if len(shapes) > 1:
         raise ValueError(f"the cells of {name!r} differ in size")
+    inner = shapes.pop() if shapes else ()
     if any(isinstance(cell, str) for cell in cells):
-        return np.array([cell if np.size(cell) else None for cell in cells], dtype=object)
-    gap = np.full(shapes.pop() if shapes else (), np.nan)
-    return np.array([cell if np.size(cell) else gap for cell in cells])
+        array = np.array(
+            [np.asarray(cell).item() if np.size(cell) else None for cell in cells], object
+        )
+    else:
+        check_bytes(8 * len(cells) * math.prod(inner))
+        gap = np.full(inner, np.nan)
+        array = np.array([cell if np.size(cell) else gap for cell in cells])
+    return array.reshape(*(layout or [len(cells)]), *inner)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
+from capbound.core.simulator import MAX_OUTPUT_COLUMNS
+
 # Full-width ASCII, as East Asian keyboards type it, and invisible marks.
 _PLAIN = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | dict.fromkeys((0xFEFF, 0x200B))
 
@@ -17,6 +19,7 @@ class Request:
     measured: Sequence[str]
     no_header: bool | None = None
     wide: bool = False
+    oversampling: int = 1  # a measured column may pass the limit of rows by this factor
 
     @property
     def names(self) -> list[str]:
@@ -35,7 +38,14 @@ class Request:
                 raise ValueError(f"{len(places)} columns are named {name!r}: rename all but one")
         if missing := [name for name, places in found.items() if not places]:
             raise NoColumnError(missing, columns)
+        self.check_outputs(len({place for name in self.measured for place in found[name]}))
         return found
+
+    def check_outputs(self, columns: int) -> None:
+        if columns > MAX_OUTPUT_COLUMNS and not self.wide:
+            raise ValueError(
+                f"the output has {columns:,} columns; the limit is {MAX_OUTPUT_COLUMNS}"
+            )
 
 
 class NoColumnError(ValueError):

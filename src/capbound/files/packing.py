@@ -4,10 +4,11 @@ import bz2
 import gzip
 import io
 import lzma
+import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Callable
-from pathlib import PurePosixPath
 from typing import IO, Any
 
 from capbound.files.limits import MAX_ROWS, check_bytes, check_rows
@@ -20,11 +21,12 @@ COMPRESSED: dict[bytes, Callable[..., Any]] = {
 FORMATS = {
     b"\x93NUMPY": "npy",
     b"PAR1\x15": "parquet",
-    b"\x89HDF\r\n": "hdf5",
     b"MATLAB 5": "mat",
-    b"MATLAB 7.3": "mat73",
+    b"MATLAB 7.3": "hdf5",
+    **dict.fromkeys((b"CDF\x01", b"CDF\x02"), "netcdf"),
 }
 REFUSED = {
+    b"CDF\x05": "it is a netCDF file of the kind CDF-5: convert it with `nccopy -k nc4`",
     b"\xd0\xcf\x11\xe0": "it is an old .xls workbook, or one with a password: save it as .xlsx",
     b"\x28\xb5\x2f\xfd": "it is compressed with zstd: unpack it, or use gzip, bzip2, xz or zip",
     **dict.fromkeys(
@@ -32,6 +34,8 @@ REFUSED = {
         "it is a pickle, and those are never unpickled: save it as .npz or CSV",
     ),
 }
+LITTER = re.compile(r"(^|/)(__MACOSX/.*|\.[^/]*|Icon\r|Thumbs\.db|desktop\.ini)\Z")
+HDF5 = b"\x89HDF\r\n"
 PIECE = 2**24
 MAX_LAYERS = 3
 
@@ -42,6 +46,8 @@ def unpack(file: IO[bytes]) -> tuple[str, IO[bytes]]:
         for _ in range(MAX_LAYERS):
             check_bytes(file.seek(0, io.SEEK_END))
             file.seek(0)
+            if _is_hdf5(file):
+                return "hdf5", file
             head = file.read(520)
             file.seek(0)
             if opener := next((f for mark, f in COMPRESSED.items() if head.startswith(mark)), None):
@@ -70,8 +76,29 @@ def _format(head: bytes) -> str:
             raise ValueError(cause)
     if head[257:262] == b"ustar":
         raise ValueError("it is a tar archive: unpack it, and name one file")
-    plain = "hdf5" if head[512:].startswith(b"\x89HDF") else "text"
+    plain = "mat" if _is_mat_4(head) else "text"
     return next((kind for mark, kind in FORMATS.items() if head.startswith(mark)), plain)
+
+
+def _is_hdf5(file: IO[bytes]) -> bool:
+    """Its signature may follow a user block, of 512 bytes times a power of two."""
+    size, found = file.seek(0, io.SEEK_END), False
+    for offset in (0, *(2**k for k in range(9, size.bit_length()))):
+        file.seek(offset)
+        found = found or file.read(len(HDF5)) == HDF5
+    file.seek(0)
+    return found
+
+
+def _is_mat_4(head: bytes) -> bool:
+    """MATLAB's version 4 has no signature. It starts with a matrix's type, size and name."""
+    for order in "<>" if len(head) > 20 else ():
+        kind, rows, columns, is_complex, length = struct.unpack(f"{order}5i", head[:20])
+        is_known = re.fullmatch(r"[01]0[0-5][0-2]", f"{kind:04}") and is_complex in (0, 1)
+        name = head[20 : 20 + max(length, 0)]
+        if is_known and min(rows, columns) >= 0 and re.fullmatch(rb"[ -~]+\0+", name):
+            return True
+    return False
 
 
 def _inflated(stream: IO[bytes]) -> IO[bytes]:
@@ -86,14 +113,20 @@ def _inflated(stream: IO[bytes]) -> IO[bytes]:
     return io.BytesIO(stream.read())
 
 
+def members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """The files, without those that macOS and Windows add."""
+    return [m for m in archive.infolist() if not m.is_dir() and not LITTER.search(m.filename)]
+
+
 def _from_zip(file: IO[bytes]) -> tuple[str | None, IO[bytes]]:
     """A workbook or an .npz as it is, or else the one file inside."""
     archive = zipfile.ZipFile(file)
-    files = (member for member in archive.infolist() if not member.is_dir())
-    members = [file for file in files if not PurePosixPath(file.filename).name.startswith(".")]
-    check_bytes(sum(member.file_size for member in members))
-    names = [member.filename for member in members]
+    files = members(archive)
+    check_bytes(sum(member.file_size for member in files))
+    names = [member.filename for member in files]
     file.seek(0)
+    if not names:
+        raise ValueError("it is an archive with no file in it")
     if any(name.startswith("xl/") for name in names):
         return "xlsx", file
     if all(name.endswith(".npy") for name in names):
@@ -105,4 +138,4 @@ def _from_zip(file: IO[bytes]) -> tuple[str | None, IO[bytes]]:
             f"it is an archive of {len(names)} files ({', '.join(names[:4])}), and neither .xlsx "
             "nor .npz: unpack it, or save the table as one of those"
         )
-    return None, _inflated(archive.open(members[0]))
+    return None, _inflated(archive.open(files[0]))

@@ -1,38 +1,89 @@
 """Apache Parquet."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from capbound.files.limits import check_bytes, check_rows
+from capbound.files.limits import check_bytes, check_columns, check_rows
 from capbound.files.matlab import from_cells
-from capbound.files.variables import Variables, optional
+from capbound.files.variables import Variable, Variables, by_name, optional, with_gaps
+
+BATCH_BYTES = 2**28  # that a batch of text may unpack to, as far as can be told beforehand
 
 
 def read_parquet(file: IO[bytes]) -> Variables:
     """A list in each cell is a matrix, and the fields of a struct are `name.field`."""
-    arrow = optional("pyarrow", "parquet", "Parquet")
+    arrow, parquet = (
+        optional(name, "parquet", "Parquet") for name in ("pyarrow", "pyarrow.parquet")
+    )
     try:
-        table = optional("pyarrow.parquet", "parquet", "Parquet").ParquetFile(file)
+        table = parquet.ParquetFile(file)
     except (arrow.ArrowException, OSError) as error:
         raise ValueError(f"it is not a readable Parquet file ({error})") from None
-    check_rows(table.metadata.num_rows)
-    groups = [table.metadata.row_group(i) for i in range(table.num_row_groups)]
-    check_bytes(sum(group.total_byte_size for group in groups))
+    check_rows(rows := table.metadata.num_rows)
+    check_columns(table.metadata.num_columns)
+    leaves = defaultdict(list)  # the file's own columns under each name
+    for index, leaf in enumerate(table.schema):
+        parts = leaf.path.split(".")
+        for count in range(1, len(parts) + 1):
+            leaves[".".join(parts[:count])].append(index)
 
-    def load(name: str) -> NDArray[Any]:
-        chunks = (group.column(j) for group in groups for j in range(group.num_columns))
-        # Runs of one value take no room in the file, even when it is not compressed.
-        check_bytes(8 * sum(c.num_values for c in chunks if c.path_in_schema.startswith(name)))
-        column = table.read([name]).flatten().column(name).to_pandas()
-        if column.dtype.kind in "biuf":
-            return column.to_numpy()
-        cells = column.astype(object).where(column.notna(), None).tolist()
-        if any(isinstance(cell, np.ndarray) for cell in cells):
-            return from_cells(name, [[] if cell is None else cell for cell in cells])
-        return np.array(cells, dtype=object)
+    def sizes(name: str) -> Iterator[int]:
+        """Runs of one value take no room in the file, even when it is not compressed."""
+        for index in leaves[name]:
+            leaf, groups = table.schema.column(index), range(table.num_row_groups)
+            chunks = [table.metadata.row_group(group).column(index) for group in groups]
+            check_bytes(sum(chunk.total_uncompressed_size for chunk in chunks))
+            yield max(leaf.length, 8) * sum(chunk.num_values for chunk in chunks)
+            if leaf.physical_type == "BYTE_ARRAY" and chunks:
+                yield from _text_sizes(partial(parquet.ParquetFile, file), leaf.path, chunks)
 
-    names = table.schema_arrow.empty_table().flatten().column_names
-    return {name: partial(load, name) for name in names if not name.startswith("__index_level")}
+    def load(name: str, notes: list[str]) -> NDArray[Any]:
+        return _array(name, _flat(table.read([name])).column(name))
+
+    names = _flat(table.schema_arrow.empty_table()).column_names
+    own = (name for name in names if not name.startswith("__index_level"))
+    return by_name((n, Variable((rows,), partial(sizes, n), partial(load, n))) for n in own)
+
+
+def _flat(table: Any) -> Any:
+    while any(str(kind).startswith("struct") and kind.num_fields for kind in table.schema.types):
+        table = table.flatten()
+    return table
+
+
+def _text_sizes(opener: Any, path: str, chunks: list[Any]) -> Iterator[int]:
+    """One long text in a dictionary, or a long shared prefix, may stand for every row."""
+    compute = optional("pyarrow.compute", "parquet", "Parquet")
+    has_deltas = any(name.startswith("DELTA") for chunk in chunks for name in chunk.encodings)
+    longest = max(chunk.total_uncompressed_size for chunk in chunks) if has_deltas else 1
+    table = opener(read_dictionary=None if has_deltas else [path])
+    for batch in table.iter_batches(
+        int(np.clip(BATCH_BYTES // longest, 64, 2**20)), columns=[path]
+    ):
+        cells = batch.column(0)
+        while cells.type.num_fields:  # in a list or a struct
+            cells = cells.field(0) if hasattr(cells, "field") else cells.flatten()
+        if hasattr(cells, "dictionary"):
+            lengths = compute.binary_length(cells.dictionary).take(cells.indices)
+            yield compute.sum(lengths).as_py() or 0
+        else:
+            yield cells.nbytes
+
+
+def _array(name: str, column: Any) -> NDArray[Any]:
+    if hasattr(column.type, "index_type"):  # categories
+        column = column.cast(column.type.value_type)
+    if str(column.type).startswith(("int", "uint")):
+        return with_gaps(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    values = column.to_pandas()
+    if values.dtype.kind in "bf":
+        return values.to_numpy()
+    cells = values.astype(object).where(values.notna(), None).tolist()
+    if any(isinstance(cell, np.ndarray) for cell in cells):
+        return from_cells(name, [[] if cell is None else cell for cell in cells])
+    return np.array(cells, dtype=object)

@@ -5,17 +5,19 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
+from tokenize import TokenError
 
 from capbound.files import cells, numbers
 from capbound.files.conditions import selected
-from capbound.files.hdf5 import read_hdf5
+from capbound.files.hdf5 import open_hdf5
 from capbound.files.limits import MAX_BYTES
 from capbound.files.matlab import read_mat
 from capbound.files.names import Request, clean
+from capbound.files.netcdf import read_netcdf
 from capbound.files.npy import read_npy, read_npz
 from capbound.files.packing import unpack
 from capbound.files.parquet import read_parquet
@@ -29,10 +31,11 @@ ARRAY_READERS = {
     "npy": read_npy,
     "npz": read_npz,
     "mat": read_mat,
-    "mat73": read_hdf5,
-    "hdf5": read_hdf5,
+    "netcdf": read_netcdf,
     "parquet": read_parquet,
 }
+# What the libraries raise on a damaged file
+DAMAGE = (EOFError, OSError, KeyError, RuntimeError, TokenError, zlib.error, zipfile.BadZipFile)
 LEFT_OUT = "that --where leaves out"
 
 
@@ -48,12 +51,17 @@ class Columns:
         return list(unique.values())
 
 
-def read_columns(selection: Selection, others: Sequence[str] = (), wide: bool = False) -> Columns:
-    """The selection's inputs and outputs, and further columns such as a cost."""
+def read_columns(
+    selection: Selection, others: Sequence[str] = (), wide: bool = False, oversampling: int = 1
+) -> Columns:
+    """The selection's inputs and outputs, and further columns such as a cost.
+
+    An array may pass the limit of rows by the factor `oversampling`.
+    """
     if set(selection.input) & set(selection.output):
         raise ValueError("a column cannot be both an input and an output")
     labels = [*selection.where, *selection.input, *others]
-    request = Request(labels, selection.output, selection.no_header, wide)
+    request = Request(labels, selection.output, selection.no_header, wide, oversampling)
     with Path(selection.file).open("rb") as packed:
         kind, file = unpack(packed if packed.seekable() else io.BytesIO(packed.read(MAX_BYTES + 1)))
         if kind == "text":
@@ -61,8 +69,13 @@ def read_columns(selection: Selection, others: Sequence[str] = (), wide: bool = 
         if kind == "xlsx":
             return _from_sheet(read_xlsx(file, request, selection.sheet), selection, request)
         try:
-            return _from_arrays(ARRAY_READERS[kind](file), selection, request)
-        except (EOFError, OSError, zlib.error, zipfile.BadZipFile) as error:
+            with (
+                open_hdf5(file)
+                if kind == "hdf5"
+                else nullcontext(ARRAY_READERS[kind](file)) as held
+            ):
+                return _from_arrays(held, selection, request)
+        except DAMAGE as error:
             raise ValueError(f"it is damaged ({error})") from None
 
 

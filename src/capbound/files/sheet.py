@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from capbound.files import numbers
-from capbound.files.limits import MAX_COLUMNS, check_rows
+from capbound.files.limits import check_columns, check_rows
 from capbound.files.names import NoColumnError, Request, fold, matches
 
 HEADER_LINES = 1000  # the header is looked for this far down
@@ -35,6 +36,8 @@ def find_header(head: Sequence[Line], request: Request) -> tuple[int, list[str]]
         header = _numbered([""] * max(len(head[i][1]) for i in filled if i >= first))
         _places_or_hint(request, header, ". With --no-header, a column is its number")
         return first, header
+    if request.wide:
+        first = _header_with_blanks(head, [i for i in filled if i <= first])
     if request.wide and request.names == ["*"]:
         return first + 1, list(head[first][1])
     for index in filled:
@@ -58,8 +61,7 @@ def read_body(
     lines: Iterable[Line], header: list[str], request: Request, ragged: bool = False
 ) -> Sheet:
     """The chosen columns. In a `ragged` sheet, anything at all may stand beside the table."""
-    if len(header) > MAX_COLUMNS:
-        raise ValueError(f"it has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}")
+    check_columns(len(header))
     places = request.places(header)
     sheet = Sheet(header, places, {place: [] for found in places.values() for place in found})
     targets, width = list(sheet.columns.items()), len(header)
@@ -106,6 +108,29 @@ def _first_of_table(head: Sequence[Line], filled: list[int]) -> int:
     above = head[first - 1][1] if first else []
     if above and _is_comment(above) and _size(above) == usual and _all_numbers(head[first][1]):
         return first - 1  # as NumPy writes a header
+    return first
+
+
+def _header_with_blanks(head: Sequence[Line], filled: list[int]) -> int:
+    """The last of these lines is the first full one. A wide table's header may be one above it.
+
+    That one is a header if it holds only numbers, or if its names divide the columns evenly. One
+    that ends in the left half of the table is a title.
+    """
+    *above, first = filled
+    if not above or _is_comment(cells := head[above[-1]][1]) or _size(cells) < 2:
+        return first
+    full, places = head[first][1], [j for j, cell in enumerate(cells) if cell.strip()]
+    width = max(j for j, cell in enumerate(full, 1) if cell.strip())
+    steps = {b - a for a, b in pairwise([*places, width])}
+    is_header = _all_numbers(cells) or (len(steps) == 1 and min(steps) > 1)
+    if is_header and _all_numbers(full[places[0] :]):
+        return above[-1]
+    if is_header or (2 * places[-1] >= width and places[-1] >= len(places) and _all_numbers(full)):
+        raise ValueError(
+            f"the inputs' names may be in line {head[above[-1]][0]}, which has blanks, or in line "
+            f"{head[first][0]}: give each column its name in one line, with no other above it"
+        )
     return first
 
 

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from typing import Any
 
 from capbound.files import numbers
-from capbound.files.limits import check_rows
+from capbound.files.limits import MAX_COLUMNS, check_columns, check_rows
 from capbound.files.names import NoColumnError, Request
 from capbound.files.sheet import HEADER_LINES, Line, Sheet, find_header, read_body
 
@@ -29,6 +29,8 @@ def read_text(data: bytes, request: Request) -> Sheet:
     check_rows(max(data.count(b"\n"), data.count(b"\r")) - HEADER_LINES)
     stream = io.TextIOWrapper(io.BytesIO(data.rstrip(b"\x1a")), _encoding(data), newline="")
     texts = list(islice(stream, HEADER_LINES))
+    if len(longest := max(texts, key=len, default="")) > MAX_COLUMNS:  # before all are split
+        check_columns(_usual_width([longest], _ranked([longest])[0])[0])
     ranked = _ranked(texts)
     # Where names are numbers or patterns, any delimiter would give some, so only the best is tried.
     worded = all(any(map(str.isalpha, name)) and "*" not in name for name in request.names)
@@ -181,6 +183,6 @@ def _encoding(data: bytes) -> str:
         except UnicodeDecodeError:
             continue
     raise ValueError(
-        "it is not text in UTF-8, UTF-16 or Windows-1252, nor .xlsx, .npy, .npz, .mat, HDF5 or "
-        "Parquet: save it as one of those"
+        "it is not text in UTF-8, UTF-16 or Windows-1252, nor .xlsx, .npy, .npz, .mat, HDF5, "
+        "netCDF or Parquet: save it as one of those"
     )

@@ -1,5 +1,6 @@
 """A table with a column for each input, as rows of an input and an output."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ def stack(columns: Named) -> tuple[NDArray[Any], NDArray[Any], list[str]]:
             continue
         values.append(column[: filled[-1] + 1 if len(filled) else 1])
         names.append(name)
+    notes = [note if n == 1 else f"{note[:-1]}, {n} times." for note, n in Counter(notes).items()]
     named = zip(names, values, strict=True)
     kinds = {name: v.dtype.kind in "OU" for name, v in named if pd.notna(v).any()}
     if len(set(kinds.values())) > 1:

@@ -9,15 +9,19 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from capbound.files.cells import Copied, Stored, Unsaved
-from capbound.files.limits import MAX_COLUMNS
+from capbound.files.limits import MAX_COLUMNS, check_rows
 from capbound.files.names import NoColumnError, Request, fold
 from capbound.files.sheet import HEADER_LINES, Line, Sheet, find_header, read_body
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
-_UNSAVED = re.compile(  # a formula with no value after it, unless that is an empty text
-    rb'<c (?![^>]*t="str")[^>]*?r="([A-Z]+\d+)"[^>]*>\s*<f[^>]*?(?:/>|>[^<]*</f>)\s*'
-    rb"(?:<v\s*/>|<v></v>)?\s*</c>"
+_FORMULA = re.compile(  # the cell's attributes, the formula's, and the value if there is one
+    rb"<(?:\w+:)?c\s([^>]*)>\s*<(?:\w+:)?f\b([^>]*?)(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
+    rb"(?:<(?:\w+:)?v>([^<]*)<)?"
 )
+_PLACE = re.compile(rb"""\b(?:r|ref)=["']([A-Z]+\d+(?::[A-Z]+\d+)?)""")
+_TEXT = re.compile(rb"""\bt=["']str""")
+_FAR_ROW = re.compile(rb"""<(?:\w+:)?row\s[^>]*?\br=["'](\d{8,})""")
+_RECALCULATE = re.compile(rb"""(fullCalcOnLoad|forceFullCalc)=["'](1|true)""")
 
 
 def read_xlsx(file: IO[bytes], request: Request, title: str | None) -> Sheet:
@@ -81,14 +85,41 @@ def _marks(page: Any) -> tuple[dict[int, list[tuple[int, int, int]]], dict[int, 
 
     with page._get_source() as source:
         xml = source.read()
-    merged, unsaved = defaultdict(list), defaultdict(list)
+    if far := _FAR_ROW.search(xml):  # or all the empty rows before it would be read
+        check_rows(int(far[1]))
+    merged = defaultdict(list)
     for place in _MERGED.findall(xml):
         left, top, right, bottom = (end or 1 for end in range_boundaries(place.decode()))
         merged[top].append((left - 1, right - 1, bottom))
-    for place in _UNSAVED.findall(xml) if b"<f" in xml else ():
-        left, top, _, _ = (end or 1 for end in range_boundaries(place.decode()))
-        unsaved[top].append(left - 1)
-    return merged, unsaved
+    return merged, _unsaved(xml, page.parent._archive)
+
+
+def _unsaved(xml: bytes, archive: zipfile.ZipFile) -> dict[int, list[int]]:
+    """Formulas without a value, and those for which a writer that cannot calculate has stored 0.
+
+    Such a writer asks to be calculated on loading, and leaves whole columns at 0. Where it does
+    not ask, every formula of the sheet must be 0, and Excel's record of its calculation missing.
+    """
+    from openpyxl.utils import range_boundaries
+
+    unsaved, zeros, calculated = defaultdict[int, list[int]](list), [], set[int]()
+    for cell, formula, value in _FORMULA.findall(xml) if b"f>" in xml or b"<f" in xml else ():
+        if not (place := _PLACE.search(formula if b"array" in formula else cell)):
+            continue
+        left, top, right, _ = (end or 1 for end in range_boundaries(place[1].decode()))
+        columns = range(left - 1, right)
+        if not value and not _TEXT.search(cell):
+            unsaved[top] += columns
+        elif value.strip() in (b"0", b"0.0"):
+            zeros += [(top, column) for column in columns]
+        elif value:
+            calculated.update(columns)
+    names = archive.namelist()
+    asks = any(_RECALCULATE.search(archive.read(n)) for n in names if n.endswith("workbook.xml"))
+    if asks or not (calculated or len(zeros) < 2 or "xl/calcChain.xml" in names):
+        for row, column in zeros:
+            unsaved[row] += [] if column in calculated else [column]
+    return unsaved
 
 
 def _cell(value: Any) -> str:

@@ -9,6 +9,7 @@ from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
 from capbound.core.record import ResultWarning
 from capbound.core.result import Report
+from capbound.files.limits import OVERSAMPLING
 from capbound.files.reader import blaming, read_columns
 from capbound.learning.coupling import coupled_rows
 from capbound.learning.repeatability import own_generator
@@ -28,7 +29,7 @@ def rate_of_file(
 ) -> Rate:
     named = [] if len(entry.labels) == 1 and is_gray(entry.labels[0]) else entry.labels
     with blaming(entry.file):
-        columns = read_columns(entry, named)
+        columns = read_columns(entry, named, oversampling=OVERSAMPLING)
         groups = (entry.input, entry.output, named)
         x, y, bits = ([array for _, array in columns.named(names)] for names in groups)
         labels = np.column_stack(bits) if named else next(iter(entry.labels), None)

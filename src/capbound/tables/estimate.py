@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.calling import MAX_INTEGER
 from capbound.core.dual import excess_cost
 from capbound.core.result import Report, Result, input_names
 from capbound.core.section import Device
@@ -94,7 +95,8 @@ def _distinct(rows: Rows, labels: Indices) -> pd.DataFrame:
 
 def _values(inputs: pd.DataFrame) -> NDArray[Any]:
     """Shape (N,) or (N, d): numbers if every column is, and otherwise text."""
-    values = inputs.to_numpy()
+    is_long = (inputs.select_dtypes("integer").abs() >= MAX_INTEGER).any(axis=None)
+    values = inputs.to_numpy(object if is_long and inputs.dtypes.nunique() > 1 else None)
     values = values.astype(str) if values.dtype == object else values
     return values[:, 0] if values.shape[1] == 1 else values
 

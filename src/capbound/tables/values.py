@@ -1,5 +1,6 @@
 """Users' arrays, frames and tensors, as columns of numbers or labels with their gaps marked."""
 
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
+from capbound.core.calling import MAX_INTEGER
 from capbound.files.cells import MAX_LABELS
+from capbound.files.limits import MAX_LABEL
 from capbound.files.numbers import is_absent, is_number
 
 MAX_CODED = 8  # more labels than this get a column each
@@ -48,7 +51,7 @@ def arrays(values: Any) -> list[NDArray[Any]]:
 
 
 def input_columns(array: NDArray[Any]) -> list["pd.Series[Any]"]:
-    columns = []
+    columns, array = [], array.astype(array.dtype.newbyteorder("="), copy=False)  # for pandas
     for column in map(_typed, array.reshape(len(array), -1).T):
         if column.dtype.kind in "iuO":  # a float would merge long identifiers
             columns.append(pd.Series(column, dtype=column.dtype))
@@ -103,13 +106,24 @@ def _typed(column: NDArray[Any]) -> NDArray[Any]:
     cells = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in column.tolist()]
     absent = [c is np.ma.masked or (isinstance(c, str) and is_absent(c.strip())) for c in cells]
     gaps = pd.isna(column) | absent
-    known = pd.Series([cell for cell, gap in zip(cells, gaps, strict=True) if not gap])
+    known = pd.Series(_without_decimals([c for c, gap in zip(cells, gaps, strict=True) if not gap]))
     if known.dtype.kind in "iu" and not gaps.any():
         return known.to_numpy()
-    if known.dtype.kind in "biufcm":
+    is_long = known.dtype.kind in "iu" and (known.astype(float).abs() >= MAX_INTEGER).any()
+    if known.dtype.kind in "biufcm" and not is_long:  # a double would merge long identifiers
         values = as_numbers(known.to_numpy(), "a column")
         typed = np.full(len(column), np.nan, values.dtype)
         typed[~gaps] = values
         return typed
     labels = [None if gap else str(cell) for cell, gap in zip(cells, gaps, strict=True)]
+    if (longest := max(map(len, filter(None, labels)), default=0)) > MAX_LABEL:
+        raise ValueError(f"a label has {longest:,} characters, and the limit is {MAX_LABEL:,}")
     return np.array(labels, dtype=object)
+
+
+def _without_decimals(cells: list[Any]) -> list[Any]:
+    """Decimals, as Parquet has them, are numbers; unless doubles would merge them."""
+    if not any(isinstance(cell, Decimal) for cell in cells):
+        return cells
+    values = {cell: float(cell) if isinstance(cell, Decimal) else cell for cell in set(cells)}
+    return [values[cell] for cell in cells] if len(set(values.values())) == len(values) else cells
