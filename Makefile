@@ -7,7 +7,7 @@
 # make lint     ruff, mypy and the import rules
 # make floors   the tests, on the lowest versions that pyproject.toml allows
 # make bench    time, memory and error, beside the baselines
-# make trust    the benchmarks of the interval, the warnings and black-box channels
+# make trust    the benchmarks of the interval, the warnings, black boxes, caps and limits
 # make memory   the benchmarks of channels with memory (hours)
 # make rates    the benchmarks of recordings
 
@@ -58,6 +58,8 @@ bench: setup
 
 trust: setup
 	"$(BIN)/python" -m benchmarks.trust
+	"$(BIN)/python" -m benchmarks.caps
+	"$(BIN)/python" -m benchmarks.limits
 
 memory: setup
 	for part in known unlike stress; do "$(BIN)/python" -m benchmarks.memory $$part; done

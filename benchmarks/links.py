@@ -142,9 +142,9 @@ def locked_state() -> Case:
 
 
 def starved(case: Case, rounds: int) -> Case:
-    return case._replace(
-        settings={f"{phase}_rounds": rounds for phase in ("model", "game", "search", "decoder")}
-    )
+    """The search keeps the six rounds under which it always warns, so a fault must be detected."""
+    short = {f"{phase}_rounds": rounds for phase in ("model", "game", "decoder")}
+    return case._replace(settings=short | {"search_rounds": 6})
 
 
 UNLIKE: dict[str, Callable[[], Case]] = {

@@ -101,3 +101,9 @@ def test_heavy_libraries_load_late(modules, absent):
 def test_the_version_is_the_projects(cli):
     version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
     assert cli("--version") == (0, f"capbound {version}\n", "")
+
+
+def test_the_caps_and_the_variant_show_in_the_summary(cli):
+    caps = "--max-samples", "5e4", "--max-seconds", 1000, "--set", "steps=20"
+    status, out, _ = cli("estimate", "awgn_peak", "--snr-db", 0, "--method", "ndt", *caps)
+    assert (status, "method ndt, fast variant" in out, "caps shortened" in out) == (0, True, True)

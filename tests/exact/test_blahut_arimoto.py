@@ -102,3 +102,12 @@ def test_tilt_meets_the_budget(seed, spread):
     log_weights, excess = spread * rng.normal(size=9), np.append(rng.normal(1, 1, 8), -0.01)
     untilted = np.exp(log_weights) / np.exp(log_weights).sum()
     assert tilt(log_weights, excess) @ excess == pytest.approx(min(untilted @ excess, 0), abs=1e-8)
+
+
+@pytest.mark.parametrize(("budget", "top"), [(0.1, 12), (0.01, 12), (0.001, 12), (0.03, 8)])
+def test_a_fine_grid_with_a_rarely_used_input(budget, top):
+    """Non-coherent fading at a low SNR, where nearly all the probability is at 0."""
+    x, u = np.linspace(0, top, 301), np.arange(-18, 8.5, 0.2)
+    W = np.exp(u - np.exp(u) / (1 + x[:, None] ** 2))
+    exact = capbound.blahut_arimoto(W / W.sum(axis=1, keepdims=True), x * x, budget, max_steps=60)
+    assert (exact.converged, exact.probabilities[:3].sum() > 0.95) == (True, True)

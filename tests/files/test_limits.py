@@ -15,7 +15,13 @@ from capbound.runs.table import read_rows
 RELEASED = Path(__file__).parents[1] / "released/1f82526"
 
 
-@pytest.mark.parametrize("name", [name for name in FILES if "constant columns" not in name])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(n, marks=pytest.mark.slow) if "npz" in n or "constant" in n else n
+        for n in FILES
+    ],
+)
 def test_a_file_past_a_limit(name, tmp_path):
     write, limit = FILES[name]
     write(path := tmp_path / "table")

@@ -92,7 +92,7 @@ def test_a_result_saves_loads_draws_and_plots(tmp_path, feedback):
             loaded.draw(1, 10)
 
 
-def test_starved_training_is_never_silent(cli):
+def test_a_search_too_short_to_judge_says_so(cli):
     changes = [word for key, value in SHORT.items() for word in ("--set", f"{key}={value}")]
     status, out, _ = cli("estimate", "post", "--set", "alpha=0.3", "--feedback", "--json", *changes)
     result = capbound.Result.from_dict(json.loads(out))

@@ -5,11 +5,13 @@ import shutil
 import signal
 import socket
 import time
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from distributed import Client
 
+from capbound.pipeline.runner import command
 from tests.pipeline.project import Project
 
 # Appended to the channel. A point notes its process, and waits while the gate is shut.
@@ -227,3 +229,12 @@ def test_a_users_stage_that_fails_under_dvc_repro_is_not_recorded(tmp_path, stag
     failure = project.runner("mine", status=1)
     assert ("stage mine failed" in failure, cause in failure) == (True, True)
     assert not any((tmp_path / name).exists() for name in ("out.txt", "dvc.lock"))
+
+
+def test_a_stages_output_stays_text(capsys, monkeypatch):
+    def schedule(ledger, places, report, stop):
+        return SimpleNamespace(run=lambda: report("mine", "[b]a:100:b"))
+
+    monkeypatch.setattr(command, "Schedule", schedule)
+    command._one_pass(SimpleNamespace(stages=[]), [], None, set())
+    assert "[b]a:100:b" in capsys.readouterr().out

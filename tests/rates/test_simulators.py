@@ -76,3 +76,8 @@ def test_a_file_on_the_command_line(cli, tmp_path):
     assert (status, (tmp_path / "link.svg").exists(), "nats" in out) == (0, True, False)
     for expected in ("ngmi", "2 samples for each symbol", "reads 2 symbols"):
         assert expected in out
+
+
+def test_a_rate_says_that_it_ignores_the_device():
+    settings = {"symbols": 5000, "steps": 0, "device": "cuda"}
+    assert "on the CPU" in capbound.rate("awgn_peak", snr_db=3, settings=settings).notes[-1]

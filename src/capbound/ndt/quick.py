@@ -15,6 +15,7 @@ from capbound.ndt.plain import PaperGame
 # Chosen on `optical` at 14 dB, the paper's sharpest critic: benchmarks/printed.py has the errors.
 CELLS = 384  # between the nodes at which the critic is evaluated
 BINS = 8  # in a cell, since e^T bends where T is straight
+BULK = 3  # times the distance that holds 90% of the outputs; chosen on Student-t noise too
 EDGES = CELLS * BINS + 1
 
 
@@ -25,7 +26,9 @@ class Nodes:
         y = [part.detach().flatten() for part in outputs]
         some = torch.cat([part[:: len(part) // 512 + 1] for part in y])
         self.centre = some.median()
-        self.scale = 8 * (some - self.centre).abs().quantile(0.9) + 1e-6 * (1 + self.centre.abs())
+        self.scale = BULK * (some - self.centre).abs().quantile(0.9) + 1e-6 * (
+            1 + self.centre.abs()
+        )
         ends = self._compress(torch.stack([end for part in y for end in part.aminmax()]))
         self.start, self.step = ends.min(), (ends.max() - ends.min() + 1e-6) / CELLS
         u = self.start + self.step * torch.arange(CELLS + 1)
