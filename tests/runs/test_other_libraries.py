@@ -163,3 +163,17 @@ def test_a_function_without_rng_is_shown_the_signature(channel, shown):
     settings = SHORT if isinstance(channel, Link) else BRIEF
     with pytest.raises(ValueError, match=shown):
         capbound.estimate(channel, settings=settings)
+
+
+def test_a_simulator_that_fails_once_is_not_tried_with_integers():
+    kinds = []
+
+    def flaky(x, rng):
+        kinds.append(x.dtype.kind)
+        return x / (len(kinds) - 2) ** -1
+
+    channel, rng = Channel.from_function(flaky, [0, 1]), np.random.default_rng(0)
+    channel.sample(channel.inputs, rng)
+    with pytest.raises(ValueError, match="ZeroDivisionError"):
+        channel.sample(channel.inputs, rng)
+    assert set(kinds) == {"f"}

@@ -24,7 +24,7 @@ class Kind(NamedTuple):
         """A copy, since the function may work in place."""
         if self.integer is not None and (x != x.round()).any():
             raise ValueError("it takes integers only, so it can have no input_range")
-        values = x.astype(self.integer or x.dtype)
+        values = x.astype(x.dtype if self.integer is None else self.integer)
         if not self.tensor:
             return values
         torch = sys.modules["torch"]
@@ -49,10 +49,7 @@ class InputForm(NamedTuple):
                 "an integer input is beyond 2**53: number the inputs 0, 1, 2, … instead"
             )
         integer = own.dtype.newbyteorder("=") if own.dtype.kind in "biu" else None
-        if (
-            own.dtype.kind == "f"
-            and (values == values.round().clip(-MAX_INTEGER, MAX_INTEGER)).all()
-        ):
+        if own.dtype.kind == "f" and (values % 1 == 0).all() and abs(values).max() <= MAX_INTEGER:
             integer = np.dtype(np.int64)
         return cls(values.dtype, integer, values.ndim == 1, vectorized)
 
@@ -64,10 +61,14 @@ class InputForm(NamedTuple):
 
 
 class EitherKind:
-    """A user's function of x. It gets floats, unless it fails on them and takes another kind."""
+    """A user's function of x. It gets floats, unless it fails on them and takes another kind.
+
+    Its first success settles that. A later error is its own, and another kind might hide it.
+    """
 
     def __init__(self, function: Callable[..., Any], form: InputForm) -> None:
-        self.function, self.form, self.kind, self.returns_tensors = function, form, Kind(), False
+        self.function, self.form, self.kind = function, form, Kind()
+        self.has_worked = self.returns_tensors = False
 
     @property
     def may_pass_gradients(self) -> bool:
@@ -77,10 +78,10 @@ class EitherKind:
         try:
             returned = self._call(self.kind, x, others)
         except Exception as error:
-            if self.kind != Kind():
+            if self.has_worked:
                 raise
             returned = self._retry(error, x, others)
-        self.returns_tensors = hasattr(returned, "detach")
+        self.has_worked, self.returns_tensors = True, hasattr(returned, "detach")
         return returned
 
     def _call(self, kind: Kind, x: NDArray[Any], others: tuple[Any, ...]) -> Any:

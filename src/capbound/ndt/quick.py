@@ -26,9 +26,8 @@ class Nodes:
         y = [part.detach().flatten() for part in outputs]
         some = torch.cat([part[:: len(part) // 512 + 1] for part in y])
         self.centre = some.median()
-        self.scale = BULK * (some - self.centre).abs().quantile(0.9) + 1e-6 * (
-            1 + self.centre.abs()
-        )
+        rounding = 1e-6 * (1 + self.centre.abs())
+        self.scale = BULK * (some - self.centre).abs().quantile(0.9) + rounding
         ends = self._compress(torch.stack([end for part in y for end in part.aminmax()]))
         self.start, self.step = ends.min(), (ends.max() - ends.min() + 1e-6) / CELLS
         u = self.start + self.step * torch.arange(CELLS + 1)
@@ -77,6 +76,5 @@ class QuickGame(PaperGame):
     def ndt_loss(self, y: Tensor) -> Tensor:
         with torch.no_grad():
             t = self.nodes.values(self.critic, self.x)
-        return self.bound(
-            self.estimator.divergences(Scores(t, self.own), Scores(t, self.reference))
-        )
+        p, q = Scores(t, self.own), Scores(t, self.reference)
+        return self.bound(self.estimator.divergences(p, q))
