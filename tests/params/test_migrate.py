@@ -15,7 +15,7 @@ TEXT = (ROOT / "params.yaml").read_text(encoding="utf-8")
 
 
 def thinned(node, random):
-    if not isinstance(node, dict):
+    if not isinstance(node, dict) or set(node) == {"channel", "snr_db"}:  # a point needs both
         return node
     return {key: thinned(value, random) for key, value in node.items() if random.random() < 0.6}
 

@@ -29,7 +29,7 @@ def nested(path, value):
     return {path[0]: nested(path[1:], value)} if path else value
 
 
-PATHS = list(leaves(DEFAULTS.content))
+PATHS = [path for path in leaves(DEFAULTS.content) if path[:2] != ("as_printed", "points")]
 
 
 def test_params_yaml_states_every_default():
@@ -37,6 +37,13 @@ def test_params_yaml_states_every_default():
     for name in PAPER:  # left out, it follows the sweep's highest level, as in older files
         stated[name]["convergence_at"] = None
     assert stated == DEFAULTS.content
+
+
+def test_a_printed_point_is_checked():
+    with pytest.raises(
+        ValueError, match=r"as_printed.points.a.channel is 'nlpn', but it should be"
+    ):
+        check({"as_printed": {"points": {"a": {"channel": "nlpn", "snr_db": 1}}}})
 
 
 def test_every_key_is_documented():

@@ -80,7 +80,7 @@ def _edits(node: Any, given: Any, whole: Any, path: tuple[str, ...]) -> Iterator
         if name.tag != "tag:yaml.org,2002:str" or (not name.style and _DATE.fullmatch(name.value)):
             yield from _quotes(name, ".".join(inner), "is a key that DVC takes only in quotes")
         yield from _edits(child, given.get(name.value, ""), (whole or {}).get(name.value), inner)
-    if path and path[0] in ENTRIES:
+    if path and path[0] in (*ENTRIES, "figures"):  # dvc.yaml names no optional key of these
         return
     for name, value in (whole or {}).items():
         if name not in given and (isinstance(value, dict | list) or not path):
