@@ -154,3 +154,13 @@ def test_a_cap_that_cannot_be_met(options, cause, slow):
     with pytest.raises(ValueError, match=cause):
         capbound.estimate(slow.channel(), **options)
     assert slow.rows <= options.get("max_samples", 40)
+
+
+@pytest.mark.parametrize("options", [{"progress": True}, {"max_samples": 40_000}])
+def test_no_block_is_too_short_for_a_long_filter(options):
+    def sample(x, rng):
+        return rng.normal([np.convolve(row[:, 0], np.eye(199)[99], "same") for row in x])
+
+    link = capbound.ChannelWithMemory.from_function(sample, [-1, 1])
+    found = capbound.rate(link, memory=0, settings={"symbols": 16_000, "steps": 0}, **options)
+    assert found.rate == pytest.approx(0.337, abs=0.03)

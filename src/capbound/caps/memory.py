@@ -38,23 +38,17 @@ def capped_link(
         link.require_steps()
     link, settings = link.called_through(usage.call), params.of_method(method)
     columns, speed = time_simulator(link, usage)
-    size, p = (
-        Size(len(link.inputs), columns, bool(link.excess.any())),
-        tilt(np.zeros(len(link.inputs)), link.excess),
-    )
+    size = Size(len(link.inputs), columns, bool(link.excess.any()))
+    p = tilt(np.zeros(len(link.inputs)), link.excess)
 
     def draws(share: float) -> float:
         return effort_of(method, settings, size)(share).draws + 3 * CHAINS * TRIAL_ROWS
 
-    if (
-        usage.is_capped
-        and not feedback
-        and least_draws(draws) < usage.affordable(speed, MEMORY_SPEED)
-    ):
-        with global_generators(seed := np.random.SeedSequence(0)):  # each block is longer by it
-            size = size._replace(
-                delay=estimate_delay(link, p, np.random.default_rng(seed), 8).first
-            )
+    may_fit = least_draws(draws) < usage.affordable(speed, MEMORY_SPEED)
+    if usage.is_capped and may_fit and not feedback:  # every block is longer by the delay
+        with global_generators(seed := np.random.SeedSequence(0)):
+            response = estimate_delay(link, p, np.random.default_rng(seed), chains=8)
+        size = size._replace(delay=response.first)
     share = largest_share(draws, usage.affordable(speed, MEMORY_SPEED))
     if share is None:
         found = rate_within(params, link, "maxwell-boltzmann", None, "auto", usage, speed, report)

@@ -2,17 +2,20 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from capbound.caps.notes import changed, noted
-from capbound.caps.planning import effort_of, largest_share, least_draws, time_simulator, too_few
+from capbound.caps.planning import (
+    check_draws,
+    effort_of,
+    largest_share,
+    least_draws,
+    time_simulator,
+    too_few,
+)
 from capbound.caps.table import MIN_GROUP, from_table
 from capbound.caps.usage import Usage
 from capbound.core.channel import Channel
 from capbound.core.method import DEFAULT, Method, Size
 from capbound.core.result import Report, Result
-from capbound.learning.coupling import MIN_ROWS
-from capbound.learning.pool import ROWS_PER_CALL, TRIAL_ROWS
 from capbound.mixture.effort import grid_effort
 from capbound.mixture.settings import GridCheck, Refine
 from capbound.params.overrides import with_changes
@@ -38,31 +41,24 @@ def capped_channel(
     columns, speed = time_simulator(counted, usage)
     size = Size(len(channel.inputs), columns, channel.cost is not None)
     key = "refine" if refine else "grid_check"
-    settings, grid = (
-        params.of_method(method, builtin),
-        params.section(Refine if refine else GridCheck, key),
-    )
+    grid = params.section(Refine if refine else GridCheck, key)
+    settings = params.of_method(method, builtin)
     has_grid = refine or channel.region is not None or "lower" not in method.estimates
-    own = effort_of(
-        method,
-        settings,
-        size._replace(inputs=grid.max_inputs) if isinstance(grid, Refine) else size,
-    )
+    largest = size._replace(inputs=grid.max_inputs) if isinstance(grid, Refine) else size
+    own = effort_of(method, settings, largest)
 
     def draws(share: float) -> float:
         samples = own(share).changes.get("samples", getattr(settings, "samples", grid.samples))
-        checks = 12 * np.clip(samples / 12, MIN_ROWS, ROWS_PER_CALL) + 4 * TRIAL_ROWS
-        return own(share).draws + has_grid * grid_effort(grid, size, share).draws + checks
+        of_grid = grid_effort(grid, size, share).draws if has_grid else 0
+        return own(share).draws + of_grid + check_draws(samples)
 
     samples, channel = usage.affordable(speed, SPEED), channel if builtin else counted
     share = largest_share(draws, samples)
     is_scarce = share is None or (share < 1 and samples < TABLE_ROWS)
     if is_scarce and method.name == DEFAULT and not refine:
-        samples = usage.affordable(speed, TABLE_SPEED)
-        if samples < 1.1 * MIN_GROUP * size.inputs:
-            raise too_few(
-                usage, f"a channel of {size.inputs} inputs", 1.1 * MIN_GROUP * size.inputs, speed
-            )
+        samples, least = usage.affordable(speed, TABLE_SPEED), 1.1 * MIN_GROUP * size.inputs
+        if samples < least:
+            raise too_few(usage, f"a channel of {size.inputs} inputs", least, speed)
         usage.expected = usage.samples + samples
         found = from_table(params, replace(counted, tried=True), usage, int(samples), speed, paced)
         return noted(found, usage, "They were cross-fitted, as a table's rows are.")

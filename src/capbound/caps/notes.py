@@ -25,7 +25,7 @@ def noted(found: Found, usage: Usage, how: str | None) -> Found:
     }
     found = replace(found, parameters=found.parameters | caps)
     if how is not None:
-        note = f"The caps shortened the run to {usage.samples:,} samples. {how}".strip()
+        note = f"The caps shortened the run to at most {usage.samples:,} samples. {how}".strip()
         found = replace(found, notes=[*found.notes, note])
     if not usage.cut_short:
         return found

@@ -13,9 +13,12 @@ from capbound.core.channel import Channel
 from capbound.core.generators import global_generators
 from capbound.core.link import ChannelWithMemory
 from capbound.core.method import Effort, Method, Size
+from capbound.learning.coupling import MIN_ROWS
+from capbound.learning.pool import ROWS_PER_CALL, TRIAL_ROWS
+from capbound.learning.repeatability import CHAINS
 
-FIRST_ROWS, MOST_ROWS = 8, 8192  # of a trial call
-TRIES = 8  # of the first call, while the kind of argument is found; they count as samples
+FIRST_ROWS, MOST_ROWS = 8, 8192  # of a trial call under a cap
+TRIES = 5  # more of the first call, at most, while the kind of argument is found
 TRIAL_SHARE = 0.02  # of max_samples
 TRIAL_SECONDS = 0.05  # of a call: long enough to time
 SHARES = (0.97 ** np.arange(500)).tolist()
@@ -28,24 +31,26 @@ class Trial(NamedTuple):
 
 def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> Trial:
     """Calls that grow, until one is long enough to time. They change no later random number."""
-    rows, seed = FIRST_ROWS, np.random.SeedSequence(0)
-    usage.samples += TRIES * rows if usage.is_capped else 0
+    shape, seed = _first_shape(channel, usage.is_capped), np.random.SeedSequence(0)
+    usage.samples += TRIES * math.prod(shape) if usage.is_capped else 0
+    most = min(TRIAL_SHARE * usage.max_samples, MOST_ROWS) if usage.is_capped else 0
     with global_generators(seed):
-        rng = np.random.default_rng(seed)
+        rng, is_first = np.random.default_rng(seed), True
         while True:
-            shape = (
-                (rows,)
-                if isinstance(channel, Channel)
-                else (max(rows // 256, 2), min(rows // 2, 256))
-            )
             x, before = rng.choice(channel.inputs, shape), time.monotonic()
             columns = channel.sample(x, rng).shape[-1]
-            seconds = time.monotonic() - before + 1e-9
-            is_enough = rows > FIRST_ROWS and seconds > TRIAL_SECONDS  # the first may load things
-            is_dear = 4 * rows > min(TRIAL_SHARE * usage.max_samples, MOST_ROWS)
-            if is_enough or is_dear or usage.elapsed > usage.max_seconds / 4:
-                return Trial(columns, math.prod(shape) / seconds)
-            rows *= 4
+            rows, seconds = math.prod(shape), time.monotonic() - before + 1e-9
+            is_timed = seconds > TRIAL_SECONDS and not is_first  # the first may load things
+            if is_timed or 4 * rows > most or usage.elapsed > usage.max_seconds / 4:
+                return Trial(columns, rows / seconds)
+            shape, is_first = (4 * shape[0], *shape[1:]), False
+
+
+def _first_shape(channel: Channel | ChannelWithMemory, is_capped: bool) -> tuple[int, ...]:
+    """Without a cap, as in a plain run. No block is shorter, since a filter may need it all."""
+    if isinstance(channel, Channel):
+        return (FIRST_ROWS if is_capped else TRIAL_ROWS,)
+    return (2 if is_capped else CHAINS, TRIAL_ROWS)
 
 
 def largest_share(draws: Callable[[float], float], affordable: float) -> float | None:
@@ -71,3 +76,8 @@ def effort_of(method: Method, settings: Any, size: Size) -> Callable[[float], Ef
     if not method.effort:
         return lambda share: Effort({}, 0)
     return lambda share: resolve_name(method.effort)(settings, size, share)
+
+
+def check_draws(samples: float) -> float:
+    """What the tests of a memoryless simulator draw at most, in a run of so many `samples`."""
+    return float(np.clip(samples, 12 * MIN_ROWS, 12 * ROWS_PER_CALL)) + 4 * TRIAL_ROWS

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from capbound.caps.notes import noted
-from capbound.caps.planning import time_simulator, too_few
+from capbound.caps.planning import check_draws, time_simulator, too_few
 from capbound.caps.usage import Usage
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
 from capbound.core.result import Report
-from capbound.learning.coupling import MIN_ROWS
 from capbound.learning.pool import TRIAL_ROWS
 from capbound.learning.repeatability import CHAINS
 from capbound.params.overrides import with_changes
@@ -22,6 +21,7 @@ from capbound.rates.simulation import LENGTH
 from capbound.runs.rates import rate_of_channel
 
 RATE_SPEED = 15_000  # symbols that are processed in a second, on a slow core
+WITH_TESTS = 9 / 8  # under a cap, the test of independence draws an eighth as many
 
 
 def capped_rate(
@@ -33,9 +33,8 @@ def capped_rate(
 ) -> Rate:
     """`choices` are the probabilities, the labels and the memory."""
     channel = channel.called_through(usage.call)
-    found = rate_within(
-        params, channel, *choices, usage, time_simulator(channel, usage).speed, report
-    )
+    speed = time_simulator(channel, usage).speed if usage.is_capped else np.inf
+    found = rate_within(params, channel, *choices, usage, speed, report)
     is_shorter = found.parameters["receiver"]["symbols"] < params.at("receiver", "symbols")
     return noted(found, usage, "" if is_shorter else None)
 
@@ -50,19 +49,17 @@ def rate_within(
     speed: float,
     report: Report | None,
 ) -> Rate:
-    samples, wanted = (
-        usage.affordable(speed, RATE_SPEED),
-        params.section(Receiver, "receiver").symbols,
-    )
+    samples = usage.affordable(speed, RATE_SPEED)
+    wanted = params.section(Receiver, "receiver").symbols
     if isinstance(channel, Channel):
         channel = replace(channel, tried=usage.is_capped)
-        checks, block = 12 * MIN_ROWS + 4 * TRIAL_ROWS, 1
-        symbols = min(wanted, (samples - checks) / 1.125)
+        checks, block = check_draws(0), 1
+        symbols = min(wanted, (samples - checks) / WITH_TESTS)
     else:
         checks, block = 3 * CHAINS * TRIAL_ROWS, LENGTH
         symbols = min(wanted, (samples - checks) // block * block if samples < np.inf else wanted)
     if symbols < max(MIN_SYMBOLS, min(block, wanted)):
-        raise too_few(usage, "a rate", 1.125 * max(MIN_SYMBOLS, block) + checks, speed)
+        raise too_few(usage, "a rate", WITH_TESTS * max(MIN_SYMBOLS, block) + checks, speed)
     params, usage.expected = with_changes(params, {"symbols": int(symbols)}, "receiver"), symbols
     seed, paced = params.run.seed, usage.pacing(report)
     return rate_of_channel(params, channel, probabilities, labels, memory, seed, paced)

@@ -11,7 +11,7 @@ import numpy as np
 
 from capbound.core.result import Report
 
-# Chosen on the slow simulators of benchmarks/caps.py.
+# Round shares, which benchmarks/caps.py checks on slow simulators.
 SIMULATING = 0.5  # the share of the time that the simulator may take
 TRAINING = 0.4  # the share of the time that is left which a phase of training may take
 RESERVE = 0.15  # the share of the time that is kept for the evaluation
@@ -63,7 +63,7 @@ class Usage:
 
     def affordable(self, simulated: float, processed: float) -> float:
         """The samples that are left, at so many simulated and so many processed in a second."""
-        seconds = max(self.max_seconds - self.elapsed, 0)
+        seconds = max(self.max_seconds - self.elapsed, self.max_seconds / 4)  # if loading took it
         return min(
             self.max_samples - self.samples, seconds * min(SIMULATING * simulated, processed)
         )
@@ -75,13 +75,16 @@ class Usage:
 
     def pacing(self, report: Report | None) -> Report:
         """`report`, which also ends a phase of training that has had its share of the time."""
-        deadlines: dict[str, float] = {}
+        present, deadline = "", math.inf
 
         def paced(phase: str, done: int, total: int) -> bool:
+            nonlocal present, deadline
             if report:
                 report(phase, done, total)
             now, end = self.elapsed, (1 - RESERVE) * self.max_seconds
-            is_late = now > deadlines.setdefault(phase, now + TRAINING * (end - now))
+            if phase != present:
+                present, deadline = phase, now + TRAINING * (end - now)
+            is_late = now > deadline
             is_training = not phase.rpartition(": ")[2].startswith(
                 ("evaluating", "sampling", "fit")
             )

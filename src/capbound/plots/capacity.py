@@ -105,7 +105,7 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
         axes.plot(x, on_grid, c=EXACT, ls=(0, (5, 2)), lw=0.8, label=f"Capacity of {grid}")
     looks = series(table)
     _draw_estimates(top, x, table, 0, band, dict(list(looks.items())[:1]))
-    step = 0.7 * (x.diff().min() if len(x) > 1 else 1) / len(looks)
+    step = min(0.7 * x.diff().min() / len(looks), np.ptp(x) / 70) if len(x) > 1 else 0.1
     _draw_estimates(bottom, x, table, table["capacity"], band, looks, step)
     _mark_warnings(bottom, x, table)
     _zoom(bottom, x, table)

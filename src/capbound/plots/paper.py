@@ -10,12 +10,16 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from capbound.plots.capacity import Sweep, snr_on_top
 from capbound.plots.settings import PaperFigures
 from capbound.plots.style import LOWER, MIXTURE, NDT, styled_for_print
 
 GRID_LOSS = 0.02  # nats: a grid that loses more is a visible limit at this size
+RATE = "Rate ({} per channel use)"
+DASHED: dict[str, Any] = {"ls": (0, (4, 1.5)), "c": "0.4"}
+DOTTED = (0, (1, 1))
 MARKERS: dict[str, dict[str, Any]] = {
     "ndt": {"marker": "x", "c": MIXTURE, "ms": 3.6},
     "mixture": {"marker": "+", "c": LOWER, "ms": 5},
@@ -68,6 +72,13 @@ class Panel:
                 ends = self.in_unit(y - band * spread), self.in_unit(y + band * spread)
                 self.axes.fill_between(x, *ends, color=look["c"], alpha=0.2, linewidth=0)
 
+    def show_at_least(self, low: float, high: float) -> None:
+        """The paper's range of rates, in nats; or more, where the sweeps have been extended."""
+        bottom, top = self.axes.dataLim.intervaly  # with no data, +∞ and −∞
+        self.axes.set_ylim(
+            min(self.in_unit(low), 0.97 * bottom), max(self.in_unit(high), 1.03 * top)
+        )
+
     def finish(self, place: Any = "upper left") -> Figure:
         """With each label once in the legend."""
         handles, labels = self.axes.get_legend_handles_labels()
@@ -81,23 +92,17 @@ class Panel:
 def figure_1(example: pd.DataFrame, settings: PaperFigures) -> Figure:
     """One critic for all inputs: its estimates at those that it was trained on, and between."""
     panel = Panel.new(settings, 0.62, "Channel input $x$", "Divergence ({})")
-    trained, unseen = example[example["trained"]], example[~example["trained"]]
     panel.plot(example["x"], example["true"], "True divergence")
-    look = {"ls": "none", "ms": 4.2}
-    label = "Estimate, inputs {} in training"
-    panel.plot(
-        trained["x"],
-        trained["estimate"],
-        label.format("used"),
-        marker="o",
-        c=MIXTURE,
-        mfc="none",
-        **look,
-    )
-    panel.plot(
-        unseen["x"], unseen["estimate"], label.format("not seen"), marker="^", c="#CC0000", **look
-    )
-    panel.axes.set_ylim(panel.in_unit(0.2), panel.in_unit(0.9))
+    for is_trained, inputs, look in (
+        (True, "training", {"marker": "o", "c": MIXTURE, "mfc": "none"}),
+        (False, "unseen", {"marker": "^", "c": "#CC0000"}),
+    ):
+        rows, label = (
+            example[example["trained"] == is_trained],
+            f"Estimate as printed, {inputs} inputs",
+        )
+        panel.plot(rows["x"], rows["estimate"], label, ls="none", ms=4.2, **look)
+    panel.show_at_least(0.2, 0.9)
     return panel.finish("upper right")
 
 
@@ -106,64 +111,41 @@ def figure_3(
     mean: Sweep, peak: Sweep, printed: pd.DataFrame, band: int, settings: PaperFigures
 ) -> Figure:
     """AWGN under both constraints."""
-    panel = Panel.new(settings, 0.92, "SNR (dB)", "Rate ({} per channel use)")
+    panel, table = Panel.new(settings, 0.92, "SNR (dB)", RATE), peak.table
     panel.curve(mean, "capacity", f"Mean power: capacity, ½ {_log(settings)}(1 + SNR)")
-    panel.curve(
-        peak,
-        "rassouli_clerckx_upper",
-        "Peak: Rassouli–Clerckx upper bound",
-        ls=(0, (4, 1.5)),
-        c="0.4",
-    )
-    panel.plot(
-        peak.table["snr_db"],
-        peak.table["capacity"],
-        "Peak: discrete-input lower bound",
-        ls=(0, (1, 1)),
-    )
+    panel.curve(peak, "rassouli_clerckx_upper", "Peak: Rassouli–Clerckx upper bound", **DASHED)
+    panel.plot(table["snr_db"], table["capacity"], "Peak: discrete-input lower bound", ls=DOTTED)
     for sweep in (mean, peak):
         panel.estimates(sweep, printed, band)
+    panel.show_at_least(0.3, 1.4)
     return panel.finish()
 
 
 @styled_for_print
 def figure_4(optical: Sweep, printed: pd.DataFrame, band: int, settings: PaperFigures) -> Figure:
     """The optical intensity channel."""
-    panel, table = (
-        Panel.new(settings, 0.92, r"$A/\sigma$ (dB)", "Rate ({} per channel use)"),
-        optical.table,
-    )
-    panel.curve(
-        optical,
-        "lmw_gaussian_upper",
-        "Lapidoth et al., Gaussian upper bound",
-        ls=(0, (4, 1.5)),
-        c="0.4",
-    )
+    panel, table = Panel.new(settings, 0.92, r"$A/\sigma$ (dB)", RATE), optical.table
+    panel.curve(optical, "lmw_gaussian_upper", "Lapidoth et al., Gaussian upper bound", **DASHED)
     panel.curve(optical, "lmw_dual_upper", "Lapidoth et al., dual upper bound", ls="-.")
     panel.curve(optical, "lmw_lower", "Lapidoth et al., lower bound")
     circles = {"ls": "none", "marker": "o", "ms": 5.2, "mfc": "none", "mew": 0.6}
     panel.plot(table["snr_db"], table["capacity"], "Blahut–Arimoto", **circles)
     panel.estimates(optical, printed, band)
-    panel.axes.set_ylim(bottom=0)
+    panel.show_at_least(0, 2.5)
+    panel.axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 10]))
     return panel.finish()
 
 
 @styled_for_print
 def figure_5(fibre: Sweep, printed: pd.DataFrame, band: int, settings: PaperFigures) -> Figure:
     """Nonlinear phase noise. Where the grid of inputs holds the estimate down, it says so."""
-    panel, table = (
-        Panel.new(settings, 0.92, "Power $P$ (dBm)", "Rate ({} per channel use)"),
-        fibre.table,
-    )
+    panel, table = Panel.new(settings, 0.92, "Power $P$ (dBm)", RATE), fibre.table
     if table.empty:
         return panel.finish()
-    panel.curve(
-        fibre, "linear_upper", f"Upper bound, {_log(settings)}(1 + SNR)", ls=(0, (4, 1.5)), c="0.4"
-    )
+    panel.curve(fibre, "linear_upper", f"Upper bound, {_log(settings)}(1 + SNR)", **DASHED)
     panel.curve(fibre, "gaussian_input_lower", "Lower bound, Gaussian input")
     grid = f"Capacity of the {table['ndt_inputs'].max():.0f}-point input grid"
-    panel.plot(table["power_dbm"], table["ba_upper"], grid, ls=(0, (1, 1)))
+    panel.plot(table["power_dbm"], table["ba_upper"], grid, ls=DOTTED)
     panel.estimates(fibre, printed, band)
     snr_on_top(panel.axes, table).set_xlabel("SNR (dB)")
     _mark_grid_limit(panel.axes, table)
@@ -175,9 +157,8 @@ def _mark_grid_limit(axes: Axes, table: pd.DataFrame) -> None:
     if not is_limited.any():
         return
     left, right = axes.get_xlim()
-    start = (
-        (power[is_limited].min() + power[~is_limited].max()) / 2 if not is_limited.all() else left
-    )
+    first, before = power[is_limited].min(), power[~is_limited].max()
+    start = (before + first) / 2 if before < first else left
     axes.axvspan(start, right, color="0.9", zorder=0, linewidth=0)
     text = "Limited by\nthe grid: the\nestimate is\nno upper\nbound here"
     where: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ha": "center", "size": 7.5}
