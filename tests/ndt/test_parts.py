@@ -76,3 +76,9 @@ def test_the_source_is_its_network_on_gaussians():
         values = source(6000).values
     with open_session(1, "cpu"):
         assert torch.allclose(values, source.network(torch.randn(6000, 50)), atol=1e-5)
+
+
+def test_a_saturated_sigmoid_leaves_the_normalisation_a_gradient():
+    s = torch.tensor([[-60.0], [0.0], [3.0]], requires_grad=True)
+    normalised = normalise_cost(Weighted(s.sigmoid(), torch.zeros(3)), NormCost(1), 1.0)
+    assert torch.autograd.grad(normalised[1].sum(), s)[0].isfinite().all()

@@ -44,7 +44,8 @@ def normalise_cost(s: Weighted, cost: NormCost, budget: float) -> Tensor:
         s: The network's outputs, (B, d_in), with their weights.
         cost: c(x) = ‖x‖^degree.
     """
-    mean_cost = (cost(s.values) * s.log_weights.exp()).mean()
+    sizes = s.values.abs() + 1e-12  # a sigmoid can reach 0, where a norm has no gradient
+    mean_cost = (cost(sizes) * s.log_weights.exp()).mean()
     return s.values / (mean_cost / budget) ** (1 / cost.degree)
 
 
