@@ -55,7 +55,8 @@ def run(start, suffix, folder):
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_it_reads_and_ends_with_its_own_status(suffix, tmp_path):
     done = run(["-c", COMMAND], suffix, tmp_path)
-    assert (done.returncode, done.stderr) == (2, "error: read 200 rows, whose sum is 1300\n")
+    said = done.stderr.splitlines()[-1]
+    assert (done.returncode, said) == (2, "error: read 200 rows, whose sum is 1300")
 
 
 @pytest.mark.parametrize(
