@@ -43,7 +43,10 @@ def test_the_committed_points_are_as_printed_and_near_the_capacity():
     capacities = [*map(grid_capacity, table["channel"], table["snr_db"])]
     assert table["capacity"].tolist() == pytest.approx(capacities, abs=1e-5)
     errors = table["upper"] - table["capacity"]
-    assert (errors.mean() <= 0.03, errors.min() >= -0.005) == (True, True)
+    assert 0 < errors.mean() <= 0.03
+    # Each learned q gives a true bound, and a critic can only read that too low.
+    assert (table["exact_grid_upper"] >= table["capacity"] - 1e-5).all()
+    assert (table["upper"] <= table["exact_grid_upper"] + 3 * table["upper_se"]).all()
 
 
 def test_make_paper_leaves_no_stage_stale_and_repeats_no_printed_point():

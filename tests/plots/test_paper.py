@@ -54,4 +54,5 @@ def test_width_unit_and_series_are_parameters(draw):
 def test_figure_5_says_where_the_grid_limits_it(draw):
     axes = draw(NAMES[3]).axes[0]
     (region,) = axes.patches
-    assert (region.get_x(), "grid" in axes.texts[0].get_text()) == (-8.75, True)
+    corners = region.get_patch_transform().transform(region.get_path().vertices)
+    assert (corners[:, 0].min(), "grid" in axes.texts[0].get_text()) == (-8.75, True)
