@@ -11,7 +11,7 @@ from capbound.core.result import Result
 from capbound.plots import style
 from capbound.plots.style import LITERATURE, LOWER, MIXTURE, WARNING, styled
 
-ERROR_RANGE = (-0.03, 0.06)
+ERROR_RANGE = (-0.03, 0.075)
 
 
 @styled

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator
 
 from capbound.methods import METHODS
 from capbound.plots.capacity import Sweep, series
@@ -80,12 +79,7 @@ def estimators_figure(runs: pd.DataFrame) -> Figure:
         ticks = [f"{n.upper()}\n{lost[n]} diverged" if lost[n] else n.upper() for n in names]
         axes.set_xticks(range(len(names)), ticks)
         axes.set_title(title)
-    panels[0].set_yscale("symlog", linthresh=0.1, linscale=1.5)
-    panels[0].yaxis.set_major_locator(
-        FixedLocator([-10, -1, -0.1, -0.05, 0, 0.05, 0.1, 0.3, 1, 10])
-    )
-    panels[0].yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
-    panels[0].set_ylabel("Error (nats; linear within ±0.1)")
+    panels[0].set_ylabel("Error against the grid's capacity (nats)")
     figure.suptitle(
         f"{first['channel']} at {first['snr_db']:g} dB, batch {first['batch']}", size=10.5
     )
