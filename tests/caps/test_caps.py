@@ -58,6 +58,7 @@ def test_a_cap_that_is_not_reached_shortens_nothing():
     assert (result.notes, result.parameters["mixture"]["samples"]) == ([], 200_000)
 
 
+@pytest.mark.slow
 def test_a_vector_output_under_a_cap():
     box = zoo()["complex 16-QAM, power limit"]
     simulator = Counted(box.sample)
@@ -67,6 +68,7 @@ def test_a_vector_output_under_a_cap():
     assert result.lower == pytest.approx(box.capacity(), abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"profile": "paper", "steps": 100, "pretraining": 100}])
 def test_ndt_under_a_cap(settings):
     simulator = Counted()

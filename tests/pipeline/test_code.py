@@ -117,12 +117,16 @@ def named(project, *patterns):
         ("ndt/fast.py", ["*.ndt.*", "convergence.*"]),
         ("ndt/example.py", ["divergence"]),
         ("memory/game.py", ["memory.*", "point.memory.*"]),
-        ("channels/optical.py", ["train.*.optical", "convergence.optical"]),
+        ("channels/optical.py", ["train.*.optical", "convergence.optical", "divergence_*"]),
+        ("exact/line.py", ["divergence_estimators"]),  # which audits each q as it goes
         ("channels/memory/post.py", ["memory.post*"]),
         ("tables/groups.py", ["table.*"]),
         ("rates/phase.py", ["rate.*"]),
         ("mixture/grid.py", ["train.*", "point.ndt.*", "point.mixture.*"]),
-        *((name, []) for name in ("methods.py", "api.py", "exact/line.py", "memory/drawing.py")),
+        *(
+            (name, [])
+            for name in ("methods.py", "api.py", "bounds/optical.py", "memory/drawing.py")
+        ),
         *((name, []) for name in ("plots/style.py", "params/schema.py", "pipeline/plan.py")),
     ],
 )
@@ -141,7 +145,7 @@ def test_an_edit_to_code_reaches_the_jobs_that_run_it(project, module, patterns)
         ("13, 14]", "13, 14, 15]", []),
         ("13, 14]", "13, 15]", ["convergence.optical"]),
         ("convergence_at: 14", "convergence_at: 3", ["convergence.optical"]),
-        ("gamma_trials: 12", "gamma_trials: 3", []),
+        ("gamma_trials: 12\nmixture:", "gamma_trials: 3\nmixture:", []),
         ("{samples: 24000000, thinning: 6}", "{thinning: 6, samples: 24000000}", []),
         ("profile: fast", "profile: paper", ["*.ndt.*", "convergence.*"]),
         ("{alpha: 0.5}", "{alpha: 0.4}", ["memory.post*"]),

@@ -37,7 +37,8 @@ def test_the_figure_joins_the_shorter_runs_to_their_own_point(monkeypatch, tmp_p
 
     def title(runs):
         runs.to_csv("results/convergence/awgn.csv", index=False)
-        return figures._figures(band=2)["convergence"]().axes[0].get_title()
+        sweeps = {name: figures._sweep(name) for name in figures.every_sweep()}
+        return figures._diagnostics(sweeps, band=2)["convergence"]().axes[0].get_title()
 
     assert title(runs.assign(level=lowest)).endswith(f" {lowest:g} dB")
     assert title(runs.drop(columns="level")).endswith(f" {highest:g} dB")
