@@ -26,7 +26,8 @@ def channel(setup: Setup, snr_db: float) -> Channel:
         for k in range(1, setup.rings + 1)
     ]
     sample = additive_gaussian(10 ** (-snr_db / 20) / np.sqrt(2), columns=2)
-    return Channel(sample, real_columns(np.concatenate([[0], *rings])), region=Region(radius=1.0))
+    inputs = real_columns(np.concatenate([[0], *rings]))
+    return Channel(sample, inputs, region=Region(radius=1.0), is_complex=True)
 
 
 def law(setup: Setup, snr_db: float) -> RingLaw:

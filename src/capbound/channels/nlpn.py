@@ -70,7 +70,7 @@ def channel(setup: Setup, power_dbm: float) -> Channel:
         partial(random_walk, setup.sigma(power_dbm), setup.segments),
         partial(propagate, setup.phase(power_dbm)),
     )
-    return Channel(sample, inputs, NormCost(2), 1.0, Region())
+    return Channel(sample, inputs, NormCost(2), 1.0, Region(), is_complex=True)
 
 
 def random_walk(sigma: float, segments: int, n: int, rng: np.random.Generator) -> Floats:

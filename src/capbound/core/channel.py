@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
 from capbound.core.calling import InputForm
 from capbound.core.dual import excess_cost
+from capbound.core.limits import region_between, trial_inputs
 from capbound.core.region import Region
 from capbound.core.simulator import Simulator, checked_cost
 
 Sampler = Callable[[Floats, np.random.Generator], Floats]
 
 MAX_INPUTS = 4096  # the solver's matrices grow with its square
+COST_AND_BUDGET = "a cost needs a budget and a budget needs a cost: give both or none"
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,8 @@ class NormCost:
 class Channel:
     """A sampler, the inputs to try, and the constraints on them.
 
-    Build your own with `Channel.from_function`. Arrays here are real, with a row per use:
-    a complex value is two columns.
+    Build your own with `Channel.from_function` or `Channel.from_range`. Arrays here are real, with
+    a row per use: a complex value is two columns.
     """
 
     sample: Sampler
@@ -68,10 +70,12 @@ class Channel:
     budget: float | None = None
     region: Region | None = None  # None: the inputs are the whole alphabet
     tried: bool = False  # the small first calls, which find a faulty simulator, have been made
+    has_grid: bool = True  # False: `inputs` are only a few on which to try the simulator
+    is_complex: bool = False  # as the user sees the input
 
     def __post_init__(self) -> None:
         if (self.cost is None) != (self.budget is None):
-            raise ValueError("a cost needs a budget and a budget needs a cost: give both or none")
+            raise ValueError(COST_AND_BUDGET)
         if not 2 <= len(self.inputs) <= MAX_INPUTS:
             raise ValueError(f"a channel needs 2 to {MAX_INPUTS} inputs, not {len(self.inputs)}")
         self.excess()
@@ -126,15 +130,58 @@ class Channel:
             raise ValueError(f"inputs must have shape (N,) or (N, d_in), not {given.shape}")
         if not np.isfinite(given).all():
             raise ValueError("inputs must be finite, but they hold NaN or infinity")
-        if budget is not None and (
-            as_array(budget).size != 1 or as_array(budget).dtype.kind not in "iuf"
-        ):
-            raise ValueError(f"the budget must be a number, not {budget!r}")
+        limit = _number(budget, "the budget")
         points = real_columns(given).copy()
         region = None if input_range is None else Region.around(given, input_range)
         if region is not None and not region.bounded and cost is None:
             raise ValueError("an infinite input_range needs a cost and a budget to limit the input")
         form = InputForm.of(inputs, vectorized)
         costs = None if cost is None else checked_cost(cost, form)
-        limit = None if budget is None else float(as_array(budget).item())
-        return cls(Simulator(sample, form), points, costs, limit, region)
+        is_complex = np.iscomplexobj(given)
+        return cls(Simulator(sample, form), points, costs, limit, region, is_complex=is_complex)
+
+    @classmethod
+    def from_range(
+        cls,
+        sample: Callable[[Any, np.random.Generator], ArrayLike],
+        low: ArrayLike,
+        high: ArrayLike,
+        *,
+        peak: float | None = None,
+        cost: Callable[[Any], ArrayLike] | None = None,
+        budget: float | None = None,
+        vectorized: bool = True,
+    ) -> "Channel":
+        """Wrap a simulator whose input is continuous, for the method "continuous".
+
+        The simulator and the cost are never called outside `low`, `high` and `peak`.
+
+        Args:
+            sample, cost, budget, vectorized: As for `from_function`.
+            low, high: The ends of the input: numbers, or one for each column. A complex end makes
+                the input complex, and limits its two parts; an end with no imaginary part limits
+                both alike. An end may be infinite if there is a cost or a peak.
+            peak: The largest norm ‖x‖ of the input.
+
+        Example:
+            >>> noisy = lambda x, rng: rng.normal(x)
+            >>> Channel.from_range(noisy, [-np.inf] * 4, np.inf, peak=3).region.bounded
+            True
+        """
+        limit, radius = _number(budget, "the budget"), _number(peak, "the peak")
+        if radius is not None and not radius > 0:
+            raise ValueError(f"the peak must be positive, not {radius:g}")
+        if (cost is None) != (budget is None):
+            raise ValueError(COST_AND_BUDGET)
+        region, example = region_between(low, high, radius)
+        form = InputForm(example.dtype, None, example.ndim == 1, vectorized)
+        costs = None if cost is None else checked_cost(cost, form)
+        points = trial_inputs(region, np.size(region.low), costs, limit)
+        kind = {"has_grid": False, "is_complex": np.iscomplexobj(example)}
+        return cls(Simulator(sample, form), points, costs, limit, region, **kind)
+
+
+def _number(value: Any, name: str) -> float | None:
+    if value is not None and (as_array(value).size != 1 or as_array(value).dtype.kind not in "iuf"):
+        raise ValueError(f"{name} must be a number, not {value!r}")
+    return None if value is None else float(as_array(value).item())

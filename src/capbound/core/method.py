@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
-DEFAULT, DEFAULT_WITH_MEMORY = "mixture", "memory"
+DEFAULT, DEFAULT_WITH_MEMORY, DEFAULT_WITHOUT_GRID = "mixture", "memory", "continuous"
 
 
 class Size(NamedTuple):
@@ -35,6 +35,7 @@ class Method:
         effort: "module:function". `function(settings, size, share)` gives the `Effort` of a run
             with that share of the work. Without it, a run that passes `max_samples` is an error.
         memory: It takes a `ChannelWithMemory`, and no `Channel`.
+        grid: It works on the channel's inputs, and not on its whole range. The grid is checked.
         profiles: Its section has one part for each value of the top-level key `profile`.
         sweeps: The built-in sweeps that dvc.yaml runs it on; "*" stands for all.
     """
@@ -46,6 +47,7 @@ class Method:
     estimates: tuple[str, ...]
     effort: str = ""
     memory: bool = False
+    grid: bool = True
     profiles: bool = False
     sweeps: tuple[str, ...] = ()
 
@@ -80,9 +82,13 @@ class MethodTable(dict[str, Method]):
         """The names that every method's estimates have in a table, such as "ndt_upper"."""
         return [f"{name}_{side}" for name, method in self.items() for side in method.estimates]
 
-    def choose(self, name: str, has_memory: bool, refine: bool = False) -> Method:
+    def choose(
+        self, name: str, has_memory: bool, refine: bool = False, has_grid: bool = True
+    ) -> Method:
         """The method of this name, if it takes such a channel. Each kind has its own default."""
-        method = self[DEFAULT_WITH_MEMORY if has_memory and name == DEFAULT else name]
+        if name == DEFAULT and (has_memory or not has_grid):
+            name = DEFAULT_WITH_MEMORY if has_memory else DEFAULT_WITHOUT_GRID
+        method = self[name]
         if method.memory != has_memory:
             others = ", ".join(m.name for m in self.values() if m.memory == has_memory)
             kind = "with" if has_memory else "without"
@@ -91,4 +97,11 @@ class MethodTable(dict[str, Method]):
             )
         if has_memory and refine:
             raise ValueError("a channel with memory cannot be refined")
+        if method.grid and not has_grid:
+            raise ValueError(
+                f"{name} needs a grid of inputs: give one to Channel.from_function, or use the "
+                f"method {DEFAULT_WITHOUT_GRID}"
+            )
+        if refine and not method.grid:
+            raise ValueError(f"{name} has no grid to refine")
         return method

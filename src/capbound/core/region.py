@@ -24,7 +24,15 @@ class Region:
     def project(self, x: Floats) -> Floats:
         """Move each row of x into the region."""
         boxed = np.clip(x, self.low, self.high)
+        nearest = np.clip(np.zeros(x.shape[1]), self.low, self.high)  # to the origin
+        if nearest.any() and np.isfinite(self.radius):  # scaling down would leave the box
+            return np.clip(_into_ball(boxed, nearest, self.radius), self.low, self.high)
         return boxed / np.maximum(np.linalg.norm(boxed, axis=1, keepdims=True) / self.radius, 1)
+
+    def scatter(self, n: int, columns: int, rng: np.random.Generator) -> Floats:
+        """Random inputs all over a bounded region."""
+        low, high = np.maximum(self.low, -self.radius), np.minimum(self.high, self.radius)
+        return self.project(rng.uniform(low, high, (n, columns)))
 
     @classmethod
     def around(cls, inputs: NDArray[Any], ends: tuple[ArrayLike, ArrayLike]) -> "Region":
@@ -48,3 +56,11 @@ def _per_column(end: ArrayLike, inputs: NDArray[Any]) -> Floats:
     if np.iscomplexobj(inputs) and not np.iscomplexobj(row):
         return row[0].repeat(2)
     return real_columns(row.astype(inputs.dtype, casting="same_kind"))[0]
+
+
+def _into_ball(x: Floats, inner: Floats, radius: float) -> Floats:
+    """Move each row straight towards a point inside the ball, until it is inside too."""
+    step = x - inner
+    a, b, c = (step**2).sum(axis=1), step @ inner, inner @ inner - radius**2
+    room = -c / np.maximum(b + np.sqrt(b**2 - a * c), 1e-300)  # the root of a t² + 2 b t + c
+    return inner + np.minimum(room, 1)[:, None] * step

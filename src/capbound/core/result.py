@@ -54,6 +54,9 @@ class Result(Record):
     atoms: Floats | None = None
     atom_weights: Floats | None = None
     process: dict[str, Any] | None = None
+    law: dict[str, Any] | None = None
+    search: dict[str, Any] | None = None
+    complex_inputs: bool = False
 
     @property
     def largest_se(self) -> float:
@@ -63,6 +66,15 @@ class Result(Record):
     def plot(self) -> "Figure":
         """A Matplotlib figure: the input distribution, and each input's divergence."""
         return resolve_name("capbound.plots.result:result_figure")(self)
+
+    def sample_inputs(self, n: int, seed: int = 0) -> NDArray[Any]:
+        """Draw n independent inputs from the law that was learned for a memoryless channel.
+
+        Returns:
+            Shape (n,) for an input of one column, and otherwise (n, d_in). They are complex if the
+            channel's are.
+        """
+        return resolve_name("capbound.inputs.laws:sample_inputs")(self, n, seed)
 
     def draw(
         self, blocks: int, length: int, seed: int = 0, link: "ChannelWithMemory | None" = None

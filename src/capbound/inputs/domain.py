@@ -1,0 +1,95 @@
+"""The bounded set that is searched: the channel's region, cut where inputs cost too much."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from capbound.core.arrays import Floats
+from capbound.core.channel import Channel
+from capbound.core.limits import INSIDE, cheapest_input, ray_ends
+from capbound.core.region import Region
+
+RAYS = 256
+OVERHANG = 1.1  # of random inputs beyond the box, so that some lie on its faces
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A bounded region, cut by an ellipsoid round the `centre`."""
+
+    region: Region
+    centre: Floats  # the cheapest input, if there is a cost
+    axes: Floats | None = None  # the ellipsoid's semi-axes
+    reach: float | None = None  # the cost at which the channel's own region was cut
+
+    @classmethod
+    def of(cls, channel: Channel, reach: float = np.inf) -> "Domain":
+        """It holds the channel's inputs that cost up to `reach`, and a few that cost more."""
+        assert channel.region is not None
+        columns, rng = channel.inputs.shape[1], np.random.default_rng(0)
+        radius, ones = INSIDE * channel.region.radius, np.ones(columns)
+        low = np.maximum(channel.region.low, -radius) * ones
+        high = np.minimum(channel.region.high, radius) * ones
+        region = Region(low, high, radius)
+        if channel.cost is None:
+            return cls(region, region.project((low + high)[None] / 2)[0])
+        centre = cheapest_input(region, columns, channel.cost)
+        along = np.vstack([np.eye(columns), -np.eye(columns)])
+        ends = ray_ends(region, centre, along, channel.cost, reach)
+        aslant = np.ptp(ends, axis=0) * rng.standard_normal((RAYS, columns))
+        ends = np.vstack([ends, ray_ends(region, centre, aslant, channel.cost, reach)])
+        if channel.cost(ends).max() < reach - 1e-3 * (reach - channel.cost(centre[None])[0]):
+            return cls(region, centre)
+        if region.bounded:  # the cost may fall again beyond a ray's end
+            others = region.scatter(RAYS, columns, rng)
+            ends = np.vstack([ends, others[channel.cost(others) <= reach]])
+        half = np.abs(ends - centre).max(axis=0)
+        axes = half * np.linalg.norm((ends - centre) / half, axis=1).max()
+        return cls(Region(ends.min(axis=0), ends.max(axis=0), radius), centre, axes, reach)
+
+    @property
+    def low(self) -> Floats:
+        return np.asarray(self.region.low)
+
+    @property
+    def high(self) -> Floats:
+        return np.asarray(self.region.high)
+
+    @property
+    def half(self) -> Floats:
+        """Half the width of each column."""
+        return (self.high - self.low) / 2
+
+    def project(self, x: Floats) -> Floats:
+        """Move each row of x into the domain."""
+        x = self.region.project(x)
+        if self.axes is None:
+            return x
+        norms = np.linalg.norm((x - self.centre) / self.axes, axis=1, keepdims=True)
+        return np.clip(self.centre + (x - self.centre) / np.maximum(norms, 1), self.low, self.high)
+
+    def scatter(self, n: int, rng: np.random.Generator) -> Floats:
+        """Random inputs all over it, with more on its faces and near its centre."""
+        middle = (self.low + self.high) / 2
+        x = middle + OVERHANG * self.half * rng.uniform(-1, 1, (n, len(middle)))
+        is_drawn_in = rng.random((n, 1)) < (0.2 if self.reach is None else 0.7)
+        factor = np.where(is_drawn_in, rng.random((n, 1)), 1)
+        return self.project(self.centre + factor * (x - self.centre))
+
+    def to_dict(self) -> dict[str, Any]:
+        radius = self.region.radius
+        return {
+            "low": self.low.tolist(),
+            "high": self.high.tolist(),
+            "peak": float(radius) if np.isfinite(radius) else None,
+            "centre": self.centre.tolist(),
+            "axes": None if self.axes is None else self.axes.tolist(),
+            "reach": self.reach,
+        }
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> "Domain":
+        low, high, centre = (np.array(content[key], float) for key in ("low", "high", "centre"))
+        axes = None if content["axes"] is None else np.array(content["axes"], float)
+        return cls(Region(low, high, content["peak"] or np.inf), centre, axes, content["reach"])
