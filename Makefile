@@ -8,6 +8,7 @@
 # make floors   the tests, on the lowest versions that pyproject.toml allows
 # make bench    time, memory and error, beside the baselines
 # make trust    the benchmarks of the interval, the warnings, black boxes, caps and limits
+# make continuous  the benchmarks of inputs with no grid
 # make memory   the benchmarks of channels with memory (hours)
 # make rates    the benchmarks of recordings
 
@@ -16,7 +17,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
-.PHONY: all fresh figures paper test slow lint floors bench trust memory rates setup
+.PHONY: all fresh figures paper test slow lint floors bench trust continuous memory rates setup
 
 all fresh: setup
 	$(RUNNER) $(if $(filter fresh,$@),--force)
@@ -60,6 +61,9 @@ trust: setup
 	"$(BIN)/python" -m benchmarks.trust
 	"$(BIN)/python" -m benchmarks.caps
 	"$(BIN)/python" -m benchmarks.limits
+
+continuous: setup
+	for part in known hard unlike stress; do "$(BIN)/python" -m benchmarks.continuous $$part; done
 
 memory: setup
 	for part in known unlike stress; do "$(BIN)/python" -m benchmarks.memory $$part; done

@@ -55,8 +55,9 @@ def estimate(
     Args:
         channel: A `Channel`, a `ChannelWithMemory`, or the name of a built-in one.
         method: "mixture" gives both sides; "ndt" is a fast variant of the paper's upper
-            estimate, or with the setting {"profile": "paper"} the algorithm as printed. A channel
-            with memory has a method of its own, "memory", and needs none named.
+            estimate, or with the setting {"profile": "paper"} the algorithm as printed. Both
+            use a grid of inputs, and "continuous" gives both sides without one. It is the method of
+            a `Channel.from_range`, as "memory" is of a channel with memory: neither needs naming.
         seed: The same seed on the same machine gives the same result. The default is 0.
         snr_db: The SNR of a built-in channel.
         power_dbm: For `nlpn`, the power instead of the SNR.
@@ -79,7 +80,7 @@ def estimate(
     """
     usage = Usage.of(max_samples, max_seconds)
     name, has_memory = _kind(channel, snr_db, power_dbm)
-    entry = METHODS.choose(method, has_memory, refine)
+    entry = METHODS.choose(method, has_memory, refine, getattr(channel, "has_grid", True))
     chosen = choose_params(params, settings, seed, entry.name, name)
     with progress_bar(progress, usage.seconds_left) as report:
         run = Run(chosen, entry, usage, report)
@@ -181,6 +182,11 @@ def rate(
     from capbound.caps.rates import capped_rate  # pandas is slow to load
 
     name, has_memory = _kind(channel, snr_db, power_dbm)
+    if not getattr(channel, "has_grid", True):
+        raise ValueError(
+            "a rate is that of given inputs, and this channel has only a range: give the inputs to "
+            "Channel.from_function"
+        )
     chosen = choose_params(params, settings, seed, "receiver", name)
     if not isinstance(channel, str):
         simulator = channel
@@ -271,10 +277,13 @@ def _level(family: Family, snr_db: float | None, power_dbm: float | None) -> flo
 
 def _audited(result: Result, family: Family, level: float) -> Result:
     from capbound.exact.audit import audit
+    from capbound.exact.ranges import audit_range
 
     fineness = family.params.section(Exact, "exact").fineness
     try:
-        exact = audit(result, family.channel(level), family.law(level), fineness)
+        exact = (audit_range if result.search else audit)(
+            result, family.channel(level), family.law(level), fineness
+        )
     except OutOfReachError as error:
         return replace(result, notes=[*result.notes, f"No exact bound: {error}."])
     if exact is None:

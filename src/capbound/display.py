@@ -5,6 +5,7 @@ from html import escape
 from typing import NamedTuple
 
 from capbound.core.result import Result, input_names
+from capbound.inputs.laws import Gaussians, Rings, law_of
 from capbound.rates.result import Rate
 
 INPUTS_SHOWN = 8
@@ -45,7 +46,8 @@ def _heading(result: Result | Rate) -> str:
         return f"Achievable rates, estimated on {symbols:,} symbols (seed {result.seed})"
     what = "Capacity with feedback" if result.parameters.get("feedback") else "Capacity"
     method = f"{result.method}, {result.variant}" if result.variant else result.method
-    return f"{what} on {len(result.inputs)} inputs (method {method}, seed {result.seed})"
+    over = "over a range of inputs" if result.search else f"on {len(result.inputs)} inputs"
+    return f"{what} {over} (method {method}, seed {result.seed})"
 
 
 def _rows(result: Result | Rate) -> Iterator[Row]:
@@ -53,6 +55,17 @@ def _rows(result: Result | Rate) -> Iterator[Row]:
     yield from (_row(result, *row) for row in meanings.items() if vars(result)[row[0]] is not None)
     if isinstance(result, Result) and result.excess_costs.any():
         yield _row(result, "gamma", "per unit of cost", ".4g")
+    if isinstance(result, Result) and result.law:
+        yield Row("input law", _kind_of_law(result), "`sample_inputs` draws from it")
+
+
+def _kind_of_law(result: Result) -> str:
+    law = law_of(result)
+    if isinstance(law, Gaussians):
+        count, name = len(law.weights), "Gaussian"
+    else:
+        count, name = len(law.probabilities), "ring" if isinstance(law, Rings) else "mass point"
+    return f"{count} {name}{'s' if count > 1 else ''}"
 
 
 def _of_rate() -> dict[str, str]:
@@ -69,7 +82,9 @@ def _of_rate() -> dict[str, str]:
 
 def _of_capacity(result: Result) -> dict[str, str]:
     coupled = any(warning.code == "coupled_rows" for warning in result.warnings)
-    trained = "the model and the search have" if result.process else "the critic has"
+    trained = (
+        "the model and the search have" if result.process or result.search else "the critic has"
+    )
     return {
         "lower": "NOT known to be achievable: see the warning" if coupled else "achievable rate",
         "upper": "estimate, not a proven bound",
@@ -80,9 +95,15 @@ def _of_capacity(result: Result) -> dict[str, str]:
 
 
 def _most_used(result: Result | Rate) -> list[tuple[float, str]]:
-    if isinstance(result, Rate) or (p := result.probabilities) is None:
+    if isinstance(result, Rate):
         return []
-    names, top = input_names(result.inputs), sorted(p.argsort()[::-1][:INPUTS_SHOWN])
+    if result.law and isinstance(law := law_of(result), Rings):
+        p, names = law.probabilities, [f"|x| = {name}" for name in input_names(law.radii, 4)]
+    elif result.probabilities is not None:
+        p, names = result.probabilities, input_names(result.inputs, 4 if result.law else 6)
+    else:
+        return []
+    top = sorted(p.argsort()[::-1][:INPUTS_SHOWN])
     return [(p[i], names[i][:MAX_LABEL]) for i in top if p[i] >= 0.005]
 
 

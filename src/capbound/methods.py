@@ -27,6 +27,15 @@ METHODS = MethodTable(
         sweeps=("*",),
     ),
     Method(
+        name="continuous",
+        about="both sides, for a range of inputs with no grid",
+        run="capbound.continuous.estimator:continuous",
+        settings="capbound.continuous.settings:Continuous",
+        effort="capbound.continuous.effort:effort",
+        estimates=("upper", "lower"),
+        grid=False,
+    ),
+    Method(
         name="memory",
         about="both sides, for a channel with memory",
         run="capbound.memory.estimator:memory",

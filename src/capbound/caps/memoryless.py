@@ -43,7 +43,9 @@ def capped_channel(
     key = "refine" if refine else "grid_check"
     grid = params.section(Refine if refine else GridCheck, key)
     settings = params.of_method(method, builtin)
-    has_grid = refine or channel.region is not None or "lower" not in method.estimates
+    has_grid = method.grid and (
+        refine or channel.region is not None or "lower" not in method.estimates
+    )
     largest = size._replace(inputs=grid.max_inputs) if isinstance(grid, Refine) else size
     own = effort_of(method, settings, largest)
 
@@ -61,10 +63,12 @@ def capped_channel(
             raise too_few(usage, f"a channel of {size.inputs} inputs", least, speed)
         usage.expected = usage.samples + samples
         found = from_table(params, replace(counted, tried=True), usage, int(samples), speed, paced)
+        found = replace(found, complex_inputs=channel.is_complex)
         return noted(found, usage, "They were cross-fitted, as a table's rows are.")
     if share is None:
         what = f"{method.name}{' with refining' if refine else ''}"
-        raise too_few(usage, what, least_draws(draws), speed, f". Plain {DEFAULT} needs far fewer")
+        remedy = f". Plain {DEFAULT} needs far fewer" if channel.has_grid else ""
+        raise too_few(usage, what, least_draws(draws), speed, remedy)
     usage.expected, how = usage.samples + draws(share), None
     if share < 1:
         changes = {f"{key}.{k}": v for k, v in grid_effort(grid, size, share).changes.items()}

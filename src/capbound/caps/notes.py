@@ -30,7 +30,9 @@ def noted(found: Found, usage: Usage, how: str | None) -> Found:
     if not usage.cut_short:
         return found
     message = f"max_seconds ended a phase early ({usage.cut_short[0]}), so the rate may be low"
-    if isinstance(found, Result):
+    if isinstance(found, Result) and found.search:
+        message += ", and `upper` loose or too low"
+    elif isinstance(found, Result):
         message += ", and `upper` too. The interval reaches up to the entropy of the input"
         interval = found.interval and (found.interval[0], most_entropy(found.excess_costs))
         found = replace(found, interval=interval)

@@ -81,19 +81,25 @@ class RingQuadrature:
     def capacity(self, channel: Channel, reach: float, tol: float) -> Capacity:
         """For a continuous input, on the whole disc or else out to `reach`.
 
-        A uniform phase is optimal, so each ring is one input of the amplitude channel, with the
-        rate that its phase carries as a bonus.
+        A uniform phase is optimal.
         """
         assert channel.region is not None
         top = (channel.region.radius if channel.region.bounded else reach) / self.law.sigma
         radii = np.linspace(0, top, max(int(top / self.gap), 32) + 1)
-        r, area = self._nodes(top)
-        series = [self._series(r, rho) for rho in radii]
-        flat = np.maximum([terms[:, 0].real / np.pi for terms in series], FLOOR)
-        bonus = -(flat * np.log(flat)) @ area - [self._entropy(terms, area) for terms in series]
-        matrix = flat * area
+        matrix, bonus = self.amplitude_channel(radii)
         excess = channel.excess(real_columns(radii * self.law.sigma + 0j))
-        return solve(matrix / matrix.sum(axis=1, keepdims=True), excess, tol, bonus=bonus)
+        return solve(matrix, excess, tol, bonus=bonus)
+
+    def amplitude_channel(self, radii: Floats) -> tuple[Floats, Floats]:
+        """For rings of uniform phase: the matrix from |x| to |y|, and the rate in each's phase."""
+        r, area = self._nodes(radii.max())
+        matrix, bonus = np.empty((len(radii), len(r))), np.empty(len(radii))
+        for index, rho in enumerate(radii):
+            terms = self._series(r, rho)
+            flat = np.maximum(terms[:, 0].real / np.pi, FLOOR)
+            matrix[index] = flat * area
+            bonus[index] = -(flat * np.log(flat)) @ area - self._entropy(terms, area)
+        return matrix / matrix.sum(axis=1, keepdims=True), bonus
 
     def _polar(self, x: Floats) -> tuple[Floats, Floats]:
         return np.hypot(*x.T) / self.law.sigma, np.arctan2(x[:, 1], x[:, 0])

@@ -12,6 +12,7 @@ from capbound.core.result import Result
 MAX_UNCONVERGED_GAP = 0.015  # half of the 0.03 by which `upper` may not read low in silence
 MAX_STANDARD_ERROR = 0.012  # 2.5 of these make that 0.03
 MAX_UNDER_READING = 0.005  # what a converged critic may still miss
+MAX_WIDTH = 0.05  # of a bracket that needs no warning
 MIN_EQUIVOCATION = 0.02  # as a share of the input's entropy
 
 
@@ -42,6 +43,20 @@ def few_samples(error: float, remedy: str) -> list[ResultWarning]:
         f"error with the estimate. {remedy}"
     )
     return [ResultWarning("few_samples", message)] if error > MAX_STANDARD_ERROR else []
+
+
+def bracket(result: Result, if_crossed: str, if_wide: str) -> list[ResultWarning]:
+    """The two sides have crossed, or lie far apart."""
+    assert result.lower is not None
+    assert result.lower_se is not None
+    width = result.upper - result.lower
+    if width < -2 * np.hypot(result.lower_se, result.upper_se):
+        message = f"`upper` is {-width:.3f} nats below `lower`, so it is too low: {if_crossed}"
+        return [ResultWarning("upper_below_lower", message)]
+    if width > MAX_WIDTH:
+        message = f"The bracket is {width:.3f} nats wide, so quote both sides. {if_wide}"
+        return [ResultWarning("wide_bracket", message)]
+    return []
 
 
 def grid_limited(gain: float, remedy: str) -> list[ResultWarning]:

@@ -16,6 +16,7 @@ from capbound.core.delay import correlations, significant_correlation
 from capbound.core.dual import tilt
 from capbound.core.record import ResultWarning
 from capbound.core.result import Result
+from capbound.learning import checks
 from capbound.learning.evaluation import standard_error
 from capbound.learning.session import array
 from capbound.memory.aligned import AlignedChannel
@@ -26,7 +27,6 @@ from capbound.memory.sequences import CHUNK, Blocks
 
 MAX_LOSS = 0.01  # a third of the 0.03 by which `upper` may not read low in silence
 MAX_SHORTFALL = 0.002  # twice the default `precision`
-MAX_WIDTH = 0.05  # of a bracket that needs no warning
 MIN_ROUNDS = 6  # two in each third of the search
 BINS = 64  # of the ranks' histogram
 MAX_LAG = 1024  # half of a long block at the defaults
@@ -154,20 +154,9 @@ def long_memory(*signs: str | None) -> list[ResultWarning]:
 
 
 def bracket(result: Result) -> list[ResultWarning]:
-    assert result.lower is not None
-    assert result.lower_se is not None
-    width = result.upper - result.lower
-    if width < -2 * np.hypot(result.lower_se, result.upper_se):
-        message = (
-            f"`upper` is {-width:.3f} nats below `lower`, so it is too low: the model of the "
-            "channel misses something that the decoder uses. Trust `lower` alone, or raise "
-            "memory.width and memory.game_rounds."
-        )
-        return [ResultWarning("upper_below_lower", message)]
-    if width > MAX_WIDTH:
-        message = (
-            f"The bracket is {width:.3f} nats wide, so quote both sides. More memory.game_rounds "
-            "and memory.decoder_rounds may narrow it."
-        )
-        return [ResultWarning("wide_bracket", message)]
-    return []
+    return checks.bracket(
+        result,
+        "the model of the channel misses something that the decoder uses. Trust `lower` alone, or "
+        "raise memory.width and memory.game_rounds.",
+        "More memory.game_rounds and memory.decoder_rounds may narrow it.",
+    )

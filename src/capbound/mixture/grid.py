@@ -23,6 +23,7 @@ from capbound.mixture.settings import GridCheck, Refine
 
 MIN_PROPOSALS, MAX_PROPOSALS = 16, 1024  # new inputs, whatever the size of the grid
 MIN_MASS = 0.002  # of an even share; a new input that is used less is not kept
+NO_GRID = "--method continuous, which needs no grid"
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +113,9 @@ def grid_warnings(
     if checked is not None:
         p, rate = checked.probabilities, checked.rate
         warnings = warnings or checks.below_achievable(result, rate, checked.rate_se)
-        at_limit = "Refining stopped at its limit: raise refine.max_inputs or refine.max_rounds."
-        remedy = at_limit if refined else "Run again with --refine."
+        at_limit = "Refining stopped at its limit: raise refine.max_inputs or refine.max_rounds,"
+        remedy = f"{at_limit if refined else 'Run again with --refine,'} or use {NO_GRID}."
         warnings += checks.grid_limited(checked.gain, remedy) if checked.gain else []
     if channel.region is None and p is not None and rate is not None:
-        warnings += checks.saturation(p, rate, "give more, or an input_range and --refine.")
+        warnings += checks.saturation(p, rate, f"give more, or an input_range and {NO_GRID}.")
     return warnings

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from capbound.core.dual import lagrangian
 from capbound.core.result import Result, input_names
 from capbound.plots.memory import process_figure
+from capbound.plots.ranges import law_figure
 from capbound.plots.style import LOWER, MIXTURE, WARNING, styled
 
 MAX_TICKS = 40
@@ -18,6 +19,8 @@ def result_figure(result: Result) -> Figure:
     """At the optimum, the inputs in use share the highest divergence."""
     if result.process is not None:
         return process_figure(result)
+    if result.law is not None:
+        return law_figure(result)
     if result.inputs.shape[1:] == (2,) and result.inputs.dtype.kind in "iuf":
         return constellation_figure(result)
     figure = Figure(figsize=(6.4, 5.4))

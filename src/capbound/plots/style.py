@@ -12,6 +12,7 @@ from capbound.core.record import ResultWarning
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 NDT, MIXTURE, LOWER, WARNING = "#D55E00", "#0072B2", "#009E73", "#CC79A7"
+CONTINUOUS, CONTINUOUS_LOWER = "#E69F00", "#56B4E9"
 EXACT, LITERATURE = "black", "0.55"
 
 _STYLE = {

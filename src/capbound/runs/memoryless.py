@@ -29,10 +29,16 @@ def run_channel(
 
     `builtin` is the name of a built-in channel, whose own settings then apply.
     """
-    method = METHODS.choose(name, has_memory=False)
-    settings, grid_key = params.of_method(method, builtin), "refine" if refine else "grid_check"
-    grid = params.section(Refine if refine else GridCheck, grid_key)
-    record = {name: settings.model_dump(), grid_key: grid.model_dump()}
+    method = METHODS.choose(name, False, refine, channel.has_grid)
+    if not method.grid and channel.region is None:
+        raise ValueError(
+            f"{name} needs to know which inputs are allowed: use Channel.from_range, or pass "
+            "input_range=(low, high) to Channel.from_function"
+        )
+    settings = params.of_method(method, builtin if method.sweeps else None)
+    grid_key = "refine" if refine else "grid_check"
+    grid = params.section(Refine if refine else GridCheck, grid_key) if method.grid else None
+    record = {method.name: settings.model_dump()} | ({grid_key: grid.model_dump()} if grid else {})
 
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
     from capbound.learning.session import open_session
@@ -43,11 +49,11 @@ def run_channel(
         if builtin is None:
             channel = channel.called_through(session.outside)
             notes = own_generator(channel)
-            samples = getattr(settings, "samples", grid.samples)
+            samples = getattr(settings, "samples", (grid or GridCheck()).samples)
             warnings = coupled_rows(channel, samples, np.random.default_rng([1, seed]))
         if isinstance(grid, Refine):
             channel, checked = refine_grid(session, channel, grid)
-        elif channel.region is not None or "lower" not in method.estimates:
+        elif grid and (channel.region is not None or "lower" not in method.estimates):
             # Otherwise there is no finer grid, and the check would only repeat the run.
             checked = check_grid(session.aside("checking the grid"), channel, grid)
         result = estimate(session, channel, settings)
@@ -55,6 +61,7 @@ def run_channel(
     warnings += few_samples(result.largest_se, "Raise `samples`.")
     profile = {"profile": params.run.profile} if method.profiles else {}
     result = replace(result, warnings=warnings, notes=[*result.notes, *notes])
+    result = replace(result, complex_inputs=channel.is_complex)
     return replace(result, seed=seed, parameters=profile | record), session.history
 
 

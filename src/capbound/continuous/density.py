@@ -1,0 +1,161 @@
+"""A conditional density: a mixture density network (Bishop 1994) round a trend.
+
+The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from capbound.continuous.mixtures import Mixtures
+from capbound.continuous.space import Space
+from capbound.continuous.trend import Trend
+from capbound.core.arrays import Floats
+from capbound.learning.networks import fourier_perceptron
+from capbound.learning.session import Session, tensor
+from capbound.learning.training import Adam, train
+
+MAX_SHEARED = 8  # columns; with more, a component's correlations are the same at all inputs
+BANDWIDTHS = {1: 12.0, 2: 5.0}  # of the network's Fourier features, by the input's columns
+FREQUENCIES = 12
+BATCH = 2048  # outputs
+MAX_EPOCHS = 6
+SHAPE_RATE = 4  # times the learning rate, for a density whose shape is the same at all inputs
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The inputs from −1 to 1: evenly, and with more room near a centre that a budget favours."""
+
+    low: Tensor
+    high: Tensor
+    centre: Tensor
+    typical: Tensor  # a distance from the centre
+
+    @classmethod
+    def of(cls, x: Floats, centre: Floats, typical: Floats) -> "Scales":
+        low, high = x.min(axis=0), x.max(axis=0)
+        return cls(*map(tensor, (low, np.where(high > low, high, low + 1), centre, typical)))
+
+    def __call__(self, x: Tensor) -> tuple[Tensor, ...]:
+        ends = torch.stack([self.low, self.high])
+        bent, bent_ends = (((v - self.centre) / self.typical).asinh() for v in (x, ends))
+        return tuple(2 * (v - a) / (b - a) - 1 for v, (a, b) in ((x, ends), (bent, bent_ends)))
+
+
+class Shapes(nn.Module):
+    """Free Gaussian mixtures in whitened units, which a change from a network may add to."""
+
+    def __init__(self, examples: Tensor, components: int) -> None:
+        """`examples`, (rows, m), have about unit covariance."""
+        super().__init__()
+        m, wide = examples.shape[1], components // 4
+        share = components ** (-1 / m)  # of the whole's deviation that each starts with
+        picks = examples[:, 0].argsort()[
+            ((torch.arange(components) + 0.5) / components * len(examples)).long()
+        ]
+        means = examples[picks] * (1 - share**2) ** 0.5
+        log_weights, log_slopes = (
+            torch.zeros(components),
+            torch.full((components, m), -np.log(share)),
+        )
+        if wide:
+            steps = torch.arange(wide) * (3 / wide) + 1
+            spare = (torch.arange(wide) + 0.5) * components / wide
+            means[spare.long()], log_weights[spare.long()] = 0, 1 - steps
+            log_slopes[spare.long()] = -steps[:, None]
+        self.log_weights, self.means = nn.Parameter(log_weights), nn.Parameter(means)
+        self.log_slopes = nn.Parameter(log_slopes)
+        self.shears = nn.Parameter(torch.zeros(components, m, m))
+        self.sizes = [1, m, m, m * m if 1 < m <= MAX_SHEARED else 0]
+
+    def forward(self, change: Tensor | None = None) -> tuple[Tensor, Tensor, Tensor]:
+        """Log-weights, means and roots. `change` has the axes (N, K, sum of `sizes`)."""
+        parts = [p[None] for p in (self.log_weights, self.means, self.log_slopes, self.shears)]
+        if change is not None:
+            extras = change.split(self.sizes, -1)
+            parts = [
+                p + extra.reshape(-1, *p.shape[1:]) if extra.numel() else p
+                for p, extra in zip(parts, extras, strict=True)
+            ]
+        logits, means, log_slopes, shears = parts
+        roots = log_slopes.clamp(-9, 9).exp()[..., None] * (
+            shears.tril(-1) + torch.eye(means.shape[2])
+        )
+        return logits.log_softmax(1), means, roots
+
+
+class Density(nn.Module):
+    """f̂(u | x). Until it is given a network, only its place and size change with x."""
+
+    def __init__(self, scales: Scales, trend: Trend, space: Space, shapes: Shapes) -> None:
+        super().__init__()
+        self.scales, self.trend, self.space, self.shapes = scales, trend, space, shapes
+        self.network: nn.Module | None = None
+
+    @classmethod
+    def start(
+        cls,
+        scales: Scales,
+        trend: Trend,
+        space: Space,
+        data: tuple[Tensor, Tensor],
+        components: int,
+    ) -> "Density":
+        x, u = (part[:4096] for part in data)
+        place, size = trend(scales(x))
+        white = ((u[:, 0] - place) / size) @ trend.whitening.T
+        return cls(scales, trend, space, Shapes(white, components))
+
+    @property
+    def components(self) -> int:
+        return len(self.shapes.means)
+
+    @property
+    def columns(self) -> int:
+        return len(self.space.cells)
+
+    def add_network(self, width: int) -> None:
+        columns, outputs = len(self.scales.low), self.components * sum(self.shapes.sizes)
+        bandwidth = np.full(columns, BANDWIDTHS.get(columns, 1.5))
+        count = FREQUENCIES * min(columns, 2)
+        self.network = fourier_perceptron(bandwidth, count, width, outputs, silent=True)
+
+    def forward(self, x: Tensor) -> Mixtures:
+        bases = self.scales(x)
+        return self._mixtures(bases[-1], *self.trend(bases))
+
+    def fit(
+        self, session: Session, phase: str, data: tuple[Tensor, Tensor], steps: int, rate: float
+    ) -> None:
+        """Maximum likelihood, on inputs (n, d) and their outputs (n, rows, m)."""
+        x, u = data
+        bases, batch = self.scales(x), max(BATCH // max(u.shape[1], 4), 1)
+        trends = [self.trend(part) for part in zip(*(v.split(8192) for v in bases), strict=True)]
+        place, size = map(torch.cat, zip(*trends, strict=True))
+
+        def loss(rows: Tensor) -> Tensor:
+            mixtures = self._mixtures(bases[-1][rows], place[rows], size[rows])
+            value = -mixtures.with_background().log_density(u[rows]).mean()
+            session.history.append(-value.item())
+            return value
+
+        if self.network is None:
+            rate *= SHAPE_RATE
+        else:
+            steps = min(steps, max(MAX_EPOCHS * len(x) // batch, 50))
+        self.requires_grad_(True)
+        players = [(Adam(self, rate, clip=5.0), loss)]
+        train(session, phase, steps, lambda: torch.randint(len(x), (batch,)), players)
+        self.requires_grad_(False)
+
+    def _mixtures(self, v: Tensor, place: Tensor, size: Tensor) -> Mixtures:
+        change = (
+            None if self.network is None else self.network(v).unflatten(1, (self.components, -1))
+        )
+        log_weights, means, roots = self.shapes(change)
+        means = place[:, None] + size[:, None] * (means @ self.trend.colour.T)
+        roots = roots @ self.trend.whitening / size[:, None, None]
+        return Mixtures(log_weights.expand(len(v), -1), means, roots, self.space)
