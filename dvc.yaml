@@ -1,5 +1,5 @@
-# Contents: check; the paper (bounds, baselines, training, figures); further channels; channels
-# with memory; your own entries; the charts of `dvc plots`.
+# Contents: check; the paper (bounds, baselines, training, figures); further channels; inputs with
+# no grid; channels with memory; your own entries; the charts of `dvc plots`.
 #
 # `check` writes a job file for each group of stages. It holds the parameters that `desc` lists, and
 # a digest of the code that the stage imports. Outputs are small and live in git (`cache: false`).
@@ -112,8 +112,7 @@ stages:
       cmd: python src/stage.py convergence ${key}
       deps: ["results/jobs/convergence.${key}.json"]
       plots:
-        - results/convergence/${key}.csv:
-            {<<: *git, template: .dvc/plots/effort.json, x: share, y: upper, title: "${key}: convergence"}
+        - results/convergence/${key}.csv: {<<: *git, template: .dvc/plots/effort.json, x: share, y: upper, title: "${key}: convergence"}
 
   # ---- The paper: Algorithm 1 as printed. These stages read no other section of params.yaml.
   as_printed:
@@ -138,8 +137,7 @@ stages:
     cmd: python src/stage.py divergence_estimators
     deps: [results/jobs/divergence_estimators.json]
     plots:
-      - results/divergence_estimators.csv:
-          {<<: *git, template: scatter, x: last_batch, y: upper, title: "Divergence estimators (nats)"}
+      - results/divergence_estimators.csv: {<<: *git, template: scatter, x: last_batch, y: upper, title: "Divergence estimators (nats)"}
 
   # ---- The paper: the exact bound of each learned q, the tables and the figures
   audit:
@@ -153,8 +151,7 @@ stages:
     foreach: *sweeps
     do:
       cmd: python src/stage.py collect ${key}
-      deps: [results/jobs/collect.json, "results/runs/${key}", "results/audits/${key}.csv",
-             "results/baselines/${key}.json"]
+      deps: [results/jobs/collect.json, "results/runs/${key}", "results/audits/${key}.csv", "results/baselines/${key}.json"]
       outs: ["results/${key}.csv": *git]
   summary:
     cmd: python src/stage.py summary
@@ -165,14 +162,14 @@ stages:
     cmd: python src/stage.py figures
     deps: [results/jobs/figures.json, results/runs, results/audits, results/baselines, results/convergence,
            results/divergence.csv, results/divergence_as_printed.csv, results/divergence_estimators.csv,
-           results/as_printed.csv, data/awgn.csv, data/awgn_peak.csv, data/optical.csv, data/nlpn.csv]
-    outs: [results/figures.json: *kept, figures/paper: *kept,
-           figures/awgn.png: *kept, figures/awgn.pdf: *kept, figures/optical.png: *kept, figures/optical.pdf: *kept,
-           figures/nlpn.png: *kept, figures/nlpn.pdf: *kept, figures/inputs.png: *kept, figures/inputs.pdf: *kept,
-           figures/divergence.png: *kept, figures/divergence.pdf: *kept,
+           results/as_printed.csv, results/continuous, results/continuous.csv,
+           data/awgn.csv, data/awgn_peak.csv, data/optical.csv, data/nlpn.csv]
+    outs: [results/figures.json: *kept, figures/paper: *kept, figures/awgn.png: *kept, figures/awgn.pdf: *kept,
+           figures/optical.png: *kept, figures/optical.pdf: *kept, figures/nlpn.png: *kept, figures/nlpn.pdf: *kept,
+           figures/inputs.png: *kept, figures/inputs.pdf: *kept, figures/divergence.png: *kept, figures/divergence.pdf: *kept,
            figures/divergence_estimators.png: *kept, figures/divergence_estimators.pdf: *kept,
-           figures/nlpn_refined.png: *kept, figures/nlpn_refined.pdf: *kept,
-           figures/more_channels.png: *kept, figures/more_channels.pdf: *kept,
+           figures/nlpn_refined.png: *kept, figures/nlpn_refined.pdf: *kept, figures/mass_points.png: *kept,
+           figures/mass_points.pdf: *kept, figures/more_channels.png: *kept, figures/more_channels.pdf: *kept,
            figures/convergence.png: *kept, figures/convergence.pdf: *kept]
 
   # ---- Further channels
@@ -204,6 +201,20 @@ stages:
       cmd: python src/stage.py train mixture complex_peak ${item}
       deps: [results/jobs/train.mixture.complex_peak.json]
       metrics: ["results/runs/complex_peak/mixture/${item}/result.json": *git]
+
+  # ---- Continuous inputs, with no grid
+  continuous:
+    foreach: ${continuous_points}
+    do:
+      desc: Reads seed, seeds, device, continuous_points.${key}, ${item.channel}.setup, continuous
+      cmd: python src/stage.py continuous ${key}
+      deps: ["results/jobs/continuous.${key}.json"]
+      metrics: ["results/continuous/${key}/result.json": *git]
+  continuous_table:
+    desc: Reads continuous_points, the setup of each channel there, and exact
+    cmd: python src/stage.py continuous_table
+    deps: [results/jobs/continuous_table.json, results/continuous]
+    outs: [results/continuous.csv: *git]
 
   # ---- Channels with memory
   memory_baselines:
@@ -247,8 +258,7 @@ stages:
       deps: ["results/jobs/table.${key}.json", "${item.file}"]
       metrics: ["results/tables/${key}.json": *git]
       plots:
-        - results/tables/${key}.csv:
-            {<<: *git, template: bar_horizontal, x: probability, y: input, title: "${key}: input distribution"}
+        - results/tables/${key}.csv: {<<: *git, template: bar_horizontal, x: probability, y: input, title: "${key}: input distribution"}
   example_recording:
     cmd: python examples/make_short_link.py
     deps: [examples/make_short_link.py]
@@ -267,15 +277,13 @@ stages:
       deps: [results/jobs/recording.json, "results/recordings/${key}/result.json"]
       outs: ["results/recordings/${key}.json": *git]
       plots:
-        - results/recordings/${key}.csv:
-            {<<: *git, template: bar_horizontal, x: rate, y: receiver, title: "${key}: achievable rates (nats)"}
+        - results/recordings/${key}.csv: {<<: *git, template: bar_horizontal, x: rate, y: receiver, title: "${key}: achievable rates (nats)"}
   plot_simulator:
     foreach: ${simulators}
     do:
       desc: Reads figures, simulators.${key}
       cmd: python src/stage.py plot simulators ${key}
-      deps: ["results/jobs/plot.simulators.${key}.json", "results/simulators/${key}.json",
-             "results/simulators/${key}.csv"]
+      deps: ["results/jobs/plot.simulators.${key}.json", "results/simulators/${key}.json", "results/simulators/${key}.csv"]
       outs: ["figures/simulators/${key}.png": *git, "figures/simulators/${key}.pdf": *git]
   plot_table:
     foreach: ${tables}
@@ -293,24 +301,18 @@ stages:
       outs: ["figures/recordings/${key}.png": *git, "figures/recordings/${key}.pdf": *git]
 
 plots:
-  - awgn: &snr
-      {template: .dvc/plots/sweep.json, x: snr_db, x_label: SNR (dB), title: "awgn: AWGN, mean power",
+  - awgn: &snr {template: .dvc/plots/sweep.json, x: snr_db, x_label: SNR (dB), title: "awgn: AWGN, mean power",
        y: {results/awgn.csv: &both [ndt_upper, mixture_upper, mixture_lower, ba_upper], data/awgn.csv: capacity}}
-  - awgn_peak:
-      {<<: *snr, title: "awgn_peak: AWGN, peak amplitude",
+  - awgn_peak: {<<: *snr, title: "awgn_peak: AWGN, peak amplitude",
        y: {results/awgn_peak.csv: *both, data/awgn_peak.csv: [rassouli_clerckx_upper, shannon_lower]}}
-  - optical:
-      {<<: *snr, title: "optical: optical intensity",
+  - optical: {<<: *snr, title: "optical: optical intensity",
        y: {results/optical.csv: *both, data/optical.csv: [lmw_gaussian_upper, lmw_dual_upper, lmw_lower]}}
-  - nlpn: &power
-      {<<: *snr, x: power_dbm, x_label: Power (dBm), title: "nlpn: nonlinear phase noise",
+  - nlpn: &power {<<: *snr, x: power_dbm, x_label: Power (dBm), title: "nlpn: nonlinear phase noise",
        y: {results/nlpn.csv: *both, data/nlpn.csv: [linear_upper, gaussian_input_lower]}}
-  - nlpn_refined:
-      {<<: *power, title: "nlpn_refined: nonlinear phase noise, on a refined grid",
+  - nlpn_refined: {<<: *power, title: "nlpn_refined: nonlinear phase noise, on a refined grid",
        y: {results/nlpn_refined.csv: &one [mixture_upper, mixture_lower, ba_upper, capacity]}}
   - poisson: {<<: *snr, title: "poisson: photon counting", y: {results/poisson.csv: *one}}
   - rayleigh: {<<: *snr, title: "rayleigh: non-coherent fading", y: {results/rayleigh.csv: *one}}
   - complex_peak: {<<: *snr, title: "complex_peak: complex AWGN, peak amplitude", y: {results/complex_peak.csv: *one}}
-  - memory:
-      {template: .dvc/plots/memory.json, x: point, title: "memory: channels with memory",
+  - memory: {template: .dvc/plots/memory.json, x: point, title: "memory: channels with memory",
        y: {results/memory.csv: [upper, lower, independent]}}

@@ -62,6 +62,30 @@ complex_peak:
   setup: {rings: 4}
   mixture: {samples: 10000000}
 
+# The points that are run with no grid, by the method `continuous`.
+continuous_points:
+  nlpn_-20: {channel: nlpn, power_dbm: -20}
+  nlpn_-17_5: {channel: nlpn, power_dbm: -17.5}
+  nlpn_-15: {channel: nlpn, power_dbm: -15}
+  nlpn_-12_5: {channel: nlpn, power_dbm: -12.5}
+  nlpn_-10: {channel: nlpn, power_dbm: -10}
+  nlpn_-7_5: {channel: nlpn, power_dbm: -7.5}
+  nlpn_-5: {channel: nlpn, power_dbm: -5}
+  nlpn_-2_5: {channel: nlpn, power_dbm: -2.5}
+  nlpn_0: {channel: nlpn, power_dbm: 0}
+  awgn_peak_2: {channel: awgn_peak, snr_db: 2}
+  awgn_peak_5: {channel: awgn_peak, snr_db: 5}
+  awgn_peak_8: {channel: awgn_peak, snr_db: 8}
+  awgn_peak_11: {channel: awgn_peak, snr_db: 11}
+  awgn_peak_14: {channel: awgn_peak, snr_db: 14}
+  awgn_peak_17: {channel: awgn_peak, snr_db: 17}
+  awgn_peak_20: {channel: awgn_peak, snr_db: 20}
+  awgn_peak_23: {channel: awgn_peak, snr_db: 23}
+  awgn_peak_26: {channel: awgn_peak, snr_db: 26}
+  awgn_peak_30: {channel: awgn_peak, snr_db: 30}
+  awgn_30: {channel: awgn, snr_db: 30}
+  optical_20: {channel: optical, snr_db: 20}
+
 # Channels with memory, and the points of them that are run. A point may change its channel's setup.
 ma1: {setup: {coefficient: 0.5, inputs: 19, extent: 3.2}}
 ar1: {setup: {coefficient: 0.5, inputs: 19, extent: 3.2}}
@@ -203,6 +227,16 @@ table:
   slack: 0.2
   folds: 5
   validation: 0.12
+continuous:
+  samples: 12000000
+  width: 64
+  components: 24
+  model_steps: 1200
+  learning_rate: 0.005
+  tolerance: 0.001
+  law_steps: 600
+  reach: 12.0
+  search_rounds: 4
 memory:
   window: 12
   width: 24

@@ -38,6 +38,8 @@ TINY = {
     "figures": {"dpi": 30, "paper": {"dpi": 30}},
     "memory": SHORT,
     "memory_points": {},
+    "continuous": {"samples": 20_000, "model_steps": 5, "components": 1, "law_steps": 5},
+    "continuous_points": {},
     "simulators": {},
     "tables": {},
     "recordings": {},

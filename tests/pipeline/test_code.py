@@ -104,6 +104,7 @@ def changed_jobs(project, name, old, new):
     for file, content in (before | {path: text}).items():
         file.write_bytes(content)
     training = ("train.", "memory.", "point.", "table.", "rate.", "convergence.", "divergence")
+    training += ("continuous.",)
     return {job for job in changed if job.startswith(training)}
 
 
@@ -117,12 +118,16 @@ def named(project, *patterns):
         ("ndt/fast.py", ["*.ndt.*", "convergence.*"]),
         ("ndt/example.py", ["divergence"]),
         ("memory/game.py", ["memory.*", "point.memory.*"]),
-        ("channels/optical.py", ["train.*.optical", "convergence.optical", "divergence_*"]),
+        (
+            "channels/optical.py",
+            ["train.*.optical", "convergence.optical", "divergence_*", "continuous.optical*"],
+        ),
+        ("continuous/line.py", ["continuous.*", "point.continuous.*"]),
         ("exact/line.py", ["divergence_estimators"]),  # which audits each q as it goes
         ("channels/memory/post.py", ["memory.post*"]),
         ("tables/groups.py", ["table.*"]),
         ("rates/phase.py", ["rate.*"]),
-        ("mixture/grid.py", ["train.*", "point.ndt.*", "point.mixture.*"]),
+        ("mixture/grid.py", ["train.*", "point.ndt.*", "point.mixture.*", "*continuous.*"]),
         *(
             (name, [])
             for name in ("methods.py", "api.py", "bounds/optical.py", "memory/drawing.py")

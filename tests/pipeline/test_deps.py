@@ -43,8 +43,15 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     project.change(
         {"simulators": {"link": {"file": "examples/echo.py", "function": "echo", "sweep": [1]}}}
     )
-    assert {"memory-link@1", "mixture-amplifier@5"} <= project.make()
+    project.change({"continuous_points": {"NA": {"channel": "awgn_peak", "snr_db": 8}}})
+    project.change({"continuous_points": {"fibre": {"channel": "nlpn", "power_dbm": -20}}})
+    free = {"file": "examples/amplifier.py", "function": "whole_range", "sweep": [5]}
+    project.change({"simulators": {"free": free}})
+    assert {"memory-link@1", "mixture-amplifier@5", "continuous-free@5"} <= project.make()
 
+    no_grid = pd.read_csv(project.folder / "results/continuous.csv")
+    assert no_grid["channel"].tolist() == ["awgn_peak", "nlpn"]
+    assert (no_grid["exact_upper"] >= no_grid["capacity"]).all()
     assert len(pd.read_csv(project.folder / "results/counts.csv")) == 1
     assert pd.read_csv(project.folder / "results/as_printed.csv")["batch"].tolist() == [50]
     assert set(project.result("summary.json")) >= {"awgn", "counts"}
@@ -68,7 +75,7 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
         assert (command, unlisted) == (command, [])
 
     drawn = {path: path.read_bytes() for path in project.folder.glob("figures/**/*.p??")}
-    assert len(drawn) == 36
+    assert len(drawn) == 40
     for path in list(drawn)[::2]:
         path.unlink()
     project.change({"seed": 5})  # which makes every point stale

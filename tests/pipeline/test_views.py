@@ -28,7 +28,8 @@ def test_each_description_lists_the_parameters_of_its_job():
     compared = 0
     for stage in stages:
         jobs = [dep.def_path for dep in stage.deps if dep.def_path.startswith("results/jobs/")]
-        if jobs and stage.name != "memory_baselines":  # whose channels are the user's choice
+        # The channels of these two are the user's choice.
+        if jobs and stage.name not in ("memory_baselines", "continuous_table"):
             listed = re.findall(r"[\w.-]+", (stage.desc or "").removeprefix("Reads"))
             read = json.loads((ROOT / jobs[0]).read_bytes())["params"]
             assert (stage.name, set(listed)) == (stage.name, set(read))

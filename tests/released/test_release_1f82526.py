@@ -45,14 +45,14 @@ def test_its_saved_process_draws_as_it_did():
     assert repeats == pytest.approx([0.538, 0.530], abs=0.01)  # as 1f82526 drew them
 
 
-def test_its_params_open_whole_and_the_pipeline_needs_one_section_more(tmp_path):
+def test_its_params_open_whole_and_the_pipeline_needs_only_new_sections(tmp_path):
     text = (FILES / "params.yaml").read_text(encoding="utf-8")
     content = read_checked(FILES / "params.yaml").content
     entries = {group: content[group] for group in ("tables", "recordings")}  # a name becomes a list
     assert holds(content, yaml.safe_load(text) | entries)
     assert content["tables"]["memory_cell"]["input"] == ["voltage"]
     path = Path(shutil.copy(FILES / "params.yaml", tmp_path))
-    assert migrate_file(path) == ["as_printed"]
+    assert migrate_file(path) == ["continuous_points", "as_printed", "continuous"]
     new = path.read_text(encoding="utf-8")
     assert (new.startswith(text), needed_edits(new), read_checked(path).content) == (
         True,

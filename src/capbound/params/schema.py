@@ -16,13 +16,14 @@ from capbound.ndt.settings import Example
 from capbound.params.entries import RecordingEntry, SimulatorEntry, TableEntry
 from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.printed import AsPrinted
+from capbound.params.ranges import RangePoint
 from capbound.params.reader import PROFILES, Params, Run, read_params, validated
 from capbound.plots.settings import Figures
 from capbound.rates.settings import Receiver
 from capbound.tables.settings import Table
 
 FILE_ENTRIES = ("simulators", "tables", "recordings")
-ENTRIES = (*FILE_ENTRIES, "memory_points")
+ENTRIES = (*FILE_ENTRIES, "memory_points", "continuous_points")
 
 Levels = Annotated[
     list[Annotated[int | float, AfterValidator(check_level)]], BeforeValidator(distinct_numbers)
@@ -34,6 +35,7 @@ class Shared(Run):
     tables: dict[Name, TableEntry] = Field(default_factory=dict)
     recordings: dict[Name, RecordingEntry] = Field(default_factory=dict)
     memory_points: dict[Name, LinkPoint] = Field(default_factory=dict)
+    continuous_points: dict[Name, RangePoint] = Field(default_factory=dict)
     as_printed: AsPrinted = AsPrinted()
     grid_check: GridCheck = GridCheck()
     refine: Refine = Refine()

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from capbound import channels
-from capbound.core.method import DEFAULT_WITH_MEMORY, Method
+from capbound.core.method import DEFAULT_WITH_MEMORY, DEFAULT_WITHOUT_GRID, Method
 from capbound.methods import METHODS
 from capbound.params.reader import Params
 from capbound.pipeline import code
@@ -15,6 +15,7 @@ from capbound.pipeline.jobs import PACKAGE
 RUN = ("seed", "seeds", "device")
 GRID_OPTIONS = {"plain": ("grid_check",), "refine": ("refine",)}
 LINK_OPTIONS = {"plain": (), "feedback": ()}
+RANGE_OPTIONS = {"plain": ()}
 # These stages read the whole table of methods. Any other depends on its own methods' entries.
 TABULATING = ("audit", "collect", "summary", "figures", "plot")
 
@@ -52,8 +53,13 @@ def parameter_keys(params: Params) -> Iterator[tuple[str, list[str]]]:
     for name, setup in setups.items():
         yield f"memory.{name}", [*RUN, f"memory_points.{name}", setup, DEFAULT_WITH_MEMORY]
     yield "memory_baselines", ["memory_points", *setups.values()]
+    setups = {name: f"{p['channel']}.setup" for name, p in params.at("continuous_points").items()}
+    for name, setup in setups.items():
+        yield f"continuous.{name}", [*RUN, f"continuous_points.{name}", setup, DEFAULT_WITHOUT_GRID]
+    yield "continuous_table", ["continuous_points", *sorted(set(setups.values())), "exact"]
     for method in METHODS.values():  # for the points of the users' simulators
-        for option, keys in (LINK_OPTIONS if method.memory else GRID_OPTIONS).items():
+        options = LINK_OPTIONS if method.memory else GRID_OPTIONS if method.grid else RANGE_OPTIONS
+        for option, keys in options.items():
             yield f"point.{method.name}.{option}", [*RUN, *of(method), *keys]
     for name in params.at("simulators"):
         yield f"simulator.{name}", [f"simulators.{name}"]

@@ -5,6 +5,7 @@ files. Each stage here states all that it needs of its entry, so that it stays r
 load it, whatever has happened to params.yaml since.
 """
 
+import re
 import shlex
 import subprocess
 import sys
@@ -23,7 +24,7 @@ from capbound.pipeline.jobs import job_file
 
 FILE = user_code.FOLDER / "dvc.yaml"
 HEADING = "# Written from `simulators` in params.yaml, by `make` or `dvc repro`. Do not edit.\n"
-KINDS = Path(".dvc/tmp/simulators")  # which simulators have memory, by their digest
+KINDS = Path(".dvc/tmp/simulators")  # each simulator's default method, by its digest
 
 
 def written_stages() -> dict[str, Any]:
@@ -46,11 +47,11 @@ def write_stages(params: Params) -> dict[str, str]:
 
 def _stages(name: str, entry: SimulatorEntry) -> tuple[str, dict[str, Any]]:
     files = user_code.needed_files(entry.file, entry.depends)
-    memory = METHODS[entry.method].memory or entry.feedback
-    if entry.method == DEFAULT and not (memory or entry.refine):
-        memory = _has_memory(entry, files)
+    method = entry.method
+    if method == DEFAULT and not (entry.feedback or entry.refine):
+        method = _default_method(entry, files)
     try:
-        method = METHODS.choose(entry.method, memory, entry.refine).name
+        method = METHODS.choose(method, METHODS[method].memory or entry.feedback, entry.refine).name
     except ValueError as error:
         raise ValueError(f"params.yaml: simulators.{name}: {error}") from None
     option = "refine" if entry.refine else "feedback" if entry.feedback else "plain"
@@ -76,13 +77,14 @@ def _stages(name: str, entry: SimulatorEntry) -> tuple[str, dict[str, Any]]:
     return folder, {f"source-{name}": root | source, f"{kind}-{name}": points}
 
 
-def _has_memory(entry: SimulatorEntry, files: list[str]) -> bool:
+def _default_method(entry: SimulatorEntry, files: list[str]) -> str:
     """Only running the user's function tells. That is done apart, once for each version of it."""
-    known = KINDS / f"{user_code.digest(files)}.{entry.function.encode().hex()}"
+    known = KINDS / f"{user_code.digest(files)}.{entry.function.encode().hex()}.method"
     if not known.exists():
         probe = [sys.executable, "src/stage.py", "kind", entry.file, entry.function]
         done = subprocess.run([*probe, str(entry.sweep[0])], capture_output=True, check=False)
         if done.returncode:  # its points will say why
-            return False
-        write_text(known, str(b"capbound: with memory" in done.stdout))
-    return known.read_text() == "True"
+            return DEFAULT
+        said = re.findall(rb"^capbound: (\w+)", done.stdout, re.MULTILINE)
+        write_text(known, said[-1].decode() if said else DEFAULT)
+    return known.read_text()

@@ -20,8 +20,8 @@ def preflight() -> Params:
     pipeline = Path("dvc.yaml")
     stages = pipeline.read_text("utf-8") if pipeline.exists() else ""
     named = set(re.findall(r"\w+", stages))
-    if "memory_points" in named:  # a point names its channel's section
-        named |= {point["channel"] for point in params.content["memory_points"].values()}
+    for group in named & {"memory_points", "continuous_points"}:  # a point names its channel
+        named |= {point["channel"] for point in params.content[group].values()}
     for edit in needed_edits(text):
         section, *inner = edit.key.split(".")
         # A channel need not list a method's settings that it leaves as they are.

@@ -15,6 +15,7 @@ from capbound.core.result import Result
 RESULTS = Path("results")
 AS_PRINTED = RESULTS / "as_printed.csv"
 EXAMPLE_AS_PRINTED = RESULTS / "divergence_as_printed.csv"
+CONTINUOUS = RESULTS / "continuous.csv"
 COMPARISON = RESULTS / "divergence_estimators.csv"
 HISTORY = "history.csv"
 DIGITS = 6
@@ -38,6 +39,10 @@ def run_folder(sweep: str, method: str, level: float | str) -> Path:
 
 def memory_folder(point: str) -> Path:
     return RESULTS / "memory" / point
+
+
+def continuous_folder(point: str) -> Path:
+    return RESULTS / "continuous" / point
 
 
 def printed_file(point: str) -> Path:

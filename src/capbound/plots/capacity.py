@@ -1,7 +1,7 @@
 """Capacity against SNR. The estimates coincide there, so a panel of errors sets them apart."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
 from typing import Any
@@ -13,7 +13,17 @@ from matplotlib.figure import Figure
 
 from capbound.methods import METHODS
 from capbound.plots import style
-from capbound.plots.style import EXACT, LITERATURE, LOWER, MIXTURE, NDT, WARNING, styled
+from capbound.plots.style import (
+    CONTINUOUS,
+    CONTINUOUS_LOWER,
+    EXACT,
+    LITERATURE,
+    LOWER,
+    MIXTURE,
+    NDT,
+    WARNING,
+    styled,
+)
 
 UNDER = {"c": "0.8", "lw": 4.5, "zorder": 1}  # for a curve that the capacity would cover
 CURVES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -39,6 +49,9 @@ STYLES = {  # a colour and a marker. A method that is not here takes the next of
     "ndt_exact_upper": (NDT, "D"),
     **{f"{name}_upper": (MIXTURE, "v") for name in ("mixture", "memory")},
     **{f"{name}_lower": (LOWER, "^") for name in ("mixture", "memory")},
+    "continuous_upper": (CONTINUOUS, "<"),
+    "continuous_lower": (CONTINUOUS_LOWER, ">"),
+    "continuous_exact_upper": (CONTINUOUS, "o"),
     "mixture_exact_upper": (MIXTURE, "o"),
     "memory_independent": (LITERATURE, "_"),
 }
@@ -64,6 +77,7 @@ class Sweep:
     label: str  # of the axis
     table: pd.DataFrame
     curves: pd.DataFrame
+    no_grid: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows of continuous.csv
 
     @property
     def axis(self) -> str:
@@ -108,11 +122,24 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
     step = min(0.7 * x.diff().min() / len(looks), np.ptp(x) / 70) if len(x) > 1 else 0.1
     _draw_estimates(bottom, x, table, table["capacity"], band, looks, step)
     _mark_warnings(bottom, x, table)
+    if len(sweep.no_grid):
+        _draw_without_grid(top, bottom, sweep, band, step)
     _zoom(bottom, x, table)
     if own:
         top.legend(handles=own, loc="upper left")
     if sweep.axis == "power_dbm":
         snr_on_top(top, table).set_xlabel(r"SNR $= P/\sigma^2$ (dB)")
+
+
+def _draw_without_grid(top: Axes, bottom: Axes, sweep: Sweep, band: int, step: float) -> None:
+    """Its levels may go beyond the sweep's."""
+    x, capacity = sweep.no_grid[sweep.axis], sweep.no_grid["capacity"]
+    table = sweep.no_grid.add_prefix("continuous_")
+    looks = series(table)
+    for axes, origin in ((top, 0 * x), (bottom, capacity)):
+        axes.plot(x, capacity - origin, c=EXACT)
+    _draw_estimates(top, x, table, 0, band, dict(list(looks.items())[:1]))
+    _draw_estimates(bottom, x, table, capacity, band, looks, step)
 
 
 def snr_on_top(axes: Axes, table: pd.DataFrame) -> Any:

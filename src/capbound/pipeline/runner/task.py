@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 PREFIX = "python src/stage.py "
-TRAINING = ("train", "as_printed", "divergence_estimators", "point", "memory")
+TRAINING = ("train", "as_printed", "divergence_estimators", "point", "memory", "continuous")
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,12 @@ def run(params: Params) -> None:
             files[entries / f"{group}.{name}.json"] = to_json(entry) + "\n"
     # Later stages depend on these folders, even for an empty sweep.
     folders = [store.runs_folder(s, m.name) for s in SWEEPS for m in METHODS.of_sweep(s)]
-    folders += [store.memory_folder(""), store.printed_file("").parent, entries]
+    folders += [
+        store.memory_folder(""),
+        store.continuous_folder(""),
+        store.printed_file("").parent,
+        entries,
+    ]
     files |= {folder / ".gitkeep": "" for folder in folders}
     files[store.RESULTS / "check.json"] = to_json({"format": FORMAT}) + "\n"
     for path in {*jobs.FOLDER.glob("*.json"), *entries.glob("*.json")} - set(files):

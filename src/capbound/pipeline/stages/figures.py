@@ -1,7 +1,6 @@
 """The figures of the built-in channels. Each takes over a second, so only stale ones are drawn."""
 
 import json
-from dataclasses import replace
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -23,6 +22,7 @@ from capbound.pipeline.sweeps import every_sweep, sweep_table
 from capbound.plots import paper
 from capbound.plots.capacity import Sweep, capacity_figure
 from capbound.plots.inputs import Distributions, inputs_figure
+from capbound.plots.ranges import mass_points_figure
 from capbound.plots.settings import Figures
 from capbound.plots.style import save_both
 from capbound.plots.training import convergence_figure, divergence_figure, estimators_figure
@@ -63,6 +63,9 @@ def _diagnostics(sweeps: dict[str, Sweep], band: int) -> dict[str, partial[Figur
     }
     figures["divergence"] = partial(divergence_figure, pd.read_csv("results/divergence.csv"))
     figures["divergence_estimators"] = partial(estimators_figure, pd.read_csv(store.COMPARISON))
+    peaked = _continuous("awgn_peak")
+    laws = [store.read_runs(store.continuous_folder(n) / "result.json")[0] for n in peaked["point"]]
+    figures["mass_points"] = partial(mass_points_figure, peaked, laws)
     shown = [sweep for name, sweep in sweeps.items() if len(sweep.table) and name not in more]
     shorter = [_convergence(sweep) for sweep in shown if sweep.name != REFINED]
     figures["convergence"] = partial(convergence_figure, shorter)
@@ -85,7 +88,13 @@ def _digest(name: str, draw: partial[Figure]) -> str:
 def _sweep(name: str) -> Sweep:
     curves = pd.read_csv(f"data/{name}.csv") if name in channels.PAPER else pd.DataFrame()
     about = _baselines(name)
-    return Sweep(name, about["title"], about["label"], sweep_table(name), curves)
+    no_grid = _continuous(name) if name == "nlpn" else pd.DataFrame()
+    return Sweep(name, about["title"], about["label"], sweep_table(name), curves, no_grid)
+
+
+def _continuous(channel: str) -> pd.DataFrame:
+    table = pd.read_csv(store.CONTINUOUS, dtype={"point": str}, keep_default_na=False, na_values="")
+    return table[table["channel"] == channel].reset_index(drop=True)
 
 
 def _baselines(name: str) -> Any:
@@ -100,7 +109,9 @@ def _convergence(sweep: Sweep) -> tuple[Sweep, pd.DataFrame]:
     point = sweep.table[levels.round(store.DIGITS).isin(own)]
     if point.empty:
         raise ValueError(f"the convergence runs of {sweep.name} are at another level: run make")
-    return replace(sweep, table=point.reset_index(drop=True), curves=pd.DataFrame()), runs
+    return Sweep(
+        sweep.name, sweep.title, sweep.label, point.reset_index(drop=True), pd.DataFrame()
+    ), runs
 
 
 def _distributions(sweep: Sweep) -> Distributions:

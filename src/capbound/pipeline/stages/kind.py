@@ -1,12 +1,16 @@
-"""Print which kind of channel a user's simulator gives. pipeline/points.py runs this, not DVC."""
+"""Print the default method of a user's simulator. pipeline/points.py runs this, not DVC."""
 
 import json
 
-from capbound.core.link import ChannelWithMemory
+from capbound.core.channel import Channel
+from capbound.core.method import DEFAULT
 from capbound.files.simulator import load_channel
+from capbound.methods import METHODS
 from capbound.params.reader import Params
 
 
 def run(params: Params, file: str, function: str, value: str) -> None:
-    if isinstance(load_channel(file, function, json.loads(value)), ChannelWithMemory):
-        print("\ncapbound: with memory")
+    channel = load_channel(file, function, json.loads(value))
+    has_grid = not isinstance(channel, Channel) or channel.has_grid
+    method = METHODS.choose(DEFAULT, not isinstance(channel, Channel), has_grid=has_grid)
+    print(f"\ncapbound: {method.name}")

@@ -28,6 +28,11 @@ def run(
             f"the channel has {'' if has_memory else 'no '}memory, which the method {method} does "
             f"not take. Change its entry's `method`, `refine` or `feedback`; or {REMEDY}"
         )
+    if METHODS[method].grid and not getattr(channel, "has_grid", True):
+        raise ValueError(
+            f"the channel has no grid of inputs, which the method {method} needs. Remove its "
+            f"entry's `method` and `refine`; or {REMEDY}"
+        )
     is_on = option != "plain"  # the driver's one option: to refine, or feedback
     runs = [estimate(params, channel, method, is_on, seed) for seed in params.run.every_seed()]
     # Libraries that look for plug-ins read every installed package's metadata, ours included.
