@@ -3,8 +3,6 @@
 The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -20,29 +18,35 @@ from capbound.learning.training import Adam, train
 MAX_SHEARED = 8  # columns; with more, a component's correlations are the same at all inputs
 BANDWIDTHS = {1: 12.0, 2: 5.0}  # of the network's Fourier features, by the input's columns
 FREQUENCIES = 12
+NEAR_END = 0.99  # it keeps the slope of the arcsine finite
 BATCH = 2048  # outputs
 MAX_EPOCHS = 6
 SHAPE_RATE = 4  # times the learning rate, for a density whose shape is the same at all inputs
 
 
-@dataclass(frozen=True, eq=False)
 class Scales:
-    """The inputs from −1 to 1: evenly, and with more room near a centre that a budget favours."""
+    """The inputs from −1 to 1, in two ways: evenly, and with more room where detail matters.
 
-    low: Tensor
-    high: Tensor
-    centre: Tensor
-    typical: Tensor  # a distance from the centre
+    That is within `typical` of 0, where a budget keeps the input. Without one, it is near the ends:
+    there p has its mass, and the noise of a count falls as a square root.
+    """
 
-    @classmethod
-    def of(cls, x: Floats, centre: Floats, typical: Floats) -> "Scales":
+    def __init__(self, x: Floats, typical: float | None = None) -> None:
         low, high = x.min(axis=0), x.max(axis=0)
-        return cls(*map(tensor, (low, np.where(high > low, high, low + 1), centre, typical)))
+        self.ends, self.typical = (
+            tensor(np.array([low, np.where(high > low, high, low + 1)])),
+            typical,
+        )
 
     def __call__(self, x: Tensor) -> tuple[Tensor, ...]:
-        ends = torch.stack([self.low, self.high])
-        bent, bent_ends = (((v - self.centre) / self.typical).asinh() for v in (x, ends))
-        return tuple(2 * (v - a) / (b - a) - 1 for v, (a, b) in ((x, ends), (bent, bent_ends)))
+        even = _between(x, self.ends)
+        if self.typical is None:
+            return even, (NEAR_END * even.clamp(-1.001, 1.001)).asin() / np.arcsin(NEAR_END)
+        return even, _between((x / self.typical).asinh(), (self.ends / self.typical).asinh())
+
+
+def _between(x: Tensor, ends: Tensor) -> Tensor:
+    return 2 * (x - ends[0]) / (ends[1] - ends[0]) - 1
 
 
 class Shapes(nn.Module):
@@ -118,7 +122,7 @@ class Density(nn.Module):
         return len(self.space.cells)
 
     def add_network(self, width: int) -> None:
-        columns, outputs = len(self.scales.low), self.components * sum(self.shapes.sizes)
+        columns, outputs = self.scales.ends.shape[1], self.components * sum(self.shapes.sizes)
         bandwidth = np.full(columns, BANDWIDTHS.get(columns, 1.5))
         count = FREQUENCIES * min(columns, 2)
         self.network = fourier_perceptron(bandwidth, count, width, outputs, silent=True)

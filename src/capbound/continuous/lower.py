@@ -99,7 +99,7 @@ class SampledRate:
         v, x = self._draw(DECODER_ROWS)
         parts = (self.model.at(part) for part in np.split(x, 32))
         u = torch.cat([f.sample(random_noise(len(f), 1, f.columns))[0][:, 0] for f in parts])
-        scales = Scales.of(array(u), array(u.mean(0)), 10 * array(u.std(0)) + 1e-6)
+        scales = Scales(array(u), typical=10.0)
         trend = Trend(scales(u), v[:, None], least_sizes(self.p.space, v[:, None]))
         is_plain = self.p.components == self.model.density.components == 1
         decoder = Density.start(scales, trend, self.p.space, (u, v[:, None]), 2 if is_plain else 8)

@@ -27,6 +27,7 @@ from capbound.learning.pool import draw
 from capbound.learning.session import Session, array, tensor
 
 TRAINING_ROWS = 8  # for each input: they share one pass of the network
+TYPICAL = 0.15  # of the reach: the size of an input under a budget
 MAX_VALUES = 2**23  # in the training outputs
 
 
@@ -78,7 +79,9 @@ def learn_model(session: Session, channel: Channel, domain: Domain, settings: Co
         return tensor(frame.inputs(x)), frame.outputs(x, y)
 
     v, u = in_frame(x, y)
-    scales = _scales(frame, rng)
+    scales = Scales(
+        frame.inputs(domain.scatter(4096, rng)), None if domain.reach is None else TYPICAL
+    )
     trend = Trend(scales(v), u, least_sizes(frame.space, u))
     share = min(SHARES.training, MAX_VALUES / columns / samples)
     training = in_frame(*groups(share, TRAINING_ROWS))
@@ -103,12 +106,6 @@ def least_sizes(space: Space, u: Tensor) -> Floats:
     """An input whose outputs all fall in one cell says nothing of their size."""
     typical = array(u.std(1).mean(0)) if u.shape[1] > 1 else np.zeros(u.shape[2])
     return np.where([cells is not None for cells in space.cells], 0.5 * typical + 1e-3, 1e-5)
-
-
-def _scales(frame: Plain, rng: np.random.Generator) -> Scales:
-    v = frame.inputs(frame.domain.scatter(4096, rng))
-    typical = 10.0 if frame.domain.reach is None else 0.15
-    return Scales.of(v, np.zeros(v.shape[1]), np.full(v.shape[1], typical))
 
 
 def _densities(

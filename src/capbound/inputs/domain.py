@@ -72,7 +72,9 @@ class Domain:
     def scatter(self, n: int, rng: np.random.Generator) -> Floats:
         """Random inputs all over it, with more on its faces and near its centre."""
         middle = (self.low + self.high) / 2
-        x = middle + OVERHANG * self.half * rng.uniform(-1, 1, (n, len(middle)))
+        even = rng.uniform(-1, 1, (n, len(middle)))
+        is_pushed_out = rng.random((n, 1)) < (0.3 if self.reach is None else 0)
+        x = middle + self.half * np.where(is_pushed_out, np.sin(np.pi / 2 * even), OVERHANG * even)
         is_drawn_in = rng.random((n, 1)) < (0.2 if self.reach is None else 0.7)
         factor = np.where(is_drawn_in, rng.random((n, 1)), 1)
         return self.project(self.centre + factor * (x - self.centre))
