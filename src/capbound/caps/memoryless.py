@@ -23,7 +23,7 @@ from capbound.params.reader import Params
 from capbound.runs.memoryless import run_channel
 
 # Samples that are processed in a second, at half of what one core of a server does.
-SPEED, TABLE_SPEED = 1_500_000, 15_000
+SPEED, RANGE_SPEED, TABLE_SPEED = 1_500_000, 100_000, 15_000
 TABLE_ROWS = 1_000_000  # beyond this, `mixture` has enough to keep some for the evaluation alone
 
 
@@ -54,7 +54,8 @@ def capped_channel(
         of_grid = grid_effort(grid, size, share).draws if has_grid else 0
         return own(share).draws + of_grid + check_draws(samples)
 
-    samples, channel = usage.affordable(speed, SPEED), channel if builtin else counted
+    samples = usage.affordable(speed, SPEED if method.grid else RANGE_SPEED)
+    channel = channel if builtin else counted
     share = largest_share(draws, samples)
     is_scarce = share is None or (share < 1 and samples < TABLE_ROWS)
     if is_scarce and method.name == DEFAULT and not refine:

@@ -110,7 +110,8 @@ def _choose(
         tried.append((float(rate(samples).mean()), solution, rate))
         lower, chosen, rate = max(tried, key=lambda trial: trial[0])
         reference = min((trial[1] for trial in tried), key=lambda each: each.upper)
-        if reference.upper - lower < CLOSE_ENOUGH * min(len(model.domain.centre), 4):
+        is_close = reference.upper - lower < CLOSE_ENOUGH * min(len(model.domain.centre), 4)
+        if is_close or session.report("training an input law", len(tried), 3):
             break
     return chosen, rate, reference
 
