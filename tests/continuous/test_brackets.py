@@ -193,6 +193,6 @@ def test_poissons_three_mass_points():
 @pytest.mark.slow
 def test_mass_points_find_the_corners_of_a_square():
     channel = Channel.from_range(noisy, [-(10**0.25 * 1.00118)] * 2, 10**0.25 * 1.00118)
-    result = capbound.estimate(channel, settings=QUICK | {"samples": 2e6, "law_steps": 200})
+    result = capbound.estimate(channel)
     brackets(result, 2 * 0.598536, 0.02)
     assert result.probabilities[np.abs(result.inputs).min(axis=1) > 1.7].sum() > 0.9

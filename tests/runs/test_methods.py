@@ -78,7 +78,7 @@ def test_a_new_method_is_a_folder_an_entry_its_parameters_and_its_stage(tmp_path
 @pytest.mark.parametrize(
     ("channel", "method", "cause"),
     [
-        ("awgn", "mixtures", "unknown method 'mixtures'; use one of ndt, mixture, memory"),
+        ("awgn", "mixtures", "unknown method 'mixtures'; use one of ndt, mixture, continuous"),
         ("ma1", "toy", "unknown method 'toy'"),
         ("awgn", "memory", "memory takes no channel without memory"),
         ("ma1", "ndt", "ndt takes no channel with memory"),
