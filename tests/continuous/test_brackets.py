@@ -195,4 +195,5 @@ def test_mass_points_find_the_corners_of_a_square():
     channel = Channel.from_range(noisy, [-(10**0.25 * 1.00118)] * 2, 10**0.25 * 1.00118)
     result = capbound.estimate(channel)
     brackets(result, 2 * 0.598536, 0.02)
-    assert result.probabilities[np.abs(result.inputs).min(axis=1) > 1.7].sum() > 0.9
+    corners = result.probabilities[np.abs(result.inputs).min(axis=1) > 1.7].sum()
+    assert corners == pytest.approx(0.945**2, abs=0.02)  # on a line, the middle has about 5.5%
