@@ -1,14 +1,13 @@
 """One result: the input distribution, and each input's divergence."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from capbound.core.dual import lagrangian
 from capbound.core.result import Result, input_names
 from capbound.plots.memory import process_figure
 from capbound.plots.ranges import law_figure
-from capbound.plots.style import LOWER, MIXTURE, WARNING, styled
+from capbound.plots.style import LOWER, MIXTURE, styled, title_warnings
 
 MAX_TICKS = 40
 MAX_AREA, PLANE_AREA = 500, 35_000  # square points: of one marker, and of all if they were equal
@@ -46,7 +45,7 @@ def result_figure(result: Result) -> Figure:
         bottom.axhline(result.lower, c=LOWER, label=f"Achievable rate, {result.lower:.3f} {unit}")
     bottom.set(xlabel="Input $x$", ylabel=_divergence_label(result))
     bottom.legend()
-    _title_warnings(top, result)
+    title_warnings(top, result.warnings)
     return figure
 
 
@@ -68,15 +67,10 @@ def constellation_figure(result: Result) -> Figure:
     text = ", ".join(f"{name} {value:.3f}" for name, value in sides.items() if value is not None)
     scale = "" if p is None else f"\nArea: probability, up to {p.max():.3g}"
     figure.suptitle(f"{text.capitalize()} {result.unit}{scale}", size=10)
-    _title_warnings(axes, result)
+    title_warnings(axes, result.warnings)
     return figure
 
 
 def _divergence_label(result: Result) -> str:
     penalty = r" - \gamma\,(c(x) - P)" if result.gamma else ""
     return rf"$D(f_x \Vert q){penalty}$ ({result.unit})"
-
-
-def _title_warnings(axes: Axes, result: Result) -> None:
-    if result.warnings:
-        axes.set_title("Warning: " + ", ".join(w.code for w in result.warnings), color=WARNING)

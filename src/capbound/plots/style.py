@@ -72,6 +72,10 @@ def draw_rates(
     axes.invert_yaxis()
     axes.margins(x=0.15)
     axes.set_xlabel(f"Rate ({unit} per use)")
+    title_warnings(axes, warnings)
+
+
+def title_warnings(axes: Axes, warnings: Sequence[ResultWarning]) -> None:
     if warnings:
         axes.set_title("Warning: " + ", ".join(warning.code for warning in warnings), color=WARNING)
 
