@@ -197,3 +197,9 @@ def test_mass_points_find_the_corners_of_a_square():
     brackets(result, 2 * 0.598536, 0.02)
     corners = result.probabilities[np.abs(result.inputs).min(axis=1) > 1.7].sum()
     assert corners == pytest.approx(0.945**2, abs=0.02)  # on a line, the middle has about 5.5%
+
+
+def test_a_flat_optimum_is_told_in_few_points():
+    result = capbound.estimate("awgn_peak", "continuous", snr_db=26, settings=QUICK)
+    assert len(result.inputs) < 48
+    brackets(result, 2.362674, 0.02)

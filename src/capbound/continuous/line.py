@@ -5,6 +5,7 @@ The model is known, so its inputs can be as close as need be, and Blahut–Arimo
 The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
 """
 
+from itertools import chain
 from math import log, pi
 
 import numpy as np
@@ -26,6 +27,7 @@ PER_DEVIATION = 2.5  # inputs for each deviation of the noise
 NODES = 3072, 8192  # outputs: for one column, and for more
 LOOSE, TIGHT = 1e-3, 2e-5  # nats: the gap at which q, and p, are taken
 MAX_LOSS = 3e-4  # nats, from describing p by fewer points
+SPACINGS = 6  # that are tried for evenly spaced points
 MAX_MERGED = 48  # points; more are left as they are
 
 
@@ -105,13 +107,13 @@ def _mass_points(line: Line, channel: DiscreteChannel, excess: Floats) -> tuple[
     dips = np.flatnonzero((p[1:-1] < p[:-2]) & (p[1:-1] <= p[2:])) + 1
     peaks = [own for own in np.split(np.arange(len(p)), dips) if p[own].sum() > TIGHT / 10]
     centres = np.array([np.average(line.v[own], weights=p[own] ** 3) for own in peaks])
-    for end in (0, -1):  # a point beside an end belongs on it
-        if p[peaks[end]].argmax() == np.arange(len(peaks[end]))[end] and peaks[end][end] in (
-            0,
-            len(p) - 1,
-        ):
-            centres[end] = line.v[end]
-    best = solved(centres)
+    for end, index in ((0, 0), (-1, len(p) - 1)):  # a peak at an end belongs on it
+        if peaks[end][p[peaks[end]].argmax()] == index:
+            centres[end] = line.v[index]
+    # Where the optimum is flat it has no clear peaks, and evenly spaced points do as well.
+    counts = np.geomspace(len(centres) + 1, len(p) / 2, SPACINGS).astype(int)
+    even = (np.interp(np.linspace(0, 1, n), np.linspace(0, 1, len(p)), line.v) for n in counts)
+    best = next(filter(None, map(solved, chain([centres], even))), None)
     if best is None:
         return line.v, tilt(np.log(p), excess)
     while 1 < len(best[0]) <= MAX_MERGED and (
