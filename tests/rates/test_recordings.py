@@ -6,10 +6,10 @@ from scipy import signal
 
 import capbound
 from benchmarks import recordings as sim
-from capbound.rates.delay import find_delay
 from capbound.rates.patterns import is_patterned
 from capbound.rates.recording import Recording
 from capbound.rates.symbols import as_bits, find_streams, gray
+from capbound.sync.delay import find_delay
 from tests.truth import codes
 
 ROWS = 20_000

@@ -11,9 +11,9 @@ from capbound.core.dual import tilt
 from capbound.core.link import ChannelWithMemory
 from capbound.learning.pool import ROWS_PER_CALL
 from capbound.rates.alignment import Aligned, align
-from capbound.rates.delay import find_delay
 from capbound.rates.recording import Recording
 from capbound.rates.symbols import Stream, as_bits, gray, is_gray
+from capbound.sync.delay import find_delay
 
 SHAPED = ("maxwell-boltzmann", "mb")
 LENGTH, EDGE = 8192, 256  # of a block with memory, and what does not count at each end

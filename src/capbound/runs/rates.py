@@ -16,12 +16,12 @@ from capbound.learning.repeatability import own_generator
 from capbound.params.entries import RecordingEntry
 from capbound.params.reader import Params
 from capbound.rates.alignment import Aligned, align
-from capbound.rates.delay import find_delay
 from capbound.rates.recording import Recording
 from capbound.rates.result import Rate
 from capbound.rates.settings import Receiver
 from capbound.rates.simulation import aligned_simulation, distribution, input_bits, simulate
 from capbound.rates.symbols import find_streams, is_gray, with_labels
+from capbound.sync.delay import find_delay
 
 
 def rate_of_file(

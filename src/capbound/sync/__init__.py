@@ -1,0 +1,1 @@
+"""The synchroniser: from a capture and the sent symbols, its clock, carrier, delays and loops."""
