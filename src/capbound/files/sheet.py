@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from capbound.files import numbers
 from capbound.files.limits import check_columns, check_rows
-from capbound.files.names import NoColumnError, Request, fold, matches
+from capbound.files.names import NoColumnError, Request, clean, fold, matches
 
 HEADER_LINES = 1000  # the header is looked for this far down
 
@@ -31,7 +31,8 @@ def find_header(head: Sequence[Line], request: Request) -> tuple[int, list[str]]
     if not filled:
         raise NoColumnError(request.names, [])
     first = _first_of_table(head, filled)
-    if request.no_header:
+    takes_all = request.names == ["*"] and request.no_header is None and not request.wide
+    if request.no_header or (takes_all and _may_be_data(head, first, request)):
         first = next((i for i in filled if i >= first and not _is_comment(head[i][1])), first)
         header = _numbered([""] * max(len(head[i][1]) for i in filled if i >= first))
         _places_or_hint(request, header, ". With --no-header, a column is its number")
@@ -46,8 +47,13 @@ def find_header(head: Sequence[Line], request: Request) -> tuple[int, list[str]]
         worded = any(any(map(str.isalpha, name)) for name in named)
         # A number is a name only in the table's first line: lower down it is a measurement.
         if (worded or index == first) and all(matches(n, _numbered(cells)) for n in request.names):
-            if not worded and request.no_header is None and not request.wide:
-                _refuse_data(head, index, request)
+            is_in_doubt = not worded and request.no_header is None and not request.wide
+            if is_in_doubt and _may_be_data(head, index, request):
+                raise ValueError(
+                    f"line {head[index][0]} looks like data, not a header: give --no-header to "
+                    "name the columns by their number from 1, or --header if that line does hold "
+                    "their names"
+                )
             return index + 1, _numbered(cells)
     words = [name for name in request.names if any(map(str.isalpha, name))]
     best = max([first, *filled], key=lambda i: sum(bool(matches(n, head[i][1])) for n in words))
@@ -134,17 +140,13 @@ def _header_with_blanks(head: Sequence[Line], filled: list[int]) -> int:
     return first
 
 
-def _refuse_data(head: Sequence[Line], index: int, request: Request) -> None:
-    """All the names are numbers, which this line may hold by chance."""
+def _may_be_data(head: Sequence[Line], index: int, request: Request) -> bool:
+    """No name is a word, so this line may hold them all by chance."""
     cells = [cell.strip() for cell in head[index][1]]
     counted = [cell for cell in cells if cell]
     from_zero = counted == [str(k) for k in range(len(counted))]  # as pandas writes it
-    if (from_zero and ("0" in request.names or not cells[0])) or not _looks_like_data(head, index):
-        return
-    raise ValueError(
-        f"line {head[index][0]} looks like data, not a header: give --no-header to name the "
-        "columns by their number from 1, or --header if that line does hold their names"
-    )
+    is_from_pandas = from_zero and ("0" in request.names or not cells[0])
+    return not is_from_pandas and _looks_like_data(head, index)
 
 
 def _looks_like_data(head: Sequence[Line], index: int) -> bool:
@@ -168,7 +170,7 @@ def _numbered(cells: Sequence[str]) -> list[str]:
 
 
 def _all_numbers(cells: Sequence[str]) -> bool:
-    return all(numbers.is_number(c) or numbers.is_missing(c) for c in map(str.strip, cells))
+    return all(numbers.is_number(c) or numbers.is_missing(c) for c in map(clean, cells))
 
 
 def _size(cells: Sequence[str]) -> int:
