@@ -20,6 +20,7 @@ from capbound.core.result import Result
 from capbound.core.section import check_level
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
+from capbound.params.entries import Known
 from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.overrides import choose_params
 from capbound.params.reader import Params, validated
@@ -206,6 +207,8 @@ def rate_from_samples(
     labels: ArrayLike | str | None = None,
     memory: int | str = "auto",
     *,
+    samples_per_symbol: float | None = None,
+    period: int | None = None,
     settings: Mapping[str, Any] | None = None,
     params: str | Path | None = None,
     progress: bool = False,
@@ -219,20 +222,25 @@ def rate_from_samples(
 
     Args:
         x: The symbols that were sent, in time order: (n,) or (n, streams), real or complex.
-        y: What was received, with one or several samples for each symbol. It needs no aligning.
+        y: What was received, at any clock and carrier. It needs no aligning.
         labels: "gray", or each row's bits, for `gmi` and `ngmi`.
         memory: How many symbols the receiver reads on each side, or "auto".
+        samples_per_symbol: Of y, to within 0.2%, if the search should not have to find them.
+        period: Of the gain, in symbols, likewise.
         seed, settings, params, progress: As for `estimate`.
     """
-    from capbound.rates.recording import Recording
-    from capbound.runs.rates import rate_of_recording  # pandas is slow to load
+    from capbound.rates.recording import Traces
+    from capbound.runs.rates import rate_of_recording, span_of  # pandas is slow to load
     from capbound.tables.values import aligned, arrays
 
     chosen = choose_params(params, settings, seed, "receiver")
     sides, notes = aligned({"x": x, "y": y})
-    recording = Recording.from_columns(*map(arrays, sides))
+    span = span_of(memory)
+    given = {"samples_per_symbol": samples_per_symbol, "period": period}
+    known = validated(Known, given | {"memory": "auto" if span is None else span})
+    traces = Traces.from_columns(*map(arrays, sides))
     with progress_bar(progress) as report:
-        found = rate_of_recording(chosen, recording, labels, memory, chosen.run.seed, report)
+        found = rate_of_recording(chosen, traces, labels, known, chosen.run.seed, report)
     return replace(found, notes=notes + found.notes)
 
 

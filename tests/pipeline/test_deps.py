@@ -4,6 +4,7 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -47,6 +48,12 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     project.change({"continuous_points": {"fibre": {"channel": "nlpn", "power_dbm": -20}}})
     free = {"file": "examples/amplifier.py", "function": "whole_range", "sweep": [5]}
     project.change({"simulators": {"free": free}})
+    (project.folder / "data/bench").mkdir()
+    sent = np.random.default_rng(0).choice([-99, 99], (2000, 2)).astype("<i2")
+    np.save(project.folder / "data/bench/tx.npy", sent @ [1, 1j])
+    sent.repeat(3, axis=0).tofile(project.folder / "data/bench/rx.dat")
+    two = {"file": "data/bench", "sent": "tx.npy", "received": "rx.dat", "dtype": "ci16"}
+    project.change({"recordings": {"bench": two}})
     assert {"memory-link@1", "mixture-amplifier@5", "continuous-free@5"} <= project.make()
 
     no_grid = pd.read_csv(project.folder / "results/continuous.csv")
@@ -59,6 +66,7 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     assert pd.read_csv(project.folder / "results/memory.csv")["point"].tolist() == ["echo"]
     assert "independent" in pd.read_csv(project.folder / "results/simulators/link.csv")
     assert 1 < project.result("recordings/short_link.json")["gmi"] < 2.78
+    assert project.result("recordings/bench.json")["samples_per_symbol"] == 3
     locks = (yaml.safe_load(path.read_bytes()) for path in project.folder.rglob("dvc.lock"))
     stages = {stage["cmd"]: stage for lock in locks for stage in lock["stages"].values()}
     reads = dict(map(json.loads, (tmp_path / "reads").read_text().splitlines()))
@@ -75,7 +83,7 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
         assert (command, unlisted) == (command, [])
 
     drawn = {path: path.read_bytes() for path in project.folder.glob("figures/**/*.p??")}
-    assert len(drawn) == 40
+    assert len(drawn) == 42
     for path in list(drawn)[::2]:
         path.unlink()
     project.change({"seed": 5})  # which makes every point stale

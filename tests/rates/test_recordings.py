@@ -1,5 +1,7 @@
 """Short recordings against quadrature, the forward recursion and least squares."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -7,7 +9,7 @@ from scipy import signal
 import capbound
 from benchmarks import recordings as sim
 from capbound.rates.patterns import is_patterned
-from capbound.rates.recording import Recording
+from capbound.rates.recording import Traces
 from capbound.rates.symbols import as_bits, find_streams, gray
 from capbound.sync.delay import find_delay
 from tests.truth import codes
@@ -54,7 +56,7 @@ def test_three_taps_and_no_credit_for_a_pattern(rng, pattern):
     [
         ("I and Q swapped", "swapped", 0.01),
         ("drifting phase", "drifts", 0.03),
-        ("frequency offset", "drifts", 0.03),
+        ("frequency offset", "frequency offset of 0.000159", 0.01),
         ("two samples a symbol", "2 samples", 0.01),
     ],
 )
@@ -80,6 +82,24 @@ def test_two_streams_that_mix_with_their_bits(rng):
     assert found.gmi == pytest.approx(2 * gmi, abs=0.01 + 3 * found.rate_se)
 
 
+def test_a_gaussian_input_is_its_own_codebook(rng):
+    x = sim.noise(rng, ROWS, 0.5**0.5)
+    found = capbound.rate_from_samples(x, np.roll(x, 9) * 1j + sim.noise(rng, ROWS, 0.2))
+    assert near(found, np.log(1 + 1 / 0.08))
+    assert (found.delay, len(found.plot().axes)) == (9, 3)
+
+
+def test_subcarriers_in_two_raw_files(rng, cli, tmp_path):
+    x, gains = sim.qam(rng, 2, shape=(300, 32)), np.fft.fft([0.8, 0, 0.5j], 32)
+    x.astype(np.complex64).tofile(tmp_path / "tx.cf32")
+    y = (x * gains).ravel() + sim.noise(rng, x.size, 0.5)
+    (1000 * y.view(float)).astype(np.int16).tofile(tmp_path / "rx.dat")
+    words = ("rate", tmp_path / "tx.cf32", tmp_path / "rx.dat", "--dtype", "ci16", "--json")
+    found = capbound.Rate.from_dict(json.loads(cli(*words, "--set", "steps=0")[1]))
+    assert near(found, np.mean([sim.qam_rates(2, 0, 0.5 / gain)[0] for gain in abs(gains)]))
+    assert (found.samples_per_symbol, found.frequency_offset) == (1, 0)
+
+
 def test_lost_samples_are_noticed(rng):
     x = rng.choice(sim.PAM, ROWS)
     y = np.delete(x + 0.2 * rng.normal(size=ROWS), np.arange(15_000, 15_200))
@@ -92,12 +112,12 @@ X = np.random.default_rng(1).choice(sim.PAM, 4000)
 @pytest.mark.parametrize(
     ("x", "y", "options", "cause"),
     [
-        (X, np.resize(X, 6000), {}, "lengths do not fit: 4,000 inputs and 6,000 outputs"),
+        (X, X, {"samples_per_symbol": 100}, "samples_per_symbol is 100"),
         (X[:200], X[:200], {}, "too few rows"),
         (X, np.random.default_rng(2).normal(size=4000), {}, "no lag at which"),
         (X, np.ones(4000), {}, "no lag at which"),
         (X, np.where(np.arange(4000) == 99, np.nan, X), {}, "output has gaps.*row 100"),
-        (X + np.linspace(0, 1, 4000), X, {}, "hardly repeat"),
+        (X + np.linspace(0, 4, 4000), X, {}, "hardly repeat"),
         (0 * X, X, {}, "same input"),
         (X, X, {"labels": X > 0}, "labels do not fit"),
         (X.clip(sim.PAM[1]), X, {"labels": "gray"}, "3 inputs have no Gray"),
@@ -111,16 +131,14 @@ def test_bad_input(x, y, options, cause):
 
 def test_a_square_law_detector_has_a_delay_too(rng):
     x = sim.qam(rng, 4, shape=5000)
-    recording = Recording.from_columns(
-        [x], [np.roll(abs(x) ** 2, 77) + 0.3 * rng.normal(size=5000)]
-    )
-    assert find_delay(recording.x, recording.y) == 77
+    recording = Traces.from_columns([x], [np.roll(abs(x) ** 2, 77) + 0.3 * rng.normal(size=5000)])
+    assert find_delay(recording.x, recording.y[:, None]) == 77
 
 
 def test_a_shift_register_is_noticed_before_it_repeats(rng):
     bits = signal.max_len_seq(20, length=4 * ROWS)[0].reshape(-1, 2, 2)
     for x, expected in ((bits @ [2, 1], True), (rng.integers(4, size=(ROWS, 2)), False)):
-        columns = Recording.from_columns([x], [x]).x
+        columns = Traces.from_columns([x], [x]).x
         assert is_patterned(columns, find_streams(columns)[0], 64, 4) == expected
 
 

@@ -112,10 +112,16 @@ def samples(
 
 @app.command()
 def rate(
-    source: Annotated[str, Argument(help=f"A recording ({o.FORMATS}); or {CHANNELS}")],
+    source: Annotated[
+        str, Argument(help=f"A recording ({o.FORMATS}), or its sent side; or {CHANNELS}")
+    ],
+    received: o.Received = None,
     inputs: o.Inputs = None,
     outputs: o.Outputs = None,
     labels: o.Labels = None,
+    dtype: o.Dtype = None,
+    samples_per_symbol: o.SamplesPerSymbol = None,
+    period: o.Period = None,
     memory: Annotated[str, Option(metavar="auto|N", help="Symbols read on each side.")] = "auto",
     no_header: o.NoHeader = None,
     where: o.Where = None,
@@ -143,14 +149,19 @@ def rate(
         from capbound.runs.progress import progress_bar
         from capbound.runs.rates import rate_of_file
 
-        if not (inputs and outputs):
-            raise ValueError("name the recording's columns with --input and --output")
+        if not (received or (inputs and outputs)):
+            raise ValueError(
+                "name the recording's columns with --input and --output, or give two files: the "
+                "sent symbols and the capture"
+            )
         if probabilities or {snr_db, power_dbm, at, max_samples, max_seconds} != {None}:
             raise ValueError(
                 "--probabilities, --snr-db, --power-dbm, --at, --max-samples and --max-seconds are "
                 "for simulators"
             )
         given = _selection(source, inputs, outputs, where, no_header, decimal, sheet)
+        given |= {"file": ".", "sent": source, "received": received} if received else {}
+        given |= {"dtype": dtype or [], "samples_per_symbol": samples_per_symbol, "period": period}
         entry = validated(RecordingEntry, given | {"labels": labels or [], "memory": memory})
         chosen = choose_params(params, o.settings(changes), seed, "receiver")
         with progress_bar() as report:
@@ -159,13 +170,17 @@ def rate(
     def of_simulator() -> "Rate":
         from capbound import api
 
+        if dtype or samples_per_symbol or period:
+            raise ValueError("--dtype, --samples-per-symbol and --period are for recordings")
         law, words = (w[0] if w and len(w) == 1 else w for w in (probabilities, labels))
         options = {"snr_db": snr_db, "power_dbm": power_dbm, **o.chosen(changes, params)}
         options |= {"max_samples": max_samples, "max_seconds": max_seconds}
         channel = o.channel_named(source, at)
         return api.rate(channel, law, words, seed, memory=memory, progress=True, **options)
 
-    is_file = inputs or outputs or (Path(source).is_file() and not source.endswith(".py"))
+    is_file = (
+        received or inputs or outputs or (Path(source).is_file() and not source.endswith(".py"))
+    )
     _deliver(of_file if is_file else of_simulator, bits, json, plot)
 
 

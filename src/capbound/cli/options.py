@@ -43,6 +43,11 @@ Where = Annotated[
 ]
 _LABELS = "The bits of each symbol, for the GMI."
 Labels = Annotated[list[str] | None, Option(metavar="gray|COL...", help=_LABELS)]
+Received = Annotated[str | None, Argument(help="The capture, if it has a file of its own.")]
+_DTYPE = "Of raw samples, such as cf32 or ci16. Give it twice if the two files differ."
+Dtype = Annotated[list[str] | None, Option(metavar="TYPE", help=_DTYPE)]
+SamplesPerSymbol = Annotated[float | None, Option(help="Of the capture.  [default: found]")]
+Period = Annotated[int | None, Option(help="Of the gain, in symbols.  [default: found]")]
 _LAW = "For a simulator: uniform, maxwell-boltzmann, or one for each input."
 Probabilities = Annotated[list[str] | None, Option(metavar="P...", help=_LAW)]
 _VALUES = "SNRs (for nlpn, powers), or what NAME is called with."

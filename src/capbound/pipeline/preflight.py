@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 from capbound.methods import METHODS
 from capbound.params.migrate import needed_edits
@@ -31,9 +32,19 @@ def preflight() -> Params:
     for group in FILE_ENTRIES:
         for name, entry in params.content[group].items():
             is_output = re.search(rf'[-[,] *"?{re.escape(file := entry["file"])}"?: ', stages)
-            if not Path(file).is_file() and not is_output:
+            if entry.get("sent"):
+                _check_folder(file, entry, f"{group}.{name}")
+            elif not Path(file).is_file() and not is_output:
                 raise ValueError(f"params.yaml: {group}.{name}.file: there is no file {file}")
             for path in entry.get("depends", []):
                 if not Path(path).exists():
                     raise ValueError(f"params.yaml: {group}.{name}.depends: there is no {path}")
     return params
+
+
+def _check_folder(folder: str, entry: dict[str, Any], key: str) -> None:
+    """The stage of a recording in two files depends on their folder, so they must be inside it."""
+    for side in ("sent", "received"):
+        path = Path(folder, entry[side])
+        if not path.is_file() or ".." in Path(entry[side]).parts or Path(entry[side]).is_absolute():
+            raise ValueError(f"params.yaml: {key}.{side}: the folder {folder} has no {entry[side]}")

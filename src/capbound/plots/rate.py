@@ -31,7 +31,8 @@ def rate_figure(found: Rate) -> Figure:
 
 
 def _draw_points(axes: Axes, points: Floats, sent: Floats) -> None:
-    limit = 1.6 * np.abs(sent).max()
+    limit = 1.6 * np.abs(sent).max() if len(sent) else 1.1 * np.abs(points).max()
+    sent = sent.reshape(-1, points.shape[1])  # there are none, of an input that never repeats
     if sent.shape[1] == 1:
         axes.hist(points[:, 0], 80, range=(-limit, limit), color=MIXTURE)
         axes.plot(sent[:, 0], 0 * sent[:, 0], "^", c=EXACT, clip_on=False)

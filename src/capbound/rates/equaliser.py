@@ -3,7 +3,7 @@
 The constants were chosen on the recordings of benchmarks/recordings.py.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -52,6 +52,7 @@ class Equaliser:
     span: int
     weights: Floats  # from the features to x_t, …, x_{t+depth}
     error: Floats  # the covariance of what is left
+    growth: float = 0.0  # what its last lengthening gained, in nats, if it is as long as it may be
 
     def __call__(self, view: View, rows: Indices) -> Floats:
         return view.features(rows, self.span) @ self.weights
@@ -93,7 +94,11 @@ def fit_equaliser(view: View, rows: Indices, most: int, depth: int, fixed: bool)
 
     spans = [most] if fixed else [span for span in SPANS if span < most] + [most]
     d = own.shape[1]
-    return min(map(fit, spans), key=lambda fitted: np.linalg.slogdet(fitted.error[:d, :d])[1])
+    fits = [*map(fit, spans)]
+    losses = np.array([np.linalg.slogdet(fitted.error[:d, :d])[1] / 2 for fitted in fits])
+    if len(fits) > 1 and losses.argmin() == len(fits) - 1:
+        return replace(fits[-1], growth=float(losses[-2] - losses[-1]))
+    return fits[losses.argmin()]
 
 
 class Posterior:

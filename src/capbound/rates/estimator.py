@@ -18,13 +18,16 @@ from capbound.learning.evaluation import Estimate
 from capbound.learning.session import Session, tensor
 from capbound.rates import receivers
 from capbound.rates.alignment import Aligned
+from capbound.rates.diagnosis import at_its_limit, structure_left
 from capbound.rates.equaliser import View
-from capbound.rates.patterns import frame_length, is_patterned
+from capbound.rates.patterns import is_patterned, shortest_frame
+from capbound.rates.periodic import Gains, periodic_metric
 from capbound.rates.receivers import NETWORK_SPAN, Fitted, Logits, Task, log_q
 from capbound.rates.result import Rate
 from capbound.rates.settings import Receiver
 from capbound.rates.symbols import Stream
 
+NEAR_ENTROPY = 0.05  # nats; no receiver could gain more on a rate that is this close
 SHOWN = 2000  # points of the constellation
 
 
@@ -40,9 +43,9 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
     """
     limit = settings.max_memory if span is None else span
     patterned = limit > 0 and is_patterned(data.x, data.streams, limit, NETWORK_SPAN)
-    if frames := [*filter(None, map(frame_length, data.streams))]:
+    if frame := shortest_frame(data.streams):
         # A short frame cannot tell more taps apart than it has symbols.
-        limit = min(limit, min(frames) // (8 * data.x.shape[1]))
+        limit = min(limit, frame // (8 * data.x.shape[1]))
         settings = settings.model_copy(update={"max_memory": limit})
         span = span and limit
     stretches = np.array_split(np.flatnonzero(data.usable).astype(np.int32), settings.stretches)
@@ -50,7 +53,7 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
     terms: dict[str, Floats] = defaultdict(entropies.copy)  # each stretch's H(X) + Σ E log q
     found: list[dict[str, Fitted]] = []
     for fold in range(2):
-        rows = _training_rows(stretches[1 - fold :: 2], limit, settings.training_rows)
+        rows = training_rows(stretches[1 - fold :: 2], limit, settings.training_rows)
         for stream in data.streams:
             task = Task(session.aside(f"half {fold + 1} of 2"), stream, rows, patterned, settings)
             found.append(_fit(task, data, span))
@@ -66,12 +69,21 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
     bias = sum(fitted["rate"].finite_sample_bias for fitted in found) / 2
     bits = sum(stream.bits.shape[1] for stream in data.streams if stream.bits is not None)
     read = max(fitted["rate"].span for fitted in found)
-    notes = [f"The receiver's filter reads {read} symbols on each side."] if read else []
-    if patterned:
+    notes = (
+        [f"The receiver's filter reads {read} symbol{'s' * (read > 1)} on each side."]
+        if read
+        else []
+    )
+    if patterned and not data.warnings:
         notes.append(
             "The input is not random: it repeats, or follows from its neighbours. The receiver was "
             "kept from learning that, so the rates are those of random data."
         )
+    growth = max(fitted["rate"].growth for fitted in found)
+    warnings = uneven(terms["rate"], stretches)
+    # A long echo spoils the first and the last stretch too, and that is no gap.
+    if rate.value < entropy - NEAR_ENTROPY and not uneven(terms["rate"][1:-1], stretches[1:-1]):
+        warnings = structure_left(data, read, frame) or at_its_limit(growth, read) or warnings
     return Rate(
         rate=rate.value,
         rate_se=rate.se,
@@ -82,7 +94,7 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
         ngmi=1 - (entropy - means["gmi"]) / (bits * np.log(2).item()) if bits else None,
         entropy=entropy,
         delay=data.delay,
-        warnings=_uneven(terms["rate"], stretches) or few_samples(rate.se, "Record more symbols."),
+        warnings=warnings or few_samples(rate.se, "Record more symbols."),
         notes=[*data.notes, *notes],
         constellation=_constellation(data.streams[0], found[0], stretches[0::2]),
     )
@@ -90,17 +102,23 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
 
 def _fit(task: Task, data: Aligned, span: int | None) -> dict[str, Fitted]:
     gaussian, simple = receivers.memoryless(task, data.x, data.single)
+    known = simple.logits
+    if data.period:
+        gains = Gains(data.x, data.single, task.rows, data.period)
+        alone, known = (
+            periodic_metric(task.stream, data.x, data.single, gains, d) for d in (False, True)
+        )
+        simple = simple._replace(logits=task.best(simple.logits, alone))
     fitted = {"gaussian": gaussian, "memoryless": simple}
     for name in ("rate", "gmi")[: 1 + (task.stream.bits is not None)]:
         view = View(data.x, data.y, task.stream.columns, decisions=name == "rate")
         nothing_more = span == 0 and data.y.shape == data.single.shape and len(data.streams) == 1
-        fitted[name] = (
-            simple if nothing_more else receivers.with_memory(task, view, span, simple.logits)
-        )
+        least = known if name == "rate" else simple.logits
+        fitted[name] = simple if nothing_more else receivers.with_memory(task, view, span, least)
     return fitted
 
 
-def _training_rows(stretches: Sequence[Indices], span: int, most: int) -> Indices:
+def training_rows(stretches: Sequence[Indices], span: int, most: int) -> Indices:
     """The middles of the stretches, so that no window reaches a row that is scored."""
     gap = min(span, len(stretches[0]) // 4)
     kept = min(len(stretches[-1]) - 2 * gap, most // len(stretches))
@@ -121,12 +139,13 @@ def _mean_log_q(logits: Logits, stream: Stream, rows: Indices, bitwise: bool) ->
     return total / len(rows)
 
 
-def _uneven(rates: Floats, stretches: Sequence[Indices]) -> list[ResultWarning]:
+def uneven(rates: Floats, stretches: Sequence[Indices]) -> list[ResultWarning]:
     """Some stretches carry far less than others, as after a lost sample."""
     typical = float(np.quantile(rates, 0.75))
     jitter = float(np.median(np.abs(rates[2:] - rates[:-2])))
     poor = np.flatnonzero(rates < typical - max(0.4 * typical, 6 * jitter, 0.05))
-    if not len(poor):
+    steepest = np.abs(rates[2:] - rates[:-2]).max()  # a drift lowers the rate only by degrees
+    if not len(poor) or steepest < 0.5 * (typical - rates.min()):
         return []
     message = (
         f"The link is not steady: {len(poor)} of {len(rates)} stretches carry far less than the "

@@ -34,6 +34,10 @@ def is_patterned(x: Floats, streams: list[Stream], max_span: int, network_span: 
     )
 
 
+def shortest_frame(streams: list[Stream]) -> int | None:
+    return min(filter(None, map(frame_length, streams)), default=None)
+
+
 def frame_length(stream: Stream) -> int | None:
     """The number of distinct words that are too long to come twice by chance, if they repeat."""
     sent, log_p = stream.sent[:MAX_ROWS], stream.log_p

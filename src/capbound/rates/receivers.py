@@ -43,6 +43,7 @@ class Fitted(NamedTuple):
     estimates: Callable[[Indices], Floats]  # of x_t, for a picture
     span: int = 0
     finite_sample_bias: float = 0.0  # what fitting the filter to so few rows costs, in nats
+    growth: float = 0.0  # as for an `Equaliser`
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ def with_memory(task: Task, view: View, span: int | None, simple: Logits) -> Fit
         corrected = _corrected(task, view, estimates, best, sharpness, min(NETWORK_SPAN, most))
         best = task.best(best, corrected)
     bias = equaliser.weights.shape[0] * d / (2 * len(task.rows))  # k/2n (Akaike 1974)
-    return Fitted(best, lambda at: estimates(at)[:, :d], equaliser.span, bias)
+    return Fitted(best, lambda at: estimates(at)[:, :d], equaliser.span, bias, equaliser.growth)
 
 
 def _equaliser(task: Task, view: View, most: int, depth: int, fixed: bool) -> Equaliser:

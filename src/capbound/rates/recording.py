@@ -1,19 +1,20 @@
-"""What was sent and what was received, checked and brought to a row for each symbol."""
+"""What was sent and what was received, checked and as real columns."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from capbound.core.arrays import Flags, Floats, as_numbers, real_columns
 
 MIN_ROWS = 1000  # some 30 in each of the default 32 stretches
-MAX_OVERSAMPLING = 16  # samples a symbol; it limits the filter's size
-MAX_COLUMNS = 64  # real ones, of all the samples of one symbol
+MIN_FRAME = 31  # symbols, of one that is looped
+MAX_COLUMNS = 64  # real ones
 ROUNDING = 1e-12  # a column this much smaller than the others, as sin(π) is, counts as constant
-LENGTH_SLACK = 0.05  # a delay or a filter's tail may make one side this much longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,39 +26,59 @@ class Recording:
     notes: list[str]
     counted: Flags | None = None  # the rows that may be used; None for all
 
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Each side at its own clock, with columns as in a `Recording`."""
+
+    x: Floats
+    y: Floats
+    is_numbered: bool  # x holds names, or whole numbers from 0 or 1, which may only be labels
+
     @classmethod
     def from_columns(
         cls, sent: Sequence[NDArray[Any]], received: Sequence[NDArray[Any]]
-    ) -> "Recording":
-        x, y = _matrix(sent, "the input"), _matrix(received, "the output")
-        if len(x) < MIN_ROWS:
+    ) -> "Traces":
+        sent = [_numbered(array) for array in sent]
+        x, y = as_matrix(sent, "the input"), as_matrix(received, "the output")
+        if len(x) < MIN_FRAME or len(y) < MIN_ROWS or (len(x) < MIN_ROWS and len(y) < 2 * len(x)):
             raise ValueError(
-                f"there are too few rows: {len(x):,} symbols, and a rate needs {MIN_ROWS:,} or "
-                "more. Record some tens of thousands"
+                f"there are too few rows: {min(len(x), len(y)):,} symbols, and a rate needs "
+                f"{MIN_ROWS:,} or more. Record some tens of thousands"
             )
-        factor = round(len(y) / len(x))
-        if not 1 <= factor <= MAX_OVERSAMPLING or abs(
-            len(y) / factor - len(x)
-        ) > LENGTH_SLACK * len(x):
+        if y.shape[1] > MAX_COLUMNS:
             raise ValueError(
-                f"the lengths do not fit: {len(x):,} inputs and {len(y):,} outputs. The output "
-                f"needs 1 to {MAX_OVERSAMPLING} whole samples for each symbol: resample it, or cut "
-                "both to the same time"
+                f"a symbol has {y.shape[1]} real outputs, and the limit is {MAX_COLUMNS}"
             )
-        if factor * y.shape[1] > MAX_COLUMNS:
-            raise ValueError(
-                f"a symbol has {factor * y.shape[1]} real outputs, and the limit is {MAX_COLUMNS}"
-            )
-        notes = [f"The output has {factor} samples for each symbol."] if factor > 1 else []
-        if len(y) != factor * len(x):
-            notes.append(
-                f"The lengths differ ({len(x):,} and {len(y):,}): only the overlap is used."
-            )
-        whole = y[: len(y) // factor * factor]
-        return cls(x, whole.reshape(-1, factor, y.shape[1]), notes)
+        return cls(x, y, all(map(_is_numbered, sent)))
 
 
-def _matrix(arrays: Sequence[NDArray[Any]], name: str) -> Floats:
+def _numbered(array: NDArray[Any]) -> NDArray[Any]:
+    """Names become their ranks. An empty cell stays empty."""
+    if array.dtype.kind not in "OSU" or not array.size:
+        return array
+    with suppress(ValueError):
+        return as_numbers(array, "the input")
+    columns = [
+        pd.Series(column, dtype=object).map(str, na_action="ignore")
+        for column in array.reshape(len(array), -1).T
+    ]
+    ranks = np.column_stack([pd.factorize(column, sort=True)[0] for column in columns])
+    return np.where(ranks < 0, np.nan, ranks)
+
+
+def _is_numbered(array: NDArray[Any]) -> bool:
+    some = as_numbers(array[:4096], "the input")
+    some = some[np.isfinite(some)]
+    return (
+        not np.iscomplexobj(some)
+        and not (some % 1).any()
+        and some.min(initial=0) >= 0
+        and some.max(initial=0) > 2
+    )
+
+
+def as_matrix(arrays: Sequence[NDArray[Any]], name: str) -> Floats:
     """With the mean taken off in double precision, so that single precision will do."""
     columns: list[Floats] = []
     for given in arrays:

@@ -26,6 +26,8 @@ class Rate(Record):
     ngmi: float | None = None
     entropy: float
     delay: int
+    samples_per_symbol: float | None = None  # None in a rate that release 0.1 saved
+    frequency_offset: float | None = None
     constellation: dict[str, list[Any]] = field(default_factory=dict)  # for the plot
 
     def plot(self) -> "Figure":

@@ -11,7 +11,7 @@ from capbound.core.dual import tilt
 from capbound.core.link import ChannelWithMemory
 from capbound.learning.pool import ROWS_PER_CALL
 from capbound.rates.alignment import Aligned, align
-from capbound.rates.recording import Recording
+from capbound.rates.recording import MAX_COLUMNS, Recording, as_matrix
 from capbound.rates.symbols import Stream, as_bits, gray, is_gray
 from capbound.sync.delay import find_delay
 
@@ -78,7 +78,11 @@ def aligned_simulation(
     sent, log_p = (used.cumsum() - 1)[sent], np.log(p[used])
     labels = None if bits is None else bits[used]
     stream = Stream(slice(0, points.shape[1]), sent, points, log_p, labels)
-    outputs = Recording.from_columns([points[sent]], [y]).y
+    outputs = as_matrix([y], "the output")[:, None]
+    if outputs.shape[2] > MAX_COLUMNS:
+        raise ValueError(
+            f"a symbol has {outputs.shape[2]} real outputs, and the limit is {MAX_COLUMNS}"
+        )
     recording = Recording(points[sent], outputs, [], counted)
     lag = None if counted is None else find_delay(recording.x, outputs)
     data = align(recording, [stream], -log_p[sent], lag or 0, None if counted is None else ahead)

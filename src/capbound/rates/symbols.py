@@ -4,6 +4,7 @@ The constants were chosen on the recordings of benchmarks/recordings.py.
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from capbound.core.arrays import Flags, Floats, Indices, as_array
+from capbound.rates.entropy import ROWS_PER_SYMBOL, pair_codes, self_information
 
 MAX_SYMBOLS = 4096  # of one stream
 JOINT = 64  # streams with no more symbols than this, together, are decoded as one
-ROWS_PER_SYMBOL = 10  # the least on average, to estimate its probability
 ROUNDING = 1e-4  # of the input's size
 
 
@@ -29,26 +30,30 @@ class Stream:
 
 def find_streams(x: Floats) -> tuple[list[Stream], Floats]:
     """The streams, and −log P of each row's symbols together. Its mean is the input's entropy."""
-    levels = [_levels(column) for column in x.T]
-    joint = _combined(levels)
-    counts = np.bincount(joint)
-    step = x.shape[1] if len(counts) <= JOINT else 2 - x.shape[1] % 2
-    streams = [_stream(x, levels, slice(j, j + step)) for j in range(0, x.shape[1], step)]
-    if len(counts) == 1:
-        raise ValueError("every row has the same input, and a rate needs at least two")
+    ranks = [levels(column) for column in x.T]
+    count = combined(ranks).max() + 1
+    step = x.shape[1] if count <= JOINT else 2 - x.shape[1] % 2
+    streams = [_stream(x, ranks, slice(j, j + step)) for j in range(0, x.shape[1], step)]
     most = max(len(stream.points) for stream in streams)
-    if most > min(MAX_SYMBOLS, len(x) / ROWS_PER_SYMBOL):
+    if most > len(x) / ROWS_PER_SYMBOL:
         raise ValueError(
-            f"the inputs hardly repeat: {len(x):,} rows have {most:,} distinct ones. A rate needs "
-            f"the symbols that were sent, at most {MAX_SYMBOLS:,} a stream and each about "
-            f"{ROWS_PER_SYMBOL} times or more, not the waveform. Are input and output swapped?"
+            f"the inputs hardly repeat: the {len(x):,} symbols that were received have {most:,} "
+            f"distinct ones, and each is needed about {ROWS_PER_SYMBOL} times or more"
         )
-    if len(counts) <= len(x) / ROWS_PER_SYMBOL:  # which also holds for streams that are tied
-        return streams, -np.log(counts / len(x)).astype(np.float32)[joint]
-    return streams, -np.sum([s.log_p.astype(np.float32)[s.sent] for s in streams], axis=0)
+    return streams, self_information([stream.sent for stream in streams])
 
 
-def _levels(column: Floats) -> Indices:
+def repeats(x: Floats, rows: int) -> bool:
+    """Is each stream one of symbols, which come often enough in so many rows?"""
+    some, step = x[: 64 * MAX_SYMBOLS], 2 - x.shape[1] % 2
+    ranks = [levels(column) for column in some.T]
+    most = max(combined(ranks[j : j + step]).max() + 1 for j in range(0, len(ranks), step))
+    if most == 1 and not np.ptp(x, axis=0).any():
+        raise ValueError("every row has the same input, and a rate needs at least two")
+    return bool(most <= min(MAX_SYMBOLS, rows / ROWS_PER_SYMBOL, len(x) / 4))
+
+
+def levels(column: Floats) -> Indices:
     """Each value's rank among the distinct ones. Values that differ by rounding alone are one."""
     codes, values = pd.factorize(column, sort=True)
     if len(values) >= len(column) // 4:
@@ -56,16 +61,13 @@ def _levels(column: Floats) -> Indices:
     return np.append(0, np.diff(values) > ROUNDING).cumsum().astype(np.int32)[codes]
 
 
-def _combined(levels: list[Indices]) -> Indices:
-    joint = levels[0]
-    for level in levels[1:]:
-        pairs = joint.astype(np.int64) * (int(level.max()) + 1) + level
-        joint = pd.factorize(pairs, sort=True)[0].astype(np.int32)
-    return joint
+def combined(ranks: list[Indices]) -> Indices:
+    """A code for each distinct row of these columns."""
+    return reduce(pair_codes, ranks)
 
 
-def _stream(x: Floats, levels: list[Indices], columns: slice) -> Stream:
-    sent = _combined(levels[columns])
+def _stream(x: Floats, ranks: list[Indices], columns: slice) -> Stream:
+    sent = combined(ranks[columns])
     counts = np.bincount(sent)
     return Stream(columns, sent, by_symbol(x[:, columns], sent), np.log(counts / len(sent)))
 

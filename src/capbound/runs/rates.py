@@ -11,56 +11,73 @@ from capbound.core.record import ResultWarning
 from capbound.core.result import Report
 from capbound.files.limits import OVERSAMPLING
 from capbound.files.reader import blaming, read_columns
+from capbound.files.traces import Arrays, is_untyped, read_side
 from capbound.learning.coupling import coupled_rows
 from capbound.learning.repeatability import own_generator
-from capbound.params.entries import RecordingEntry
+from capbound.params.entries import Known, RecordingEntry
 from capbound.params.reader import Params
-from capbound.rates.alignment import Aligned, align
-from capbound.rates.recording import Recording
+from capbound.rates.alignment import Aligned
+from capbound.rates.capture import in_step
+from capbound.rates.recording import Traces
 from capbound.rates.result import Rate
 from capbound.rates.settings import Receiver
 from capbound.rates.simulation import aligned_simulation, distribution, input_bits, simulate
-from capbound.rates.symbols import find_streams, is_gray, with_labels
-from capbound.sync.delay import find_delay
+from capbound.rates.symbols import is_gray
+
+DATA_AIDED = "The synchronisation uses the sent symbols, for every rate here."
 
 
 def rate_of_file(
     params: Params, entry: RecordingEntry, seed: int, report: Report | None = None
 ) -> Rate:
     named = [] if len(entry.labels) == 1 and is_gray(entry.labels[0]) else entry.labels
-    with blaming(entry.file):
-        columns = read_columns(entry, named, oversampling=OVERSAMPLING)
-        groups = (entry.input, entry.output, named)
-        x, y, bits = ([array for _, array in columns.named(names)] for names in groups)
+    x, y, bits, notes = _two_files(entry, named) if entry.sent else _one_file(entry, named)
+    with blaming(" and ".join(map(str, entry.files))):
         labels = np.column_stack(bits) if named else next(iter(entry.labels), None)
-        recording, notes = Recording.from_columns(x, y), columns.notes
-        del columns, x, y
-        found = rate_of_recording(params, recording, labels, entry.memory, seed, report)
+        traces = Traces.from_columns(x, y)
+        del x, y
+        found = rate_of_recording(params, traces, labels, entry, seed, report)
     record = entry.model_dump() | found.parameters
     found = replace(found, notes=notes + found.notes, parameters=record)
     return found.in_bits() if entry.bits else found
 
 
+def _one_file(entry: RecordingEntry, bits: list[str]) -> tuple[Arrays, Arrays, Arrays, list[str]]:
+    with blaming(entry.file):
+        columns = read_columns(entry, bits, oversampling=OVERSAMPLING)
+    groups = (entry.input, entry.output, bits)
+    x, y, labels = ([array for _, array in columns.named(names)] for names in groups)
+    return x, y, labels, columns.notes
+
+
+def _two_files(entry: RecordingEntry, bits: list[str]) -> tuple[Arrays, Arrays, Arrays, list[str]]:
+    """One `dtype` is for whichever file does not give its own type."""
+    sides = []
+    for index, (path, side) in enumerate(zip(entry.files, ("input", "output"), strict=True)):
+        choice = {"file": str(path), "input": [], "output": [], side: getattr(entry, side) or ["*"]}
+        with blaming(str(path)):
+            is_typed = len(entry.dtype) == 2 or (entry.dtype and is_untyped(path))
+            dtype = entry.dtype[index % len(entry.dtype)] if is_typed else None
+            sides.append(read_side(entry.model_copy(update=choice), dtype, [] if index else bits))
+    (x, labels, notes), (y, _, more) = sides
+    return x, y, labels, notes + more
+
+
 def rate_of_recording(
     params: Params,
-    recording: Recording,
+    traces: Traces,
     labels: Any,
-    memory: int | str,
+    known: Known,
     seed: int,
     report: Report | None = None,
 ) -> Rate:
-    settings, span = params.section(Receiver, "receiver"), _span(memory)
-    streams, self_information = find_streams(recording.x)
-    streams = streams if labels is None else with_labels(streams, labels)
-    lag = find_delay(recording.x, recording.y)
-    if lag is None:
-        raise ValueError(
-            "there is no lag at which the output matches the input. Check that they are of the "
-            "same run, that the clocks agree, and that any large frequency offset is removed"
-        )
+    settings, span = params.section(Receiver, "receiver"), span_of(known.memory)
     ahead = settings.max_memory if span is None else span
-    data = align(recording, streams, self_information, lag, ahead)
-    return _rates(params, data, span, seed, report)
+    if report:
+        report("synchronising", 0, 1)
+    data = in_step(traces, labels, ahead, known.samples_per_symbol, known.period)
+    found = _rates(params, data, span, seed, report)
+    return replace(found, notes=[*found.notes, DATA_AIDED])
 
 
 def rate_of_channel(
@@ -74,7 +91,7 @@ def rate_of_channel(
 ) -> Rate:
     from capbound.learning.session import open_session
 
-    settings, span = params.section(Receiver, "receiver"), _span(memory)
+    settings, span = params.section(Receiver, "receiver"), span_of(memory)
     excess = channel.excess() if isinstance(channel, Channel) else channel.excess
     p, warnings = distribution(probabilities, excess), list[ResultWarning]()
     bits = input_bits(channel.inputs, labels)
@@ -105,19 +122,26 @@ def _rates(
 ) -> Rate:
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
     from capbound.learning.session import open_session
+    from capbound.rates.codebook import codebook_rates
     from capbound.rates.estimator import rates
 
     settings = params.section(Receiver, "receiver")
     with open_session(seed, "cpu", report) as session:
-        found = rates(session, data, span, settings)
+        found = (rates if data.streams else codebook_rates)(session, data, span, settings)
     record = {"symbols": int(data.usable.sum()), "receiver": settings.model_dump()}
     notes = found.notes
     if params.run.device != "cpu":
         notes = [*notes, "A rate always runs on the CPU, whatever `device` says."]
+    found = replace(
+        found,
+        samples_per_symbol=float(data.timing.ratio),
+        frequency_offset=float(data.timing.frequency),
+    )
+    found = replace(found, warnings=data.warnings + found.warnings)
     return replace(found, notes=notes, seed=seed, parameters=record)
 
 
-def _span(memory: int | str) -> int | None:
+def span_of(memory: int | str) -> int | None:
     if memory == "auto":
         return None
     if isinstance(memory, bool) or not str(memory).isdecimal() or int(memory) > 512:
