@@ -70,6 +70,7 @@ memory: setup
 
 rates: setup
 	"$(BIN)/python" -m benchmarks.rates
+	"$(BIN)/python" -m benchmarks.captures
 
 setup: .venv/installed
 
