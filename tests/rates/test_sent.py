@@ -40,11 +40,12 @@ def test_a_waveform_that_cannot_be_reduced_is_warned_of_or_refused(rng):
         aligned(x, y)
 
 
+@pytest.mark.parametrize("turns", [1, 5])
 @pytest.mark.parametrize(("tied", "bits"), [(0, 12), (1, 11), (3, 9)])
-def test_the_entropy_of_streams_is_their_joint_one(rng, tied, bits):
+def test_the_entropy_of_streams_is_their_joint_one(rng, tied, bits, turns):
     numbers = rng.integers(64, size=(N, 2))
     numbers[:, 1] += numbers[:, 0] % 2**tied - numbers[:, 1] % 2**tied
-    x = numbers // 8 - 3.5 + 1j * (numbers % 8 - 3.5)
+    x = np.tile(numbers // 8 - 3.5 + 1j * (numbers % 8 - 3.5), (turns, 1))
     assert bits - 0.06 < aligned(x, x + sim.noise(rng, x.shape, 0.1)).entropy / np.log(2) <= bits
 
 

@@ -4,6 +4,8 @@ The sum of their own entropies is too high if they depend on each other. Coincid
 with far fewer rows than counting needs.
 """
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 
@@ -11,20 +13,22 @@ from capbound.core.arrays import Floats, Indices
 
 ROWS_PER_SYMBOL = 10  # the least on average, to estimate its probability
 SIGMAS = 5  # standard deviations of a count of coincidences: no false alarm
+WORD = 32  # rows that must come again, before the whole sequence is compared
 MAX_ROWS = 2**20  # are tested
 
 
 def self_information(streams: list[Indices]) -> Floats:
     """−ln P of each row's symbols together. Its mean estimates the joint entropy, from below."""
     joint, total = streams[0], _counted(streams[0])
+    # The turns of a loop would pass for coincidences, so only the first is tested.
+    turn = _period(reduce(pair_codes, (sent[:MAX_ROWS] for sent in streams)))
     for index, sent in enumerate(streams[1:], 1):
         both = pair_codes(joint, sent)
-        if both.max() < len(both) / ROWS_PER_SYMBOL:
+        if both.max() < (turn or len(both)) / ROWS_PER_SYMBOL:
             total = _counted(both)
         else:
-            shared = max(
-                _dependence(other, sent) for other in (joint, *streams[: index * (index > 1)])
-            )
+            earlier = (joint, *streams[:index]) if index > 1 else (joint,)
+            shared = max(_dependence(other[:turn], sent[:turn]) for other in earlier)
             total = max(total + _counted(sent) - np.float32(shared), _counted(both), key=np.mean)
         joint = both
     return total
@@ -33,6 +37,14 @@ def self_information(streams: list[Indices]) -> Floats:
 def pair_codes(first: Indices, second: Indices) -> Indices:
     pairs = first.astype(np.int64) * (int(second.max()) + 1) + second
     return pd.factorize(pairs, sort=True)[0].astype(np.int32)
+
+
+def _period(codes: Indices) -> int | None:
+    """The shortest one, if the rows repeat."""
+    shifts = np.arange(1, len(codes) - WORD)
+    for offset in range(WORD):
+        shifts = shifts[codes[shifts + offset] == codes[offset]]
+    return next((int(n) for n in shifts[:8] if np.array_equal(codes[n:], codes[:-n])), None)
 
 
 def _counted(codes: Indices) -> Floats:
