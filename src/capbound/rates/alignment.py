@@ -111,7 +111,7 @@ def _of_data(streams: list[Stream], is_data: Flags) -> tuple[list[Stream], Float
 def _follow(x: Floats, y: Floats, ahead: int, has_gain: bool) -> list[str]:
     """Undo in place what drifts: the whole gain, unless it is only the phase."""
     drift = mixing.find_drift(x, y, ahead) if has_gain else None
-    if drift is None or drift.share > (1 - mixing.MIN_GAIN) * drift.of_phases:
+    if drift is None:
         return remove_drift(x, y, ahead)
     mixing.undo_drift(y, drift)
     what = "mixing of the streams" if drift.gains.shape[1] > 1 else "gain"

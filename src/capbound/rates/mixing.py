@@ -21,18 +21,19 @@ MODEL_ROWS, MAX_BLOCKS, MIN_BLOCK = 4096, 8192, 16
 TIME_CONSTANTS = (4, 8, 16, 32, 64, 128, 256)  # in blocks
 MAX_STREAMS = 4
 MIN_SIZE = 0.2  # of the usual gain; under that the signal is lost, and its noise must not be raised
-MIN_GAIN = 0.02  # the share of the error's power that tracking has to remove
+MIN_GAIN = 0.02  # of the error's power in the signal's band: the share that tracking must remove
 
 
 class Drift(NamedTuple):
     gains: Array  # a matrix for each block, from the expected outputs to the real ones
     block: int
-    share: float  # of the error's power that is left with them
-    of_phases: float  # the same, with a phase for each stream and no more
 
 
 def find_drift(x: Floats, y: Floats, lag: int) -> Drift | None:
-    """`y` has the axes (symbols, samples, columns), and a receiver reads it `lag` rows ahead."""
+    """None if nothing drifts, or only the phases do.
+
+    `y` has the axes (symbols, samples, columns), and a receiver reads it `lag` rows ahead.
+    """
     z = _streams(y)
     if z.shape[2] > MAX_STREAMS or len(z) < 4 * (lag + SPAN) + 2000:
         return None
@@ -44,7 +45,7 @@ def find_drift(x: Floats, y: Floats, lag: int) -> Drift | None:
     cross, own, _ = _sums(x[: len(rows) + SPAN], y[: len(rows)], weights, MIN_BLOCK)
     local = _solve(*(uniform_filter1d(part, 33, axis=0) for part in (own, cross)))
     steady = y[rows]
-    undo_drift(steady, Drift(local, MIN_BLOCK, 0, 0))
+    undo_drift(steady, Drift(local, MIN_BLOCK))
     weights = regress(features, steady.reshape(len(rows), -1))
 
     cross, own, power = _sums(x, y, weights, block)
@@ -59,12 +60,13 @@ def find_drift(x: Floats, y: Floats, lag: int) -> Drift | None:
     trials = [_trailing(own, cross, each, wait) for each in TIME_CONSTANTS]
     best, still = min(trials, key=error), error(fixed)
     sizes = np.linalg.norm(best[2 * wait :], axis=(1, 2))
-    has_gap = np.quantile(sizes, 0.01) < MIN_SIZE * np.quantile(sizes, 0.9)
-    if has_gap or error(best) > (1 - MIN_GAIN) * still:
+    if np.quantile(sizes, 0.01) < MIN_SIZE * np.quantile(sizes, 0.9):
         return None
-    turns = np.exp(1j * np.angle(best.diagonal(0, 1, 2)))[:, None]
-    phases = error(_solve(own.sum(axis=0), (cross * turns.conj()).sum(axis=0)) * turns)
-    return Drift(best, block, error(best) / still, phases / still if np.iscomplexobj(z) else 1.0)
+    if np.iscomplexobj(z):
+        turns = np.exp(1j * np.angle(best.diagonal(0, 1, 2)))[:, None]
+        turned = _solve(own.sum(axis=0), (cross * turns.conj()).sum(axis=0))
+        still = min(still, error(turned * turns))
+    return Drift(best, block) if error(best) < (1 - MIN_GAIN / y.shape[1]) * still else None
 
 
 def undo_drift(y: Floats, drift: Drift) -> None:
