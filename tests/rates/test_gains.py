@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import recordings as sim
-from capbound.rates.diagnosis import structure_left
+from capbound.rates.diagnosis import match_lost, structure_left
 from tests.captures import SIGMA, N, aligned
 
 
@@ -66,3 +66,8 @@ def test_lost_symbols_are_no_drifting_gain(rng):
 def test_a_drifting_phase_is_no_drifting_gain(rng):
     data = aligned(*sim.impaired("drifting phase", rng))
     assert "The phase drifts" in " ".join(data.notes)
+
+
+def test_a_match_with_no_rate_is_warned_of():
+    assert [warning.code for warning in match_lost(0.0, 0.001)] == ["rate_too_low"]
+    assert match_lost(0.01, 0.001) == []

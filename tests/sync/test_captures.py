@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import recordings as sim
-from benchmarks.instruments import unrelated
+from benchmarks.instruments import random_capture, unrelated
 from capbound.rates.recording import Traces
 from tests.captures import SIGMA, N, aligned, capture, loss_db
 
@@ -83,3 +83,10 @@ def test_a_delay_before_a_slight_mixing_is_the_senders(rng):
     x = sim.qam(rng, 4, shape=(N, 2))
     y = np.c_[x[:, 0], np.roll(x[:, 1], 250)] @ [[0.995, 0.1], [-0.1, 0.995]]
     assert loss_db(aligned(x, y + sim.noise(rng, x.shape, SIGMA))) < 0.3
+
+
+@pytest.mark.slow
+def test_dispersion_that_hides_the_symbol_rate():
+    """The first lock is 1% off, and leaves only a narrow band to follow."""
+    x, y, *_ = random_capture(64)
+    assert aligned(x, y).timing.ratio == 13

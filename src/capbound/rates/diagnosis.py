@@ -68,6 +68,16 @@ def at_its_limit(gain: float, span: int) -> list[ResultWarning]:
     return [ResultWarning("rate_too_low", message)] if gain > MAX_SHARE / 2 else []
 
 
+def match_lost(rate: float, se: float) -> list[ResultWarning]:
+    """For a recording, in which the synchroniser found the sent symbols."""
+    message = (
+        "The rate is probably too low: part of the capture matches the input, but the receiver "
+        "gets nothing. The likely cause is a clock or a carrier that was not followed, or gaps. "
+        "Give the samples a symbol, or rate a shorter part."
+    )
+    return [ResultWarning("rate_too_low", message)] if rate <= 2 * se else []
+
+
 def _of_far_inputs(x: Floats, errors: Floats, span: int, most: int) -> float:
     """The share that inputs beyond the span explain, at single lags or in runs of them."""
     if most <= span + 1:

@@ -18,6 +18,7 @@ from capbound.params.entries import Known, RecordingEntry
 from capbound.params.reader import Params
 from capbound.rates.alignment import Aligned
 from capbound.rates.capture import in_step
+from capbound.rates.diagnosis import match_lost
 from capbound.rates.recording import Traces
 from capbound.rates.result import Rate
 from capbound.rates.settings import Receiver
@@ -77,7 +78,8 @@ def rate_of_recording(
         report("synchronising", 0, 1)
     data = in_step(traces, labels, ahead, known.samples_per_symbol, known.period)
     found = _rates(params, data, span, seed, report)
-    return replace(found, notes=[*found.notes, DATA_AIDED])
+    warnings = found.warnings + match_lost(found.rate, found.rate_se)
+    return replace(found, warnings=warnings, notes=[*found.notes, DATA_AIDED])
 
 
 def rate_of_channel(

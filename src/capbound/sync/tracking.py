@@ -22,6 +22,7 @@ FINER = 8  # points for each sample, where a delay is read off
 SIGMAS = 6  # by which a response must stand out
 MIN_DRIFT, MIN_TURN = 0.01, 0.01  # over the whole capture: in symbols, and in cycles
 MIN_DRIFT_FULL_BAND = 0.1  # at one sample a symbol, resampling loses more than such a drift does
+MAX_SCATTER = 1.0  # symbols: the standard error of the last step, where the track was not lost
 MAX_SYMBOLS = 10_000_000
 
 
@@ -76,18 +77,21 @@ def track(pair: Pair, lock: Lock, may_turn: bool) -> tuple[Timing, range] | None
         if not round_ and not _stand_out(responses[is_new], half):
             return None
         step = _step(_middle(responses, half))
+        if stride > lock.length and step.delay_se > MAX_SCATTER:  # beyond the signal's end
+            break
         timing = timing.moved(middle, 0, step.delay / stride, may_turn * step.cycles / stride)
         if abs(step.delay) < 0.3 or round_ > 16:  # or the drift within a segment had blurred it
             stride *= GROWTH
     timing = timing.moved(middle, _peak(pair, timing, middle, lock.length, half))
     symbols = _matching(pair, timing, middle, half)
-    return _finish(pair, timing, symbols, max(lock.length, MIN_LENGTH), half, may_turn), symbols
+    final = _finish(pair, timing, symbols, max(lock.length, MIN_LENGTH), half, may_turn)
+    return (final, symbols) if final else None
 
 
 def _finish(
     pair: Pair, timing: Timing, symbols: range, length: int, half: int, may_turn: bool
-) -> Timing:
-    """On segments all along the capture. What is within the errors of 0 is set to 0."""
+) -> Timing | None:
+    """On segments all along the capture; None if they disagree. What may be 0 is set to 0."""
     length = min(length, len(symbols) // 4)
     count, middle = min(LAST_SEGMENTS, len(symbols) // length), (symbols.start + symbols.stop) / 2
     stride = (len(symbols) - length) // (count - 1)
@@ -95,6 +99,8 @@ def _finish(
     for _ in range(2):
         step = _step(_middle(pair.responses(timing, starts, length), min(half, length // 4)))
         timing = timing.moved(middle, 0, step.delay / stride, may_turn * step.cycles / stride)
+    if step.delay_se > MAX_SCATTER:
+        return None
     if abs(timing.frequency) * stride < max(MIN_TURN / count, 4 * step.cycles_se):
         timing = replace(timing, frequency=0.0)
     drift = max(round(timing.ratio), 1) / timing.ratio - 1
@@ -141,12 +147,15 @@ def _step(responses: Signal) -> Step:
     vertex = (after - before) / (2 * (2 * at - before - after) + 1e-30)
     lags = (tops + vertex - FINER * size // 2) / FINER
     frequencies = fft.fftshift(fft.fftfreq(size))
-    turns = (products * np.exp(2j * np.pi * lags[:, None] * frequencies)).sum(axis=1)
+    # With the clock far off, only a narrow band is left. Its turn is small, unlike that at 0 Hz.
+    power = np.abs(products).sum(axis=0).astype(float) ** 2
+    centre = power @ frequencies / (power.sum() + 1e-300)
+    turns = (products * np.exp(2j * np.pi * lags[:, None] * (frequencies - centre))).sum(axis=1)
     is_kept = at > 0.3 * np.sort(at)[-min(2, len(at))]
     errors = np.abs(lags - np.median(lags[is_kept]))
     is_kept &= errors <= 5 * np.median(errors[is_kept]) + 0.05
     mean = turns[is_kept].sum()
-    cycles = (np.angle(mean) + np.angle(turns * mean.conj())) / (2 * np.pi)
+    cycles = (np.angle(mean) + np.angle(turns * mean.conj())) / (2 * np.pi) + lags * centre
     return Step(*_slope(lags[is_kept] / 2), *_slope(cycles[is_kept]))
 
 
