@@ -16,7 +16,7 @@ from benchmarks.markdown import print_table
 from benchmarks.trust import Map
 from capbound.core import process
 
-RUNS = 100
+SEEDS = range(300, 400)  # the constants were chosen on lower ones
 
 
 class Trial(NamedTuple):
@@ -37,7 +37,7 @@ def combined_trial(seed: int) -> Trial:
 
 
 def combined(run: Map) -> None:
-    trials = list(run(combined_trial, range(RUNS)))
+    trials = list(run(combined_trial, SEEDS))
     counts = {
         "Runs": len(trials),
         "Within 0.1": sum(abs(t.error) <= 0.1 for t in trials),
@@ -49,7 +49,7 @@ def combined(run: Map) -> None:
     print_table(list(counts), [list(counts.values())])
     odd = (
         item
-        for item in enumerate(trials)
+        for item in zip(SEEDS, trials, strict=True)
         if item[1].said or not -0.1 <= item[1].error <= 3 * item[1].se
     )
     print_table(
@@ -66,9 +66,10 @@ def unrelated_trial(seed: int) -> float | None:
 
 
 def unrelated(run: Map) -> None:
-    rates = [rate for rate in run(unrelated_trial, range(RUNS)) if rate is not None]
+    rates = [rate for rate in run(unrelated_trial, SEEDS) if rate is not None]
     print_table(
-        ["Runs", "Refused", "Highest rate"], [[RUNS, RUNS - len(rates), max(rates, default="")]]
+        ["Runs", "Refused", "Highest rate"],
+        [[len(SEEDS), len(SEEDS) - len(rates), max(rates, default="")]],
     )
 
 
