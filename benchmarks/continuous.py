@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.markdown import print_table
 from benchmarks.ranges import HARD, KNOWN, STRESS, UNLIKE
-from benchmarks.speed import CAPBOUND, measure
+from benchmarks.speed import in_scalar_points
 from capbound.core import process
 
 PARTS = {"known": KNOWN, "hard": HARD, "unlike": UNLIKE, "stress": STRESS}
@@ -50,7 +50,6 @@ def span(values: Sequence[float]) -> str:
 
 
 def rows(part: str, seeds: list[int]) -> Iterator[list[Any]]:
-    unit = measure(*CAPBOUND, "estimate", "awgn", "--snr-db", 10).cpu_seconds
     with ProcessPoolExecutor(process.cores(), max_tasks_per_child=1) as pool:
         trials = pool.map(trial, *zip(*product([part], PARTS[part], seeds), strict=True))
         for name in PARTS[part]:
@@ -61,7 +60,7 @@ def rows(part: str, seeds: list[int]) -> Iterator[list[Any]]:
                 span(own.lower),
                 span(own.upper),
                 f"{sum(own.is_within)} of {len(seeds)}",
-                f"{max(own.seconds) / unit:.1f}",
+                in_scalar_points(max(own.seconds)),
                 round(max(own.megabytes)),
                 " ".join(sorted(set().union(*own.codes))),
             ]

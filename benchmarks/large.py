@@ -18,6 +18,7 @@ from scipy.special import log_softmax, softmax
 
 import capbound
 from benchmarks.markdown import print_table
+from benchmarks.speed import with_scalar_points
 from benchmarks.zoo import cells
 from capbound import Channel
 from capbound.core import process
@@ -104,7 +105,7 @@ HEADER = [
     "of upper",
     "Width",
     "Warnings",
-    "Seconds",
+    "Scalar points",
     "Peak MB",
 ]
 
@@ -124,7 +125,7 @@ def row(name: str, seed: int, truth: float) -> list[Any]:
         *(f"{side - truth:+.4f}" for side in (result.lower, result.upper)),
         f"{result.upper - result.lower:.4f}",
         " ".join(warning.code for warning in result.warnings),
-        round(time.process_time()),
+        time.process_time(),
         round(peak / (2**20 if sys.platform == "darwin" else 2**10)),
     ]
 
@@ -135,4 +136,4 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(process.cores(), max_tasks_per_child=1) as pool:
         truths = zip(CASES, pool.map(capacity, CASES), strict=True)
         runs = [(name, seed, truth) for name, truth in truths for seed in seeds]
-        print_table(HEADER, pool.map(row, *zip(*runs, strict=True)))
+        print_table(HEADER, map(with_scalar_points, pool.map(row, *zip(*runs, strict=True))))

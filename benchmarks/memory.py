@@ -14,6 +14,7 @@ from typing import Any
 import capbound
 from benchmarks.links import STRESS, UNLIKE
 from benchmarks.markdown import print_table
+from benchmarks.speed import with_scalar_points
 from capbound.bounds.known import known_values
 from capbound.core import process
 from capbound.params.links import BuiltinLink, LinkPoint
@@ -52,7 +53,7 @@ HEADER = [
     "of independent",
     "Interval",
     "Warnings",
-    "Seconds",
+    "Scalar points",
     "Peak MB",
 ]
 
@@ -74,7 +75,7 @@ def row(
     assert result.interval is not None
     room = min(ends[1] - result.interval[0], result.interval[1] - ends[0])
     errors.append(f"{'holds' if room >= 0 else 'MISSES'} by {abs(room):.4f}")
-    return [name, result.seed, *errors, codes, round(time.process_time()), round(megabytes)]
+    return [name, result.seed, *errors, codes, time.process_time(), round(megabytes)]
 
 
 def known(point: LinkPoint, seed: int) -> list[Any]:
@@ -108,4 +109,5 @@ if __name__ == "__main__":
         "stress": (black_box, STRESS),
     }[part]
     with ProcessPoolExecutor(process.cores(), max_tasks_per_child=1) as pool:
-        print_table(HEADER, pool.map(run, *zip(*product(cases, seeds), strict=True)))
+        rows = pool.map(run, *zip(*product(cases, seeds), strict=True))
+        print_table(HEADER, map(with_scalar_points, rows))

@@ -1,7 +1,7 @@
-"""DVC's own commands, beside an earlier commit. `python -m benchmarks.pipeline [COMMIT]`
+"""DVC's own commands. `python -m benchmarks.pipeline [COMMIT]` sets an earlier commit beside them.
 
-Both are fresh clones of this repository, so commit first. Times are CPU times of plain DVC, with
-its child processes. Run it on an idle machine; it takes 40 minutes.
+It works in fresh clones of this repository, so commit first. A time is the CPU time of plain DVC
+with its child processes, in scalar points.
 """
 
 import json
@@ -15,6 +15,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from benchmarks.markdown import print_table
+from benchmarks.speed import scalar_point
 
 ROOT = Path(__file__).parents[1]
 EXPERIMENT = "poisson.setup.dark_count=0.1"  # the README's
@@ -38,11 +39,12 @@ class Clone:
         words = [*map(str, command)]
         return subprocess.check_output(words, cwd=self.folder, env=environment, text=True)
 
-    def seconds(self, *command: object) -> float:
+    def time(self, *command: object) -> float:
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
         self.run(*command)
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        return seconds / scalar_point()
 
     def edit(self, name: str, old: str, new: str) -> None:
         text = (self.folder / name).read_text(encoding="utf-8")
@@ -56,24 +58,24 @@ class Clone:
 
 
 def nothing_to_do(clone: Clone) -> float:
-    return clone.seconds("dvc", "repro")
+    return clone.time("dvc", "repro")
 
 
 def overhead(clone: Clone) -> float:
     """The time of a run with a few more stages, less that of the next run, for each of them."""
     stage = f"  idle: {{foreach: {[*range(IDLE_STAGES)]}, do: {{cmd: 'true', deps: [LICENSE]}}}}\n"
     clone.edit("dvc.yaml", "\nstages:\n", f"\nstages:\n{stage}")
-    return (clone.seconds("dvc", "repro") - nothing_to_do(clone)) / IDLE_STAGES
+    return (clone.time("dvc", "repro") - nothing_to_do(clone)) / IDLE_STAGES
 
 
 def new_snr(clone: Clone, snr_db: float) -> float:
     clone.edit("params.yaml", "10, 11]", f"10, 11, {snr_db}]")
-    return clone.seconds("dvc", "repro")
+    return clone.time("dvc", "repro")
 
 
 def experiment(clone: Clone) -> float:
     clone.run("dvc", "exp", "remove", "--all-commits")
-    return clone.seconds("dvc", "exp", "run", "-S", EXPERIMENT)
+    return clone.time("dvc", "exp", "run", "-S", EXPERIMENT)
 
 
 def stale_after_a_comment(clone: Clone) -> int:
@@ -85,12 +87,14 @@ def widest(text: str) -> int:
     return max(map(len, text.splitlines()))
 
 
-MEASURES = {
-    "`dvc repro` with nothing to do (s)": nothing_to_do,
-    "DVC's overhead for a stage that runs (s)": overhead,
-    "`dvc repro` with a new SNR, 5.5 dB on `awgn` (s)": lambda clone: new_snr(clone, 5.5),
-    "The same with a new highest SNR, 12 dB (s)": lambda clone: new_snr(clone, 12),
-    "The README's `dvc exp run` (s)": experiment,
+TIMES = {
+    "`dvc repro` with nothing to do": nothing_to_do,
+    "DVC's overhead for a stage that runs": overhead,
+    "`dvc repro` with a new SNR, 5.5 dB on `awgn`": lambda clone: new_snr(clone, 5.5),
+    "The same with a new highest SNR, 12 dB": lambda clone: new_snr(clone, 12),
+    "`dvc exp run` with the README's dark count": experiment,
+}
+SIZES = {
     "Width of `dvc exp show --only-changed` after it": lambda clone: widest(
         clone.run("dvc", "exp", "show", "--only-changed", "--md")
     ),
@@ -103,26 +107,23 @@ MEASURES = {
         lock.stat().st_size // 1000 for lock in clone.folder.rglob("dvc.lock")
     ),
     "Lines of `dvc.yaml`": lambda c: (c.folder / "dvc.yaml").read_bytes().count(b"\n"),
-    "A scalar point, `capbound estimate awgn --snr-db 10` (s)": lambda clone: clone.seconds(
-        sys.executable, "-m", "capbound", "estimate", "awgn", "--snr-db=10"
-    ),
 }
 
 
-def compare(earlier: Clone, now: Clone, name: str) -> list[str]:
-    """In turns, so that both meet the machine in the same state. Each value is a median."""
-    readings = {earlier: [], now: []}
-    for clone in (earlier, now) * (ROUNDS if name.endswith("(s)") else 1):
-        readings[clone].append(MEASURES[name](clone))
+def readings(clones: list[Clone], name: str) -> list[str]:
+    """In turns, so that all meet the machine in the same state. Each value is a median."""
+    found: dict[Clone, list[float]] = {clone: [] for clone in clones}
+    for clone in clones * (ROUNDS if name in TIMES else 1):
+        found[clone].append((TIMES | SIZES)[name](clone))
         clone.reset()
-    values = [*map(median, readings.values())]
-    print(name, *readings.values(), file=sys.stderr)
-    cells = [f"{value:.1f}" if isinstance(value, float) else f"{value:,}" for value in values]
-    return [name, *cells, f"{values[0] / values[1]:.1f}"]
+    return [
+        name,
+        *(format(median(each), ".1f" if name in TIMES else ",") for each in found.values()),
+    ]
 
 
 if __name__ == "__main__":
-    commit = sys.argv[1] if len(sys.argv) > 1 else "1f82526"
+    commits = [*sys.argv[1:], "HEAD"]
     with TemporaryDirectory() as folder:
-        clones = Clone(commit, Path(folder, "earlier")), Clone("HEAD", Path(folder, "now"))
-        print_table(["What", commit, "Now", "Ratio"], (compare(*clones, n) for n in MEASURES))
+        clones = [Clone(commit, Path(folder, str(index))) for index, commit in enumerate(commits)]
+        print_table(["What", *commits], (readings(clones, name) for name in TIMES | SIZES))

@@ -16,6 +16,7 @@ import numpy as np
 import capbound
 from benchmarks import recordings as sim
 from benchmarks.markdown import print_table
+from benchmarks.speed import with_scalar_points
 from capbound.core import process
 
 COVERAGE_SIGMA, COVERAGE_ROWS = 0.4, 100_000
@@ -87,12 +88,12 @@ def length(rows: int) -> list[Any]:
     x = sim.qam(rng, 4, shape=rows)
     y = sim.noise(rng, rows, 0.14)
     y[1:] += x[1:] + 0.4j * x[:-1]
-    start = time.perf_counter()
+    start = time.process_time()
     found = capbound.rate_from_samples(x, y, labels="gray")
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
-    return [f"{rows:,}", f"{found.rate:.4f}", round(time.perf_counter() - start), round(megabytes)]
+    return [f"{rows:,}", f"{found.rate:.4f}", time.process_time() - start, round(megabytes)]
 
 
 PARTS: dict[str, tuple[list[str], Callable[..., Any]]] = {
@@ -114,8 +115,8 @@ PARTS: dict[str, tuple[list[str], Callable[..., Any]]] = {
     ),
     "coverage": (["True rate of the", "Nats", "Held, of 100"], coverage),
     "length": (
-        ["Symbols", "rate", "Seconds", "Peak MB"],
-        lambda run: map(length, [10**5, 10**6, 10**7]),
+        ["Symbols", "rate", "Scalar points", "Peak MB"],
+        lambda run: map(with_scalar_points, map(length, [10**5, 10**6, 10**7])),
     ),
 }
 

@@ -1,6 +1,6 @@
 """Time, peak memory and error. `python -m benchmarks.speed [PART]...` prints Markdown tables.
 
-The parts are estimators, solver, scaling and commands. Run it on an idle machine.
+The parts are estimators, solver, scaling and commands. A time is a CPU time, in scalar points.
 """
 
 import json
@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from statistics import median
@@ -31,29 +31,43 @@ CAPBOUND = (sys.executable, "-m", "capbound")
 
 
 class Usage(NamedTuple):
-    seconds: float
     megabytes: float
     output: str
     cpu_seconds: float
 
     def cells(self) -> list[str]:
-        return [f"{self.seconds:.1f}", f"{self.megabytes:.0f}"]
+        return [in_scalar_points(self.cpu_seconds), f"{self.megabytes:.0f}"]
 
 
 def measure(*command: object) -> Usage:
     """A whole command, start-up included."""
     with TemporaryFile("w+") as output:
-        start = time.perf_counter()
         child = subprocess.Popen([*map(str, command)], stdout=output, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
-        seconds, child.returncode = time.perf_counter() - start, status
+        child.returncode = status
         if status:
             raise subprocess.CalledProcessError(status, child.args)
         output.seek(0)
         per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-        return Usage(
-            seconds, usage.ru_maxrss / per_megabyte, output.read(), usage.ru_utime + usage.ru_stime
-        )
+        return Usage(usage.ru_maxrss / per_megabyte, output.read(), usage.ru_utime + usage.ru_stime)
+
+
+@cache
+def scalar_point() -> float:
+    """The unit of time, in seconds. A ratio to it depends little on the machine."""
+    return median(
+        measure(*CAPBOUND, "estimate", "awgn", "--snr-db", 10).cpu_seconds for _ in range(3)
+    )
+
+
+def in_scalar_points(cpu_seconds: float) -> str:
+    ratio = cpu_seconds / scalar_point()
+    return f"{ratio:.1f}" if ratio > 0.1 else f"{ratio:.1g}"
+
+
+def with_scalar_points(row: list[Any]) -> list[Any]:
+    """For a row that ends in seconds and megabytes."""
+    return [*row[:-2], in_scalar_points(row[-2]), row[-1]]
 
 
 def in_own_process(function: Callable[..., Any], *arguments: object) -> Usage:
@@ -72,7 +86,7 @@ def estimators() -> None:
         )
         error = json.loads(run.output)["upper"] - grid_capacity(name, level)
         rows.append([f"{name}, {level}", method, *run.cells(), f"{error:+.4f}"])
-    print_table(["Point", "Method", "Seconds", "Peak MB", "Error of upper"], rows)
+    print_table(["Point", "Method", "Scalar points", "Peak MB", "Error of upper"], rows)
 
 
 def solver() -> None:
@@ -113,7 +127,9 @@ def scaling() -> None:
     for size in ((15, n, 1), (150, n, 1), (15, 10 * n, 1), (15, n, 10)):
         run = in_own_process(spread_channel, *size)
         rows.append([*(f"{v:,}" for v in size), *run.cells(), f"{float(run.output):+.4f}"])
-    print_table(["Inputs", "Samples", "Outputs", "Seconds", "Peak MB", "Error of upper"], rows)
+    print_table(
+        ["Inputs", "Samples", "Outputs", "Scalar points", "Peak MB", "Error of upper"], rows
+    )
 
 
 def commands() -> None:
@@ -128,10 +144,13 @@ def commands() -> None:
             "`capbound samples`, 4,000 rows": samples("data/memory_cell.csv"),
             "`capbound samples`, a million rows": samples(path),
         }
-    print_table(["Command", "Seconds", "Peak MB"], [[k, *run.cells()] for k, run in runs.items()])
+    print_table(
+        ["Command", "Scalar points", "Peak MB"], [[k, *run.cells()] for k, run in runs.items()]
+    )
 
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (estimators, solver, scaling, commands)}
     for part in sys.argv[1:] or parts:
         parts[part]()
+    print(f"\nA scalar point took {scalar_point():.1f} s.")
