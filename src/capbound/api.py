@@ -51,7 +51,8 @@ def estimate(
         I(p) ≤ C ≤ min over γ ≥ 0 of max over x of [ D(f_x ‖ q) − γ (c(x) − P) ]
 
     holds for any input distribution p within the budget P, and any output distribution q: Eqs. (1)
-    to (3) of Häger and Agrell (arXiv:2205.06471). The method learns p and q from samples.
+    to (3) of Häger and Agrell (arXiv:2205.06471). Here f_x is the output's law at input x, and c(x)
+    the input's cost. The method learns p and q from samples.
 
     Args:
         channel: A `Channel`, a `ChannelWithMemory`, or the name of a built-in one.
@@ -223,7 +224,7 @@ def rate_from_samples(
     Args:
         x: The symbols that were sent, in time order: (n,) or (n, streams), real or complex.
         y: What was received, at any clock and carrier. It needs no aligning.
-        labels: "gray", or each row's bits, for `gmi` and `ngmi`.
+        labels: "gray", or each row's bits, for the generalised mutual information `gmi`.
         memory: How many symbols the receiver reads on each side, or "auto".
         samples_per_symbol: Of y, to within 0.2%, if the search should not have to find them.
         period: Of the gain, in symbols, likewise.

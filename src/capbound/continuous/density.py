@@ -1,4 +1,4 @@
-"""A conditional density: a mixture density network (Bishop 1994) round a trend.
+"""A conditional density: a mixture density network round a trend.
 
 The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
 """

@@ -55,7 +55,7 @@ class Mixtures:
         return self._unrolled()._in_chunks(Mixtures._log_density, u)
 
     def ranks(self, u: Tensor) -> Tensor:
-        """Each column's distribution function, given the columns before it (Rosenblatt 1952).
+        """Each column's distribution function, given the columns before it.
 
         The ranks are independent and uniform if, and only if, u follows the mixture.
         """

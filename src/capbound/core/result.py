@@ -22,9 +22,15 @@ Caveat = ResultWarning  # its name in release 0.1
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result(Record):
-    """A capacity estimate. docs/results.md defines each field.
+    """A capacity estimate. These are its main fields; docs/results.md defines them all.
 
-    `lower` is an achievable rate, up to sampling error. `upper` is an estimate, not a proven bound.
+    Attributes:
+        lower, lower_se: An achievable rate, up to sampling error, and its standard error.
+        upper, upper_se: An estimate of the dual bound, and not a proven bound; likewise.
+        interval: A 95% interval for the capacity on the inputs that were tried.
+        inputs, probabilities: The input distribution that achieves `lower`.
+        warnings: Reasons not to trust these numbers, each a `ResultWarning`.
+        unit: "nats" or "bits", per channel use.
     """
 
     HEADLINE = ("lower", "upper")

@@ -17,7 +17,14 @@ class ConvergenceWarning(RuntimeWarning):
 
 @dataclass(frozen=True, eq=False)
 class Capacity:
-    """lower ≤ capacity ≤ upper, in nats, whether or not the solver converged."""
+    """What `blahut_arimoto` returns.
+
+    Attributes:
+        lower, upper: Bounds on the capacity, in nats, whether or not the solver converged.
+        probabilities: The input distribution that achieves `lower`.
+        gamma: The budget's Lagrange multiplier.
+        converged: The bounds are within `tol`.
+    """
 
     lower: float
     upper: float

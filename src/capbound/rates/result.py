@@ -12,7 +12,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Rate(Record):
-    """Achievable rates of one input distribution, per symbol. docs/recordings.md defines each."""
+    """Achievable rates of one input distribution, per symbol. docs/recordings.md has all fields.
+
+    Attributes:
+        rate, rate_se, interval: For the best receiver that was found, with a 95% interval.
+        memoryless, gaussian: For receivers that read one output at a time.
+        gmi, ngmi: For a receiver that treats each bit on its own, if labels were given.
+        warnings: Reasons not to trust these numbers, each a `ResultWarning`.
+        unit: "nats" or "bits".
+    """
 
     HEADLINE = ("rate", "rate_se", "memoryless", "gmi")
     IN_UNIT = ("rate", "rate_se", "interval", "memoryless", "gaussian", "gmi", "entropy")
