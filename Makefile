@@ -1,3 +1,4 @@
+# make setup    install the locked versions into .venv; the other targets do so too
 # make          bring every result up to date, on all cores (JOBS=n), or on Dask (SCHEDULER=address)
 # make fresh    recompute everything
 # make figures  redraw every figure from the results that are there; it trains nothing
@@ -5,6 +6,7 @@
 # make test     run the tests, except the slowest
 # make slow     run those
 # make lint     ruff, mypy and the import rules
+# make docs     the reference pages, and the manual as a site in build/site/
 # make floors   the tests, on the lowest versions that pyproject.toml allows
 # make bench    time, memory and error, beside the baselines
 # make trust    the benchmarks of the interval, the warnings, black boxes, caps and limits
@@ -17,7 +19,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
-.PHONY: all fresh figures paper test slow lint floors bench trust continuous memory rates setup
+.PHONY: all fresh figures paper test slow lint docs floors bench trust continuous memory rates setup
 
 all fresh: setup
 	$(RUNNER) $(if $(filter fresh,$@),--force)
@@ -46,6 +48,11 @@ lint: setup
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy" src
 	"$(BIN)/lint-imports"
+
+docs: setup
+	"$(BIN)/pip" install --quiet -c requirements.lock -e ".[docs]"
+	"$(BIN)/python" docs/generate.py
+	"$(BIN)/sphinx-build" --quiet --fresh-env --nitpicky --fail-on-warning --conf-dir docs . build/site
 
 floors: setup
 	.ci/floors
