@@ -10,6 +10,7 @@ def flips(p):
 """
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes_after_it_stopped(cli, tmp_path):
     (tmp_path / "mine.py").write_text(SIMULATOR)
     quick = ("--set", "samples=2e5", "--set", "grid_check.samples=9000", "--bits", "--jobs", 1)

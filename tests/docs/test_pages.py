@@ -7,7 +7,7 @@ import pytest
 from tests.docs.pages import ROOT, Clone, is_alike, steps
 
 PAGES = ["README.md", "docs/tutorial.md"]
-SLOW = re.compile(r"^make|^git|^dvc (?!params diff +#)|--feedback|capbound rate|^\S*python")
+QUICK = re.compile(r"capbound (?!.*--feedback)|dvc params diff +#")  # and needs no earlier command
 
 
 @pytest.mark.slow
@@ -21,7 +21,7 @@ def test_a_reader_can_follow_the_whole_page(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES)
 def test_the_quick_steps(page, tmp_path):
     clone = Clone(tmp_path)
-    quick = [s for s in steps(page) if s.kind != "command" or not SLOW.search(s.text)]
+    quick = [s for s in steps(page) if s.kind != "command" or QUICK.match(s.text)]
     assert sum(step.text.startswith("capbound") for step in quick) > 0
     for step in quick:
         clone.follow(step)

@@ -35,6 +35,7 @@ def test_feedback_beats_every_input_without_it():
     assert result.probabilities @ result.excess_costs < 0.02
 
 
+@pytest.mark.slow
 def test_shaping_over_time():
     result = capbound.estimate("dicode", seed=3, snr_db=0, settings=BRIEF).in_bits()
     assert 0.443 + 0.02 < result.lower < 0.524  # independent inputs, and a dual bound on the law

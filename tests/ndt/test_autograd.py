@@ -39,6 +39,7 @@ def test_a_range_with_one_end_is_kept_to():
     assert result.upper == pytest.approx(capacity(x, 0.4, x, 0.5), abs=0.02)
 
 
+@pytest.mark.slow
 def test_complex_tensors():
     box = qam(4, 0.2)
     channel = Channel.from_function(

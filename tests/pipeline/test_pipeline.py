@@ -42,6 +42,7 @@ def test_a_new_point_an_edit_elsewhere_and_a_revert(tmp_path):
     assert (len(kept), [project.files()[path] == first[path] for path in kept]) == (2, [True] * 2)
 
 
+@pytest.mark.slow
 def test_a_single_stage_never_runs_on_a_stale_job(tmp_path):
     project = Project(tmp_path, ["check", "mixture_rayleigh", "baselines", "audit", "collect"])
     project.change({"rayleigh": {"snr_db": [3]}})
@@ -85,6 +86,7 @@ def test_a_stage_fails_on_what_its_job_does_not_cover(tmp_path, line, cause):
     assert (done.returncode != 0, cause in done.stderr) == (True, True)
 
 
+@pytest.mark.slow
 def test_a_table_its_conditions_and_its_line_ends(tmp_path):
     project = Project(tmp_path / "mine", ["check", "table"])
     table = pd.read_csv(project.folder / CELL["file"])
@@ -106,6 +108,7 @@ def test_a_table_its_conditions_and_its_line_ends(tmp_path):
     assert (project.folder / "results/tables/cell.json").exists()
 
 
+@pytest.mark.slow
 def test_a_simulator_has_a_stage_a_point(tmp_path):
     project = Project(tmp_path, ["check", "simulators", "simulator"])
     project.write("examples/my $(link).py", SIMULATOR)

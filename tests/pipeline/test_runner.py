@@ -162,6 +162,7 @@ def test_on_dask(tmp_path, spawn, start):
     assert "is refused: it has capbound code" in project.runner("--scheduler", address, status=2)
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler(tmp_path):
     address = free_address()
     message = Project(tmp_path, ["check"]).runner("--scheduler", address, status=2)

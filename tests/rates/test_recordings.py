@@ -71,6 +71,7 @@ def test_nonlinear_memory_beats_least_squares(rng):
     assert capbound.rate_from_samples(x, y).rate > sim.equalised_rate(x, y) + 0.05
 
 
+@pytest.mark.slow
 def test_two_streams_that_mix_with_their_bits(rng):
     bits = rng.integers(2, size=(ROWS, 8))
     axes = (1 - 2 * bits[:, ::2]) * (1 + 2 * bits[:, 1::2]) / np.sqrt(10)

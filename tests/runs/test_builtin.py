@@ -31,6 +31,7 @@ def test_ndt(name, snr_db):
     assert (result.lower, result.interval, result.warnings) == (None, None, [])
 
 
+@pytest.mark.slow
 def test_direct_ndt():
     result = capbound.estimate("optical", "ndt", 11, snr_db=9.5, settings={"transformer": "direct"})
     assert result.upper == pytest.approx(grid_capacity("optical", 9.5), abs=0.04)
@@ -59,6 +60,7 @@ def test_nlpn():
     assert result.exact_upper >= truth
 
 
+@pytest.mark.slow
 def test_refine_recovers_what_the_grid_loses():
     plain = capbound.estimate("awgn_peak", snr_db=30.0103, settings=QUICK)
     refined = capbound.estimate("awgn_peak", snr_db=30.0103, refine=True)
@@ -67,6 +69,7 @@ def test_refine_recovers_what_the_grid_loses():
     assert np.abs(refined.inputs).max() <= 1
 
 
+@pytest.mark.slow
 def test_refine_goes_beyond_a_narrow_grid_and_reports_its_limit():
     narrow = QUICK | {"extent": 0.8, "inputs": 5}
     result = capbound.estimate("awgn", snr_db=10, refine=True, settings=narrow)

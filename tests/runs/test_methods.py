@@ -46,6 +46,7 @@ print(capbound.estimate(channel, "toy", settings=quick).to_json())"""
 HALF_A_BIT = 0.3466  # ½ ln(1 + SNR) at 0 dB, in nats
 
 
+@pytest.mark.slow
 def test_a_new_method_is_a_folder_an_entry_its_parameters_and_its_stage(tmp_path):
     cheap = ["check", "baselines", "audit", "collect"]
     project = Project(tmp_path, [*cheap, "ndt_awgn", "mixture_awgn"])

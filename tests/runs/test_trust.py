@@ -7,12 +7,14 @@ from benchmarks import trust
 from tests.truth import QUICK, codes, grid_capacity
 
 
+@pytest.mark.slow
 def test_the_interval_holds_the_capacity():
     held, widths = zip(*map(trust.simulator_trial, range(12)), strict=True)
     assert sum(held) >= 11
     assert max(widths) < 0.08
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_table_holds_the_capacity():
     assert all(trust.table_trial(seed)[0] for seed in (0, 4, 9))
 

@@ -63,6 +63,7 @@ def test_streams_with_their_own_delays_and_a_mixing_that_turns(rng, is_before_mi
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_unrelated_signals_are_refused(seed):
     with pytest.raises(ValueError, match="no lag at which"):
         aligned(*unrelated(seed))
