@@ -7,6 +7,7 @@ from scipy import fft
 from scipy.special import logsumexp
 
 from benchmarks import recordings as sim
+from capbound.rates.waveform import root_raised_cosine
 
 SYMBOLS = 24_576
 
@@ -18,11 +19,6 @@ class Capture(NamedTuple):
         float  # the rate of a receiver that is told the impairments, in nats; it is also the truth
     )
     about: str
-
-
-def root_raised_cosine(frequencies: Any, roll_off: float) -> Any:
-    edge = np.clip((np.abs(frequencies) - (1 - roll_off) / 2) / roll_off, 0, 1)
-    return np.cos(np.pi / 2 * edge)
 
 
 def waveform(x: Any, times: Any, roll_off: float = 0.3, spread: float = 0) -> Any:

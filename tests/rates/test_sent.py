@@ -7,6 +7,7 @@ from benchmarks import recordings as sim
 from benchmarks.instruments import waveform
 from capbound.rates.recording import Traces
 from capbound.rates.sent import symbol_rows
+from capbound.rates.waveform import decided_symbols
 from tests.captures import SIGMA, N, aligned, capture, loss_db
 
 
@@ -32,8 +33,28 @@ def test_a_sent_waveform_is_reduced_to_its_symbols(rng, kind):
     assert (data.entropy, data.warnings) == (pytest.approx(np.log(4), abs=0.003), [])
 
 
+@pytest.mark.parametrize(
+    ("side", "ratio", "roll_off", "steps"), [(4, 4, 0.35, 2**14), (8, 2.5, 0.1, 127)]
+)
+def test_root_raised_cosine_pulses_are_reduced_to_their_symbols(rng, side, ratio, roll_off, steps):
+    symbols = sim.qam(rng, side, shape=3000)
+    x = waveform(symbols, 0.3 + np.arange(int(3000 * ratio)) / ratio, roll_off)
+    x = np.round(steps * x / np.abs(x).max())
+    decided, rows, _ = decided_symbols(Traces.from_columns([x], [x]).x)
+    sent = symbols[np.round(rows / ratio + 0.3).astype(int)]
+    assert len(set(zip(sent, map(bytes, decided), strict=True))) == side**2
+    assert len(np.unique(decided, axis=0)) == side**2
+
+
+def test_a_noisy_trace_of_held_levels_is_reduced_to_its_symbols(rng):
+    held = rng.choice(sim.PAM, 2000).repeat(8)
+    data = aligned(*(held + sigma * rng.normal(size=len(held)) for sigma in (0.02, 0.1)))
+    assert (data.timing.ratio, data.warnings) == (8, [])
+    assert data.entropy == pytest.approx(np.log(4), abs=0.003)
+
+
 def test_a_waveform_that_cannot_be_reduced_is_warned_of_or_refused(rng):
-    x = waveform(rng.choice(sim.PAM, 4000), np.arange(10_000) / 2.5).real
+    x = waveform(rng.normal(size=4000), np.arange(10_000) / 2.5).real
     y = x + 0.1 * rng.normal(size=len(x))
     assert [w.code for w in aligned(np.round(20 * x), y).warnings] == ["coloured_input"]
     with pytest.raises(ValueError, match="look like a waveform"):

@@ -15,7 +15,8 @@ from capbound.rates.phase import remove_drift
 from capbound.rates.recording import MIN_ROWS, Recording
 from capbound.rates.symbols import Stream
 from capbound.sync.timing import Timing
-from capbound.sync.tracking import MIN_TURN
+
+MIN_TURN = 0.05  # cycles over the capture; the other lines of a periodic gain shift one by less
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from capbound.core.arrays import Floats
+from capbound.core.arrays import Floats, Indices
 from capbound.rates import sent
 from capbound.rates.alignment import Aligned, align
 from capbound.rates.recording import Recording, Traces
@@ -18,6 +18,7 @@ from capbound.rates.symbols import (
     repeats,
     with_labels,
 )
+from capbound.rates.waveform import decided_symbols
 from capbound.sync.capture import Synchronised, of_carrier, synchronise
 from capbound.sync.search import find_match
 
@@ -33,13 +34,12 @@ def in_step(
         ahead: How far the receiver reads.
         ratio, period: The samples a symbol, and the period of the gain, if the user gave them.
     """
-    x, notes = traces.x, []
-    is_by_row = (
-        labels is not None and not is_gray(labels) and len(labels := as_bits(labels)) == len(x)
-    )
-    if reduced := sent.symbol_rows(x):
-        x, notes = x[reduced[0]], [reduced[1]]
-        labels = labels[reduced[0]] if is_by_row else labels
+    is_by_row = False
+    if labels is not None and not is_gray(labels):
+        labels = as_bits(labels)
+        is_by_row = len(labels) == len(traces.x)
+    x, rows, notes = _reduced(traces.x)
+    labels = labels[rows] if is_by_row else labels
     is_discrete = repeats(x, max(len(x), len(traces.y) // 2))
     if not is_discrete:
         _check_white(x, labels)
@@ -50,14 +50,14 @@ def in_step(
         if traces.is_numbered and is_discrete
         else None
     )
-    found, used = _synchronised(x, traces.y, ratio, codes), 0
+    found, used = _synchronised(x, traces.y, ratio, period, codes), 0
     if codes is not None and (learned := sent.points_of_labels(codes[found.rows], found.y)):
         if is_gray(labels):
             numbers = find_streams(x)[0]
             labels, is_by_row = np.hstack([gray(s.points)[s.sent] for s in numbers]), True
         x = np.hstack([table[own] for table, own in zip(learned[0], codes.T, strict=True)])
         found, used = (
-            _synchronised(x.astype(np.float32), traces.y, found.timing.ratio, None),
+            _synchronised(x.astype(np.float32), traces.y, found.timing.ratio, period, None),
             learned[1],
         )
         notes.append(
@@ -80,6 +80,15 @@ def in_step(
     return replace(data, notes=of_carrier(data.timing, traces.y) + data.notes, warnings=warnings)
 
 
+def _reduced(x: Floats) -> tuple[Floats, Indices | slice, list[str]]:
+    """The symbols, their rows in x, and notes."""
+    if held := sent.symbol_rows(x):
+        return x[held[0]], held[0], [held[1]]
+    if sent.coloured_input(x) and (decided := decided_symbols(x)):
+        return decided[0], decided[1], [decided[2]]
+    return x, slice(None), []
+
+
 def _check_white(x: Floats, labels: Any) -> None:
     if not sent.is_white(x):
         raise ValueError(
@@ -90,13 +99,15 @@ def _check_white(x: Floats, labels: Any) -> None:
         raise ValueError("the inputs hardly repeat, so they can have no labels")
 
 
-def _synchronised(x: Floats, y: Floats, ratio: float | None, codes: Any) -> Synchronised:
+def _synchronised(
+    x: Floats, y: Floats, ratio: float | None, period: int | None, codes: Any
+) -> Synchronised:
     others = []
     if codes is not None and codes.max() > 1:
         angles = np.random.default_rng(0).uniform(0, 2 * np.pi, (SCRAMBLES, codes.max() + 1))
         points = np.exp(1j * angles)[:, codes[:, 0]].astype(np.complex64)
         others = list(points - points.mean(axis=1, keepdims=True))
-    match = find_match(x, y, ratio, others) if x.any() and y.any() else None
+    match = find_match(x, y, ratio, period, others) if x.any() and y.any() else None
     if match is None:
         raise ValueError(
             "there is no lag at which the output matches the input, at any clock or carrier that "

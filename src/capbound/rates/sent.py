@@ -47,6 +47,8 @@ def _within_a_symbol(codes: Indices, period: int) -> int | None:
     weights = np.random.default_rng(0).integers(2**40, size=period)
     first_words = sliding_window_view(codes[: (MIN_SYMBOLS + 1) * period], period) @ weights
     most = len(pd.unique(codes[: (MIN_SYMBOLS + 1) * period]))
+    if most > 0.9 * (MIN_SYMBOLS + 1) * period:  # hardly a row repeats another
+        return None
     for start in range(period):
         if len(pd.unique(first_words[start::period])) > most:
             continue

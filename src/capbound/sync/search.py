@@ -10,6 +10,7 @@ from capbound.core.arrays import Floats
 from capbound.sync import spectrum
 from capbound.sync.acquisition import LONG, MAX_DELAY, NARROW, SHORT, Lock, Piece, acquire
 from capbound.sync.delay import find_delay
+from capbound.sync.periodic import differential_lag, periodic_match
 from capbound.sync.timing import Signal, Timing, streams
 from capbound.sync.tracking import Pair, track
 
@@ -35,16 +36,21 @@ class Trial(NamedTuple):
 
 
 def find_match(
-    x: Floats, y: Floats, ratio: float | None, others: Sequence[Signal] = ()
+    x: Floats, y: Floats, ratio: float | None, period: int | None, others: Sequence[Signal] = ()
 ) -> Match | None:
     """
     Args:
         x, y: Real columns, of which an even number are complex streams.
         ratio: The samples a symbol, to within the clock's offset, if they are known.
+        period: Of the gain, if it is known.
         others: Further forms of what was sent, to try with the longer pieces.
     """
     sent, received = streams(x)[: MAX_STREAMS[0]], streams(y)[: MAX_STREAMS[1]]
     sent += [stream.conj() for stream in sent if np.iscomplexobj(stream) and stream.imag.any()]
+    for pair in (Pair(stream, received[0]) for stream in sent if ratio in (None, 1)):
+        lag = differential_lag(pair, period or 1)
+        if lag is not None and (periodic := _periodic(pair, lag)):
+            return periodic
     whole = spectrum.ratio_of_lengths(len(y), len(x))
     whole = whole if ratio is None or (whole and abs(ratio / whole - 1) < 1e-9) else None
     usual = _trials(received[:1], [ratio or whole], SHORT, 1) if ratio or whole else ()
@@ -62,11 +68,20 @@ def _first(
 ) -> Match | None:
     for trial in trials:
         for x in (*sent, *(others if trial.piece == LONG else ())):
-            lock = acquire(x, *trial)
+            if not (lock := acquire(x, *trial)):
+                continue
+            pair = Pair(x, trial.y)
+            if trial.guess.ratio == 1 and (periodic := _periodic(pair, round(lock.timing.start))):
+                return periodic
             may_turn = np.iscomplexobj(trial.y) or bool(trial.guess.frequency)
-            if lock and (found := track(Pair(x, trial.y), lock, may_turn)):
-                return Match(*found, Pair(x, trial.y))
+            if found := track(pair, lock, may_turn):
+                return Match(*found, pair)
     return None
+
+
+def _periodic(pair: Pair, lag: int) -> Match | None:
+    found = periodic_match(pair, lag) if np.iscomplexobj(pair.y) else None
+    return Match(*found, pair) if found else None
 
 
 def _by_power(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import zoom_fft
 
 from capbound.core.arrays import Floats
 from capbound.sync.timing import Signal
@@ -17,6 +18,9 @@ MAX_RATIO = 64
 CLOCK = 0.0025  # the offset that the search allows for
 MAX_ROWS = 2**20  # in a spectrum
 BLOCKS, BINS = 64, 1024
+FINER = 256  # points for each bin, where a line's frequency is read off
+CLEAR = 0.25  # of the clearest line's strength, for a lower one to be its fundamental
+MAX_SLIP = 0.2  # symbols over the waveform, for its ratio to count as whole
 LENGTH_SLACK = 0.05  # a delay or a filter's tail may make one side this much longer
 
 
@@ -66,8 +70,7 @@ def ratio_of_lengths(rows: int, symbols: int) -> int | None:
 
 def likely_ratios(y: Signal, symbols: int) -> list[float]:
     """The likeliest first."""
-    part = excerpt(y)
-    lines = [f for z in (part, np.diff(part)) for f in _lines(np.abs(z) ** 2)]
+    lines = [line for envelope in _envelopes(y) for line in _lines(envelope, 2)]
     lines.sort(key=lambda line: -line[0])
     direct, aliased = [1 / f for _, f in lines], [1 / (1 - f) for _, f in lines[:2]]
     ratios = [*direct[:1], *_of_loop(y, symbols), 1, *aliased[:1], 2, len(y) / symbols]
@@ -79,6 +82,26 @@ def likely_ratios(y: Signal, symbols: int) -> list[float]:
     return distinct
 
 
+def symbol_rate_lines(y: Signal) -> list[float]:
+    """The ratios that a clean waveform's lines show, closely enough to hold all along it."""
+    ratios = []
+    for envelope in _envelopes(y):
+        lines = _lines(envelope, MAX_RATIO // 2)  # held levels have as many harmonics
+        clear = [frequency for strength, frequency in lines if strength > CLEAR * lines[0][0]]
+        for coarse in sorted(clear)[:1]:
+            line = top_of_line(envelope - envelope.mean(), coarse)[0]
+            is_whole = abs(line - 1 / round(1 / line)) * len(envelope) < MAX_SLIP
+            ratios.append(float(round(1 / line)) if is_whole else 1 / line)
+    return sorted(set(ratios), reverse=True)
+
+
+def top_of_line(z: Signal, near: float) -> tuple[float, float]:
+    """The frequency and the amplitude of the line that lies within half a bin of `near`."""
+    n = len(z)
+    sizes = np.abs(zoom_fft(z, [near - 0.5 / n, near + 0.5 / n], FINER, fs=1))
+    return float(near + (sizes.argmax() / FINER - 0.5) / n), float(sizes.max() / n)
+
+
 def ratios_near(band: Band) -> Floats:
     """For a signal with no line at its symbol rate. Pulses have half their power near that rate."""
     steps = np.arange(-40, 13)
@@ -86,14 +109,20 @@ def ratios_near(band: Band) -> Floats:
     return ratios[(ratios >= 1) & (ratios <= MAX_RATIO)]
 
 
-def _lines(envelope: Floats) -> list[tuple[float, float]]:
-    """The strength and frequency of its two clearest lines. Pulses leave one at the symbol rate."""
+def _envelopes(y: Signal) -> list[Floats]:
+    """The power of the signal, and that of its slope, in which held levels have their line."""
+    part = excerpt(y)
+    return [np.abs(z) ** 2 for z in (part, np.diff(part))]
+
+
+def _lines(envelope: Floats, count: int) -> list[tuple[float, float]]:
+    """The strength and frequency of its clearest lines. Pulses leave one at the symbol rate."""
     size = fft.next_fast_len(2 * len(envelope), real=True)
     power = np.abs(fft.rfft(envelope - envelope.mean(), size)).astype(float) ** 2
     strength = power / (uniform_filter1d(power, max(size // 200, 256)) + 1e-30)
     strength[: int(size / MAX_RATIO * (1 - 2 * CLOCK))] = 0
     lines = []
-    for _ in range(2):
+    for _ in range(count):
         if strength[top := int(strength.argmax())] > np.log(size) + 3:
             lines.append((float(strength[top]), top / size))
         strength[int(0.99 * top) : int(1.01 * top) + 1] = 0

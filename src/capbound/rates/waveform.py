@@ -1,0 +1,118 @@
+"""The symbols in a sent waveform: a generator's file, or a clean trace of its output.
+
+The waveform is read once a symbol, as it is or through a root-raised-cosine filter. It counts as
+reduced only if those values fall into clear clusters, and are white.
+
+The constants were chosen on 2-PAM to 256-QAM, with roll-offs from 0.1 to 0.5 and held levels.
+"""
+
+from itertools import product
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.cluster.hierarchy import fclusterdata
+from scipy.optimize import minimize
+from scipy.spatial import KDTree
+
+from capbound.core.arrays import Floats, Indices
+from capbound.rates.sent import coloured_input
+from capbound.sync.spectrum import symbol_rate_lines
+from capbound.sync.timing import Timing, read, streams
+
+SYMBOLS, EDGE = 4096, 32  # that are searched; and at each end, where the pulses are cut off
+MIN_SYMBOLS = 512
+PHASES, ROLL_OFFS = 8, (0.1, 0.2, 0.35, 0.6)  # from which the search starts
+CLEAR = 8  # the clusters' least distance, in their deviations: about 10⁻⁴ of the values stray
+MAX_CLUSTERS = {1: 32, 2: 512}  # by the columns; more would be the steps of a converter
+
+
+class Reading(NamedTuple):
+    timing: Timing
+    roll_off: float | None  # of the matched filter, if there is one
+
+
+def decided_symbols(x: Floats) -> tuple[Floats, Indices, str] | None:
+    """The symbols, the row of each, and a note. None if the waveform shows no constellation."""
+    for ratio in symbol_rate_lines(streams(x)[0]):
+        if len(x) / ratio < MIN_SYMBOLS:
+            continue
+        reading = _sharpest(x, ratio)
+        count = len(reading.timing.symbols(len(x)))
+        values = _values(x, reading, 0, count)[EDGE:-EDGE]
+        parts = [_nearest_centres(part) for part in np.split(values, len(streams(x)), axis=1)]
+        centres = [part for part in parts if part is not None]
+        if len(centres) == len(parts) and not coloured_input(symbols := np.hstack(centres)):
+            rows = np.round(reading.timing.start + ratio * np.arange(EDGE, count - EDGE))
+            note = (
+                f"The input is a waveform with {ratio:.6g} rows for each symbol, and was reduced "
+                f"to its symbols, less {EDGE} at each end."
+            )
+            return symbols.astype(np.float32), rows.astype(int), note
+    return None
+
+
+def root_raised_cosine(frequencies: Floats, roll_off: float) -> Floats:
+    """At frequencies in cycles a symbol."""
+    edge = np.clip((np.abs(frequencies) - (1 - roll_off) / 2) / roll_off, 0, 1)
+    return np.cos(np.pi / 2 * edge)
+
+
+def _values(x: Floats, reading: Reading, first: int, count: int) -> Floats:
+    """Those of all streams, as real columns."""
+    timing, roll_off = reading
+    parts = []
+    for stream in streams(x):
+        if roll_off is None:  # with no filter at all, so that held levels keep their edges
+            z = read(stream, timing, first, count, ceil(timing.ratio))[:, 0]
+        else:
+            spectrum = fft.fft(read(stream, timing, first, count, 2).ravel())
+            spectrum *= root_raised_cosine(fft.fftfreq(2 * count, 0.5), roll_off)
+            z = fft.ifft(spectrum)[::2].astype(np.complex64)
+        parts += [z.real, z.imag] if np.iscomplexobj(stream) else [z.real]
+    return np.column_stack(parts)
+
+
+def _sharpest(x: Floats, ratio: float) -> Reading:
+    """The phase and the filter that bring each value closest to a few others."""
+    total = int(len(x) / ratio) - 1
+    count, step = min(total, SYMBOLS // 2), 2 - x.shape[1] % 2
+    first, neighbour = x[:, :step].copy(), max(count // (2 * MAX_CLUSTERS[step]), 3)
+
+    def blur(phase: float, roll_off: float | None = None) -> float:
+        part = _values(first, reading(phase, roll_off), (total - count) // 2, count)
+        part = part[EDGE:-EDGE].astype(float)
+        return float(np.median(KDTree(part).query(part, [neighbour])[0]) / part.std())
+
+    def reading(phase: float, roll_off: float | None = None) -> Reading:
+        return Reading(Timing(ratio, ratio * (phase % 1)), roll_off and np.clip(roll_off, 0.01, 1))
+
+    starts = list(product(np.arange(PHASES) / PHASES, (None, *ROLL_OFFS)))
+    fits = []
+    for is_filtered in (False, True):
+        own = (start[: 1 + is_filtered] for start in starts if bool(start[1]) == is_filtered)
+        start = np.array(min(own, key=lambda each: blur(*each)), float)
+        simplex = np.vstack([start, start + 0.06 * np.eye(len(start))])
+        options = {"initial_simplex": simplex, "xatol": 1e-3, "maxfev": 60}
+        fits.append(minimize(lambda v: blur(*v), start, method="Nelder-Mead", options=options))
+    return reading(*min(fits, key=lambda fit: fit.fun).x)
+
+
+def _nearest_centres(values: Floats) -> Floats | None:
+    """Each value moved to the centre of its cluster, if the clusters are few and clear."""
+    middle = max(len(values) - SYMBOLS, 0) // 2
+    some = values[middle : middle + SYMBOLS].astype(float)
+    for gap in some.std() * 0.5 ** np.arange(1, 7):
+        labels = fclusterdata(some, gap, "distance") - 1
+        counts = np.bincount(labels)
+        centres = np.column_stack([np.bincount(labels, column) for column in some.T])
+        centres /= counts[:, None]
+        if not 1 < len(centres) <= min(MAX_CLUSTERS[some.shape[1]], len(some) / 8):
+            continue
+        tree = KDTree(centres)
+        distances, nearest = tree.query(values)
+        deviation = np.sqrt(np.mean(distances**2) / values.shape[1])
+        if tree.query(centres, [2])[0].min() > CLEAR * deviation:
+            return centres[nearest]
+    return None
