@@ -1,9 +1,12 @@
 """Gains that repeat or drift, and the warning for what is not followed."""
 
+import re
+
 import numpy as np
 import pytest
 
 from benchmarks import recordings as sim
+from benchmarks.instruments import waveform
 from capbound.rates.diagnosis import match_lost, structure_left
 from tests.captures import SIGMA, N, aligned
 
@@ -55,6 +58,34 @@ def test_a_long_period_is_told_from_its_neighbours(rng):
     x = sim.qam(rng, 4, shape=(33, 600))
     y = (x * np.fft.fft([0, 0.8, 0.5j, -0.3], 600)).ravel() + sim.noise(rng, x.size, SIGMA)
     assert aligned(x.ravel(), y).period == 600
+
+
+@pytest.mark.parametrize(
+    ("carriers", "echoes", "given", "delay"),
+    [(600, 72, None, 0), (600, 600, 600, 0), (48, 48, None, 0), (200, 32, None, 2003)],
+)
+def test_a_periodic_gain_with_many_echoes_is_no_clock(rng, carriers, echoes, given, delay):
+    x = sim.qam(rng, 4, shape=(18_000 // carriers, carriers))
+    gains = np.fft.fft(sim.noise(rng, echoes, (2 * echoes) ** -0.5), carriers)
+    y = np.r_[np.zeros(delay), (x * gains).ravel()]
+    data = aligned(x.ravel(), y + sim.noise(rng, len(y), SIGMA), period=given)
+    assert (data.period, data.timing.ratio, data.timing.frequency) == (carriers, 1, 0)
+    assert (data.delay, len(data.x)) == (delay, x.size)
+
+
+@pytest.mark.parametrize(("at", "lost"), [(9000, 5), (4000, 1)])
+def test_a_few_lost_symbols_are_a_gap(rng, at, lost):
+    x = sim.qam(rng, 4, shape=2 * N)
+    y = np.delete(x + sim.noise(rng, len(x), SIGMA), slice(at, at + lost))
+    (warning,) = structure_left(aligned(x, y), 8, None)
+    named = int(re.search(r"symbol ([\d,]+)", warning.message)[1].replace(",", ""))
+    assert (warning.code, named) == ("unsteady", pytest.approx(at, abs=300))
+
+
+def test_a_clock_that_wanders_is_no_gap(rng):
+    x, times = sim.qam(rng, 4, shape=2 * N), np.arange(4 * N) / 2
+    y = waveform(x, times + 0.4 * np.sin(times / 2000)) + sim.noise(rng, len(times), SIGMA)
+    assert [warning.code for warning in structure_left(aligned(x, y), 8, None)] == ["rate_too_low"]
 
 
 def test_lost_symbols_are_no_drifting_gain(rng):

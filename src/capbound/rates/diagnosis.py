@@ -18,6 +18,7 @@ BLOCK, BLOCKS = 256, 96  # of rows, from all along the recording
 RUN = 16  # rows over which a gain is taken to be steady
 MAX_LAG, MAX_SPAN = 4096, 64
 MAX_SHARE = 0.1  # of the errors' power; for a complex stream that is 0.15 bits
+NEAR, SUDDEN = 3, 0.7  # a jump makes this share of its change within so many blocks on each side
 SIGMAS = 6
 
 
@@ -40,14 +41,15 @@ def structure_left(data: Aligned, span: int, frame: int | None) -> list[ResultWa
     middle = np.arange(max(len(x) // 2 - 2**14, span), min(len(x) // 2 + 2**14, len(x) - span))
     most = min(MAX_LAG, len(middle) // 4, (frame or 2 * MAX_LAG) // 2)
     fitted = expected(rows)
+    errors = (y[rows] - fitted).reshape(count, BLOCK, -1)
+    if jump := _jump(window(x, rows, -span, span).reshape(count, BLOCK, -1), errors):
+        return unsteady(f"its response changes suddenly near symbol {starts[jump]:,}")
     shares = {
         f"an echo or a dispersion that lasts beyond the {span} symbols that the filter reads": (
             _of_far_inputs(x[middle], y[middle] - expected(middle), span, most)
         ),
         "a gain, a phase, a mixing or a clock that changes faster than it is followed": (
-            _of_changes(
-                fitted.reshape(count, BLOCK, -1), (y[rows] - fitted).reshape(count, BLOCK, -1)
-            )
+            _of_changes(fitted.reshape(errors.shape), errors)
         ),
     }
     cause, share = max(shares.items(), key=lambda item: item[1])
@@ -56,6 +58,14 @@ def structure_left(data: Aligned, span: int, frame: int | None) -> list[ResultWa
         f"for noise follows the input. The likely cause is {cause}."
     )
     return [ResultWarning("rate_too_low", message)] if share > MAX_SHARE else []
+
+
+def unsteady(sign: str) -> list[ResultWarning]:
+    message = (
+        f"The link is not steady: {sign}. Samples may have been lost or added there, or the signal "
+        "was off. Cut the recording at such gaps, and rate each part."
+    )
+    return [ResultWarning("unsteady", message)]
 
 
 def at_its_limit(gain: float, span: int) -> list[ResultWarning]:
@@ -76,6 +86,24 @@ def match_lost(rate: float, se: float) -> list[ResultWarning]:
         "Give the samples a symbol, or rate a shorter part."
     )
     return [ResultWarning("rate_too_low", message)] if rate <= 2 * se else []
+
+
+def _jump(inputs: Floats, errors: Floats) -> int | None:
+    """The block at which the impulse response changes at once. The axes are (block, row, column).
+
+    A receiver that hedges between two responses loses on both sides, so no stretch stands out.
+    """
+    count = len(errors)
+    responses = (inputs.swapaxes(1, 2) @ errors).reshape(count, -1) / BLOCK
+    sums, before = (responses - responses.mean(axis=0)).cumsum(axis=0)[:-1], np.arange(1, count)
+    gains = (sums**2).sum(axis=1) / (before * (count - before))  # of one response on each side
+    at = int(gains.argmax()) + 1
+    chance = np.diff(responses, axis=0).var(axis=0).sum() / (2 * count)
+    if gains.max() - 2 * chance < MAX_SHARE * (inputs**2).mean() * (errors**2).sum(axis=2).mean():
+        return None
+    along = responses @ sums[at - 1]
+    near = along[max(at - NEAR, 0) : at].mean() - along[at : at + NEAR].mean()
+    return at if near > SUDDEN * (along[:at].mean() - along[at:].mean()) else None
 
 
 def _of_far_inputs(x: Floats, errors: Floats, span: int, most: int) -> float:

@@ -18,7 +18,7 @@ from capbound.learning.evaluation import Estimate
 from capbound.learning.session import Session, tensor
 from capbound.rates import receivers
 from capbound.rates.alignment import Aligned
-from capbound.rates.diagnosis import at_its_limit, structure_left
+from capbound.rates.diagnosis import at_its_limit, structure_left, unsteady
 from capbound.rates.equaliser import View
 from capbound.rates.patterns import is_patterned, shortest_frame
 from capbound.rates.periodic import Gains, periodic_metric
@@ -147,13 +147,10 @@ def uneven(rates: Floats, stretches: Sequence[Indices]) -> list[ResultWarning]:
     steepest = np.abs(rates[2:] - rates[:-2]).max()  # a drift lowers the rate only by degrees
     if not len(poor) or steepest < 0.5 * (typical - rates.min()):
         return []
-    message = (
-        f"The link is not steady: {len(poor)} of {len(rates)} stretches carry far less than the "
-        f"others' {max(typical, 0):.3f} nats, the first near symbol {stretches[poor[0]][0] + 1:,}. "
-        "Samples may have been lost or added there, or the signal was off. Cut the recording at "
-        "such gaps, and rate each part."
+    return unsteady(
+        f"{len(poor)} of {len(rates)} stretches carry far less than the others' "
+        f"{max(typical, 0):.3f} nats, the first near symbol {stretches[poor[0]][0] + 1:,}"
     )
-    return [ResultWarning("unsteady", message)]
 
 
 def _constellation(
