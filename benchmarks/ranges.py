@@ -138,6 +138,11 @@ def columns(count: int, case: Callable[[], float], sample: Any, end: float, marg
     return own(Channel.from_range(sample, [-end] * count, end), lambda: count * case(), margins)
 
 
+def sensors(x: Any, rng: np.random.Generator) -> Any:
+    counts = rng.poisson(x[:, 0] + 1), rng.binomial(10, x[:, 1])
+    return np.column_stack([*counts, noisy(x[:, 2], rng)])
+
+
 UNIT_POWER = {"cost": power, "budget": 1.0}
 STEPS = np.arange(-3, 4) * 0.6
 TURN = np.array([[0.6, 0.8], [-0.8, 0.6]])
@@ -199,6 +204,11 @@ HARD = {
         2 * (np.log(2) - stats.bernoulli(stats.norm.sf(1)).entropy()),
         PLANE,
     ),
+    "three unlike sensors": own(
+        Channel.from_range(sensors, [0, 0, -(10**0.5)], [10, 1, 10**0.5]),
+        0.732819 + 1.232456 + 0.91292,
+        SPACE,
+    ),
     "cube, 8 columns": columns(8, lambda: 0.91292, noisy, 10**0.5, SPACE),
 }
 
@@ -230,9 +240,10 @@ def bent(x: Any, rng: np.random.Generator) -> Any:
     return np.column_stack([np.exp(0.2 * first), second + 0.5 * np.sin(first / 2)])
 
 
-def sensors(x: Any, rng: np.random.Generator) -> Any:
-    counts = rng.poisson(x[:, 0] + 1), rng.binomial(10, x[:, 1])
-    return np.column_stack([*counts, noisy(x[:, 2], rng)])
+def led(x: Any, rng: np.random.Generator) -> Any:
+    """Two lamps that saturate, with crosstalk between their detectors."""
+    first, second = noisy(2 * 10**0.5 * np.sin(np.pi / 2 * x[:, :2]), rng).T
+    return np.column_stack([first + 0.4 * second, second**3, rng.binomial(10, x[:, 2] ** 2)])
 
 
 MEAN_LIMIT = {"cost": abs, "budget": 6.0}
@@ -273,10 +284,8 @@ UNLIKE = {
         water_filling([2, 0.25], 12) / 2,
         PLANE,
     ),
-    "three unlike sensors": own(
-        Channel.from_range(sensors, [0, 0, -(10**0.5)], [10, 1, 10**0.5]),
-        0.732819 + 1.232456 + 0.91292,
-        SPACE,
+    "two lamps and a counter": own(
+        Channel.from_range(led, [0] * 3, 1), 2 * 0.91292 + 1.232456, SPACE
     ),
 }
 

@@ -1,18 +1,28 @@
 """The densities, the coordinates and the misfit, each against what it should equal."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import torch
 from scipy import stats
 
+from benchmarks.ranges import noisy
 from capbound import Channel
+from capbound.continuous.divergence import Reference
 from capbound.continuous.effort import SHARES
 from capbound.continuous.frames import mean_turn
 from capbound.continuous.misfit import misfit
 from capbound.continuous.mixtures import Mixtures, random_noise
+from capbound.continuous.model import learn_model
+from capbound.continuous.points import with_worst_inputs, worst_inputs
+from capbound.continuous.settings import Continuous
+from capbound.continuous.solution import Solution
 from capbound.continuous.space import Coordinates, Space
 from capbound.continuous.trend import Polynomial
 from capbound.inputs.domain import Domain
+from capbound.inputs.laws import Points
+from capbound.learning.session import open_session
 
 RNG = np.random.default_rng
 
@@ -145,3 +155,19 @@ def test_only_a_channel_that_turns_with_its_input_counts_as_circular(mean, peak,
 
 def test_the_shares_of_the_samples_add_up_to_at_most_all():
     assert 0.95 < (1 + SHARES.pilot) * sum(SHARES[:4]) + sum(SHARES[5:]) <= 1
+
+
+def test_added_inputs_close_the_holes_that_a_few_points_leave():
+    channel = Channel.from_range(noisy, [-(10**0.5)] * 2, 10**0.5)
+    settings = Continuous(samples=300_000, model_steps=40, components=1)
+    grid = 10**0.5 * np.array([*product(np.linspace(-1, 1, 9), repeat=2)])
+    corners = grid[[0, 8, 72, 80]]
+    with open_session(0, "cpu") as session:
+        model = learn_model(session, channel, Domain.of(channel), settings)
+        atoms = Points(corners, np.full(4, 0.25))
+        q = Reference.of_points(model, corners, atoms.probabilities)
+        few = Solution(atoms, q, *worst_inputs(session, model, q, 0.0, corners, 5), atoms)
+        more = with_worst_inputs(session, model, few._replace(starts=grid), 300)
+    capacity = 2 * 0.91292  # two uses of awgn_peak at 10 dB
+    assert few.upper > capacity + 1
+    assert more.upper == pytest.approx(capacity, abs=0.08)

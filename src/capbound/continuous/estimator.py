@@ -12,7 +12,7 @@ from capbound.continuous.effort import SHARES
 from capbound.continuous.line import Line, on_a_line
 from capbound.continuous.lower import Rate, rate_of
 from capbound.continuous.model import Model, learn_model
-from capbound.continuous.points import as_mass_points
+from capbound.continuous.points import as_mass_points, has_room, with_worst_inputs
 from capbound.continuous.settings import Continuous
 from capbound.continuous.smooth import as_gaussians
 from capbound.continuous.solution import Solution
@@ -96,7 +96,11 @@ def _solutions(
     if model.channel.cost is not None and not model.space.has_few_values:
         yield as_gaussians(session, model, 1, steps)
     if len(model.domain.centre) > 1:
-        yield as_mass_points(session, model, steps)
+        points = as_mass_points(session, model, steps)
+        if model.channel.cost is None and has_room(model, points):  # the best law is discrete
+            yield with_worst_inputs(session, model, points, steps)
+            return
+        yield points
     yield as_gaussians(session, model, COMPONENTS, 2 * steps)
 
 
@@ -107,10 +111,12 @@ def _choose(
     tried, samples = [], int(SHARES.choosing * settings.samples) // 3
     for solution in _solutions(session, model, settings):
         rate = rate_of(session, model, solution, settings)
-        tried.append((float(rate(samples).mean()), solution, rate))
-        lower, chosen, rate = max(tried, key=lambda trial: trial[0])
+        rough = Estimate.of(rate(samples), np.inf)
+        tried.append((rough, solution, rate))
+        lower, chosen, rate = max(tried, key=lambda trial: trial[0].value)
         reference = min((trial[1] for trial in tried), key=lambda each: each.upper)
-        is_close = reference.upper - lower < CLOSE_ENOUGH * min(len(model.domain.centre), 4)
+        gap = reference.upper - lower.high  # sampling error alone must not start another solution
+        is_close = gap < CLOSE_ENOUGH * min(len(model.domain.centre), 4)
         if is_close or session.report("training an input law", len(tried), 3):
             break
     return chosen, rate, reference

@@ -3,10 +3,10 @@
 Each point climbs the Lagrangian D(f̂_x ‖ q) − γ (c(x) − P), where q is the output of them all, and
 its mass takes Blahut–Arimoto steps. At rest, no input has a higher Lagrangian than those in use.
 
-The constants were chosen on the ball and the cube of benchmarks/ranges.py.
+The constants were chosen on the ball, the cube and the three sensors of benchmarks/ranges.py.
 """
 
-from math import isqrt
+from math import isqrt, log
 
 import numpy as np
 
@@ -22,9 +22,10 @@ from capbound.continuous.mixtures import even_noise
 from capbound.continuous.model import Model
 from capbound.continuous.solution import Solution
 from capbound.core.arrays import Floats
+from capbound.core.discrete import DiscreteChannel
 from capbound.core.dual import dual_bound, lagrangian, tilt
 from capbound.inputs.laws import Points
-from capbound.learning.session import Session
+from capbound.learning.session import Session, array, tensor
 from capbound.learning.training import cosine_decay
 
 MIN_POINTS, MAX_POINTS = 128, 768
@@ -36,6 +37,9 @@ RESTART_EVERY = 25
 SETTLING = 30  # last steps, in which only the masses move
 MIN_MASS = 1e-5  # of a point in the law
 SAME_POINT = 0.01  # of the domain's half-width
+CLIMBERS, ADDED_MASS = 192, 0.2  # that search for the worst input; their first share, if added
+POINTS_TO_SPARE = 4  # for each input that the output tells apart
+MATRIX_ROWS = 2**16
 
 
 def as_mass_points(session: Session, model: Model, steps: int) -> Solution:
@@ -65,9 +69,53 @@ def as_mass_points(session: Session, model: Model, steps: int) -> Solution:
     for step in range(settling := max(SETTLING * steps // 600, 2)):
         divergences = model_divergences(model, Reference.of_points(model, x, p), x, 16 * rows)
         p = _masses(np.log(p) + cosine_decay(step / settling) * divergences, excess)
+    return _solution(session, model, Points(x, p), gamma, steps)
+
+
+def has_room(model: Model, solution: Solution) -> bool:
+    """Are there points to spare, for a rate this high?"""
+    return solution.upper < log(_sizes(model)[0] / POINTS_TO_SPARE)
+
+
+def with_worst_inputs(session: Session, model: Model, solution: Solution, steps: int) -> Solution:
+    """Add the inputs that q serves worst to the points, and solve for all their masses again.
+
+    A rich model allows only a few points, which leave holes in q. Here all inputs share one set of
+    outputs, on which the model is a matrix, and Blahut–Arimoto runs on that.
+    """
+    assert solution.atoms is not None
+    if len(solution.atoms.points) == MAX_POINTS:  # so many leave no holes
+        return solution
+    added = solution.starts[:CLIMBERS]
+    x = np.vstack([solution.atoms.points, added])
+    even = np.full(len(added), ADDED_MASS / len(added))
+    p = np.concatenate([(1 - ADDED_MASS) * solution.atoms.probabilities, even])
+    channel, excess = DiscreteChannel(_sampled_matrix(model, x, p)), model.excess(x)
+    for step in range(count := steps // 3 + 1):
+        p = _masses(np.log(p) + channel.divergences(p), excess)
+        if session.report("training the masses", step + 1, count):
+            break
+    kept = p > MIN_MASS
+    atoms = Points(x[kept], _masses(np.log(p[kept]), excess[kept]))
+    return _solution(session, model, atoms, solution.gamma, steps)
+
+
+def _sampled_matrix(model: Model, x: Floats, p: Floats) -> Floats:
+    """W_jk ∝ f̂(u_k | x_j) / q(u_k), for outputs u_k that are drawn from q = Σ_j p_j f̂(· | x_j)."""
+    f = model.at(x)
+    u = f.mixed(tensor(p)).sample(even_noise(MATRIX_ROWS, f.columns))[0]
+    logs = array(f.with_background().log_density(u.expand(len(x), -1, -1)))
+    matrix = np.exp(logs - logs.max(axis=0), out=logs)
+    matrix /= p @ matrix
+    matrix /= matrix.sum(axis=1, keepdims=True)
+    return matrix
+
+
+def _solution(session: Session, model: Model, atoms: Points, gamma: float, steps: int) -> Solution:
+    x, p = atoms.points, atoms.probabilities
     q = Reference.of_points(model, x, p)
     upper, gamma, starts = worst_inputs(session, model, q, gamma, x, steps // 10)
-    return Solution(_merged(model, x, p), q, upper, gamma, starts, atoms=Points(x, p))
+    return Solution(_merged(model, x, p), q, upper, gamma, starts, atoms=atoms)
 
 
 def worst_inputs(
@@ -77,7 +125,9 @@ def worst_inputs(
     rng, domain, rows = session.rng, model.domain, _sizes(model)[1]
     x = np.vstack([rng.permutation(known)[:256], domain.scatter(1024, rng)])
     values = lagrangian(model_divergences(model, q, x, 2 * rows), model.excess(x), gamma)
-    ascent = Ascent(model, np.vstack([x[values.argsort()[-128:]], x[-64:]]))
+    ascent = Ascent(
+        model, np.vstack([x[values.argsort()[-2 * CLIMBERS // 3 :]], x[-CLIMBERS // 3 :]])
+    )
     for step in range(steps):
         noise = even_noise(4 * rows, model.density.columns)
         gradients = divergence_gradients(model, q, ascent.x, noise)[1]

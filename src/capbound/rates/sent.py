@@ -160,24 +160,26 @@ def points_of_labels(labels: Indices, y: Floats) -> tuple[list[Floats], int] | N
     rows, tables, gains = np.arange(SPAN, min(used, MAX_ROWS) - SPAN), [], []
     for own in codes:
         trials = (y[rows + lag, sample] for lag in range(-2, 3) for sample in range(y.shape[1]))
-        seen = max(trials, key=lambda z: _means(own[rows], z, most)[own[rows]].var(axis=0).sum())
-        table = _means(own[rows], seen, most)
+        seen = max(
+            trials, key=lambda z: means_by_code(own[rows], z, most)[own[rows]].var(axis=0).sum()
+        )
+        table = means_by_code(own[rows], seen, most)
         numbers = with_constant(own[rows, None])
         linear = (numbers @ regress(numbers, seen)).var(axis=0).sum()
         chance = most / len(rows) * seen.var(axis=0).sum()
         gains.append((table[own[rows]].var(axis=0).sum() - 4 * chance) / (linear + chance) - 1)
         if seen.shape[1] > 2:
             seen = seen @ np.linalg.svd(table - table.mean(axis=0), full_matrices=False)[2][:2].T
-            table = _means(own[rows], seen, most)
+            table = means_by_code(own[rows], seen, most)
         for _ in range(3):
             points = table[own]
             near = np.hstack([window(points, rows, -SPAN, -1), window(points, rows, 1, SPAN)])
-            table = _means(own[rows], seen - near @ regress(near, seen - points[rows]), most)
+            table = means_by_code(own[rows], seen - near @ regress(near, seen - points[rows]), most)
         centred = table - table[own[rows]].mean(axis=0)
         tables.append(centred / centred[own[rows]].std())
     return (tables, used % len(y)) if max(gains) > MIN_GAIN else None
 
 
-def _means(codes: Indices, z: Floats, count: int) -> Floats:
+def means_by_code(codes: Indices, z: Floats, count: int) -> Floats:
     sums = np.column_stack([np.bincount(codes, column, count) for column in z.T])
     return sums / np.bincount(codes, minlength=count).clip(1)[:, None]

@@ -6,6 +6,7 @@ reduced only if those values fall into clear clusters, and are white.
 The constants were chosen on 2-PAM to 256-QAM, with roll-offs from 0.1 to 0.5 and held levels.
 """
 
+from collections.abc import Iterable
 from itertools import product
 from math import ceil
 from typing import NamedTuple
@@ -15,9 +16,10 @@ from scipy import fft
 from scipy.cluster.hierarchy import fclusterdata
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
 
 from capbound.core.arrays import Floats, Indices
-from capbound.rates.sent import coloured_input
+from capbound.rates.sent import coloured_input, means_by_code
 from capbound.sync.spectrum import symbol_rate_lines
 from capbound.sync.timing import Timing, read, streams
 
@@ -80,39 +82,36 @@ def _sharpest(x: Floats, ratio: float) -> Reading:
     count, step = min(total, SYMBOLS // 2), 2 - x.shape[1] % 2
     first, neighbour = x[:, :step].copy(), max(count // (2 * MAX_CLUSTERS[step]), 3)
 
-    def blur(phase: float, roll_off: float | None = None) -> float:
-        part = _values(first, reading(phase, roll_off), (total - count) // 2, count)
-        part = part[EDGE:-EDGE].astype(float)
+    def reading(guess: Floats) -> Reading:
+        """From a phase, and perhaps a roll-off."""
+        roll_off = float(guess[1].clip(0.01, 1)) if len(guess) > 1 else None
+        return Reading(Timing(ratio, ratio * float(guess[0] % 1)), roll_off)
+
+    def blur(guess: Floats) -> float:
+        part = _values(first, reading(guess), (total - count) // 2, count)[EDGE:-EDGE]
         return float(np.median(KDTree(part).query(part, [neighbour])[0]) / part.std())
 
-    def reading(phase: float, roll_off: float | None = None) -> Reading:
-        return Reading(Timing(ratio, ratio * (phase % 1)), roll_off and np.clip(roll_off, 0.01, 1))
+    def best(*axes: Iterable[float]) -> Floats:
+        start = min(map(np.array, product(*axes)), key=blur)
+        simplex = np.vstack([start, start + np.eye(len(start)) / (2 * PHASES)])
+        return minimize(
+            blur, start, method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 60}
+        ).x
 
-    starts = list(product(np.arange(PHASES) / PHASES, (None, *ROLL_OFFS)))
-    fits = []
-    for is_filtered in (False, True):
-        own = (start[: 1 + is_filtered] for start in starts if bool(start[1]) == is_filtered)
-        start = np.array(min(own, key=lambda each: blur(*each)), float)
-        simplex = np.vstack([start, start + 0.06 * np.eye(len(start))])
-        options = {"initial_simplex": simplex, "xatol": 1e-3, "maxfev": 60}
-        fits.append(minimize(lambda v: blur(*v), start, method="Nelder-Mead", options=options))
-    return reading(*min(fits, key=lambda fit: fit.fun).x)
+    phases = np.arange(PHASES) / PHASES
+    return reading(min(best(phases), best(phases, ROLL_OFFS), key=blur))
 
 
 def _nearest_centres(values: Floats) -> Floats | None:
     """Each value moved to the centre of its cluster, if the clusters are few and clear."""
-    middle = max(len(values) - SYMBOLS, 0) // 2
-    some = values[middle : middle + SYMBOLS].astype(float)
+    some = values[max(len(values) - SYMBOLS, 0) // 2 :][:SYMBOLS].astype(float)
     for gap in some.std() * 0.5 ** np.arange(1, 7):
         labels = fclusterdata(some, gap, "distance") - 1
-        counts = np.bincount(labels)
-        centres = np.column_stack([np.bincount(labels, column) for column in some.T])
-        centres /= counts[:, None]
+        centres = means_by_code(labels, some, labels.max() + 1)
         if not 1 < len(centres) <= min(MAX_CLUSTERS[some.shape[1]], len(some) / 8):
             continue
-        tree = KDTree(centres)
-        distances, nearest = tree.query(values)
+        distances, nearest = KDTree(centres).query(values)
         deviation = np.sqrt(np.mean(distances**2) / values.shape[1])
-        if tree.query(centres, [2])[0].min() > CLEAR * deviation:
+        if pdist(centres).min() > CLEAR * deviation:
             return centres[nearest]
     return None
