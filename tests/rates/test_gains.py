@@ -26,6 +26,12 @@ def test_a_periodic_gain_and_its_pilots(rng):
     assert data.entropy == pytest.approx(np.log(16), abs=0.002)
 
 
+def test_a_weak_echo_can_double_the_period(rng):
+    x = sim.qam(rng, 4, shape=(200, 64))
+    y = (x * np.fft.fft([0.8, 0, 0.6, 0.12], 64)).ravel() + sim.noise(rng, x.size, SIGMA)
+    assert aligned(x.ravel(), y).period == 64
+
+
 def test_a_looped_frame_is_no_periodic_gain(rng):
     x = np.tile(sim.qam(rng, 4, shape=300), 40)
     y = x + 0.5 * np.roll(x, 20) + sim.noise(rng, len(x), SIGMA)

@@ -33,22 +33,30 @@ def find_period(x: Floats, y: Floats, frame: int | None) -> int | None:
         frame: The length of the input's own period, which would pass for one of the gain.
     """
     rows = np.arange(min(len(x), frame or MAX_ROWS, MAX_ROWS))
-    most = min(MAX_PERIOD, len(rows) // MIN_REPEATS)
+    x, y = x[rows], y[rows]
     features = with_constant(window(x, rows, -SPAN, SPAN))
-    errors = y[rows, :2] - features @ regress(features, y[rows, :2])
-    products = (errors[:, :, None] * x[rows, None, :4]).reshape(len(rows), -1)
-    spectra = fft.rfft(
-        products - products.mean(axis=0), fft.next_fast_len(2 * len(rows), True), axis=0
-    )
-    echo = fft.irfft((np.abs(spectra) ** 2).sum(axis=1))[: len(rows)]
+    period = _period_of(x, y[:, :2] - features @ regress(features, y[:, :2]))
+    if period is None:
+        return None
+    # The strong echoes alone may have a shorter period than all of them.
+    longer = _period_of(x, (y - through_gains(x, y, period))[:, :2])
+    return longer if longer and longer % period == 0 else period
+
+
+def _period_of(x: Floats, errors: Floats) -> int | None:
+    count = len(x)
+    most = min(MAX_PERIOD, count // MIN_REPEATS)
+    products = (errors[:, :, None] * x[:, None, :4]).reshape(count, -1)
+    spectra = fft.rfft(products - products.mean(axis=0), fft.next_fast_len(2 * count, True), axis=0)
+    echo = fft.irfft((np.abs(spectra) ** 2).sum(axis=1))[:count]
     if most < 2 or not echo[0]:
         return None
     periods = np.arange(2, most + 1)
-    shares = np.array([2 * n * echo[n::n].sum() for n in periods]) / (len(rows) * echo[0])
-    shares[shares < SIGMAS * np.sqrt(2 * periods) / len(rows)] = 0
+    shares = np.array([2 * n * echo[n::n].sum() for n in periods]) / (count * echo[0])
+    shares[shares < SIGMAS * np.sqrt(2 * periods) / count] = 0
     # A gain that only wanders is alike at the first few multiples, and not at the far ones.
-    far = np.array([2 * n * echo[n * -(-len(rows) // (4 * n)) :: n].sum() for n in periods])
-    shares[far / (len(rows) * echo[0]) < MIN_FAR * shares] = 0
+    far = np.array([2 * n * echo[n * -(-count // (4 * n)) :: n].sum() for n in periods])
+    shares[far / (count * echo[0]) < MIN_FAR * shares] = 0
     if shares.max() * x[:, :4].shape[1] <= MIN_SHARE:
         return None
     index = int((shares > 0.9 * shares.max()).argmax())
