@@ -41,9 +41,12 @@ def test_root_raised_cosine_pulses_are_reduced_to_their_symbols(rng, side, ratio
     x = waveform(symbols, 0.3 + np.arange(int(3000 * ratio)) / ratio, roll_off)
     x = np.round(steps * x / np.abs(x).max())
     decided, rows, _ = decided_symbols(Traces.from_columns([x], [x]).x)
-    sent = symbols[np.round(rows / ratio + 0.3).astype(int)]
+    sent = symbols[np.round(rows / ratio + 0.3).astype(int) % 3000]
     assert len(set(zip(sent, map(bytes, decided), strict=True))) == side**2
     assert len(np.unique(decided, axis=0)) == side**2
+    assert len(decided) == 3000  # it is a whole loop
+    padded = np.r_[np.zeros(40), x]
+    assert "less 32 at each end" in decided_symbols(Traces.from_columns([padded], [x]).x)[2]
 
 
 def test_a_noisy_trace_of_held_levels_is_reduced_to_its_symbols(rng):

@@ -35,21 +35,33 @@ class Reading(NamedTuple):
     roll_off: float | None  # of the matched filter, if there is one
 
 
+class Clusters(NamedTuple):
+    centres: Floats  # the nearest one to each value
+    fits_at_the_ends: bool
+
+
 def decided_symbols(x: Floats) -> tuple[Floats, Indices, str] | None:
     """The symbols, the row of each, and a note. None if the waveform shows no constellation."""
     for ratio in symbol_rate_lines(streams(x)[0]):
         if len(x) / ratio < MIN_SYMBOLS:
             continue
-        reading = _sharpest(x, ratio)
-        count = len(reading.timing.symbols(len(x)))
-        values = _values(x, reading, 0, count)[EDGE:-EDGE]
-        parts = [_nearest_centres(part) for part in np.split(values, len(streams(x)), axis=1)]
-        centres = [part for part in parts if part is not None]
-        if len(centres) == len(parts) and not coloured_input(symbols := np.hstack(centres)):
-            rows = np.round(reading.timing.start + ratio * np.arange(EDGE, count - EDGE))
+        timing, roll_off = _sharpest(x, ratio)
+        margin, count = ceil(2 * EDGE * ratio), round(len(x) / ratio)
+        looped = np.pad(x, ((margin, margin), (0, 0)), "wrap")
+        reading = Reading(Timing(ratio, timing.start + margin), roll_off)
+        values = _values(looped, reading, -EDGE, count + 2 * EDGE)[EDGE:-EDGE]
+        parts = [_clusters(part) for part in np.split(values, len(streams(x)), axis=1)]
+        found = [part for part in parts if part]
+        if len(found) < len(parts):
+            continue
+        # A generator's file may be a whole loop, whose ends are as good as the rest.
+        edge = 0 if all(part.fits_at_the_ends for part in found) else EDGE
+        symbols = np.hstack([part.centres for part in found])[edge : count - edge]
+        if not coloured_input(symbols):
+            rows = np.round(timing.start + ratio * np.arange(edge, count - edge)) % len(x)
             note = (
                 f"The input is a waveform with {ratio:.6g} rows for each symbol, and was reduced "
-                f"to its symbols, less {EDGE} at each end."
+                f"to its symbols{f', less {edge} at each end' if edge else ''}."
             )
             return symbols.astype(np.float32), rows.astype(int), note
     return None
@@ -102,16 +114,18 @@ def _sharpest(x: Floats, ratio: float) -> Reading:
     return reading(min(best(phases), best(phases, ROLL_OFFS), key=blur))
 
 
-def _nearest_centres(values: Floats) -> Floats | None:
-    """Each value moved to the centre of its cluster, if the clusters are few and clear."""
-    some = values[max(len(values) - SYMBOLS, 0) // 2 :][:SYMBOLS].astype(float)
+def _clusters(values: Floats) -> Clusters | None:
+    """None unless they are few and clear."""
+    inner = values[EDGE:-EDGE]
+    some = inner[max(len(inner) - SYMBOLS, 0) // 2 :][:SYMBOLS].astype(float)
     for gap in some.std() * 0.5 ** np.arange(1, 7):
         labels = fclusterdata(some, gap, "distance") - 1
         centres = means_by_code(labels, some, labels.max() + 1)
         if not 1 < len(centres) <= min(MAX_CLUSTERS[some.shape[1]], len(some) / 8):
             continue
-        distances, nearest = KDTree(centres).query(values)
-        deviation = np.sqrt(np.mean(distances**2) / values.shape[1])
-        if pdist(centres).min() > CLEAR * deviation:
-            return centres[nearest]
+        nearest = centres[KDTree(centres).query(values)[1]]
+        distances = np.linalg.norm(values - nearest, axis=1)
+        deviation = np.sqrt(np.mean(distances[EDGE:-EDGE] ** 2) / values.shape[1])
+        if (least := pdist(centres).min()) > CLEAR * deviation:
+            return Clusters(nearest, distances[np.r_[-EDGE:EDGE]].max() < least / 4)
     return None
