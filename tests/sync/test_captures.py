@@ -91,3 +91,10 @@ def test_dispersion_that_hides_the_symbol_rate():
     """The first lock is 1% off, and leaves only a narrow band to follow."""
     x, y, *_ = random_capture(64)
     assert aligned(x, y).timing.ratio == 13
+
+
+@pytest.mark.parametrize(("frame", "ratio"), [(64, 2), (255, 3), (1000, 2)])
+def test_a_sent_file_that_repeats_its_frame_is_no_periodic_gain(rng, frame, ratio):
+    x = np.tile(sim.qam(rng, 4, shape=frame), 2 * N // frame)
+    data = aligned(x, capture(x, rng, ratio))
+    assert (data.timing.ratio, data.timing.frequency, data.period) == (ratio, 0, None)

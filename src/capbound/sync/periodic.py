@@ -12,12 +12,13 @@ from scipy import fft
 from capbound.core.delay import FALSE_ALARM
 from capbound.sync.spectrum import top_of_line
 from capbound.sync.timing import Signal, Timing
-from capbound.sync.tracking import MAX_SYMBOLS, Pair
+from capbound.sync.tracking import MAX_SYMBOLS, MIN_TURN, Pair
 
 MAX_ROWS = 2**17  # in a transform
 PARTS = 3  # of the capture, which must all have the same lines
 MIN_SHARE = 0.1  # of the strongest line's power, for a second one to count
 APART = 3  # bins of a part's spectrum, from one line to the next
+WRONG_LAGS, ABOVE_CHANCE = (11, 29, 47), 2.5  # and the ratio of amplitudes that the right lag needs
 SAME = 0.85  # of a line's amplitude, where it goes on
 
 
@@ -43,18 +44,23 @@ def periodic_match(pair: Pair, lag: int) -> tuple[Timing, range] | None:
     if len(once) < 64 * PARTS or not _has_lines(pair, lag, once):
         return None
 
+    size = _line(pair, lag, once)[1]
+    # A frame that the sent symbols repeat leaves lines too, but at every lag.
+    others = (Pair(np.roll(pair.x, shift), pair.y) for shift in WRONG_LAGS)
+    if size < ABOVE_CHANCE * np.median([_line(other, lag, once)[1] for other in others]):
+        return None
+
     def goes_on(first: int, stop: int) -> bool:
         """Is the strongest line as strong there? Then the sent symbols were looped."""
-        return (
-            stop - first > len(once) / 10 and _line(pair, lag, range(first, stop))[1] > SAME * size
-        )
+        rest = range(first, stop)
+        return len(rest) > len(once) / 10 and _line(pair, lag, rest)[1] > SAME * size
 
-    size = _line(pair, lag, once)[1]
     symbols = range(
         inside.start if goes_on(inside.start, once.start) else once.start,
         inside.stop if goes_on(once.stop, inside.stop) else once.stop,
     )
-    return Timing(1.0, lag, _line(pair, lag, symbols)[0]), symbols
+    frequency = _line(pair, lag, symbols)[0]
+    return Timing(1.0, lag, frequency if abs(frequency) * len(symbols) > MIN_TURN else 0.0), symbols
 
 
 def _products(pair: Pair, lag: int, first: int, count: int) -> Signal:
