@@ -171,3 +171,14 @@ def test_added_inputs_close_the_holes_that_a_few_points_leave():
     capacity = 2 * 0.91292  # two uses of awgn_peak at 10 dB
     assert few.upper > capacity + 1
     assert more.upper == pytest.approx(capacity, abs=0.08)
+
+
+def test_an_output_that_is_partly_discrete_has_the_same_density_by_table():
+    rng = RNG(0)
+    y = np.stack(
+        [rng.normal(size=(50, 40)), rng.poisson(3, (50, 40)), rng.normal(size=(50, 40))], -1
+    )
+    coordinates = Coordinates(y)
+    f, u = mixture(coordinates.space), coordinates(y).flatten(0, 1)
+    assert (coordinates.kept, coordinates.space.leading) == ([1, 0, 2], 1)
+    assert torch.allclose(f.log_density_of_one(u), f.log_density(u[None])[0], atol=1e-3)

@@ -19,6 +19,7 @@ from capbound.continuous.space import Space, wrapped
 CHUNK = 2**18  # values in one step, to stay in the cache
 BACKGROUND, BACKGROUND_SPREAD = 1e-4, 4.0  # its weight, which is the nats that it costs
 MANY_ROWS = 256  # of a discrete output, for it to pay to find those that repeat
+MIXED_ROWS = 2**14  # that share a table of their discrete columns' terms
 MAX_SINGLE = 5e3  # of a key in single precision; it keeps an exponent right to about 10⁻³
 
 
@@ -108,7 +109,9 @@ class Mixtures:
     def log_density_of_one(self, u: Tensor) -> Tensor:
         """For N = 1, and u of any shape (…, m). It is quick for many components."""
         rows = u.reshape(-1, self.columns)
-        if self.space.has_cells or self.components < 4 or self.columns > 16:
+        if self.space.leading and not self.means.requires_grad:
+            values = torch.cat([*map(self._mixed_log_density, rows.split(MIXED_ROWS))])
+        elif self.space.has_cells or self.components < 4 or self.columns > 16:
             values = self.log_density(rows[None])[0]
         elif self._keys.requires_grad:
             values = _log_sum_exp((_products(rows.to(self._keys.dtype)) @ self._keys.T).float())
@@ -116,13 +119,27 @@ class Mixtures:
             values = _fixed_log_density(self._keys, rows)
         return values.reshape(u.shape[:-1])
 
+    def _mixed_log_density(self, rows: Tensor) -> Tensor:
+        """Cells are slow, so the leading columns' terms are found once for each distinct value."""
+        k = self.space.leading
+        space = Space(self.space.cells[:k], is_discrete=True)
+        head = Mixtures(self.log_weights, self.means[..., :k], self.roots[..., :k, :k], space)
+        distinct, index = _distinct(rows[:, :k])
+        parts = distinct[None].split(max(CHUNK // self.components, 16), 1)
+        table = torch.cat([head._log_terms(u, *head._standardised(u))[0].sum(1).T for u in parts])
+        return _fixed_log_density(self._keys, rows, (table, index))
+
     @cached_property
     def _keys(self) -> Tensor:
-        """A component's log-weight and log-density add up to its key times vvᵀ, for v = (1, u)."""
-        roots, means = self.roots[0].double(), self.means[0].double()
+        """A component's log-weight and log-density add up to its key times vvᵀ, for v = (1, u).
+
+        The terms of the leading columns are left out.
+        """
+        k = self.space.leading
+        roots, means = self.roots[0, :, k:].double(), self.means[0].double()
         affine = torch.cat([-roots @ means[..., None], roots], -1)
         forms = (affine.mT @ affine).flatten(1) / -2
-        peaks = roots.diagonal(0, 1, 2).log().sum(1) - self.columns * log(2 * pi) / 2
+        peaks = roots.diagonal(k, 1, 2).log().sum(1) - (self.columns - k) * log(2 * pi) / 2
         keys = torch.cat([forms[:, :1] + (self.log_weights[0] + peaks)[:, None], forms[:, 1:]], 1)
         return keys.float() if keys.abs().max() < MAX_SINGLE else keys
 
@@ -189,14 +206,22 @@ def _products(u: Tensor) -> Tensor:
     return (v[:, None] * v[..., None]).flatten(1)
 
 
-def _fixed_log_density(keys: Tensor, u: Tensor) -> Tensor:
-    """In place, and with the gradient in u written out: most of a run's time is spent here."""
+def _fixed_log_density(
+    keys: Tensor, u: Tensor, added: tuple[Tensor, Tensor] | None = None
+) -> Tensor:
+    """In place, and with the gradient in u written out: most of a run's time is spent here.
+
+    Args:
+        added: A table with a further term for each component, and its row for each row of u.
+    """
     values, step = u.new_empty(len(u)), max(CHUNK // len(keys), 64)
     slopes = keys.new_empty(len(u) if u.requires_grad else 0, keys.shape[1])
     scores = keys.new_empty(step, len(keys))
     for start in range(0, len(u), step):
         rows = u[start : start + step].detach().to(keys.dtype)
         terms = torch.mm(_products(rows), keys.T, out=scores[: len(rows)]).float()
+        if added:
+            terms += added[0][added[1][start : start + step]]
         top = terms.amax(1, keepdim=True)
         total = terms.sub_(top).clamp_(min=-40).exp_().sum(1, keepdim=True)
         values[start : start + step] = (total.log() + top)[:, 0]

@@ -46,6 +46,7 @@ class Space:
     cells: tuple[Cells | None, ...]  # of each column
     is_discrete: bool = False  # every value lies in a cell
     has_angle: bool = False  # the last column is an angle, from −π to π
+    leading: int = 0  # so many first columns are discrete, if the others have no cells at all
 
     @property
     def has_cells(self) -> bool:
@@ -82,7 +83,10 @@ def wrapped(angle: Tensor) -> Tensor:
 
 
 class Coordinates:
-    """The map from outputs y to u. It drops a column that earlier ones determine linearly."""
+    """The map from outputs y to u.
+
+    It drops a column that earlier ones determine linearly, and puts the discrete ones first.
+    """
 
     def __init__(self, y: Floats) -> None:
         """`y` has the axes (inputs, rows, columns)."""
@@ -91,10 +95,13 @@ class Coordinates:
                 f"the output has {y.shape[2]} real columns, and continuous takes {MAX_COLUMNS}: "
                 "use fewer, or a grid of inputs and the method mixture"
             )
-        self.kept = _independent_columns(y.reshape(-1, y.shape[2]))
-        self.columns = [Column(y[..., index]) for index in self.kept]
+        found = {i: Column(y[..., i]) for i in _independent_columns(y.reshape(-1, y.shape[2]))}
+        self.kept = sorted(found, key=lambda index: not found[index].is_discrete)
+        self.columns = [found[index] for index in self.kept]
         cells = tuple(column.cells for column in self.columns)
-        self.space = Space(cells, all(column.is_discrete for column in self.columns))
+        discrete = sum(column.is_discrete for column in self.columns)
+        is_mixed = discrete < len(cells) and not any(cells[discrete:])
+        self.space = Space(cells, discrete == len(cells), leading=discrete if is_mixed else 0)
 
     def __call__(self, y: Floats) -> Tensor:
         parts = zip(self.kept, self.columns, strict=True)
