@@ -8,8 +8,8 @@ from scipy import signal
 
 import capbound
 from benchmarks.zoo import Sample, zoo
-from capbound.learning.coupling import coupled_rows
-from capbound.tables.checks import correlated_rows, out_of_step
+from capbound.estimators.learning.coupling import coupled_rows
+from capbound.estimators.tables.checks import correlated_rows, out_of_step
 
 LEVELS = [-3, -1, 1, 3]
 MIXING = np.random.default_rng(0).normal(size=(1, 5)).astype(np.float32)

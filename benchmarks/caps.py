@@ -16,7 +16,7 @@ from benchmarks import links
 from benchmarks.markdown import print_table
 from benchmarks.trust import Map, covers
 from benchmarks.zoo import BlackBox, Sample, zoo
-from capbound.core import process
+from capbound.pipeline import process
 
 CAP = 50_000
 

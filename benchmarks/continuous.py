@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from benchmarks.markdown import print_table
 from benchmarks.ranges import HARD, KNOWN, STRESS, UNLIKE
 from benchmarks.speed import in_scalar_points
-from capbound.core import process
+from capbound.pipeline import process
 
 PARTS = {"known": KNOWN, "hard": HARD, "unlike": UNLIKE, "stress": STRESS}
 HEADER = ["Channel", "Capacity", "Error of `lower`", "of `upper`", "Within the margins"]

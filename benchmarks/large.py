@@ -21,7 +21,7 @@ from benchmarks.markdown import print_table
 from benchmarks.speed import with_scalar_points
 from benchmarks.zoo import cells
 from capbound import Channel
-from capbound.core import process
+from capbound.pipeline import process
 
 
 class Case(NamedTuple):

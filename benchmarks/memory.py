@@ -16,9 +16,9 @@ from benchmarks.links import STRESS, UNLIKE
 from benchmarks.markdown import print_table
 from benchmarks.speed import with_scalar_points
 from capbound.bounds.known import known_values
-from capbound.core import process
 from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.schema import check
+from capbound.pipeline import process
 from capbound.runs.memory import run_builtin_link
 
 SLOW = {"to_bad": 0.01, "to_good": 0.03, "good_flips": 0.01}

@@ -13,11 +13,11 @@ import torch
 from benchmarks.markdown import print_table
 from benchmarks.speed import CAPBOUND, measure
 from benchmarks.trust import DEFAULTS
-from capbound.learning.session import open_session
-from capbound.ndt.divergences import Scores
-from capbound.ndt.plain import PaperGame
-from capbound.ndt.quick import QuickGame
-from capbound.ndt.settings import Paper
+from capbound.estimators.learning.session import open_session
+from capbound.estimators.ndt.divergences import Scores
+from capbound.estimators.ndt.plain import PaperGame
+from capbound.estimators.ndt.quick import QuickGame
+from capbound.estimators.ndt.settings import Paper
 from capbound.runs.builtin import Family
 
 SHARPEST = (("awgn", 11, 0.45), ("awgn_peak", 11, 0.0), ("optical", 14, 0.37))  # with the best γ

@@ -5,8 +5,8 @@ import numpy as np
 from benchmarks import recordings as sim
 from benchmarks.instruments import waveform
 from capbound.core.windows import regress, window, with_constant
-from capbound.rates.capture import in_step
-from capbound.rates.recording import Traces
+from capbound.recordings.rates.capture import in_step
+from capbound.recordings.rates.recording import Traces
 
 N = 8192
 SIGMA = 0.1  # of each part of the noise: 17 dB

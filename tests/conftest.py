@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from capbound.core.process import prepare
+from capbound.pipeline.process import prepare
 
 prepare()  # the tests run side by side, and pytest's workers inherit these settings
 

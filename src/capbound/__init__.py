@@ -1,9 +1,11 @@
 """Channel capacity from samples, after Häger and Agrell (arXiv:2205.06471).
 
 The public names load on first use, so that `capbound --help` does not wait for NumPy or PyTorch.
+This file holds nothing that a stage computes with, so no job depends on it.
 """
 
 import random
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
     from capbound.core.link import ChannelWithMemory
     from capbound.core.result import Result
     from capbound.exact.blahut_arimoto import ConvergenceWarning, blahut_arimoto
-    from capbound.rates.result import Rate
+    from capbound.recordings.rates.result import Rate
 
 __all__ = [
     "Channel", "ChannelWithMemory", "ConvergenceWarning", "Rate", "Result", "blahut_arimoto",
@@ -23,7 +25,7 @@ __all__ = [
 _HOMES = {
     "Channel": "core.channel",
     "ChannelWithMemory": "core.link",
-    "Rate": "rates.result",
+    "Rate": "recordings.rates.result",
     "Result": "core.result",
     **dict.fromkeys(("blahut_arimoto", "ConvergenceWarning"), "exact.blahut_arimoto"),
     **dict.fromkeys(("estimate", "estimate_from_samples", "rate", "rate_from_samples"), "api"),
@@ -43,3 +45,16 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _EarlierPaths:
+    """Python asks this last, for a module that it has not found."""
+
+    @staticmethod
+    def find_spec(name: str, path: Any = None, target: Any = None) -> Any:
+        if name.startswith(f"{__name__}."):
+            return import_module(f"{__name__}.released").earlier_spec(name)
+        return None
+
+
+sys.meta_path.append(_EarlierPaths)

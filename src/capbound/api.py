@@ -9,8 +9,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from capbound import channels
-from capbound.caps.run import Run
-from capbound.caps.usage import Usage
 from capbound.core.arrays import as_numbers
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
@@ -24,8 +22,10 @@ from capbound.params.entries import Known
 from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.overrides import choose_params
 from capbound.params.reader import Params, validated
-from capbound.rates.result import Rate
+from capbound.recordings.rates.result import Rate
 from capbound.runs.builtin import Family
+from capbound.runs.caps.run import Run
+from capbound.runs.caps.usage import Usage
 from capbound.runs.memory import link_recorded
 from capbound.runs.memoryless import recorded
 from capbound.runs.progress import progress_bar
@@ -134,9 +134,9 @@ def estimate_from_samples(
         >>> round(estimate_from_samples(x, y).in_bits().lower, 1)  # 1 − h₂(0.11)
         0.5
     """
-    from capbound.tables.estimate import estimate_table  # pandas is slow to load
-    from capbound.tables.groups import Rows
-    from capbound.tables.settings import Table
+    from capbound.estimators.tables.estimate import estimate_table  # pandas is slow to load
+    from capbound.estimators.tables.groups import Rows
+    from capbound.estimators.tables.settings import Table
 
     chosen = choose_params(params, settings, seed, "table")
     rows, table, run = Rows.from_arrays(x, y, cost), chosen.section(Table, "table"), chosen.run
@@ -181,7 +181,7 @@ def rate(
         0.34
     """
     usage = Usage.of(max_samples, max_seconds)
-    from capbound.caps.rates import capped_rate  # pandas is slow to load
+    from capbound.runs.caps.rates import capped_rate  # pandas is slow to load
 
     name, has_memory = _kind(channel, snr_db, power_dbm)
     if not getattr(channel, "has_grid", True):
@@ -230,9 +230,9 @@ def rate_from_samples(
         period: Of the gain, in symbols, likewise.
         seed, settings, params, progress: As for `estimate`.
     """
-    from capbound.rates.recording import Traces
+    from capbound.estimators.tables.values import aligned, arrays
+    from capbound.recordings.rates.recording import Traces
     from capbound.runs.rates import rate_of_recording, span_of  # pandas is slow to load
-    from capbound.tables.values import aligned, arrays
 
     chosen = choose_params(params, settings, seed, "receiver")
     sides, notes = aligned({"x": x, "y": y})

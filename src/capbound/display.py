@@ -5,8 +5,8 @@ from html import escape
 from typing import NamedTuple
 
 from capbound.core.result import Result, input_names
-from capbound.inputs.laws import Gaussians, Rings, law_of
-from capbound.rates.result import Rate
+from capbound.estimators.inputs.laws import Gaussians, Rings, law_of
+from capbound.recordings.rates.result import Rate
 
 INPUTS_SHOWN = 8
 MAX_LABEL = 60  # characters

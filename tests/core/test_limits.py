@@ -9,7 +9,7 @@ import capbound
 from capbound import Channel
 from capbound.core.limits import cheapest_input
 from capbound.core.region import Region
-from capbound.inputs.domain import Domain
+from capbound.estimators.inputs.domain import Domain
 
 INF = np.inf
 

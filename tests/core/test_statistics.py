@@ -7,7 +7,7 @@ from scipy import linalg, stats
 from capbound.core.delay import correlations, strongest_lags
 from capbound.core.discriminant import fisher_axes, group_moments
 from capbound.core.ranks import NormalScores, normal_scores, score_table
-from capbound.learning.evaluation import Estimate
+from capbound.estimators.learning.evaluation import Estimate
 
 
 @pytest.fixture

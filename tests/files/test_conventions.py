@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.io import netcdf_file, savemat
 
+from capbound.estimators.tables.groups import Rows
 from capbound.files.netcdf import decoded
-from capbound.tables.groups import Rows
 
 X, Y = np.arange(12) % 3, np.linspace(-1, 1, 12)
 FILL = 9.969209968386869e36

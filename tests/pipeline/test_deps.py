@@ -14,7 +14,7 @@ from tests.pipeline.project import ROOT, Project
 # In place of stage.py. It logs each file of the project that the stage read, and its modules.
 RECORDING = """
 import json, shlex, sys
-from capbound.core.watch import Watch
+from capbound.pipeline.watch import Watch
 from capbound.pipeline.launch import main
 watch = Watch([])
 main()

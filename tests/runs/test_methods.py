@@ -14,13 +14,13 @@ from tests.pipeline.project import Project
 TOY = """
 import numpy as np
 from capbound.core.section import Count, Section
-from capbound.learning.pool import draw
+from capbound.estimators.learning.pool import draw
 
 class Toy(Section):
     rows: Count = 2000
 
 def toy(session, channel, settings):
-    from capbound.learning.evaluation import summarise
+    from capbound.estimators.learning.evaluation import summarise
 
     y = draw(channel.sample, channel.inputs, 8 * settings.rows, session.rng)
     y = y.reshape(len(y), 8, -1).swapaxes(0, 1)

@@ -4,7 +4,7 @@ import sys
 
 from capbound.cli.commands import app
 from capbound.cli.options import spell_out
-from capbound.core import process
+from capbound.pipeline import process
 
 __all__ = ["app", "main", "spell_out"]
 

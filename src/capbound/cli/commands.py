@@ -12,12 +12,12 @@ from typer import Argument, Option
 import capbound
 from capbound import channels
 from capbound.cli import options as o
-from capbound.core import process
 from capbound.core.method import DEFAULT
+from capbound.pipeline import process
 
 if TYPE_CHECKING:
     from capbound.core.result import Result
-    from capbound.rates.result import Rate
+    from capbound.recordings.rates.result import Rate
 
 app = typer.Typer(
     help="Estimate a channel's capacity from samples. `lower` is an achievable rate; `upper` is an "

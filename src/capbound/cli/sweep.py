@@ -15,10 +15,9 @@ import pandas as pd
 
 from capbound import api, channels
 from capbound.cli.options import channel_named
-from capbound.core import process
 from capbound.core.result import Result
 from capbound.files.imports import neighbours
-from capbound.pipeline import store
+from capbound.pipeline import process, store
 from capbound.pipeline.columns import MEMORY_COLUMNS, RUN_COLUMNS, over_seeds
 from capbound.pipeline.runner.worker import identity
 from capbound.plots.capacity import simulator_figure

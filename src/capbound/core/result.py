@@ -80,7 +80,7 @@ class Result(Record):
             Shape (n,) for an input of one column, and otherwise (n, d_in). They are complex if the
             channel's are.
         """
-        return resolve_name("capbound.inputs.laws:sample_inputs")(self, n, seed)
+        return resolve_name("capbound.estimators.inputs.laws:sample_inputs")(self, n, seed)
 
     def draw(
         self, blocks: int, length: int, seed: int = 0, link: "ChannelWithMemory | None" = None
@@ -96,7 +96,9 @@ class Result(Record):
         Returns:
             Inputs of shape (blocks, length, d_in); given `link`, the pair (inputs, outputs).
         """
-        return resolve_name("capbound.memory.drawing:draw")(self, blocks, length, seed, link)
+        return resolve_name("capbound.estimators.memory.drawing:draw")(
+            self, blocks, length, seed, link
+        )
 
 
 def input_names(inputs: NDArray[Any], digits: int = 6) -> list[str]:

@@ -11,8 +11,8 @@ from capbound.channels.optical import Setup as Intensity
 from capbound.core.channel import Channel
 from capbound.core.laws import LineLaw
 from capbound.core.section import Count, Device, Level, Name, Natural, Section
-from capbound.learning.settings import Samples
-from capbound.ndt.settings import Paper
+from capbound.estimators.learning.settings import Samples
+from capbound.estimators.ndt.settings import Paper
 from capbound.params.reader import Params, validated
 
 Scalar = Literal["awgn", "awgn_peak", "optical"]

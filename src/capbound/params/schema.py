@@ -9,18 +9,18 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model, model
 
 from capbound import channels
 from capbound.core.section import Level, Name, Section, check_level, distinct_numbers
+from capbound.estimators.mixture.settings import GridCheck, Refine
+from capbound.estimators.ndt.settings import Example
+from capbound.estimators.tables.settings import Table
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
-from capbound.mixture.settings import GridCheck, Refine
-from capbound.ndt.settings import Example
 from capbound.params.entries import RecordingEntry, SimulatorEntry, TableEntry
 from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.printed import AsPrinted
 from capbound.params.ranges import RangePoint
 from capbound.params.reader import PROFILES, Params, Run, read_params, validated
 from capbound.plots.settings import Figures
-from capbound.rates.settings import Receiver
-from capbound.tables.settings import Table
+from capbound.recordings.rates.settings import Receiver
 
 FILE_ENTRIES = ("simulators", "tables", "recordings")
 ENTRIES = (*FILE_ENTRIES, "memory_points", "continuous_points")

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from capbound.core.files import has_text
 from capbound.params.reader import Params, Run, read_params
+from capbound.writing import has_text
 
 PACKAGE, FOLDER = Path("src/capbound"), Path("results/jobs")
 INPUTS = FOLDER / "inputs.sha256"  # of all that the jobs were written from

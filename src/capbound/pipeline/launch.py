@@ -5,10 +5,9 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from capbound.core import process
-from capbound.core.watch import Watch
 from capbound.params.reader import read_params
-from capbound.pipeline import jobs
+from capbound.pipeline import jobs, process
+from capbound.pipeline.watch import Watch
 
 NO_JOB = ("check", "simulators", "source", "kind", "report")
 

@@ -14,13 +14,13 @@ from typing import Any
 
 import yaml
 
-from capbound.core.files import write_text
 from capbound.core.method import DEFAULT
 from capbound.methods import METHODS
 from capbound.params.entries import SimulatorEntry
 from capbound.params.reader import Params, parse_yaml
 from capbound.pipeline import user_code
 from capbound.pipeline.jobs import job_file
+from capbound.writing import write_text
 
 FILE = user_code.FOLDER / "dvc.yaml"
 HEADING = "# Written from `simulators` in params.yaml, by `make` or `dvc repro`. Do not edit.\n"

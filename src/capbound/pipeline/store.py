@@ -9,8 +9,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from capbound.core.files import write_json, write_text
 from capbound.core.result import Result
+from capbound.writing import write_json, write_text
 
 RESULTS = Path("results")
 AS_PRINTED = RESULTS / "as_printed.csv"

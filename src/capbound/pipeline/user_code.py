@@ -4,9 +4,9 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from capbound.core.files import update_text
 from capbound.files.imports import imported_names, neighbours
 from capbound.pipeline import code, store
+from capbound.writing import update_text
 
 FOLDER = store.RESULTS / "simulators"
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from capbound.core.arrays import Floats
 from capbound.core.result import Result
-from capbound.inputs.laws import Gaussians, Law, Rings, law_of
+from capbound.estimators.inputs.laws import Gaussians, Law, Rings, law_of
 from capbound.plots.style import EXACT, LOWER, MIXTURE, styled, title_warnings
 
 MAX_STEMS, MAX_COLUMNS = 48, 8

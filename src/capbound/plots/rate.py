@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from capbound.core.arrays import Floats
 from capbound.plots.style import EXACT, LITERATURE, LOWER, MIXTURE, NDT, draw_rates, styled
-from capbound.rates.result import Rate
+from capbound.recordings.rates.result import Rate
 
 PANELS = {"before": "Aligned, with one gain", "after": "After the receiver's filter"}
 

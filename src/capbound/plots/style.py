@@ -7,8 +7,8 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from capbound.core.files import replacing
 from capbound.core.record import ResultWarning
+from capbound.writing import replacing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 NDT, MIXTURE, LOWER, WARNING = "#D55E00", "#0072B2", "#009E73", "#CC79A7"

@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 
 from capbound.core.link import ChannelWithMemory
 from capbound.core.result import Report, Result
-from capbound.learning.repeatability import own_generator
+from capbound.estimators.learning.repeatability import own_generator
 from capbound.methods import METHODS
 from capbound.params.links import BuiltinLink
 from capbound.params.reader import Params
@@ -26,7 +26,7 @@ def run_link(
         link.require_steps()
 
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
-    from capbound.learning.session import open_session
+    from capbound.estimators.learning.session import open_session
 
     estimate = resolve_name(method.run)
     with open_session(seed, params.run.device, report) as session:

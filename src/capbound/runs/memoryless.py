@@ -7,11 +7,11 @@ import numpy as np
 
 from capbound.core.channel import Channel
 from capbound.core.result import Report, Result
-from capbound.learning.checks import few_samples
-from capbound.learning.coupling import coupled_rows
-from capbound.learning.repeatability import own_generator
+from capbound.estimators.learning.checks import few_samples
+from capbound.estimators.learning.coupling import coupled_rows
+from capbound.estimators.learning.repeatability import own_generator
+from capbound.estimators.mixture.settings import GridCheck, Refine
 from capbound.methods import METHODS
-from capbound.mixture.settings import GridCheck, Refine
 from capbound.params.reader import Params
 from capbound.runs.builtin import Family
 
@@ -41,8 +41,8 @@ def run_channel(
     record = {method.name: settings.model_dump()} | ({grid_key: grid.model_dump()} if grid else {})
 
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
-    from capbound.learning.session import open_session
-    from capbound.mixture.grid import check_grid, grid_warnings, refine_grid
+    from capbound.estimators.learning.session import open_session
+    from capbound.estimators.mixture.grid import check_grid, grid_warnings, refine_grid
 
     estimate, warnings, notes, checked = resolve_name(method.run), [], [], None
     with open_session(seed, params.run.device, report) as session:

@@ -9,21 +9,26 @@ from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
 from capbound.core.record import ResultWarning
 from capbound.core.result import Report
+from capbound.estimators.learning.coupling import coupled_rows
+from capbound.estimators.learning.repeatability import own_generator
 from capbound.files.limits import OVERSAMPLING
 from capbound.files.reader import blaming, read_columns
 from capbound.files.traces import Arrays, is_untyped, read_side
-from capbound.learning.coupling import coupled_rows
-from capbound.learning.repeatability import own_generator
 from capbound.params.entries import Known, RecordingEntry
 from capbound.params.reader import Params
-from capbound.rates.alignment import Aligned
-from capbound.rates.capture import in_step
-from capbound.rates.diagnosis import match_lost
-from capbound.rates.recording import Traces
-from capbound.rates.result import Rate
-from capbound.rates.settings import Receiver
-from capbound.rates.simulation import aligned_simulation, distribution, input_bits, simulate
-from capbound.rates.symbols import is_gray
+from capbound.recordings.rates.alignment import Aligned
+from capbound.recordings.rates.capture import in_step
+from capbound.recordings.rates.diagnosis import match_lost
+from capbound.recordings.rates.recording import Traces
+from capbound.recordings.rates.result import Rate
+from capbound.recordings.rates.settings import Receiver
+from capbound.recordings.rates.simulation import (
+    aligned_simulation,
+    distribution,
+    input_bits,
+    simulate,
+)
+from capbound.recordings.rates.symbols import is_gray
 
 DATA_AIDED = "The synchronisation uses the sent symbols, for every rate here."
 
@@ -91,7 +96,7 @@ def rate_of_channel(
     seed: int,
     report: Report | None = None,
 ) -> Rate:
-    from capbound.learning.session import open_session
+    from capbound.estimators.learning.session import open_session
 
     settings, span = params.section(Receiver, "receiver"), span_of(memory)
     excess = channel.excess() if isinstance(channel, Channel) else channel.excess
@@ -123,9 +128,9 @@ def _rates(
     params: Params, data: Aligned, span: int | None, seed: int, report: Report | None
 ) -> Rate:
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
-    from capbound.learning.session import open_session
-    from capbound.rates.codebook import codebook_rates
-    from capbound.rates.estimator import rates
+    from capbound.estimators.learning.session import open_session
+    from capbound.recordings.rates.codebook import codebook_rates
+    from capbound.recordings.rates.estimator import rates
 
     settings = params.section(Receiver, "receiver")
     with open_session(seed, "cpu", report) as session:

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from capbound.core.result import Report, Result
+from capbound.estimators.tables.estimate import estimate_table
+from capbound.estimators.tables.groups import Rows
+from capbound.estimators.tables.settings import Table
 from capbound.files.reader import blaming, read_columns
 from capbound.files.wide import stack
 from capbound.params.entries import TableEntry
 from capbound.params.reader import Params
-from capbound.tables.estimate import estimate_table
-from capbound.tables.groups import Rows
-from capbound.tables.settings import Table
 
 
 def run_file(params: Params, entry: TableEntry, seed: int, report: Report | None = None) -> Result:

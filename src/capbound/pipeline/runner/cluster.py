@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from capbound.core.files import replacing
 from capbound.pipeline.jobs import INPUTS
 from capbound.pipeline.runner.task import StageError, Task
 from capbound.pipeline.runner.worker import POLL_SECONDS, differences, identity, run_apart
+from capbound.writing import replacing
 
 CONNECT_SECONDS = 5
 

@@ -10,8 +10,7 @@ from typing import Annotated
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from typer import Argument, Option
 
-from capbound.core import process
-from capbound.pipeline import points
+from capbound.pipeline import points, process
 from capbound.pipeline.preflight import preflight
 from capbound.pipeline.runner.cluster import Cluster
 from capbound.pipeline.runner.ledger import Ledger, Names, matches, open_ledger

@@ -15,9 +15,9 @@ from dvc.repo.reproduce import get_active_graph, plan_repro
 from dvc.stage import run as shell_commands
 from dvc.stage.cache import RunCacheNotFoundError
 
-from capbound.core.watch import stamp
 from capbound.pipeline.runner.task import Task, own_words
 from capbound.pipeline.store import HISTORY
+from capbound.pipeline.watch import stamp
 
 Stage = Any
 Names = list[str] | None

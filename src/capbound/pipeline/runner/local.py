@@ -18,7 +18,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
-from capbound.core import process
+from capbound.pipeline import process
 from capbound.pipeline.runner.task import StageError, Task, outcome
 
 LIBRARIES = ["numpy", "pydantic", "scipy.spatial", "scipy.special", "torch", "yaml"]

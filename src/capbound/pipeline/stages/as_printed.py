@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from capbound.core.files import write_json
-from capbound.learning.session import open_session
-from capbound.ndt.paper import as_printed
+from capbound.estimators.learning.session import open_session
+from capbound.estimators.ndt.paper import as_printed
 from capbound.params.printed import Point, read_printed
 from capbound.params.reader import Params
 from capbound.pipeline import store
+from capbound.writing import write_json
 
 
 def run(params: Params, name: str) -> None:

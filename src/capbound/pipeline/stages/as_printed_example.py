@@ -1,8 +1,8 @@
 """The divergence example of Fig. 1, as printed."""
 
-from capbound.learning.session import open_session
-from capbound.ndt.example import example_as_printed
-from capbound.ndt.settings import Example
+from capbound.estimators.learning.session import open_session
+from capbound.estimators.ndt.example import example_as_printed
+from capbound.estimators.ndt.settings import Example
 from capbound.params.printed import read_printed
 from capbound.params.reader import Params
 from capbound.pipeline import store

@@ -3,13 +3,13 @@
 from typing import Any
 
 from capbound.channels import REFINED
-from capbound.core.files import write_json
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
 from capbound.exact.settings import Exact
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.runs.builtin import Family
+from capbound.writing import write_json
 
 
 def run(params: Params, sweep: str) -> None:

@@ -1,12 +1,12 @@
 """Stop on a bad params.yaml before anything trains, and write every other stage's job."""
 
 from capbound.channels import SWEEPS
-from capbound.core.files import has_text, to_json, update_text
 from capbound.core.record import FORMAT
 from capbound.methods import METHODS
 from capbound.params.reader import Params
 from capbound.pipeline import jobs, plan, store
 from capbound.pipeline.preflight import preflight
+from capbound.writing import has_text, to_json, update_text
 
 
 def run(params: Params) -> None:

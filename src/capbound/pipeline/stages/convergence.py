@@ -4,7 +4,7 @@ from itertools import product
 from math import ceil
 from pkgutil import resolve_name
 
-from capbound.learning.session import open_session
+from capbound.estimators.learning.session import open_session
 from capbound.methods import METHODS
 from capbound.params.reader import Params
 from capbound.pipeline import store

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from capbound.bounds.gaussian import gaussian_divergence
-from capbound.learning.session import open_session
-from capbound.ndt.example import divergence_example
-from capbound.ndt.settings import Example
+from capbound.estimators.learning.session import open_session
+from capbound.estimators.ndt.example import divergence_example
+from capbound.estimators.ndt.settings import Example
 from capbound.params.reader import Params
 from capbound.pipeline import store
 

@@ -3,11 +3,11 @@
 from itertools import product
 from typing import get_args
 
+from capbound.estimators.learning.session import open_session
+from capbound.estimators.learning.training import DivergedError
+from capbound.estimators.ndt.paper import as_printed
+from capbound.estimators.ndt.settings import DivergenceEstimator
 from capbound.exact.audit import audit, grid_capacity
-from capbound.learning.session import open_session
-from capbound.learning.training import DivergedError
-from capbound.ndt.paper import as_printed
-from capbound.ndt.settings import DivergenceEstimator
 from capbound.params.printed import read_printed
 from capbound.params.reader import Params
 from capbound.pipeline import store

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 
 from capbound import channels
 from capbound.channels import REFINED
-from capbound.core.files import write_json
 from capbound.core.method import DEFAULT
 from capbound.core.result import Result
 from capbound.params.reader import Params
@@ -26,6 +25,7 @@ from capbound.plots.ranges import mass_points_figure
 from capbound.plots.settings import Figures
 from capbound.plots.style import save_both
 from capbound.plots.training import convergence_figure, divergence_figure, estimators_figure
+from capbound.writing import write_json
 
 DRAWN = store.RESULTS / "figures.json"
 PANELS = {"awgn": ("awgn", "awgn_peak"), **{name: (name,) for name in ("optical", "nlpn", REFINED)}}

@@ -2,10 +2,10 @@
 independent inputs."""
 
 from capbound.bounds.known import known_values
-from capbound.core.files import write_json
 from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.reader import Params
 from capbound.pipeline import store
+from capbound.writing import write_json
 
 
 def run(params: Params) -> None:

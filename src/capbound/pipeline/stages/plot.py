@@ -10,7 +10,7 @@ from capbound.plots.rate import rate_figure
 from capbound.plots.result import result_figure
 from capbound.plots.settings import Figures
 from capbound.plots.style import save_both
-from capbound.rates.result import Rate
+from capbound.recordings.rates.result import Rate
 
 
 def run(params: Params, group: str, name: str) -> None:

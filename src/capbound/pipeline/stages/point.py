@@ -5,11 +5,11 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from capbound.core.link import ChannelWithMemory
-from capbound.core.watch import Watch
 from capbound.files.simulator import load_channel
 from capbound.methods import METHODS
 from capbound.params.reader import Params
 from capbound.pipeline import store, user_code
+from capbound.pipeline.watch import Watch
 
 REMEDY = "run `make`, or `dvc repro -f -s simulators`"
 

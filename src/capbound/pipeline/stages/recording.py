@@ -2,7 +2,7 @@
 
 from capbound.params.reader import Params
 from capbound.pipeline import store
-from capbound.rates.result import Rate
+from capbound.recordings.rates.result import Rate
 
 RECEIVERS = ("rate", "gmi", "memoryless", "gaussian")
 

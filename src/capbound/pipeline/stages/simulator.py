@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from capbound.core.files import write_json
 from capbound.params.entries import SimulatorEntry
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.columns import MEMORY_COLUMNS, RUN_COLUMNS, over_seeds
+from capbound.writing import write_json
 
 
 def run(params: Params, name: str) -> None:

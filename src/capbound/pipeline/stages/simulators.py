@@ -8,9 +8,9 @@ a lock on it, which would stop the inner DVC at `check`.
 import subprocess
 import sys
 
-from capbound.core.files import write_json
 from capbound.params.reader import Params
 from capbound.pipeline import points, store
+from capbound.writing import write_json
 
 
 def run(params: Params) -> None:

@@ -4,11 +4,11 @@ from statistics import fmean
 from typing import Any
 
 from capbound.channels import REFINED
-from capbound.core.files import write_json
 from capbound.methods import METHODS
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.sweeps import every_sweep, sweep_rows
+from capbound.writing import write_json
 
 
 def run(params: Params) -> None:

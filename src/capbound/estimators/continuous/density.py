@@ -1,0 +1,165 @@
+"""A conditional density: a mixture density network round a trend.
+
+The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from capbound.core.arrays import Floats
+from capbound.estimators.continuous.mixtures import Mixtures
+from capbound.estimators.continuous.space import Space
+from capbound.estimators.continuous.trend import Trend
+from capbound.estimators.learning.networks import fourier_perceptron
+from capbound.estimators.learning.session import Session, tensor
+from capbound.estimators.learning.training import Adam, train
+
+MAX_SHEARED = 8  # columns; with more, a component's correlations are the same at all inputs
+BANDWIDTHS = {1: 12.0, 2: 5.0}  # of the network's Fourier features, by the input's columns
+FREQUENCIES = 12
+NEAR_END = 0.99  # it keeps the slope of the arcsine finite
+BATCH = 2048  # outputs
+MAX_EPOCHS = 6
+SHAPE_RATE = 4  # times the learning rate, for a density whose shape is the same at all inputs
+
+
+class Scales:
+    """The inputs from −1 to 1, in two ways: evenly, and with more room where detail matters.
+
+    That is within `typical` of 0, where a budget keeps the input. Without one, it is near the ends:
+    there p has its mass, and the noise of a count falls as a square root.
+    """
+
+    def __init__(self, x: Floats, typical: float | None = None) -> None:
+        low, high = x.min(axis=0), x.max(axis=0)
+        self.ends, self.typical = (
+            tensor(np.array([low, np.where(high > low, high, low + 1)])),
+            typical,
+        )
+
+    def __call__(self, x: Tensor) -> tuple[Tensor, ...]:
+        even = _between(x, self.ends)
+        if self.typical is None:
+            return even, (NEAR_END * even.clamp(-1.001, 1.001)).asin() / np.arcsin(NEAR_END)
+        return even, _between((x / self.typical).asinh(), (self.ends / self.typical).asinh())
+
+
+def _between(x: Tensor, ends: Tensor) -> Tensor:
+    return 2 * (x - ends[0]) / (ends[1] - ends[0]) - 1
+
+
+class Shapes(nn.Module):
+    """Free Gaussian mixtures in whitened units, which a change from a network may add to."""
+
+    def __init__(self, examples: Tensor, components: int) -> None:
+        """`examples`, (rows, m), have about unit covariance."""
+        super().__init__()
+        m, wide = examples.shape[1], components // 4
+        share = components ** (-1 / m)  # of the whole's deviation that each starts with
+        picks = examples[:, 0].argsort()[
+            ((torch.arange(components) + 0.5) / components * len(examples)).long()
+        ]
+        means = examples[picks] * (1 - share**2) ** 0.5
+        log_weights, log_slopes = (
+            torch.zeros(components),
+            torch.full((components, m), -np.log(share)),
+        )
+        if wide:
+            steps = torch.arange(wide) * (3 / wide) + 1
+            spare = (torch.arange(wide) + 0.5) * components / wide
+            means[spare.long()], log_weights[spare.long()] = 0, 1 - steps
+            log_slopes[spare.long()] = -steps[:, None]
+        self.log_weights, self.means = nn.Parameter(log_weights), nn.Parameter(means)
+        self.log_slopes = nn.Parameter(log_slopes)
+        self.shears = nn.Parameter(torch.zeros(components, m, m))
+        self.sizes = [1, m, m, m * m if 1 < m <= MAX_SHEARED else 0]
+
+    def forward(self, change: Tensor | None = None) -> tuple[Tensor, Tensor, Tensor]:
+        """Log-weights, means and roots. `change` has the axes (N, K, sum of `sizes`)."""
+        parts = [p[None] for p in (self.log_weights, self.means, self.log_slopes, self.shears)]
+        if change is not None:
+            extras = change.split(self.sizes, -1)
+            parts = [
+                p + extra.reshape(-1, *p.shape[1:]) if extra.numel() else p
+                for p, extra in zip(parts, extras, strict=True)
+            ]
+        logits, means, log_slopes, shears = parts
+        roots = log_slopes.clamp(-9, 9).exp()[..., None] * (
+            shears.tril(-1) + torch.eye(means.shape[2])
+        )
+        return logits.log_softmax(1), means, roots
+
+
+class Density(nn.Module):
+    """f̂(u | x). Until it is given a network, only its place and size change with x."""
+
+    def __init__(self, scales: Scales, trend: Trend, space: Space, shapes: Shapes) -> None:
+        super().__init__()
+        self.scales, self.trend, self.space, self.shapes = scales, trend, space, shapes
+        self.network: nn.Module | None = None
+
+    @classmethod
+    def start(
+        cls,
+        scales: Scales,
+        trend: Trend,
+        space: Space,
+        data: tuple[Tensor, Tensor],
+        components: int,
+    ) -> "Density":
+        x, u = (part[:4096] for part in data)
+        place, size = trend(scales(x))
+        white = ((u[:, 0] - place) / size) @ trend.whitening.T
+        return cls(scales, trend, space, Shapes(white, components))
+
+    @property
+    def components(self) -> int:
+        return len(self.shapes.means)
+
+    @property
+    def columns(self) -> int:
+        return len(self.space.cells)
+
+    def add_network(self, width: int) -> None:
+        columns, outputs = self.scales.ends.shape[1], self.components * sum(self.shapes.sizes)
+        bandwidth = np.full(columns, BANDWIDTHS.get(columns, 1.5))
+        count = FREQUENCIES * min(columns, 2)
+        self.network = fourier_perceptron(bandwidth, count, width, outputs, silent=True)
+
+    def forward(self, x: Tensor) -> Mixtures:
+        bases = self.scales(x)
+        return self._mixtures(bases[-1], *self.trend(bases))
+
+    def fit(
+        self, session: Session, phase: str, data: tuple[Tensor, Tensor], steps: int, rate: float
+    ) -> None:
+        """Maximum likelihood, on inputs (n, d) and their outputs (n, rows, m)."""
+        x, u = data
+        bases, batch = self.scales(x), max(BATCH // max(u.shape[1], 4), 1)
+        trends = [self.trend(part) for part in zip(*(v.split(8192) for v in bases), strict=True)]
+        place, size = map(torch.cat, zip(*trends, strict=True))
+
+        def loss(rows: Tensor) -> Tensor:
+            mixtures = self._mixtures(bases[-1][rows], place[rows], size[rows])
+            value = -mixtures.with_background().log_density(u[rows]).mean()
+            session.history.append(-value.item())
+            return value
+
+        if self.network is None:
+            rate *= SHAPE_RATE
+        else:
+            steps = min(steps, max(MAX_EPOCHS * len(x) // batch, 50))
+        self.requires_grad_(True)
+        players = [(Adam(self, rate, clip=5.0), loss)]
+        train(session, phase, steps, lambda: torch.randint(len(x), (batch,)), players)
+        self.requires_grad_(False)
+
+    def _mixtures(self, v: Tensor, place: Tensor, size: Tensor) -> Mixtures:
+        change = (
+            None if self.network is None else self.network(v).unflatten(1, (self.components, -1))
+        )
+        log_weights, means, roots = self.shapes(change)
+        means = place[:, None] + size[:, None] * (means @ self.trend.colour.T)
+        roots = roots @ self.trend.whitening / size[:, None, None]
+        return Mixtures(log_weights.expand(len(v), -1), means, roots, self.space)

@@ -1,0 +1,151 @@
+"""Method `continuous`: model the channel, solve the model, and measure on the channel itself."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from capbound.core.channel import Channel
+from capbound.core.dual import lagrangian
+from capbound.core.result import Result
+from capbound.estimators.continuous import checks
+from capbound.estimators.continuous.divergence import model_divergences
+from capbound.estimators.continuous.effort import SHARES
+from capbound.estimators.continuous.line import Line, on_a_line
+from capbound.estimators.continuous.lower import Rate, rate_of
+from capbound.estimators.continuous.model import Model, learn_model
+from capbound.estimators.continuous.points import as_mass_points, has_room, with_worst_inputs
+from capbound.estimators.continuous.settings import Continuous
+from capbound.estimators.continuous.smooth import as_gaussians
+from capbound.estimators.continuous.solution import Solution
+from capbound.estimators.continuous.upper import Search, search
+from capbound.estimators.inputs.domain import Domain
+from capbound.estimators.inputs.laws import Law, Points
+from capbound.estimators.learning.evaluation import TAIL, Estimate
+from capbound.estimators.learning.session import Session
+
+MAX_REACH = 1000  # budgets: dearer inputs are so rare that they add about 0.01 nats at most
+CLOSE_ENOUGH = 0.012  # nats for each column of the input, between the sides on the model
+COMPONENTS = 24  # of an input density that is not one Gaussian
+
+
+def continuous(session: Session, channel: Channel, settings: Continuous) -> Result:
+    """Bracket the capacity over all inputs within the channel's limits.
+
+    A density f̂(y | x) is fitted to the channel's samples, and gives an input law p and an output
+    law q. On samples that are used for nothing else,
+
+        lower = E ln [ f̂(Y | X) / ∫ p(x) f̂(Y | x) dx ],   for X ~ p,
+        upper = D(f_x ‖ q) − γ (c(x) − P),   at the worst x that a search finds.
+
+    The first is achievable whatever f̂ is. The second estimates Eqs. (2) and (3) of the paper.
+    """
+    model = learn_model(session, channel, _domain(session, channel, settings), settings)
+    chosen, rate, reference = _choose(session, model, settings)
+    found = search(session, model, reference, settings)
+    lower = Estimate.of(rate(int(SHARES.lower * settings.samples)), np.inf)
+    result = _result(model, chosen.law, reference, lower, found)
+    warnings = checks.poor_model(model, found) + checks.unsettled(found, settings.search_rounds)
+    warnings += checks.at_edge(model, chosen.law, result) + checks.bracket(result)
+    return replace(result, warnings=warnings, notes=checks.reach_notes(model.domain))
+
+
+def _domain(session: Session, channel: Channel, settings: Continuous) -> Domain:
+    """Out to the inputs whose cost, times γ, is `reach` nats over the budget.
+
+    An input beyond would have to be one of some e^reach that the output tells apart, or a q with
+    faint, wide tails would keep it under the bound. A short run gives γ.
+    """
+    if channel.cost is None or channel.budget is None:
+        return Domain.of(channel)
+    budget = channel.budget
+    room = budget - float(channel.cost(Domain.of(channel, budget).centre[None])[0])
+    if not room > 0:
+        raise ValueError(f"the budget {budget:g} must exceed the least cost, for continuous")
+    # No smooth channel's γ is much above that of Gaussian noise at a high SNR.
+    first = Domain.of(channel, budget + settings.reach * 2 * room / channel.inputs.shape[1])
+    if first.reach is None:
+        return first
+    sizes = {
+        key: int(SHARES.pilot * getattr(settings, key)) + 1
+        for key in ("samples", "model_steps", "law_steps")
+    }
+    brief = settings.model_copy(
+        update=sizes
+        | {"tolerance": 10 * settings.tolerance, "components": min(settings.components, 6)}
+    )
+    pilot = session.aside("finding the reach")
+    model = learn_model(pilot, channel, first, brief)
+    gamma = next(_solutions(pilot, model, brief, is_rough=True)).gamma
+    wanted = budget + settings.reach / max(gamma, settings.reach / (MAX_REACH * room))
+    return Domain.of(channel, max(wanted, first.reach))
+
+
+def _solutions(
+    session: Session, model: Model, settings: Continuous, is_rough: bool = False
+) -> Iterator[Solution]:
+    """The cheapest first."""
+    steps = settings.law_steps
+    if len(model.domain.centre) == 1 or model.space.has_angle:
+        session.report("fitting the input law", 0, 1)
+        line = Line(model)
+        if model.space.has_angle or not line.is_too_long:
+            yield on_a_line(line, is_rough)
+            return
+    if model.channel.cost is not None and not model.space.has_few_values:
+        yield as_gaussians(session, model, 1, steps)
+    if len(model.domain.centre) > 1:
+        points = as_mass_points(session, model, steps)
+        if model.channel.cost is None and has_room(model, points):  # the best law is discrete
+            yield with_worst_inputs(session, model, points, steps)
+            return
+        yield points
+    yield as_gaussians(session, model, COMPONENTS, 2 * steps)
+
+
+def _choose(
+    session: Session, model: Model, settings: Continuous
+) -> tuple[Solution, Rate, Solution]:
+    """The solution with the best p, and its rate; and the solution with the best q."""
+    tried, samples = [], int(SHARES.choosing * settings.samples) // 3
+    for solution in _solutions(session, model, settings):
+        rate = rate_of(session, model, solution, settings)
+        rough = Estimate.of(rate(samples), np.inf)
+        tried.append((rough, solution, rate))
+        lower, chosen, rate = max(tried, key=lambda trial: trial[0].value)
+        reference = min((trial[1] for trial in tried), key=lambda each: each.upper)
+        gap = reference.upper - lower.high  # sampling error alone must not start another solution
+        is_close = gap < CLOSE_ENOUGH * min(len(model.domain.centre), 4)
+        if is_close or session.report("training an input law", len(tried), 3):
+            break
+    return chosen, rate, reference
+
+
+def _result(model: Model, law: Law, reference: Solution, lower: Estimate, found: Search) -> Result:
+    finalists = found.finalists
+    values = lagrangian(finalists.divergences, model.excess(finalists.x), found.gamma)
+    worst = int(values.argmax())
+    high = (values + ndtri(1 - TAIL / len(values)) * finalists.errors).max()
+    x, p, divergences = finalists.x, None, finalists.divergences
+    if isinstance(law, Points):
+        x, p = law.points, law.probabilities
+        divergences = model_divergences(model, reference.q, x, 256)
+    atoms = reference.atoms
+    return Result(
+        method="continuous",
+        upper=max(float(values[worst]), 0.0),
+        upper_se=float(finalists.errors[values >= values[worst] - 1e-9].max()),
+        lower=lower.value,
+        lower_se=lower.se,
+        interval=(lower.low, max(float(high), lower.value)),
+        gamma=found.gamma,
+        inputs=x[:, 0] if x.shape[1] == 1 else x,
+        probabilities=p,
+        divergences=divergences,
+        excess_costs=model.excess(x),
+        atoms=None if atoms is None else atoms.points,
+        atom_weights=None if atoms is None else atoms.probabilities,
+        law=law.to_dict(),
+        search=model.domain.to_dict() | {"worst_input": finalists.x[worst].tolist()},
+    )

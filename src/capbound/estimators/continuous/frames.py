@@ -1,0 +1,156 @@
+"""The variables that the model of the channel works in: plain ones, or polar ones.
+
+A channel that turns with its input, as most complex ones do, is described by the amplitude |x|
+alone. Then a uniform phase is optimal, and the search for p and q is one along a line. The samples
+decide whether that holds. No bound rests on it: the search for the worst input covers all phases.
+
+The constants were chosen on `complex_peak` and `nlpn`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from numpy.polynomial import Chebyshev
+from torch import Tensor
+
+from capbound.core.arrays import Floats, Indices
+from capbound.core.channel import Channel
+from capbound.estimators.continuous.space import Coordinates
+from capbound.estimators.inputs.domain import Domain
+from capbound.estimators.learning.pool import draw
+from capbound.estimators.learning.session import tensor
+
+RADII = 256
+PHASES, LENGTHS, TURNS = 7, 3, 6  # classes of arg x, |y| and arg y − arg x; 7 is no usual symmetry
+MAX_ASYMMETRY = 0.001  # nats
+MAX_AMPLITUDES = 600  # that the output tells apart; with more, rings would leave holes in q
+MAX_TURN_ERROR = 0.3  # of the angle's deviation; the model's own trend takes up the rest
+
+
+class Plain:
+    """v is the input, in units of the domain, and u the output, in its `Coordinates`."""
+
+    def __init__(self, domain: Domain, x: Floats, y: Floats) -> None:
+        """`y` has the axes (inputs, rows, columns), here and in `outputs`."""
+        self.domain, self.coordinates = domain, Coordinates(y)
+        self.space = self.coordinates.space
+
+    def inputs(self, x: Floats) -> Floats:
+        return (x - self.domain.centre) / self.domain.half
+
+    def point(self, v: Floats) -> Floats:
+        """An allowed input at each v, or else a near one."""
+        return self.domain.project(self.domain.centre + v * self.domain.half)
+
+    def outputs(self, x: Floats, y: Floats) -> Tensor:
+        return self.coordinates(y)
+
+
+class Polar(Plain):
+    """v is |x|. u is |y|, and then arg y − arg x less its mean at that amplitude."""
+
+    def __init__(self, domain: Domain, x: Floats, y: Floats, turn: Chebyshev) -> None:
+        super().__init__(domain, x, np.linalg.norm(y, axis=-1, keepdims=True))
+        self.space = replace(self.space, cells=(*self.space.cells, None), has_angle=True)
+        self.turn, self.radius = turn, largest_amplitude(domain)
+
+    def inputs(self, x: Floats) -> Floats:
+        return np.linalg.norm(x, axis=1, keepdims=True) / self.radius
+
+    def point(self, v: Floats) -> Floats:
+        return np.pad(self.radius * v.clip(0, 1), ((0, 0), (0, 1)))
+
+    def outputs(self, x: Floats, y: Floats) -> Tensor:
+        expected = _angle(x) + self.turn(np.linalg.norm(x, axis=1))
+        angle = (_angle(y) - expected[:, None] + np.pi) % (2 * np.pi) - np.pi
+        amplitude = self.coordinates(np.hypot(y[..., :1], y[..., 1:]))
+        return torch.cat([amplitude, tensor(angle[..., None])], -1)
+
+
+def largest_amplitude(domain: Domain) -> float:
+    """That all phases have."""
+    return float(np.linalg.norm(domain.project(_circle(2 * domain.high[0], 64)), axis=1).min())
+
+
+def mean_turn(
+    channel: Channel, domain: Domain, samples: int, rng: np.random.Generator
+) -> Chebyshev | None:
+    """The mean of arg y − arg x against |x|, if the limits and the channel are circular."""
+    if len(domain.centre) != 2 or not _is_circular(channel, domain):
+        return None
+    count = int(np.clip(samples // 256, 2, RADII))
+    radii, rows = largest_amplitude(domain) * np.arange(1, count + 1) / count, samples // count
+    phases = rng.uniform(0, 2 * np.pi, (count, rows))
+    x = radii[:, None, None] * np.stack([np.cos(phases), np.sin(phases)], -1)
+    y = draw(channel.sample, domain.project(x.reshape(-1, 2)), 1, rng).reshape(count, rows, -1)
+    if y.shape[2] != 2 or _has_repeats(lengths := np.linalg.norm(y, axis=-1)):
+        return None
+    if np.ptp(np.median(lengths, axis=1)) > MAX_AMPLITUDES * np.median(lengths.std(axis=1)):
+        return None
+    turns = np.exp(1j * (_angle(y) - phases))
+    means = turns.mean(axis=1)
+    centred = np.angle(turns * means.conj()[:, None])
+    outputs = _classes(lengths, LENGTHS) * TURNS + _classes(centred, TURNS)
+    if _are_dependent(_classes(phases, PHASES), outputs):
+        return None
+    return _fit_turn(radii, means, rows)
+
+
+def _is_circular(channel: Channel, domain: Domain) -> bool:
+    outermost = np.linalg.norm(domain.project(_circle(1e3 * domain.half.max(), 61)), axis=1)
+    if (
+        np.ptp(outermost) > 1e-3 * outermost.max()
+        or np.abs(domain.low + domain.high).max() > 1e-3 * outermost.max()
+    ):
+        return False
+    if channel.cost is None:
+        return True
+    radii = outermost.min() * np.linspace(0.1, 0.99, 8)
+    costs = np.array([channel.cost(_circle(radius, 61)) for radius in radii])
+    return bool((np.ptp(costs, axis=1) <= 1e-6 * np.abs(costs).max(axis=1)).all())
+
+
+def _has_repeats(lengths: Floats) -> bool:
+    """As after a quantiser or a hard limiter."""
+    return bool(np.mean(np.diff(np.sort(lengths)) <= 1e-9 * np.median(lengths)) > 0.05)
+
+
+def _are_dependent(first: Indices, second: Indices) -> bool:
+    """Pearson's test of each row's two labels, pooled over the rows."""
+    counts = np.zeros((len(first), PHASES, LENGTHS * TURNS))
+    np.add.at(counts, (np.arange(len(first))[:, None], first, second), 1)
+    expected = counts.sum(1, keepdims=True) * counts.sum(2, keepdims=True) / first.shape[1]
+    statistic = ((counts - expected) ** 2 / np.maximum(expected, 1e-9)).sum()
+    freedom = ((PHASES - 1) * ((counts.sum(1) > 0).sum(1) - 1)).sum()
+    return bool(statistic - freedom > 2 * first.size * MAX_ASYMMETRY + 4 * np.sqrt(2 * freedom))
+
+
+def _fit_turn(radii: Floats, means: Floats, rows: int) -> Chebyshev:
+    """A polynomial of least degree, along the longest stretch on which the angle has a mean."""
+    is_clear = np.abs(means) > 4 / np.sqrt(rows)
+    stretches = np.split(np.arange(len(radii)), np.flatnonzero(np.diff(is_clear)) + 1)
+    own = max(stretches, key=lambda stretch: is_clear[stretch].sum())
+    if is_clear[own].sum() < 2:
+        return Chebyshev([0.0])
+    angles, length = np.unwrap(np.angle(means[own])), np.abs(means[own])
+    weights = length / np.sqrt(np.maximum(1 - length**2, 1e-12))
+    for degree in range(min(len(own), 13)):
+        fit = Chebyshev.fit(radii[own], angles, degree, w=weights)
+        if np.sqrt(np.mean((weights * (fit(radii[own]) - angles)) ** 2)) < MAX_TURN_ERROR:
+            break
+    return fit
+
+
+def _classes(values: Floats, count: int) -> Indices:
+    """Equally large ones, within each row."""
+    return values.argsort(axis=1).argsort(axis=1) * count // values.shape[1]
+
+
+def _angle(pairs: Floats) -> Floats:
+    return np.arctan2(pairs[..., 1], pairs[..., 0])
+
+
+def _circle(radius: float, count: int) -> Floats:
+    angles = 2 * np.pi * np.arange(count) / count
+    return radius * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -1,0 +1,133 @@
+"""The model f̂ of the channel: the simplest density that its samples do not speak against.
+
+The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
+"""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import dataclass
+from math import isqrt
+
+import numpy as np
+from torch import Tensor
+
+from capbound.core.arrays import Floats
+from capbound.core.channel import Channel
+from capbound.estimators.continuous.density import Density, Scales
+from capbound.estimators.continuous.effort import SHARES
+from capbound.estimators.continuous.frames import Plain, Polar, mean_turn
+from capbound.estimators.continuous.misfit import least_rows, misfit
+from capbound.estimators.continuous.mixtures import Mixtures
+from capbound.estimators.continuous.settings import Continuous
+from capbound.estimators.continuous.space import Space
+from capbound.estimators.continuous.trend import Trend
+from capbound.estimators.inputs.domain import Domain
+from capbound.estimators.learning.evaluation import standard_error
+from capbound.estimators.learning.pool import draw
+from capbound.estimators.learning.session import Session, array, tensor
+
+TRAINING_ROWS = 8  # for each input: they share one pass of the network
+TYPICAL = 0.15  # of the reach: the size of an input under a budget
+MAX_VALUES = 2**23  # in the training outputs
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    channel: Channel
+    frame: Plain
+    density: Density
+    misfit: float  # the mean of D(f_x ‖ f̂_x) over the domain
+
+    @property
+    def domain(self) -> Domain:
+        return self.frame.domain
+
+    @property
+    def space(self) -> Space:
+        return self.frame.space
+
+    def at(self, x: Floats) -> Mixtures:
+        """f̂(· | x) for each row."""
+        return self.density(tensor(self.frame.inputs(x)))
+
+    def excess(self, x: Floats) -> Floats:
+        """c(x) − P."""
+        if self.channel.cost is None or self.channel.budget is None:
+            return np.zeros(len(x))
+        return self.channel.cost(x) - self.channel.budget
+
+    def observe(self, x: Floats, rows: int, rng: np.random.Generator) -> Tensor:
+        """Outputs u of the real channel, (inputs, rows, m)."""
+        return self.frame.outputs(x, draw(self.channel.sample, x, rows, rng))
+
+
+def learn_model(session: Session, channel: Channel, domain: Domain, settings: Continuous) -> Model:
+    """Try ever richer densities, until one fits to within the tolerance or none is left."""
+    rng, samples = session.rng, settings.samples
+    session.report("sampling", 0, 1)
+
+    def groups(share: float, rows: int) -> tuple[Floats, Floats]:
+        x = domain.scatter(max(int(share * samples) // rows, 2), rng)
+        return x, draw(channel.sample, x, rows, rng)
+
+    turn = mean_turn(channel, domain, int(SHARES.symmetry * samples), rng)
+    x, y = groups(SHARES.trend, int(np.clip(isqrt(int(SHARES.trend * samples)) // 8, 8, 64)))
+    frame = Plain(domain, x, y) if turn is None else Polar(domain, x, y, turn)
+    columns = len(frame.space.cells)
+
+    def in_frame(x: Floats, y: Floats) -> tuple[Tensor, Tensor]:
+        return tensor(frame.inputs(x)), frame.outputs(x, y)
+
+    v, u = in_frame(x, y)
+    scales = Scales(
+        frame.inputs(domain.scatter(4096, rng)), None if domain.reach is None else TYPICAL
+    )
+    trend = Trend(scales(v), u, least_sizes(frame.space, u))
+    share = min(SHARES.training, MAX_VALUES / columns / samples)
+    training = in_frame(*groups(share, TRAINING_ROWS))
+    rows = max(6 * isqrt(int(SHARES.validation * samples)), least_rows(columns))
+    v, u = in_frame(*groups(SHARES.validation, rows))
+
+    best, best_score, fits = None, -np.inf, False
+    for density, may_stop in _densities(session, scales, trend, frame.space, training, settings):
+        mixtures = density(v)
+        score = float(mixtures.with_background().log_density(u).double().mean())
+        if score > best_score + settings.tolerance / 4:
+            errors = misfit(mixtures, u)
+            best, best_score = Model(channel, frame, density, float(errors.mean())), score
+            fits = errors.mean() + 2 * standard_error(errors) < settings.tolerance * columns
+        if fits and may_stop:
+            break
+    assert best is not None
+    return best
+
+
+def least_sizes(space: Space, u: Tensor) -> Floats:
+    """An input whose outputs all fall in one cell says nothing of their size."""
+    typical = array(u.std(1).mean(0)) if u.shape[1] > 1 else np.zeros(u.shape[2])
+    return np.where([cells is not None for cells in space.cells], 0.5 * typical + 1e-3, 1e-5)
+
+
+def _densities(
+    session: Session,
+    scales: Scales,
+    trend: Trend,
+    space: Space,
+    data: tuple[Tensor, Tensor],
+    settings: Continuous,
+) -> Iterator[tuple[Density, bool]]:
+    """One Gaussian, a few and many; each with one shape for all inputs, and then with a network.
+
+    With each comes whether the search may stop there. A few Gaussians of one shape can fit on
+    average and still miss the tails at the ends of the domain, which is where p has its mass.
+    """
+    most, steps = settings.components, settings.model_steps
+    for components, length in {1: 0.5, max(most // 3, 1): 1.0, most: 1.5}.items():
+        density = Density.start(scales, trend, space, data, components)
+        phase = f"training the model, {components} Gaussian{'s' if components > 1 else ''}"
+        density.fit(session, phase, data, int(length * steps / 2) + 1, settings.learning_rate)
+        yield density, components in (1, most)
+        density = Density(scales, trend, space, deepcopy(density.shapes))
+        density.add_network(settings.width)
+        density.fit(session, phase, data, int(length * steps) + 1, settings.learning_rate)
+        yield density, True

@@ -1,0 +1,60 @@
+"""Statistics networks T(y, x), which take the channel input as a second argument (Sec. III).
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from capbound.core.arrays import Floats
+from capbound.estimators.learning.networks import fourier_perceptron, perceptron
+from capbound.estimators.learning.session import tensor
+from capbound.estimators.learning.settings import Factored
+
+MANY_INPUTS = 200  # beyond this, the width and the frequencies double
+
+
+class JointCritic(nn.Module):
+    """The paper's network: one perceptron on (y, x)."""
+
+    def __init__(self, columns: int, width: int) -> None:
+        super().__init__()
+        self.network = perceptron(columns, width, 1, nn.ReLU)
+
+    def forward(self, y: Tensor, x: Tensor) -> Tensor:
+        """T(y_i, x) for outputs (rows, d_out) and one input (d_in,), or one for each row."""
+        return self.network(torch.cat([y, x.expand(len(y), -1)], 1))[:, 0]
+
+
+class FactoredCritic(nn.Module):
+    """T(y, x) = ⟨g(y), h(x)⟩, so that scoring every output at every input is one product."""
+
+    def __init__(self, inputs: Floats, bandwidth: Floats, settings: Factored) -> None:
+        super().__init__()
+        size = size_factor(len(bandwidth))
+        finer = size * (2 if len(inputs) > MANY_INPUTS else 1)
+        width, frequencies = finer * settings.width, finer * settings.frequencies
+        features = size * settings.features
+        x = (inputs - inputs.mean(axis=0)) / np.where(np.ptp(inputs, axis=0), inputs.std(axis=0), 1)
+        self.x = tensor(x)
+        # A column that says nothing has bandwidth 1, and would only disturb the others' phases.
+        useful = bandwidth if len(bandwidth) == 1 else np.sqrt(bandwidth**2 - 1)
+        self.g = fourier_perceptron(useful, frequencies, width, features)
+        highest = np.full(x.shape[1], bandwidth.max())
+        self.h = fourier_perceptron(highest, frequencies, width, features, silent=True)
+        # Neighbouring inputs need not have similar outputs, so each has a term of its own too.
+        self.own = nn.Parameter(torch.zeros(len(x), features))
+
+    def keys(self) -> Tensor:
+        """h(x), a row per input."""
+        return self.h(self.x) + self.own
+
+    def forward(self, y: Tensor) -> Tensor:
+        """T(y, x_j) for every input j, with shape (inputs, rows)."""
+        return self.keys() @ self.g(y).T
+
+
+def size_factor(output_columns: int) -> int:
+    """Networks and batches double in size for a vector output."""
+    return min(output_columns, 2)

@@ -1,0 +1,86 @@
+"""The input distribution that achieves the most under a trained critic.
+
+The constants were chosen on the paper's three scalar channels and `nlpn`.
+"""
+
+import numpy as np
+
+from capbound.core.arrays import Floats
+from capbound.core.discrete import DiscreteChannel, maximise_rate
+from capbound.core.dual import dual_bound, tilt
+from capbound.estimators.learning.pool import Pool
+from capbound.estimators.learning.session import Session, array, tensor
+from capbound.estimators.mixture.scores import Scorer
+
+MODEL_ROWS = 4096  # the outputs of the discrete model
+MODEL_VALUES = 2**25  # in its matrix: 256 MiB
+MAX_STEPS = 40  # Newton steps, of which a few dozen reach any gap
+NEWTON_INPUTS = 1024  # beyond this, a Newton step costs more than all the plain ones
+PLAIN_STEPS = 150  # limits the time
+
+
+class Model:
+    """The critic's posteriors at a few rows, as a discrete channel that a solver can afford.
+
+    It has the critic's errors in the divergence D_j itself, but says well how D_j changes with p.
+    Measurements on many rows therefore correct it by a constant for each input.
+    """
+
+    def __init__(
+        self, scorer: Scorer, pool: Pool, rng: np.random.Generator, rows: int = MODEL_ROWS
+    ) -> None:
+        n = len(pool.counts)
+        few = pool.at_most(min(max(rows // n, 8), MODEL_VALUES // n**2), rng)
+        self.channel = DiscreteChannel(next(scorer.scores(few, len(few.y))).transition_matrix())
+
+    def correct(self, p: Floats, divergences: Floats) -> None:
+        self.channel.bonus += divergences - self.channel.divergences(p)
+
+    def best(self, excess: Floats, gap: float, near: Floats | None = None) -> Floats:
+        """A p whose duality gap in the model is about `gap`."""
+        if len(excess) <= NEWTON_INPUTS:
+            return maximise_rate(self.channel, excess, gap, MAX_STEPS)
+        p = tilt(np.zeros(len(excess)), excess) if near is None else near
+        return accelerated_blahut_arimoto(self.channel, excess, gap, p)
+
+
+def accelerated_blahut_arimoto(
+    channel: DiscreteChannel, excess: Floats, gap: float, p: Floats
+) -> Floats:
+    """Blahut–Arimoto's update from p, with Nesterov's momentum and in single precision."""
+    W, offset = tensor(channel.W), channel.bonus - channel.entropies
+    best_gap, best, behind, run = np.inf, p, np.log(p + 1e-12), 0
+    for _ in range(PLAIN_STEPS):
+        divergences = offset - array(W @ (tensor(p) @ W).add_(1e-30).log_())
+        left = dual_bound(divergences, excess).value - p @ divergences
+        if left < best_gap:
+            best_gap, best = left, p
+        if left <= gap:
+            break
+        divergences += np.log1p(gap / (2 * len(p) * (p + 1e-12)))  # a barrier: no input dies out
+        ahead = np.log(tilt(np.log(p + 1e-12) + divergences, excess) + 1e-12)
+        run = run + 1 if (np.exp(ahead) - np.exp(behind)) @ divergences > 0 else 0
+        p, behind = tilt(ahead + run / (run + 3) * (ahead - behind), excess), ahead
+    return best
+
+
+def fit_distribution(
+    session: Session, scorer: Scorer, pool: Pool, excess: Floats, gap: float
+) -> Floats:
+    """The p that maximises Σ_j p_j D_j within the budget, for the D_j that the critic measures.
+
+    Blahut–Arimoto runs on a small discrete model of the channel. Twice, the model is corrected by
+    the divergences on more of the pool.
+
+    Args:
+        excess: c_j − P for each input.
+        gap: The duality gap to reach, in nats.
+    """
+    model = Model(scorer, pool, session.rng)
+    p = model.best(excess, 10 * gap)
+    passes = (pool.at_most(max(pool.counts.max() // 8, 1024), session.rng), pool)
+    for done, (rows, tol) in enumerate(zip(passes, (10 * gap, gap), strict=True)):
+        session.report("fitting the input distribution", done, len(passes))
+        model.correct(p, scorer.moments(rows, p).divergences())
+        p = model.best(excess, tol, p)
+    return p

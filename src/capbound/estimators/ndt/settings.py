@@ -1,0 +1,94 @@
+"""The parameters of method `ndt`, and of Fig. 1. docs/parameters.md explains each.
+
+Those of `Paper` are from its Table I and Sec. VI, and the range of γ from the authors' notebooks.
+Those of `Fast` were chosen on the paper's three scalar channels.
+"""
+
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from capbound.core.channel import MAX_INPUTS
+from capbound.core.section import Count, Natural, Number, Positive, Section
+from capbound.estimators.learning.settings import Factored, Fraction, Samples, Sampling, Width
+
+DivergenceEstimator = Literal["dv", "mine", "nwj", "js", "smile"]
+PRINTED: dict[str, list[object]] = {  # as the paper states them. A second value is for `nlpn`.
+    "normalise": [True], "pretraining": [200], "steps": [500, 2500], "learning_rate": [0.001],
+    "width": [100, 150], "latent": [50], "batch": [20_000], "estimator": ["dv"],
+}  # fmt: skip
+
+
+class Algorithm1(Sampling):
+    """What both profiles of `ndt` set."""
+
+    transformer: Literal["channel", "direct"] = "channel"
+    normalise: bool
+    pretraining: Natural = 200
+    steps: Count
+    learning_rate: Fraction
+    atoms: Count = Field(2048, le=100_000)
+
+
+class Fast(Algorithm1, Factored):
+    normalise: bool = False
+    frequencies: Natural = Field(16, le=4096)
+    steps: Count = 600
+    learning_rate: Fraction = 0.01
+    ndt_learning_rate: Fraction = 0.008
+    ndt_reach: Positive = 16.0
+    ndt_shift: Number = Field(0.5, ge=0)
+    direct_shift: Number = Field(0.03, ge=0)
+    ndt_widening: Number = Field(0.4, ge=0, le=2)
+    weight_step: Fraction = 0.15
+    weight_floor: Fraction = 0.0001
+    averaging: Fraction = 0.01
+    tuning: Count = 70
+    max_tuning: Count = 2170
+    tolerance: Positive = 0.01
+
+    def variant(self) -> str:
+        return "fast variant"
+
+
+class Paper(Algorithm1):
+    normalise: bool = True
+    steps: Count = 500
+    learning_rate: Fraction = 0.001
+    width: Width = 100
+    latent: Width = 50
+    batch: Count = Field(20_000, le=1_000_000)
+    estimator: DivergenceEstimator = "dv"
+    quick: bool = True
+    gamma_min: Number = Field(0.01, ge=0)
+    gamma_max: Positive = 2.0
+    gamma_trials: Count = Field(12, ge=2)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "Paper":
+        if self.gamma_min >= self.gamma_max:
+            raise ValueError("gamma_min should be less than gamma_max")
+        return self
+
+    def variant(self) -> str:
+        """The words "as printed", and each setting that is not."""
+        changed = [f"{k}={value}" for k, value in self if k in PRINTED and value not in PRINTED[k]]
+        return f"as printed, but {', '.join(changed)}" if changed else "as printed"
+
+
+class Profiles(Section):
+    fast: Fast = Fast()
+    paper: Paper = Paper()
+
+
+class Example(Section):
+    """The divergence example: q = N(mean, deviation²), and `inputs` training points on [−1, 1]."""
+
+    mean: Number = 1.0
+    deviation: Positive = 2.0
+    inputs: Count = Field(11, ge=2, le=MAX_INPUTS)
+    width: Width = 100
+    batch: Count = Field(128, le=1_000_000)
+    steps: Count = 600
+    learning_rate: Fraction = 0.005
+    samples: Samples = 65_536

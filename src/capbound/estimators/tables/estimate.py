@@ -1,0 +1,112 @@
+"""From rows to one finished run."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from capbound.core.arrays import Floats, Indices
+from capbound.core.calling import MAX_INTEGER
+from capbound.core.dual import excess_cost
+from capbound.core.result import Report, Result, input_names
+from capbound.core.section import Device
+from capbound.estimators.tables.checks import (
+    correlated_rows,
+    lost_inputs,
+    out_of_step,
+    small_groups,
+)
+from capbound.estimators.tables.groups import MAX_DISTINCT_INPUTS, Rows
+from capbound.estimators.tables.settings import Table
+
+
+def estimate_table(
+    rows: Rows,
+    budget: float | None,
+    bins: int | None,
+    settings: Table,
+    seed: int,
+    device: Device,
+    report: Report | None = None,
+) -> Result:
+    """Check the rows, bracket the capacity by cross-fitting, and add the notes and warnings.
+
+    Args:
+        budget: The largest mean cost P, if the rows have costs.
+        bins: Cut each numeric input column into so many bins of equal count.
+    """
+    if (rows.costs is None) != (budget is None):
+        raise ValueError("a cost needs a budget and a budget needs a cost: give both or none")
+    rows, folds = rows if bins is None else rows.binned(bins), settings.folds
+    labels = rows.labels()
+    counts = np.bincount(labels)
+    _check_repeats(counts, folds, rows.lost)
+    warnings = small_groups(input_names(_values(_distinct(rows, labels))), counts, folds)
+    rows = rows.only(counts[labels] >= folds, f"whose input has fewer than {folds} rows")
+    labels = rows.labels()
+    inputs = _distinct(rows, labels)
+    excess = _excess(rows, labels, budget)
+    rng = np.random.default_rng([1, seed])
+    warnings += lost_inputs(rows.lost if bins is None else [])
+    warnings += out_of_step(labels, rows.y, rows.x.index.to_numpy(), rng)
+    warnings += correlated_rows(labels, rows.y, rng)
+
+    # PyTorch takes seconds to load, and bad input should not have to wait for it.
+    from capbound.estimators.learning.session import open_session
+    from capbound.estimators.tables.crossfit import crossfit
+
+    with open_session(seed, device, report) as session:
+        # The critic needs only the inputs' order: doses may span decades, and labels have no scale.
+        places = inputs.rank(method="dense").to_numpy(float)
+        result = crossfit(session, places, labels, rows.y, excess, settings)
+    dropped = rows.dropped.items()
+    notes = [f"Dropped {n:,} row{'s' if n > 1 else ''} {why}." for why, n in dropped]
+    if rows.lost and bins is None:
+        notes.append(f"Inputs that lost all their rows: {'; '.join(rows.lost[:10])}.")
+    notes += rows.notes
+    if bins is not None:
+        notes.append(
+            f"Numeric inputs were cut into {bins} bins of equal count. The result is for the "
+            "channel from bin to output, whose capacity may be lower."
+        )
+    record = {"budget": budget, "bins": bins, "rows": len(labels), "table": settings.model_dump()}
+    result = replace(result, inputs=_values(inputs), warnings=[*result.warnings, *warnings])
+    return replace(result, notes=notes, seed=seed, parameters=record)
+
+
+def _check_repeats(counts: Indices, least: int, lost: list[str]) -> None:
+    usable = counts[counts >= least]
+    if len(counts) == 1:
+        cause = f" (no row is complete for {'; '.join(lost[:10])})" if lost else ""
+        raise ValueError(f"every row has the same input{cause}, and a capacity needs at least two")
+    if len(usable) < 2 or usable.sum() < counts.sum() / 2:
+        raise ValueError(
+            f"the inputs hardly repeat: {counts.sum():,} rows have {len(counts):,} distinct ones. "
+            f"Each input needs {least} rows or more, and hundreds for a close estimate. Measure "
+            "each one repeatedly, or group numeric inputs with --bins N (bins=N in Python)"
+        )
+    if len(usable) > MAX_DISTINCT_INPUTS:
+        raise ValueError(
+            f"there are {len(usable):,} distinct inputs, and the limit is {MAX_DISTINCT_INPUTS:,}: "
+            "group them with --bins N (bins=N in Python)"
+        )
+
+
+def _distinct(rows: Rows, labels: Indices) -> pd.DataFrame:
+    return rows.x.iloc[np.unique(labels, return_index=True)[1]]
+
+
+def _values(inputs: pd.DataFrame) -> NDArray[Any]:
+    """Shape (N,) or (N, d): numbers if every column is, and otherwise text."""
+    is_long = (inputs.select_dtypes("integer").abs() >= MAX_INTEGER).any(axis=None)
+    values = inputs.to_numpy(object if is_long and inputs.dtypes.nunique() > 1 else None)
+    values = values.astype(str) if values.dtype == object else values
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+def _excess(rows: Rows, labels: Indices, budget: float | None) -> Floats:
+    if rows.costs is None or budget is None:
+        return np.zeros(labels.max() + 1)
+    return excess_cost(pd.Series(rows.costs).groupby(labels).mean().to_numpy(copy=True), budget)

@@ -1,0 +1,185 @@
+"""What the sent column holds: symbols, a waveform that was made of them, or their numbers.
+
+A rate counts the entropy of each row. That is right only if each row is a new symbol, so a signal
+at the sample rate is first reduced to its symbols.
+
+The constants were chosen on the captures of benchmarks/captures.py.
+"""
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from capbound.core.arrays import Floats, Indices
+from capbound.core.delay import correlations, significant_correlation
+from capbound.core.record import ResultWarning
+from capbound.core.windows import regress, spread_out, window, with_constant
+from capbound.recordings.rates.entropy import pair_codes
+from capbound.recordings.rates.symbols import combined, levels
+from capbound.recordings.sync.spectrum import MAX_RATIO
+
+MAX_ROWS = 2**17  # are tested
+MIN_SYMBOLS = 128  # that show a waveform's period
+ORDER = 16  # of the linear prediction of a row from those before it
+MAX_PREDICTED = 0.1  # the share of its power, for an input that counts as white
+MAX_CHANCE = 0.85  # so that a frame with a few lines in its spectrum never passes for white
+MIN_GAIN = 0.3  # of the output's linear power, for numbers to count as mere labels
+ROWS_PER_LABEL = 500  # with so many, fitting the points gives away under 0.002 nats
+SPAN = 8  # of the echoes that are allowed for in that
+
+
+def symbol_rows(x: Floats) -> tuple[Indices, str] | None:
+    """A row for each symbol and a note, if the input is a waveform that shows its symbols."""
+    codes = combined([levels(column) for column in x[:MAX_ROWS].T])
+    is_coloured = predicted_share(x) > MAX_PREDICTED
+    for period in range(min(MAX_RATIO, len(codes) // MIN_SYMBOLS), 1, -1):
+        phase = _within_a_symbol(codes, period)
+        phase = _nyquist(codes, period) if phase is None and is_coloured else phase
+        if phase is not None:
+            note = f"The input has {period} rows for each symbol, and was reduced to its symbols."
+            return np.arange(phase, len(x), period), note
+    return _held(x, codes) if np.mean(codes[1:] == codes[:-1]) > 0.04 else None
+
+
+def _within_a_symbol(codes: Indices, period: int) -> int | None:
+    """The row that fixes the others of its symbol: they repeat it, are zero, or form a pulse."""
+    weights = np.random.default_rng(0).integers(2**40, size=period)
+    first_words = sliding_window_view(codes[: (MIN_SYMBOLS + 1) * period], period) @ weights
+    most = len(pd.unique(codes[: (MIN_SYMBOLS + 1) * period]))
+    if most > 0.9 * (MIN_SYMBOLS + 1) * period:  # hardly a row repeats another
+        return None
+    for start in range(period):
+        if len(pd.unique(first_words[start::period])) > most:
+            continue
+        rows = codes[start : start + (len(codes) - start) // period * period].reshape(-1, period)
+        words = pd.factorize(rows @ weights)[0]
+        distinct = [len(pd.unique(phase)) for phase in rows.T]
+        # In a short loop, each word has only one that follows it.
+        is_data = pair_codes(words[:-1], words[1:]).max() + 1 >= 1.5 * (words.max() + 1)
+        if max(distinct) == words.max() + 1 and is_data:
+            return start + int(np.argmax(distinct))
+    return None
+
+
+def _nyquist(codes: Indices, period: int) -> int | None:
+    """Pulses that overlap give few values at one row of each symbol, and many at the others."""
+    phases = codes[: min(len(codes) // period, 4096) * period].reshape(-1, period).T
+    distinct = np.array([len(pd.unique(phase)) for phase in phases])
+    return int(distinct.argmin()) if 1 < distinct.min() < np.sort(distinct)[1] / 8 else None
+
+
+def _held(x: Floats, codes: Indices) -> tuple[Indices, str] | None:
+    """All changes then lie on a lattice, whose step need not be whole."""
+    changes = np.flatnonzero(codes[1:] != codes[:-1]) + 1
+    if len(changes) < 64:
+        return None
+    size = 8 * len(codes)
+    lines = np.abs(fft.rfft(np.bincount(changes) * 1.0, size)) / len(changes)
+    lines[: size // (2 * MAX_RATIO)] = 0
+    line = int((lines > 0.6 * lines.max()).argmax())
+    line += int(lines[line : line + 16].argmax())
+    if lines[line] < 0.1 or line < 2:
+        return None
+    changes = np.flatnonzero((x[1:] != x[:-1]).any(axis=1)) + 1
+    for step in (size / line, size / (size - line)):  # under two rows a symbol, it is an alias
+        if found := _lattice(changes, step):
+            step, first = found
+            symbols = np.arange(np.ceil(-first / step - 0.5), (len(x) - 0.5 - first) / step - 0.5)
+            rows = np.round(first + (symbols + 0.5) * step - 0.001).astype(int).clip(0, len(x) - 1)
+            return (
+                rows,
+                f"The input holds each symbol for {step:.6g} rows, and was reduced to its symbols.",
+            )
+    return None
+
+
+def _lattice(changes: Indices, step: float) -> tuple[float, float] | None:
+    """The step and the start of the lattice that lies about half a row before the changes."""
+    first, count = changes[0] - 0.5, 64
+    turn = np.exp(2j * np.pi * (changes[:1024] - 0.5 - first) / step).mean()
+    first += step * np.angle(turn) / (2 * np.pi)
+    while count < 4 * len(changes):
+        some = changes[:count] - 0.5
+        index = np.round((some - first) / step)
+        if count > 1024 or count >= len(changes):
+            step, first = np.polyfit(index, some, 1)
+        count *= 4
+    errors = np.abs(changes - 0.5 - first - step * np.round((changes - 0.5 - first) / step))
+    is_on_it = errors.max() < min(0.55, 0.48 * step) and (np.diff(index) > 0).all()
+    return (float(step), float(first)) if is_on_it and step > 1.1 else None
+
+
+def predicted_share(x: Floats) -> float:
+    """Of the input's power, by the rows before it and beyond chance. A white input has none."""
+    order = int(np.clip(len(pd.unique(x[:4096] @ np.arange(1, x.shape[1] + 1))), 4, ORDER))
+    rows = spread_out(np.arange(order, len(x)), 8192)
+    before = with_constant(window(x, rows, -order, -1))
+    left = (x[rows] - before @ regress(before, x[rows], 1e-6)).var(axis=0)
+    shares = 1 - left / (x[rows].var(axis=0) + 1e-30)
+    # A short frame is predicted in part by chance, however often it is repeated.
+    long_words = window(x, rows, 0, 2 * ORDER)
+    distinct = len(
+        pd.unique((long_words * np.sqrt(np.arange(long_words.shape[1]) + 2)).sum(axis=1))
+    )
+    k = before.shape[1]
+    chance = min((k + 4 * np.sqrt(2 * k)) / distinct, MAX_CHANCE)
+    return float(shares[x[rows].any(axis=0)].max(initial=0)) - chance
+
+
+def coloured_input(x: Floats) -> list[ResultWarning]:
+    share = predicted_share(x)
+    message = (
+        f"The input is held, pulse-shaped or filtered: earlier rows predict {share:.0%} of its "
+        "power. The rates count each row as a new symbol, so they may be too high, even above "
+        "the capacity. Give the symbols that were sent, one a row."
+    )
+    return [ResultWarning("coloured_input", message)] if share > MAX_PREDICTED else []
+
+
+def is_white(x: Floats) -> bool:
+    """Over time, and from each column to the others."""
+    part = x[:MAX_ROWS, x.any(axis=0)][:, None]
+    rho = np.abs(correlations(part, part, most := min(64, len(part) // 4)))
+    rho[most] *= 1 - np.eye(part.shape[2])
+    return bool(rho.max() < 1.2 * significant_correlation(len(part), rho.size) + 0.02)
+
+
+def points_of_labels(labels: Indices, y: Floats) -> tuple[list[Floats], int] | None:
+    """For each column of numbers, the points that they stand for; and how many rows that used up.
+
+    A point is the mean output of its label, less the echoes of its neighbours. None if the numbers
+    themselves explain the output about as well.
+
+    Args:
+        labels: With a row for each symbol, and levels from 0 upward.
+        y: The same rows, with the axes (symbols, samples, columns).
+    """
+    codes, most = labels.astype(int).T, int(labels.max()) + 1
+    used = len(y) if len(y) >= ROWS_PER_LABEL * most else len(y) // 2
+    rows, tables, gains = np.arange(SPAN, min(used, MAX_ROWS) - SPAN), [], []
+    for own in codes:
+        trials = (y[rows + lag, sample] for lag in range(-2, 3) for sample in range(y.shape[1]))
+        seen = max(
+            trials, key=lambda z: means_by_code(own[rows], z, most)[own[rows]].var(axis=0).sum()
+        )
+        table = means_by_code(own[rows], seen, most)
+        numbers = with_constant(own[rows, None])
+        linear = (numbers @ regress(numbers, seen)).var(axis=0).sum()
+        chance = most / len(rows) * seen.var(axis=0).sum()
+        gains.append((table[own[rows]].var(axis=0).sum() - 4 * chance) / (linear + chance) - 1)
+        if seen.shape[1] > 2:
+            seen = seen @ np.linalg.svd(table - table.mean(axis=0), full_matrices=False)[2][:2].T
+            table = means_by_code(own[rows], seen, most)
+        for _ in range(3):
+            points = table[own]
+            near = np.hstack([window(points, rows, -SPAN, -1), window(points, rows, 1, SPAN)])
+            table = means_by_code(own[rows], seen - near @ regress(near, seen - points[rows]), most)
+        centred = table - table[own[rows]].mean(axis=0)
+        tables.append(centred / centred[own[rows]].std())
+    return (tables, used % len(y)) if max(gains) > MIN_GAIN else None
+
+
+def means_by_code(codes: Indices, z: Floats, count: int) -> Floats:
+    sums = np.column_stack([np.bincount(codes, column, count) for column in z.T])
+    return sums / np.bincount(codes, minlength=count).clip(1)[:, None]

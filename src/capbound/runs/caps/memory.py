@@ -1,0 +1,89 @@
+"""A channel with memory within the caps: the whole run, a shorter one, or the lower side alone."""
+
+from typing import Any
+
+import numpy as np
+
+from capbound.core.dual import dual_bound, most_entropy, tilt
+from capbound.core.generators import global_generators
+from capbound.core.link import ChannelWithMemory
+from capbound.core.method import Method, Size
+from capbound.core.record import ResultWarning
+from capbound.core.result import Report, Result
+from capbound.estimators.learning.pool import TRIAL_ROWS
+from capbound.estimators.learning.repeatability import CHAINS
+from capbound.estimators.memory.alignment import estimate_delay
+from capbound.params.overrides import with_changes
+from capbound.params.reader import Params
+from capbound.recordings.rates.result import Rate
+from capbound.runs.caps.notes import changed, noted
+from capbound.runs.caps.planning import effort_of, largest_share, least_draws, time_simulator
+from capbound.runs.caps.rates import rate_within
+from capbound.runs.caps.usage import Usage
+from capbound.runs.memory import run_link
+
+MEMORY_SPEED = 100_000  # uses that are processed in a second, on a slow core
+
+
+def capped_link(
+    params: Params,
+    link: ChannelWithMemory,
+    method: Method,
+    feedback: bool,
+    usage: Usage,
+    report: Report | None,
+) -> Result:
+    """With too few uses for the method, the rate of independent inputs is still achievable."""
+    if feedback:
+        link.require_steps()
+    link, settings = link.called_through(usage.call), params.of_method(method)
+    columns, speed = time_simulator(link, usage)
+    size = Size(len(link.inputs), columns, bool(link.excess.any()))
+    p = tilt(np.zeros(len(link.inputs)), link.excess)
+
+    def draws(share: float) -> float:
+        return effort_of(method, settings, size)(share).draws + 3 * CHAINS * TRIAL_ROWS
+
+    may_fit = least_draws(draws) < usage.affordable(speed, MEMORY_SPEED)
+    if usage.is_capped and may_fit and not feedback:  # every block is longer by the delay
+        with global_generators(seed := np.random.SeedSequence(0)):
+            response = estimate_delay(link, p, np.random.default_rng(seed), chains=8)
+        size = size._replace(delay=response.first)
+    share = largest_share(draws, usage.affordable(speed, MEMORY_SPEED))
+    if share is None:
+        found = rate_within(params, link, "maxwell-boltzmann", None, "auto", usage, speed, report)
+        return noted(_lower_alone(found, link, p, feedback, least_draws(draws)), usage, "")
+    usage.expected, effort = usage.samples + draws(share), effort_of(method, settings, size)(share)
+    params = with_changes(params, effort.changes, method.name)
+    result, _ = run_link(params, link, method.name, feedback, params.run.seed, usage.pacing(report))
+    return noted(result, usage, changed(effort) if share < 1 else None)
+
+
+def _lower_alone(
+    rate: Rate, link: ChannelWithMemory, p: Any, feedback: bool, least: float
+) -> Result:
+    """The upper side is that of a noiseless channel, whose divergences are −ln p."""
+    divergences, limit = -np.log(np.maximum(p, 1e-300)), most_entropy(link.excess)
+    message = (
+        f"The caps leave too little for an upper estimate, which takes {least:,.0f} uses. `lower` "
+        "is the rate of independent inputs, and `upper` only the entropy of the input."
+    )
+    return Result(
+        method="memory",
+        upper=limit,
+        upper_se=0.0,
+        lower=rate.rate,
+        lower_se=rate.rate_se,
+        interval=(rate.interval[0], limit),
+        independent=rate.rate,
+        independent_se=rate.rate_se,
+        gamma=dual_bound(divergences, link.excess).gamma,
+        inputs=link.inputs[:, 0] if link.inputs.shape[1] == 1 else link.inputs,
+        probabilities=p,
+        divergences=divergences,
+        excess_costs=link.excess,
+        warnings=[ResultWarning("wide_bracket", message), *rate.warnings],
+        notes=rate.notes,
+        seed=rate.seed,
+        parameters={"feedback": feedback} | rate.parameters,
+    )

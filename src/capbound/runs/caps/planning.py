@@ -1,0 +1,83 @@
+"""Find out how fast a simulator is, and how much of a run the caps leave."""
+
+import math
+import time
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capbound.core.channel import Channel
+from capbound.core.generators import global_generators
+from capbound.core.link import ChannelWithMemory
+from capbound.core.method import Effort, Method, Size
+from capbound.estimators.learning.coupling import MIN_ROWS
+from capbound.estimators.learning.pool import ROWS_PER_CALL, TRIAL_ROWS
+from capbound.estimators.learning.repeatability import CHAINS
+from capbound.runs.caps.usage import Usage
+
+FIRST_ROWS, MOST_ROWS = 8, 8192  # of a trial call under a cap
+TRIES = 5  # more of the first call, at most, while the kind of argument is found
+TRIAL_SHARE = 0.02  # of max_samples
+TRIAL_SECONDS = 0.05  # of a call: long enough to time
+SHARES = (0.97 ** np.arange(500)).tolist()
+
+
+class Trial(NamedTuple):
+    columns: int
+    speed: float  # samples a second
+
+
+def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> Trial:
+    """Calls that grow, until one is long enough to time. They change no later random number."""
+    shape, seed = _first_shape(channel, usage.is_capped), np.random.SeedSequence(0)
+    usage.samples += TRIES * math.prod(shape) if usage.is_capped else 0
+    most = min(TRIAL_SHARE * usage.max_samples, MOST_ROWS) if usage.is_capped else 0
+    with global_generators(seed):
+        rng, is_first = np.random.default_rng(seed), True
+        while True:
+            x, before = rng.choice(channel.inputs, shape), time.monotonic()
+            columns = channel.sample(x, rng).shape[-1]
+            rows, seconds = math.prod(shape), time.monotonic() - before + 1e-9
+            is_timed = seconds > TRIAL_SECONDS and not is_first  # the first may load things
+            if is_timed or 4 * rows > most or usage.elapsed > usage.max_seconds / 4:
+                return Trial(columns, rows / seconds)
+            shape, is_first = (4 * shape[0], *shape[1:]), False
+
+
+def _first_shape(channel: Channel | ChannelWithMemory, is_capped: bool) -> tuple[int, ...]:
+    """Without a cap, as in a plain run. No block is shorter, since a filter may need it all."""
+    if isinstance(channel, Channel):
+        return (FIRST_ROWS if is_capped else TRIAL_ROWS,)
+    return (2 if is_capped else CHAINS, TRIAL_ROWS)
+
+
+def largest_share(draws: Callable[[float], float], affordable: float) -> float | None:
+    """The largest share of the work whose draws are affordable, to 3%. None if there is none."""
+    return next((s for s in SHARES if draws(s) <= affordable), None)
+
+
+def least_draws(draws: Callable[[float], float]) -> float:
+    return min(map(draws, SHARES))
+
+
+def too_few(usage: Usage, what: str, least: float, speed: float, remedy: str = "") -> ValueError:
+    least = 1.05 * (least + usage.samples)
+    if usage.max_samples < least:
+        return ValueError(f"{what} needs max_samples of about {least:,.0f} or more{remedy}")
+    return ValueError(
+        f"{what} needs about {least:,.0f} samples, and max_seconds = {usage.max_seconds:g} is too "
+        f"short for them (the simulator gives {speed:,.0f} a second){remedy}"
+    )
+
+
+def effort_of(method: Method, settings: Any, size: Size) -> Callable[[float], Effort]:
+    if not method.effort:
+        return lambda share: Effort({}, 0)
+    return lambda share: resolve_name(method.effort)(settings, size, share)
+
+
+def check_draws(samples: float) -> float:
+    """What the tests of a memoryless simulator draw at most, in a run of so many `samples`."""
+    return float(np.clip(samples, 12 * MIN_ROWS, 12 * ROWS_PER_CALL)) + 4 * TRIAL_ROWS
