@@ -1,0 +1,112 @@
+"""The stages that play the games. Plain values go in, and plain numbers come out.
+
+A point has a `channel`, its `model` (the address of a function that builds it), the `level`, `setup`
+and `ndt`, and `seeds` and a `device`. A run is written in format 1 of a result, which every release
+reads. The audit and the tables are later, cheap stages.
+"""
+
+from dataclasses import asdict
+from pkgutil import resolve_name
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+import torch
+
+from capbound.paper.algorithm import Hyperparameters, golden_section
+from capbound.paper.channels import Floats
+from capbound.paper.estimate import run_as_printed
+
+Plain = dict[str, Any]
+UNUSED_FIELDS = (
+    "lower", "lower_se", "interval", "independent", "independent_se", "exact_upper", "exact_error",
+    "exact_over", "probabilities", "process", "law", "search",
+)  # fmt: skip
+
+
+def as_printed(points: list[Plain]) -> Plain:
+    """One point's runs, under their mean. `searches` has what the paper reports of each."""
+    (point,) = points
+    runs, searches = zip(*(_run(point, seed) for seed in point["seeds"]), strict=True)
+    upper = round(fmean(run["upper"] for run in runs), 6)
+    return {"upper": upper, "runs": list(runs), "searches": list(searches)}
+
+
+def comparison(points: list[Plain]) -> Plain:
+    """A run for each point and seed. One that diverges is a finding too, and has no result."""
+    games = []
+    for point in points:
+        for seed in point["seeds"]:
+            games.append({"seed": seed, "parameters": _parameters(point, point["ndt"])})
+            try:
+                games[-1]["run"], games[-1]["search"] = _run(point, seed)
+            except FloatingPointError:
+                continue
+    return {"games": games}
+
+
+def least_bound(divergences: Floats, excess: Floats) -> tuple[float, float]:
+    """Eqs. (2) and (3) for the learned q: min over γ ≥ 0 of max_j [D_j − γ (c_j − P)], and that γ.
+
+    `core.dual.dual_bound` is quicker, but out of this folder's reach. A test holds the two equal.
+    """
+
+    def bound(gamma: float) -> float:
+        return float((divergences - gamma * excess).max())
+
+    if excess[divergences.argmax()] <= 0:
+        return bound(0.0), 0.0
+    # Beyond this γ, no input over the budget sets the maximum.
+    highest = np.ptp(divergences) / excess[excess > 0].min()
+    gamma = float(golden_section(bound, 0.0, highest, trials=150))
+    return bound(gamma), gamma
+
+
+def _run(point: Plain, seed: int) -> tuple[Plain, Plain]:
+    (level,) = point["level"].values()
+    channel = resolve_name(point["model"])(point["channel"], level, point["setup"])
+    run = run_as_printed(channel, Hyperparameters(**point["ndt"]), _start(seed, point["device"]))
+    blocks, x = run.divergences, channel.inputs
+    divergences, errors = blocks.mean(axis=0), blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
+    upper, gamma = least_bound(divergences, channel.excess)
+    is_worst = divergences - gamma * channel.excess >= upper - 1e-9  # under a budget, two tie
+    atoms = None if run.atoms is None else run.atoms.tolist()
+    result = {
+        "format": 1,
+        "unit": "nats",
+        "warnings": [],
+        "notes": [],
+        "seed": seed,
+        "parameters": _parameters(point, asdict(run.settings)),
+        "method": "ndt",
+        "variant": run.variant,
+        "upper": upper,
+        "upper_se": float(errors[is_worst].max()),
+        "gamma": gamma,
+        "inputs": (x[:, 0] if x.shape[1] == 1 else x).tolist(),
+        "divergences": divergences.tolist(),
+        "excess_costs": channel.excess.tolist(),
+        "atoms": atoms,
+        "atom_weights": atoms and [round(1 / len(atoms), 9)] * len(atoms),
+        "complex_inputs": channel.is_complex,
+    }
+    search = {"search_gamma": run.game.gamma, "last_batch": run.game.history[-1]}
+    return result | dict.fromkeys(UNUSED_FIELDS), search
+
+
+def _parameters(point: Plain, settings: Plain) -> Plain:
+    about = {"channel": point["channel"], **point["level"], "setup": point["setup"]}
+    return about | {"profile": "paper", "ndt": settings}
+
+
+def _start(seed: int, device: str) -> np.random.Generator:
+    """Seeded and on one thread, so that bytes repeat. The process is the stage's own."""
+    if device != "cpu" and torch.cuda.is_available():
+        torch.set_default_device("cuda")
+    elif device == "cuda":
+        raise ValueError("device is cuda, but PyTorch finds no CUDA device: use cpu or auto")
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)  # a confident critic underflows, and that is slow
+    rng = np.random.default_rng(seed)
+    torch.manual_seed(int(rng.integers(2**63)))
+    return rng
