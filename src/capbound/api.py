@@ -19,15 +19,15 @@ from capbound.core.section import check_level
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
 from capbound.params.entries import Known
-from capbound.params.links import BuiltinLink, LinkPoint
+from capbound.params.experiments import point_of
+from capbound.params.named_points import LinkPoint
 from capbound.params.overrides import choose_params
+from capbound.params.point import Point
 from capbound.params.reader import Params, validated
 from capbound.recordings.rates.result import Rate
 from capbound.runs.builtin import Family
-from capbound.runs.caps.run import Run
+from capbound.runs.caps.run import run_within
 from capbound.runs.caps.usage import Usage
-from capbound.runs.memory import link_recorded
-from capbound.runs.memoryless import recorded
 from capbound.runs.progress import progress_bar
 
 
@@ -81,23 +81,17 @@ def estimate(
         (0.5, 0.5)
     """
     usage = Usage.of(max_samples, max_seconds)
-    name, has_memory = _kind(channel, snr_db, power_dbm)
-    entry = METHODS.choose(method, has_memory, refine, getattr(channel, "has_grid", True))
+    name, has_memory, has_grid = _kind(channel, snr_db, power_dbm)
+    entry = METHODS.choose(method, has_memory, refine, has_grid)
     chosen = choose_params(params, settings, seed, entry.name, name)
+    level = _level(chosen, name, snr_db, power_dbm)
+    point = point_of(chosen, entry, name, level, refine, feedback)
     with progress_bar(progress, usage.seconds_left) as report:
-        run = Run(chosen, entry, usage, report)
-        if isinstance(channel, ChannelWithMemory):
-            return run.link(channel, feedback)
-        if isinstance(channel, Channel):
-            result = run.channel(channel, refine)
-        elif has_memory:
-            link = _link(chosen, channel, snr_db, feedback)
-            return link_recorded(run.link(link.channel, feedback, is_builtin=True), link)
-        else:
-            family = Family(chosen, channel)
-            level = _level(family, snr_db, power_dbm)
-            result = recorded(run.channel(family.channel(level), refine, channel), family, level)
-            result = _audited(result, family, level)
+        result = run_within(chosen, point, point.simulator() if name else channel, usage, report)
+    if has_memory:
+        return result
+    if name:
+        result = _audited(result, point, chosen.section(Exact, "exact").fineness)
     note = "Feedback does not raise the capacity of a channel without memory."
     return replace(result, notes=[*result.notes, note]) if feedback else result
 
@@ -183,20 +177,15 @@ def rate(
     usage = Usage.of(max_samples, max_seconds)
     from capbound.runs.caps.rates import capped_rate  # pandas is slow to load
 
-    name, has_memory = _kind(channel, snr_db, power_dbm)
-    if not getattr(channel, "has_grid", True):
+    name, _, has_grid = _kind(channel, snr_db, power_dbm)
+    if not has_grid:
         raise ValueError(
             "a rate is that of given inputs, and this channel has only a range: give the inputs to "
             "Channel.from_function"
         )
     chosen = choose_params(params, settings, seed, "receiver", name)
-    if not isinstance(channel, str):
-        simulator = channel
-    elif has_memory:
-        simulator = _link(chosen, channel, snr_db).channel
-    else:
-        family = Family(chosen, channel)
-        simulator = family.channel(_level(family, snr_db, power_dbm))
+    level = _level(chosen, name, snr_db, power_dbm)
+    simulator = Family(chosen, channel).channel(level) if isinstance(channel, str) else channel
     with progress_bar(progress, usage.seconds_left) as report:
         return capped_rate(chosen, simulator, (probabilities, labels, memory), usage, report)
 
@@ -245,13 +234,13 @@ def rate_from_samples(
     return replace(found, notes=notes + found.notes)
 
 
-def _kind(channel: Any, snr_db: float | None, power_dbm: float | None) -> tuple[str | None, bool]:
-    """A built-in channel's name, and whether the channel has memory."""
+def _kind(channel: Any, snr_db: float | None, power_dbm: float | None) -> tuple[str, bool, bool]:
+    """A built-in channel's name; whether the channel has memory; and whether it has a grid."""
     if isinstance(channel, str):
         channels.family(channel)
         if power_dbm is not None and channel in channels.WITH_MEMORY:
             raise ValueError(f"{channel} takes no --power-dbm")
-        return channel, channel in channels.WITH_MEMORY
+        return channel, channel in channels.WITH_MEMORY, True
     if not isinstance(channel, Channel | ChannelWithMemory):
         raise ValueError(
             f"expected a Channel or a channel's name, not {type(channel).__name__}: wrap a "
@@ -259,17 +248,19 @@ def _kind(channel: Any, snr_db: float | None, power_dbm: float | None) -> tuple[
         )
     if snr_db is not None or power_dbm is not None:
         raise ValueError("an SNR or a power applies only to the built-in channels")
-    return None, isinstance(channel, ChannelWithMemory)
+    return "", isinstance(channel, ChannelWithMemory), channel.has_grid
 
 
-def _link(params: Params, name: str, snr_db: float | None, feedback: bool = False) -> BuiltinLink:
-    point = {"channel": name, "snr_db": snr_db, "feedback": feedback}
-    return BuiltinLink(params, validated(LinkPoint, point))
-
-
-def _level(family: Family, snr_db: float | None, power_dbm: float | None) -> float:
-    """The value on the channel's own axis."""
-    name, by_power = family.name, family.axis == "power_dbm"
+def _level(
+    params: Params, name: str, snr_db: float | None, power_dbm: float | None
+) -> float | None:
+    """The value on a built-in channel's own axis."""
+    if not name:
+        return None
+    if name in channels.WITH_MEMORY:
+        return validated(LinkPoint, {"channel": name, "snr_db": snr_db}).snr_db
+    family = Family(params, name)
+    by_power = family.axis == "power_dbm"
     if power_dbm is not None and not by_power:
         raise ValueError(f"{name} takes an SNR (--snr-db), not a power")
     given = [level for level in (snr_db, power_dbm) if level is not None]
@@ -284,15 +275,11 @@ def _level(family: Family, snr_db: float | None, power_dbm: float | None) -> flo
     return level + family.setup.noise_dbm if by_power and power_dbm is None else level
 
 
-def _audited(result: Result, family: Family, level: float) -> Result:
+def _audited(result: Result, point: Point, fineness: float) -> Result:
     from capbound.exact.audit import audit
-    from capbound.exact.ranges import audit_range
 
-    fineness = family.params.section(Exact, "exact").fineness
     try:
-        exact = (audit_range if result.search else audit)(
-            result, family.channel(level), family.law(level), fineness
-        )
+        exact = audit(result, point.simulator(), point.law(), fineness)
     except OutOfReachError as error:
         return replace(result, notes=[*result.notes, f"No exact bound: {error}."])
     if exact is None:

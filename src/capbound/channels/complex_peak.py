@@ -4,10 +4,11 @@ import numpy as np
 from pydantic import Field
 
 from capbound.core.arrays import real_columns
-from capbound.core.channel import Channel
-from capbound.core.laws import RingLaw, additive_gaussian
+from capbound.core.channel import Channel, Differentiable
+from capbound.core.laws import RingLaw
 from capbound.core.region import Region
 from capbound.core.section import Count, Section
+from capbound.paper.channels import gaussian_noise
 
 TITLE = "Complex AWGN, peak amplitude"
 AXIS, LABEL = "snr_db", r"SNR $= A^2/\sigma^2$ (dB)"
@@ -25,7 +26,7 @@ def channel(setup: Setup, snr_db: float) -> Channel:
         k / setup.rings * np.exp(2j * np.pi * np.arange(6 * k) / (6 * k))
         for k in range(1, setup.rings + 1)
     ]
-    sample = additive_gaussian(10 ** (-snr_db / 20) / np.sqrt(2), columns=2)
+    sample = Differentiable(*gaussian_noise(10 ** (-snr_db / 20) / np.sqrt(2), columns=2))
     inputs = real_columns(np.concatenate([[0], *rings]))
     return Channel(sample, inputs, region=Region(radius=1.0), is_complex=True)
 

@@ -3,13 +3,14 @@
 The SNR is 10 log₁₀(A/σ), an amplitude ratio, as in Lapidoth, Moser and Wigger (2009).
 """
 
-import numpy as np
 from pydantic import Field
 
-from capbound.core.channel import MAX_INPUTS, Channel, NormCost
-from capbound.core.laws import LineLaw, additive_gaussian, gaussian_law
+from capbound.channels._paper import as_channel
+from capbound.core.channel import MAX_INPUTS, Channel
+from capbound.core.laws import LineLaw, gaussian_law
 from capbound.core.region import Region
 from capbound.core.section import Count, Positive, Section
+from capbound.paper.channels import optical
 
 TITLE = "Optical intensity"
 AXIS, LABEL = "snr_db", r"$A/\sigma$ (dB)"
@@ -22,9 +23,7 @@ class Setup(Section):
 
 
 def channel(setup: Setup, snr_db: float) -> Channel:
-    inputs = np.linspace(0, setup.peak, setup.inputs)[:, None]
-    sample = additive_gaussian(setup.peak * 10 ** (-snr_db / 10))
-    return Channel(sample, inputs, NormCost(1), 1.0, Region(0.0, setup.peak))
+    return as_channel(optical(snr_db, **setup.model_dump()), Region(0.0, setup.peak))
 
 
 def law(setup: Setup, snr_db: float) -> LineLaw:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
 from capbound.core.calling import InputForm
-from capbound.core.dual import excess_cost
+from capbound.core.dual import COST_AND_BUDGET, excess_cost
 from capbound.core.limits import region_between, trial_inputs
 from capbound.core.region import Region
 from capbound.core.simulator import Simulator, checked_cost
@@ -17,7 +17,6 @@ from capbound.core.simulator import Simulator, checked_cost
 Sampler = Callable[[Floats, np.random.Generator], Floats]
 
 MAX_INPUTS = 4096  # the solver's matrices grow with its square
-COST_AND_BUDGET = "a cost needs a budget and a budget needs a cost: give both or none"
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ import numpy as np
 
 from capbound.core.arrays import Floats
 
+COST_AND_BUDGET = "a cost needs a budget and a budget needs a cost: give both or none"
+
 
 class DualBound(NamedTuple):
     value: float

@@ -1,4 +1,4 @@
-"""The forms in which a built-in channel states its law, and the noise that most share."""
+"""The forms in which a built-in channel states its law."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.channel import Differentiable
 
 
 class OutOfReachError(ValueError):
@@ -41,16 +40,8 @@ class RingLaw:
     twist: float = 0.0
 
 
-def additive_gaussian(sigma: float, columns: int = 1) -> Differentiable:
-    """Y = X + Z, with independent Z ~ N(0, σ²) in each column."""
-    return Differentiable(
-        noise=lambda n, rng: rng.standard_normal((n, columns)),
-        transmit=lambda x, noise, xp: x + sigma * noise,
-    )
-
-
 def gaussian_law(sigma: float) -> LineLaw:
-    """The law of `additive_gaussian` with one column."""
+    """Of Y = X + Z, with Z ~ N(0, σ²)."""
 
     def nodes(low: float, high: float, fineness: float) -> Floats:
         return np.arange(low - 9 * sigma, high + 9 * sigma, sigma / (4 * fineness))

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from capbound.core.arrays import Floats, as_numbers, real_columns
-from capbound.core.region import Region
+from capbound.core.arrays import Floats, as_numbers
+from capbound.core.region import Region, per_column
 
 Cost = Callable[[Floats], Floats]
 
@@ -32,7 +32,7 @@ def region_between(low: ArrayLike, high: ArrayLike, peak: float | None) -> tuple
         raise ValueError("low and high must not hold NaN; write ∞ + j∞ as complex(inf, inf)")
     example = np.zeros((1, *next(iter(shapes), ())), np.result_type(*ends))
     is_real = not any(end.imag.any() for end in ends)
-    first, last = (_columns(end.real if is_real else end, example) for end in ends)
+    first, last = (per_column(end.real if is_real else end, example) for end in ends)
     if len(first) > MAX_COLUMNS:
         raise ValueError(f"the input has {len(first)} real columns, and the limit is {MAX_COLUMNS}")
     if not (first < last).all():
@@ -42,14 +42,6 @@ def region_between(low: ArrayLike, high: ArrayLike, peak: float | None) -> tuple
     if np.linalg.norm(np.clip(0, first, last)) >= region.radius:
         raise ValueError(f"no input between low and high lies under the peak {peak:g}")
     return region, example
-
-
-def _columns(end: NDArray[Any], example: NDArray[Any]) -> Floats:
-    """A real end limits both parts of a complex input."""
-    row = np.broadcast_to(end, (1, example.size))
-    if np.iscomplexobj(example) and not np.iscomplexobj(row):
-        return row[0].repeat(2)
-    return real_columns(row)[0].copy()
 
 
 def cheapest_input(region: Region, columns: int, cost: Cost) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,7 @@ class ChannelWithMemory:
     excess: Floats  # c(x) − P at each input
     connect: Callable[[int, np.random.Generator], Step] | None = None  # to n fresh chains
     complex_inputs: bool = False
+    has_grid: ClassVar[bool] = True
 
     def require_steps(self) -> Callable[[int, np.random.Generator], Step]:
         """`connect`, which feedback needs. A simulator of whole blocks has none: a `ValueError`."""

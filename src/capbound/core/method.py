@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 DEFAULT, DEFAULT_WITH_MEMORY, DEFAULT_WITHOUT_GRID = "mixture", "memory", "continuous"
@@ -37,7 +38,9 @@ class Method:
         memory: It takes a `ChannelWithMemory`, and no `Channel`.
         grid: It works on the channel's inputs, and not on its whole range. The grid is checked.
         profiles: Its section has one part for each value of the top-level key `profile`.
-        sweeps: The built-in sweeps that dvc.yaml runs it on; "*" stands for all.
+        sweeps: The built-in sweeps that it always runs on; "*" stands for all. Any other gets it
+            by naming it in its section of params.yaml.
+        steps_per_row: Of training, whose mean is one row of a point's history.
     """
 
     name: str
@@ -50,6 +53,15 @@ class Method:
     grid: bool = True
     profiles: bool = False
     sweeps: tuple[str, ...] = ()
+    steps_per_row: int = 10
+
+    @property
+    def checks_grid(self) -> bool:
+        return self.grid and not self.memory
+
+    def settings_class(self, profile: str) -> Any:
+        model = resolve_name(self.settings)
+        return model.model_fields[profile].annotation if self.profiles else model
 
     @property
     def driver(self) -> str:
@@ -75,7 +87,7 @@ class MethodTable(dict[str, Method]):
         raise ValueError(f"unknown method {name!r}; use one of {', '.join(self)}")
 
     def of_sweep(self, sweep: str) -> list[Method]:
-        """Those that the pipeline runs on a built-in sweep."""
+        """Those that the pipeline always runs on a built-in sweep."""
         return [m for m in self.values() if any(fnmatchcase(sweep, own) for own in m.sweeps)]
 
     def columns(self) -> list[str]:

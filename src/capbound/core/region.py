@@ -36,9 +36,9 @@ class Region:
 
     @classmethod
     def around(cls, inputs: NDArray[Any], ends: tuple[ArrayLike, ArrayLike]) -> "Region":
-        """The box that a user gave for these inputs. A real end limits both complex parts."""
+        """The box that a user gave for these inputs."""
         try:
-            low, high = (_per_column(end, inputs) for end in ends)
+            low, high = (per_column(end, inputs) for end in ends)
         except (TypeError, ValueError):
             raise ValueError(
                 "input_range must be (low, high), each a number or one number per input column"
@@ -51,7 +51,8 @@ class Region:
         return cls(low, high)
 
 
-def _per_column(end: ArrayLike, inputs: NDArray[Any]) -> Floats:
+def per_column(end: ArrayLike, inputs: NDArray[Any]) -> Floats:
+    """One end of a range, for each real column of such inputs. A real end limits both parts."""
     row = np.broadcast_to(as_numbers(end, "input_range"), (1, inputs[0].size))
     if np.iscomplexobj(inputs) and not np.iscomplexobj(row):
         return row[0].repeat(2)

@@ -51,4 +51,6 @@ Device = Literal["cpu", "cuda", "auto"]
 class Section(BaseModel):
     """Immutable, and strict about unknown keys and about NaN."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, protected_namespaces=()
+    )

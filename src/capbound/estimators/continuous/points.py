@@ -48,7 +48,7 @@ def as_mass_points(session: Session, model: Model, steps: int) -> Solution:
     ascent = Ascent(model, np.vstack([domain.centre, domain.scatter(n - 1, rng)]))
     spacing, gamma = n ** (-1 / len(domain.centre)), 0.0
     p, recent = _masses(np.zeros(n), model.excess(ascent.x)), np.zeros(n)
-    for step in range(steps):
+    for step in session.steps("training the mass points", steps):
         q, pace = Reference.of_points(model, ascent.x, p), cosine_decay(step / steps)
         noise = even_noise(rows, columns)
         divergences, gradients = divergence_gradients(model, q, ascent.x, noise)
@@ -63,8 +63,6 @@ def as_mass_points(session: Session, model: Model, steps: int) -> Solution:
         p = _masses(
             np.log(p) + MASS_STEP * (0.2 + 0.8 * pace) * divergences, model.excess(ascent.x)
         )
-        if session.report("training the mass points", step + 1, steps):
-            break
     x, excess = ascent.x, model.excess(ascent.x)
     for step in range(settling := max(SETTLING * steps // 600, 2)):
         divergences = model_divergences(model, Reference.of_points(model, x, p), x, 16 * rows)
@@ -91,10 +89,8 @@ def with_worst_inputs(session: Session, model: Model, solution: Solution, steps:
     even = np.full(len(added), ADDED_MASS / len(added))
     p = np.concatenate([(1 - ADDED_MASS) * solution.atoms.probabilities, even])
     channel, excess = DiscreteChannel(_sampled_matrix(model, x, p)), model.excess(x)
-    for step in range(count := steps // 3 + 1):
+    for _ in session.steps("training the masses", steps // 3 + 1):
         p = _masses(np.log(p) + channel.divergences(p), excess)
-        if session.report("training the masses", step + 1, count):
-            break
     kept = p > MIN_MASS
     atoms = Points(x[kept], _masses(np.log(p[kept]), excess[kept]))
     return _solution(session, model, atoms, solution.gamma, steps)

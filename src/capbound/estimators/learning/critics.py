@@ -1,4 +1,4 @@
-"""Statistics networks T(y, x), which take the channel input as a second argument (Sec. III).
+"""A statistics network T(y, x) that is far quicker than the paper's on a grid of inputs.
 
 The constants were chosen on the paper's three scalar channels and `nlpn`.
 """
@@ -8,23 +8,11 @@ import torch
 from torch import Tensor, nn
 
 from capbound.core.arrays import Floats
-from capbound.estimators.learning.networks import fourier_perceptron, perceptron
+from capbound.estimators.learning.networks import fourier_perceptron
 from capbound.estimators.learning.session import tensor
 from capbound.estimators.learning.settings import Factored
 
 MANY_INPUTS = 200  # beyond this, the width and the frequencies double
-
-
-class JointCritic(nn.Module):
-    """The paper's network: one perceptron on (y, x)."""
-
-    def __init__(self, columns: int, width: int) -> None:
-        super().__init__()
-        self.network = perceptron(columns, width, 1, nn.ReLU)
-
-    def forward(self, y: Tensor, x: Tensor) -> Tensor:
-        """T(y_i, x) for outputs (rows, d_out) and one input (d_in,), or one for each row."""
-        return self.network(torch.cat([y, x.expand(len(y), -1)], 1))[:, 0]
 
 
 class FactoredCritic(nn.Module):

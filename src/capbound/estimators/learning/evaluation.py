@@ -22,7 +22,7 @@ class Moments(NamedTuple):
     mean_exp: Floats  # of e^{T(y, x_j)} over y ~ q
 
     def divergences(self) -> Floats:
-        """Eq. (6): D_j = E_j T − ln E_q e^T."""
+        """Eq. (6) from its two means, which are summed in parts over millions of samples."""
         return self.mean - np.log(self.mean_exp)
 
 

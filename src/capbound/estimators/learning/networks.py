@@ -13,7 +13,7 @@ from capbound.estimators.learning.session import tensor
 def perceptron(
     inputs: int, width: int, outputs: int, activation: type[nn.Module], silent: bool = False
 ) -> nn.Sequential:
-    """Two hidden layers, as in Table I. A `silent` network starts out as the zero function."""
+    """Two hidden layers. A `silent` network starts out as the zero function."""
     last = nn.Linear(width, outputs)
     if silent:
         nn.init.zeros_(last.weight)

@@ -23,6 +23,13 @@ class Session:
     outside: Callable[..., Any]  # calls a user's function, under the user's own torch defaults
     history: list[float] = field(default_factory=list)  # the running estimate, a value per step
 
+    def steps(self, phase: str, total: int, first: int = 0) -> Iterator[int]:
+        """Every training loop runs over this. It reports each step, and ends if time is up."""
+        for step in range(first, total):
+            yield step
+            if self.report(phase, step + 1, total):
+                return
+
     def aside(self, name: str) -> "Session":
         """A side run, with its own random numbers and history."""
 
@@ -53,7 +60,8 @@ def open_session(seed: int, device: Device, report: Report | None = None) -> Ite
         stack.enter_context(torch.enable_grad())
         place = choose_device(device)
         stack.enter_context(torch.autocast(place, enabled=False))
-        stack.enter_context(torch.random.fork_rng(devices=None if place == "cuda" else []))
+        if place == "cuda":  # `global_generators` puts back that of the CPU
+            stack.enter_context(torch.random.fork_rng())
         if torch.empty(0).device.type != place:  # only then, since it slows every call
             stack.enter_context(torch.device(place))
         stack.callback(torch.set_flush_denormal, sys.float_info.min / 2 == 0)

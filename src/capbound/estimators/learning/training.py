@@ -1,4 +1,4 @@
-"""The one training loop, and the optimiser step that it takes.
+"""Training by turns on batches, and the optimiser step that every method takes.
 
 The constants were chosen on the paper's three scalar channels and `nlpn`.
 """
@@ -77,7 +77,7 @@ def train(
     players: Sequence[tuple[Adam, Callable[[Batch], Tensor]]],
 ) -> None:
     """At each step draw a batch, and let each player descend its own loss on it, in turn."""
-    for step in range(steps):
+    for step in session.steps(phase, steps):
         batch = draw()
         for optimiser, loss_of in players:
             loss = loss_of(batch)
@@ -86,8 +86,6 @@ def train(
                     f"training diverged at step {step + 1} of '{phase}': lower the learning rate"
                 )
             optimiser.step(loss, step / steps)
-        if session.report(phase, step + 1, steps):
-            break
 
 
 def train_until_converged(

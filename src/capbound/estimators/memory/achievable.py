@@ -94,12 +94,10 @@ def train_decoder(
     decoder = start or Decoder(process.points, first[0], past, settings.width)
     decoder.fit_filter(first)
     optimiser = Adam(decoder, 0.7 * settings.learning_rate, clip=1.0)
-    for done in range(rounds):
+    for done in session.steps("training the decoder", rounds):
         batches = list(spans(process, draw(settings.chains, length), log_p, BATCH))
         for index, span in enumerate(batches):
             optimiser.step(-decoder(span).mean(), (done + index / len(batches)) / rounds)
-        if session.report("training the decoder", done + 1, rounds):
-            break
     return decoder
 
 

@@ -60,7 +60,8 @@ def play(
     f_optimiser = Adam(process.model, learning_rate, clip=1.0)
     q_optimiser = Adam(process.reference, learning_rate, GAME_BETAS, averaging=AVERAGING, clip=1.0)
     playing, explorer, split, objectives = process, None, settings.chains, list[float]()
-    for done in range(int(REFIT_STARTS * rounds) if best_response else 0, rounds):
+    first = int(REFIT_STARTS * rounds) if best_response else 0
+    for done in session.steps("playing the game", rounds, first):
         if explorer is None and done >= EXPLORER_JOINS * rounds:
             explorer = (best_response or actor).copy(EXPLORER_LEARNING_RATE, anchor=actor.policy)
             split -= int(EXPLORER_SHARE * settings.chains)
@@ -80,8 +81,6 @@ def play(
             q_optimiser.step(reference_loss(f, q, uses), elapsed)
         objectives.append(fmean(values))
         session.history.append(objectives[-1])
-        if session.report("playing the game", done + 1, rounds):
-            break
     q_optimiser.use_average()
     return fmean(objectives[-6:])
 
@@ -100,7 +99,7 @@ def search(
     """
     rounds, objectives = settings.search_rounds, []
     kl_weight = SEARCH_KL_WEIGHT / (2 * actor.scale)  # the same in nats, whatever the rate
-    for done in range(rounds):
+    for done in session.steps("searching for a better policy", rounds):
         blocks, values = aligned.run(process, settings.chains, settings.length + CHUNK), []
         actor.begin_round()
         with torch.no_grad():
@@ -110,8 +109,6 @@ def search(
             schedule = Schedule(elapsed, kl_weight, SEARCH_ENTROPY_WEIGHT * (1 - elapsed))
             values.append(actor.update(batch, schedule))
         objectives.append(fmean(values))
-        if session.report("searching for a better policy", done + 1, rounds):
-            break
     return objectives
 
 

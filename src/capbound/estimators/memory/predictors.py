@@ -197,11 +197,9 @@ def fit_predictor(
 ) -> None:
     """Maximum likelihood, on new blocks from `draw` in each round. `phase` names the progress."""
     optimiser = Adam(predictor, learning_rate, clip=1.0)
-    for done in range(rounds):
+    for done in session.steps(phase, rounds):
         blocks = draw()
         for index, (uses, predicted) in enumerate(predictor.follow(blocks)):
             if index:  # the start of a block is not typical
                 elapsed = (done + index * CHUNK / len(blocks.sent)) / rounds
                 optimiser.step(-predicted.log_probability(uses).mean(), elapsed)
-        if session.report(phase, done + 1, rounds):
-            break

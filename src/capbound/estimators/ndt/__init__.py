@@ -1,1 +1,1 @@
-"""The paper's method: a game between a critic and a neural distribution transformer."""
+"""Method `ndt`: a fast variant of the paper's algorithm, and the way to the printed one."""

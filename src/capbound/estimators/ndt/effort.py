@@ -36,5 +36,5 @@ def _fast(settings: Fast) -> float:
 def _paper(settings: Paper, size: Size) -> float:
     games = settings.gamma_trials if size.has_cost else 1
     batches = games * (settings.pretraining + settings.steps) * size.inputs
-    direct = batches * settings.batch + games * BLOCKS * size.inputs + settings.samples
+    direct = batches * settings.batch + (2 * games + 2) * size.inputs + settings.samples
     return direct if settings.transformer == "direct" else 3 * direct + BLOCKS * settings.batch

@@ -2,17 +2,18 @@
 
 from dataclasses import replace
 
-from capbound.core.channel import Channel
+from capbound.core.channel import Channel, Differentiable, NormCost
 from capbound.core.result import Result
 from capbound.estimators.learning import checks
 from capbound.estimators.learning.evaluation import summarise
 from capbound.estimators.learning.session import Session
 from capbound.estimators.ndt.autograd import through_autograd
 from capbound.estimators.ndt.fast import FastGame
-from capbound.estimators.ndt.game import is_through_channel
-from capbound.estimators.ndt.paper import as_printed
+from capbound.estimators.ndt.printed import as_printed
 from capbound.estimators.ndt.settings import Fast, Paper
 from capbound.estimators.ndt.vector import VectorGame
+
+NO_GRADIENT = "No gradient passes through the channel, so the transformer is the direct one."
 
 
 def ndt(session: Session, channel: Channel, settings: Fast | Paper) -> Result:
@@ -27,15 +28,27 @@ def ndt(session: Session, channel: Channel, settings: Fast | Paper) -> Result:
     """
     if settings.transformer == "channel":
         channel = through_autograd(session, channel) or channel
+    is_blocked = settings.transformer == "channel" and not isinstance(
+        channel.sample, Differentiable
+    )
+    if is_blocked:
+        settings = settings.model_copy(update={"transformer": "direct"})
     if isinstance(settings, Paper):
-        result, _, last_batch = as_printed(session, channel, settings)
-        note = f"The paper reports the last training batch, which read {last_batch:.4f} nats."
-        return replace(result, notes=[note])
-    planar = channel.inputs.shape[1] > 1 and is_through_channel(channel, settings)
-    game = (VectorGame if planar else FastGame)(session, channel, settings)
+        result = as_printed(session, channel, settings)
+    else:
+        result = fast_variant(session, channel, settings)
+    return replace(result, notes=[*result.notes, NO_GRADIENT]) if is_blocked else result
+
+
+def fast_variant(session: Session, channel: Channel, settings: Fast) -> Result:
+    is_direct = settings.transformer == "direct"
+    if is_direct or not isinstance(channel.cost, NormCost):  # which Eq. (8) needs
+        settings = settings.model_copy(update={"normalise": False})
+    is_planar = channel.inputs.shape[1] > 1 and not is_direct
+    game = (VectorGame if is_planar else FastGame)(session, channel, settings)
     game.play()
     warnings = checks.critic_not_converged(game.tune(), "Raise ndt.fast.max_tuning.")
     result = summarise("ndt", channel.inputs, game.excess, game.evaluate(settings.samples), game.p)
-    q = game.transformer
+    q, ran = game.transformer, {"ndt": settings.model_dump()}
     result = replace(result, atoms=q.atoms, atom_weights=q.atom_weights)
-    return replace(result, variant=settings.variant(), warnings=warnings)
+    return replace(result, variant="fast variant", warnings=warnings, parameters=ran)

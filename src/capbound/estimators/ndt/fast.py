@@ -28,27 +28,28 @@ from capbound.estimators.learning.pool import (
 )
 from capbound.estimators.learning.scaling import Scaler
 from capbound.estimators.learning.session import Session, array, tensor
-from capbound.estimators.learning.training import Adam, cosine_decay, train_until_converged
-from capbound.estimators.ndt.game import Game
-from capbound.estimators.ndt.objectives import contrastive_loss, donsker_varadhan
+from capbound.estimators.learning.training import Adam, cosine_decay, train, train_until_converged
+from capbound.estimators.ndt.objectives import contrastive_loss
 from capbound.estimators.ndt.settings import Fast
 from capbound.estimators.ndt.sources import Weighted, WeightedSource
-from capbound.estimators.ndt.transformers import Snap
+from capbound.estimators.ndt.transformers import ChannelTransformer, DirectTransformer, Snap
+from capbound.paper.algorithm import Scores, donsker_varadhan
 
 BETAS = (0.5, 0.99)  # more momentum makes the two players overshoot each other
 REFERENCE_SHARE = 3  # all inputs share the samples of q, so a third as many are enough
 
 
-class FastGame(Game):
+class FastGame:
     """The hard maximum becomes a mean under weights p, which move towards it step by step."""
 
     def __init__(
         self, session: Session, channel: Channel, settings: Fast, snap: Snap | None = None
     ) -> None:
-        super().__init__(session, channel, settings)
+        self.session, self.channel, self.settings = session, channel, settings
+        self.excess, is_direct = channel.excess(), settings.transformer == "direct"
         n, rng = len(channel.inputs), session.rng
         first = validation_pool(channel, min(CHECK_ROWS, settings.samples // 4), rng)
-        if self.direct:
+        if is_direct:
             # This q starts out normal, and so near the answer. Ties are broken at random, since
             # it never hits a point mass, and the divergence would be infinite.
             scores, sample = NormalScores(first.y), channel.sample
@@ -58,16 +59,20 @@ class FastGame(Game):
         self.pool = Pool(array(scale(pool.y)), pool.counts)
         self.typical = tensor(self.pool.batch(max(2048 // n, 64), rng)).flatten(0, 1)
         size = size_factor(len(scale.bandwidth))
-        self.settings, self.batch = settings, size * settings.batch
+        self.batch = size * settings.batch
         self.critic = FactoredCritic(channel.inputs, scale.bandwidth, settings)
-        if self.direct:
+        if is_direct:
             # No channel noise smooths this q, so it must not form detail that the critic misses.
             bandwidth, gain, shift = scale.bandwidth, 1.0, settings.direct_shift
         else:
             bandwidth = np.full(channel.inputs.shape[1], settings.ndt_reach)
             gain, shift = _starting_spread(channel), settings.ndt_shift
         source = WeightedSource(bandwidth, gain, shift, size, settings, rng)
-        self.transformer = self.build_transformer(source, snap)
+        self.transformer = (
+            DirectTransformer(source, rng)
+            if is_direct
+            else ChannelTransformer(source, rng, channel, settings.normalise, scale, snap)
+        )
         self.critic_optimiser = Adam(self.critic, settings.learning_rate, BETAS)
         layers = nn.ModuleList([source] if snap is None else [source, snap])
         learning_rate, averaging = settings.ndt_learning_rate, settings.averaging
@@ -76,14 +81,21 @@ class FastGame(Game):
 
     def play(self) -> None:
         """It ends with q frozen, at the running average of the transformer's weights."""
-        super().play()
+        self.train_critic("pretraining the critic", self.settings.pretraining)
+        players = [(self.critic_optimiser, self.critic_loss), (self.ndt_optimiser, self.ndt_loss)]
+        train(self.session, "Algorithm 1", self.settings.steps, self.draw, players)
         self.ndt_optimiser.use_average()
-        self.transformer.freeze(self.schedule.atoms)
+        self.transformer.freeze(self.settings.atoms)
+
+    def train_critic(self, phase: str, steps: int) -> None:
+        """Lines 3 to 5 alone."""
+        train(self.session, phase, steps, self.draw, [(self.critic_optimiser, self.critic_loss)])
 
     def training_pool(self, samples: int) -> Pool:
-        return training_pool(self.channel, samples, self.schedule.thinning, self.session.rng)
+        return training_pool(self.channel, samples, self.settings.thinning, self.session.rng)
 
     def draw(self) -> Tensor:
+        """Line 3: channel outputs, with shape (inputs, batch, columns)."""
         y = tensor(self.pool.batch(max(self.batch // len(self.p), 2), self.session.rng))
         self.reference = self.transformer.sample(self.batch)  # both players use it
         return y
@@ -103,7 +115,8 @@ class FastGame(Game):
         with the least γ ≥ 0 that meets the budget.
         """
         values, log_weights = self.reference
-        divergences = donsker_varadhan(self.own, self.keys @ self.critic.g(values).T + log_weights)
+        reference = self.keys @ self.critic.g(values).T + log_weights
+        divergences = donsker_varadhan(*map(Scores.of_samples, (self.own, reference)))
         measured = array(divergences)
         if np.isfinite(measured).all():  # or else the loop reports the divergence
             elapsed = self.ndt_optimiser.count / self.settings.steps
@@ -127,7 +140,7 @@ class FastGame(Game):
 
     def fresh_blocks(self, samples: int) -> Iterator[tuple[Tensor, Weighted]]:
         """Independent blocks of new outputs, of the channel and of q."""
-        rng, thinning = self.session.rng, self.schedule.thinning
+        rng, thinning = self.session.rng, self.settings.thinning
         for done, y in enumerate(blocks(self.channel, samples, thinning, rng)):
             self.session.report("evaluating", done + 1, BLOCKS)
             drawn = self.transformer.sample_evenly(max(samples // (BLOCKS * REFERENCE_SHARE), 2))
@@ -141,6 +154,7 @@ class FastGame(Game):
         return Moments(array(own.mean(1)), np.exp(log_sum_exp - np.log(len(reference.values))))
 
     def evaluate(self, samples: int) -> Floats:
+        """Each input's divergence on fresh samples, with shape (blocks, inputs)."""
         return block_divergences([self.moments(*block) for block in self.fresh_blocks(samples)])
 
     def tune(self) -> float:

@@ -13,10 +13,6 @@ from capbound.core.section import Count, Natural, Number, Positive, Section
 from capbound.estimators.learning.settings import Factored, Fraction, Samples, Sampling, Width
 
 DivergenceEstimator = Literal["dv", "mine", "nwj", "js", "smile"]
-PRINTED: dict[str, list[object]] = {  # as the paper states them. A second value is for `nlpn`.
-    "normalise": [True], "pretraining": [200], "steps": [500, 2500], "learning_rate": [0.001],
-    "width": [100, 150], "latent": [50], "batch": [20_000], "estimator": ["dv"],
-}  # fmt: skip
 
 
 class Algorithm1(Sampling):
@@ -47,9 +43,6 @@ class Fast(Algorithm1, Factored):
     max_tuning: Count = 2170
     tolerance: Positive = 0.01
 
-    def variant(self) -> str:
-        return "fast variant"
-
 
 class Paper(Algorithm1):
     normalise: bool = True
@@ -69,11 +62,6 @@ class Paper(Algorithm1):
         if self.gamma_min >= self.gamma_max:
             raise ValueError("gamma_min should be less than gamma_max")
         return self
-
-    def variant(self) -> str:
-        """The words "as printed", and each setting that is not."""
-        changed = [f"{k}={value}" for k, value in self if k in PRINTED and value not in PRINTED[k]]
-        return f"as printed, but {', '.join(changed)}" if changed else "as printed"
 
 
 class Profiles(Section):

@@ -1,4 +1,4 @@
-"""The network f_τ of a neural distribution transformer, with the latent law that feeds it.
+"""The network f_τ of the fast variant's transformer, with the latent law that feeds it.
 
 The constants were chosen on the paper's three scalar channels and `nlpn`.
 """
@@ -12,11 +12,9 @@ import torch
 from torch import Tensor, nn
 
 from capbound.core.arrays import Floats
-from capbound.estimators.learning.networks import fourier_perceptron, perceptron
+from capbound.estimators.learning.networks import fourier_perceptron
 from capbound.estimators.learning.session import array, tensor
-from capbound.estimators.ndt.settings import Fast, Paper
-
-CHUNK = 2500  # samples whose activations fit a processor's cache
+from capbound.estimators.ndt.settings import Fast
 
 
 class Weighted(NamedTuple):
@@ -24,27 +22,6 @@ class Weighted(NamedTuple):
 
     values: Tensor
     log_weights: Tensor
-
-
-class PlainSource(nn.Module):
-    """Table I: a perceptron on a Gaussian latent."""
-
-    def __init__(self, columns: int, settings: Paper) -> None:
-        super().__init__()
-        self.latent = settings.latent
-        self.network = perceptron(settings.latent, settings.width, columns, nn.ReLU)
-
-    def forward(self, n: int) -> Weighted:
-        chunks = torch.randn(n, self.latent).split(CHUNK)
-        return Weighted(torch.cat([*map(self._through, chunks)]), torch.zeros(n))
-
-    def _through(self, z: Tensor) -> Tensor:
-        """`self.network(z)`. With a column for each sample, the products run faster."""
-        first, second, last = (layer for layer in self.network if isinstance(layer, nn.Linear))
-        hidden = z.T
-        for layer in (first, second):
-            hidden = torch.addmm(layer.bias[:, None], layer.weight, hidden).relu_()
-        return last(hidden.T)
 
 
 class WeightedSource(nn.Module):

@@ -1,4 +1,4 @@
-"""Neural distribution transformers (Sec. IV): the two ways to sample the reference q.
+"""The fast variant's transformers: the two ways of Fig. 2, with a weight for each sample of q.
 
 The constants were chosen on `nlpn`.
 """
@@ -38,7 +38,7 @@ def confine(s: Tensor, region: Region | None) -> Tensor:
 
 
 def normalise_cost(s: Weighted, cost: NormCost, budget: float) -> Tensor:
-    """Eq. (8): s̃_i = s_i / c⁻¹(mean_i c(s_i) / P), so that the batch's mean cost is the budget P.
+    """Eq. (8) for weighted samples: their weighted mean cost becomes the budget P.
 
     Args:
         s: The network's outputs, (B, d_in), with their weights.
@@ -128,10 +128,7 @@ class ChannelTransformer(DirectTransformer):
 
     def freeze(self, atoms: int) -> None:
         """Fix q as the output for a weighted list of inputs, which an audit can read."""
-        self.fix(self.inputs(atoms))
-
-    def fix(self, s: Weighted) -> None:
-        """From now on, these are the inputs."""
+        s = self.inputs(atoms)
         weights = array(s.log_weights.softmax(0)).round(9)
         digits = 4 - math.floor(math.log10(np.ptp(self.channel.inputs, axis=0).max() or 1))
         self.atoms, self.atom_weights = array(s.values).round(digits), weights

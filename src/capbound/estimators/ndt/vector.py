@@ -38,7 +38,7 @@ class VectorGame(FastGame):
 
     def training_pool(self, samples: int) -> Pool:
         """With common random numbers, and so cheap: the noise is drawn once for all inputs."""
-        rows, thinning = min(samples, MAX_TRAINING_ROWS), self.schedule.thinning // 2 + 1
+        rows, thinning = min(samples, MAX_TRAINING_ROWS), self.settings.thinning // 2 + 1
         (y,) = blocks(self.channel, rows, thinning, self.session.rng, count=1, common=True)
         return Pool.from_groups(y)
 
@@ -55,7 +55,7 @@ class VectorGame(FastGame):
             of_q = (atoms[cell == j][rows] for j, rows in zip(used, drawn, strict=True))
             sent = chain((np.tile(row, (size, 1)) for row in x), of_q)
             outputs = np.stack([model.transmit(rows, noise, np) for rows in sent])
-            y = self.scale(stratified_subsample(outputs, self.schedule.thinning, rng, plane=True))
+            y = self.scale(stratified_subsample(outputs, self.settings.thinning, rng, plane=True))
             reference = y[len(x) :].flatten(0, 1)
             yield y[: len(x)], Weighted(reference, log_shares.repeat_interleave(y.shape[1]))
 

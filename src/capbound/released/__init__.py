@@ -17,6 +17,16 @@ MOVED: dict[str, tuple[str, ...]] = {
     "core.process": ("pipeline.process",),
     "core.watch": ("pipeline.watch",),
     "neural": ("estimators.ndt",),
+    **dict.fromkeys(("ndt.game", "ndt.paper", "ndt.plain"), ("released.ndt",)),
+    **{
+        f"ndt.{name}": (f"estimators.ndt.{name}", "released.ndt")
+        for name in ("objectives", "sources")
+    },
+    "ndt.divergences": ("paper.divergences", "released.ndt"),
+    "ndt.quick": ("paper.quick",),
+    "learning.critics": ("estimators.learning.critics", "released.ndt"),
+    "exact.ranges": ("exact.audit",),
+    **{f"params.{name}": ("params.named_points",) for name in ("links", "printed", "ranges")},
 }
 # Release 0.1 had these in `neural`, beside the modules of `ndt`.
 LEARNING = ("critics", "evaluation", "networks", "pool", "scaling", "session", "training")
