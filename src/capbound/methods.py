@@ -34,6 +34,7 @@ METHODS = MethodTable(
         effort="capbound.estimators.continuous.effort:effort",
         estimates=("upper", "lower"),
         grid=False,
+        steps_per_row=100,
     ),
     Method(
         name="memory",
@@ -43,5 +44,6 @@ METHODS = MethodTable(
         effort="capbound.estimators.memory.effort:effort",
         estimates=("upper", "lower", "independent"),
         memory=True,
+        steps_per_row=1,
     ),
 )

@@ -1,11 +1,13 @@
 """The nonlinear phase noise channel, with S = P/σ²."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from capbound.core.arrays import Floats
+from capbound.exact.rings import RingQuadrature
 
 TAIL = 16  # |X|²/P beyond this has probability e^{−16}
 ENTROPY_NODES = 80  # of the spline in the radius, and of the Gauss–Legendre rule
@@ -27,3 +29,11 @@ def gaussian_input_rate(snr: Floats, entropy: Callable[[float], float]) -> Float
 def linear_upper(snr: Floats) -> Floats:
     """ln(1 + S), the capacity without the nonlinearity."""
     return np.log1p(snr)
+
+
+def curves(power_dbm: Floats, setup: Any, law: Any) -> dict[str, Any]:
+    """In units of σ, the law is the same at every power."""
+    snr_db = (power_dbm - setup.noise_dbm).round(9)
+    snr = 10 ** (snr_db / 10)
+    lower = gaussian_input_rate(snr, RingQuadrature(law, 1.0).entropy) if len(snr) else snr
+    return {"snr_db": snr_db, "gaussian_input_lower": lower, "linear_upper": linear_upper(snr)}

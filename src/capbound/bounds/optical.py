@@ -4,6 +4,7 @@ For α ≥ ½ the limit on the mean is idle, and each bound is its own limit at 
 """
 
 from math import e, exp, expm1, log, log1p, pi, sqrt
+from typing import Any
 
 from scipy.optimize import brentq, minimize
 from scipy.special import exprel
@@ -51,3 +52,9 @@ def dual_upper(a: float, alpha: float) -> float:
         return dual_upper_at(a, alpha, v[0], v[1])
 
     return float(minimize(bound, start, bounds=limits, tol=1e-13).fun)
+
+
+def curves(snr_db: Floats, setup: Any, law: Any) -> dict[str, Any]:
+    ratios, alpha = 10 ** (snr_db / 10), 1 / setup.peak
+    bounds = (lower, gaussian_upper, dual_upper)
+    return {f"lmw_{bound.__name__}": [bound(a, alpha) for a in ratios] for bound in bounds}

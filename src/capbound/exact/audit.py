@@ -1,16 +1,20 @@
 """The true dual bound of a learned reference distribution."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel, NormCost
+from capbound.core.discrete import DiscreteChannel
 from capbound.core.dual import dual_bound
 from capbound.core.laws import LineLaw, OutOfReachError, RingLaw
+from capbound.core.region import Region
 from capbound.core.result import Result
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
+from capbound.exact.rings import RingQuadrature
 from capbound.exact.tails import WholeLine
 
 ALL = "all inputs"
@@ -20,7 +24,7 @@ class Audit(NamedTuple):
     upper: float  # a real upper bound on the capacity with inputs from `over`
     error: float  # its change at half the fineness
     over: str
-    grid_upper: float  # the same on the estimator's inputs: what `Result.upper` estimates
+    grid_upper: float | None  # the same on the estimator's grid: what `Result.upper` estimates
 
 
 def audit(
@@ -34,6 +38,8 @@ def audit(
     Returns:
         None if the result has no q with a density, as under a direct transformer.
     """
+    if result.search is not None:
+        return _over_range(result, channel, law, fineness)
     channel = channel.with_inputs(result.inputs.reshape(len(result.inputs), -1))
     if result.atoms is not None and result.atom_weights is not None:
         atoms, weights = result.atoms, result.atom_weights / result.atom_weights.sum()
@@ -74,3 +80,30 @@ def _on_whole_line(
         return [WholeLine(*problem, law.sigma / (k * fineness)).least_bound() for k in (4, 2)]
     except OutOfReachError:
         return None
+
+
+def _over_range(result: Result, channel: Channel, law: LineLaw | RingLaw, fineness: float) -> Audit:
+    """For the method `continuous`: where it searched, and with atoms that may stand for rings."""
+    search, atoms, weights = result.search, result.atoms, result.atom_weights
+    if search is None or atoms is None or weights is None:
+        raise OutOfReachError("q is a Gaussian mixture, and not the output of some inputs")
+    over = ALL if search["reach"] is None else f"inputs that cost up to {search['reach']:.3g}"
+    if isinstance(law, RingLaw) and (result.law or {}).get("kind") == "rings":
+        fine, coarse = (_on_rings(channel, law, atoms[:, 0], weights, fineness / k) for k in (1, 2))
+        return Audit(fine, abs(fine - coarse), over, None)
+    low, high = search["low"][0], search["high"][0]
+    region = Region(radius=high) if isinstance(law, RingLaw) else Region(low, high)
+    found = audit(
+        replace(result, inputs=atoms, search=None), replace(channel, region=region), law, fineness
+    )
+    assert found is not None
+    return found._replace(over=over, grid_upper=None)
+
+
+def _on_rings(channel: Channel, law: RingLaw, radii: Floats, p: Floats, fineness: float) -> float:
+    """Under a q with a uniform phase, the divergence depends on the input's amplitude alone."""
+    places = np.linspace(0, len(radii) - 1, max(int(len(radii) * fineness), 2))
+    every = np.concatenate([radii, np.interp(places, np.arange(len(radii)), radii)])
+    matrix, bonus = RingQuadrature(law, fineness).amplitude_channel(every / law.sigma)
+    divergences = DiscreteChannel(matrix, bonus).divergences(np.pad(p, (0, len(places))))
+    return dual_bound(divergences, channel.excess(np.pad(every[:, None], ((0, 0), (0, 1))))).value

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from capbound.core.arrays import Floats, as_numbers
 from capbound.core.discrete import DiscreteChannel, maximise_rate
-from capbound.core.dual import dual_bound, excess_cost
+from capbound.core.dual import COST_AND_BUDGET, dual_bound, excess_cost
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -62,7 +62,7 @@ def blahut_arimoto(
     if not tol > 0 or max_steps < 1:
         raise ValueError(f"tol and max_steps must be positive, not {tol} and {max_steps}")
     if (cost is None) != (budget is None):
-        raise ValueError("a cost needs a budget and a budget needs a cost: give both or none")
+        raise ValueError(COST_AND_BUDGET)
     excess: Floats = np.zeros(len(matrix))
     if cost is not None and budget is not None:
         costs = as_numbers(cost, "cost").ravel()

@@ -17,6 +17,7 @@ from capbound.params.schema import ENTRIES, check, read_checked
 from capbound.writing import replacing
 
 _DATE = re.compile(r"\d{4}-\d\d?-\d\d?([Tt ]+\d\d?:\d\d:\d\d.*)?")
+_NAMED_VALUES = re.compile(r"\w+|\w+\.convergence_at|as_printed\.(\w+|comparison\.channel)")
 
 
 class Edit(NamedTuple):
@@ -80,15 +81,21 @@ def _edits(node: Any, given: Any, whole: Any, path: tuple[str, ...]) -> Iterator
         if name.tag != "tag:yaml.org,2002:str" or (not name.style and _DATE.fullmatch(name.value)):
             yield from _quotes(name, ".".join(inner), "is a key that DVC takes only in quotes")
         yield from _edits(child, given.get(name.value, ""), (whole or {}).get(name.value), inner)
-    if path and path[0] in (*ENTRIES, "figures"):  # dvc.yaml names no optional key of these
-        return
     for name, value in (whole or {}).items():
-        if name not in given and (isinstance(value, dict | list) or not path):
+        if name not in given and _is_named(".".join([*path, name]), value):
             first = node.value[0][0].start_mark if node.value else None
             gap = ", " if node.flow_style or not first else "\n" + " " * first.column
             entry = _dump({name: value}, True).strip()[1:-1] + gap
             place = first.index if first else end - 1
             yield Edit(".".join([*path, name]), "is missing", place, entry)
+
+
+def _is_named(key: str, value: Any) -> bool:
+    """May dvc.yaml name this key? It names sections, and few single values."""
+    section, _, inner = key.partition(".")
+    if inner and section in (*ENTRIES, "figures"):
+        return False
+    return isinstance(value, dict | list) or bool(_NAMED_VALUES.fullmatch(key))
 
 
 def _quotes(node: yaml.Node, key: str, fault: str) -> list[Edit]:

@@ -5,7 +5,6 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any, ClassVar, Literal, TypeVar, get_args
 
 import yaml
@@ -14,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from capbound.core.method import Method
 from capbound.core.section import Count, Device, Natural, Section
 
-Model = TypeVar("Model", bound=BaseModel)
+Checked = TypeVar("Checked", bound=BaseModel)
 
 _UNION = re.compile(r"\[key]|int|float|(literal|function-\w+)\[.*")  # no keys, in a place
 _TAG = "tag:yaml.org,2002:"
@@ -31,7 +30,7 @@ Profile = Literal["fast", "paper"]
 PROFILES = get_args(Profile)
 
 
-class Run(Section):
+class TopLevel(Section):
     """The keys at the top level."""
 
     profile: Profile = "fast"
@@ -50,8 +49,10 @@ class Params:
     content: dict[str, Any]
 
     @property
-    def run(self) -> Run:
-        return validated(Run, {k: v for k, v in self.content.items() if k in Run.model_fields})
+    def run(self) -> TopLevel:
+        return validated(
+            TopLevel, {k: v for k, v in self.content.items() if k in TopLevel.model_fields}
+        )
 
     def at(self, *path: str) -> Any:
         """What stands at this path of keys, or else an empty section."""
@@ -61,18 +62,16 @@ class Params:
         return node
 
     def section(
-        self, model: type[Model], *path: str, changes: Mapping[str, Any] | None = None
-    ) -> Model:
+        self, model: type[Checked], *path: str, changes: Mapping[str, Any] | None = None
+    ) -> Checked:
         return validated(model, {**self.at(*path), **(changes or {})}, path)
 
     def of_method(self, method: Method, channel: str | None = None, profile: str = "") -> Any:
         """A method's settings, with a built-in channel's own changes. The profile is the run's."""
-        model, path = resolve_name(method.settings), method.section("")
-        if method.profiles:
-            path = method.section(profile or self.run.profile)
-            model = model.model_fields[path[1]].annotation
+        profile = profile or self.run.profile
+        path = method.section(profile)
         place = (channel, *path) if channel else path
-        return validated(model, self.at(*path) | self.at(*place), place)
+        return validated(method.settings_class(profile), self.at(*path) | self.at(*place), place)
 
 
 class Loader(yaml.SafeLoader):
@@ -110,7 +109,7 @@ def read_params(path: str | Path = "params.yaml") -> Params:
     return Params({} if content is None else content)
 
 
-def validated(model: type[Model], content: Any, prefix: tuple[str, ...] = ()) -> Model:
+def validated(model: type[Checked], content: Any, prefix: tuple[str, ...] = ()) -> Checked:
     try:
         return model.model_validate(content)
     except ValidationError as error:

@@ -15,10 +15,9 @@ from capbound.estimators.tables.settings import Table
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
 from capbound.params.entries import RecordingEntry, SimulatorEntry, TableEntry
-from capbound.params.links import BuiltinLink, LinkPoint
-from capbound.params.printed import AsPrinted
-from capbound.params.ranges import RangePoint
-from capbound.params.reader import PROFILES, Params, Run, read_params, validated
+from capbound.params.experiments import comparison_points, memory_point, printed_point
+from capbound.params.named_points import PRINTED_LEVELS, AsPrinted, LinkPoint, RangePoint
+from capbound.params.reader import PROFILES, Params, TopLevel, read_params, validated
 from capbound.plots.settings import Figures
 from capbound.recordings.rates.settings import Receiver
 
@@ -30,7 +29,7 @@ Levels = Annotated[
 ]
 
 
-class Shared(Run):
+class Shared(TopLevel):
     simulators: dict[Name, SimulatorEntry] = Field(default_factory=dict)
     tables: dict[Name, TableEntry] = Field(default_factory=dict)
     recordings: dict[Name, RecordingEntry] = Field(default_factory=dict)
@@ -64,17 +63,38 @@ def schema() -> type[Shared]:
 
 def check(content: Any) -> Params:
     """The content with every key checked, and every default filled in."""
-    params = Params(validated(schema(), content).model_dump())
-    for name in channels.NAMES:  # a channel's own keys must be valid on top of the shared ones
-        for method in METHODS.of_sweep(name):
-            for profile in PROFILES:
+    params = Params(validated(schema(), content).model_dump(warnings=False))
+    for name in channels.NAMES:
+        section = params.content[name]
+        for method in (m for m in METHODS.values() if m.name in section):
+            if section[method.name] is None:  # the channel does not name this method
+                del section[method.name]
+            for profile in PROFILES:  # its own keys must be valid on top of the shared ones
                 params.of_method(method, name, profile)
     for name, entry in params.content["tables"].items():
         own = {key.removeprefix("table."): value for key, value in entry["set"].items()}
         validated(Table, params.content["table"] | own, ("tables", name, "set"))
-    for name, point in params.content["memory_points"].items():
-        BuiltinLink(params, LinkPoint(**point), "memory_points", name)
+    for name in params.content["memory_points"]:
+        memory_point(params, name)
+    _fill_printed_setups(params.content["as_printed"])
+    for name in params.at("as_printed", "points"):
+        printed_point(params, name)
+    comparison_points(params)
     return params
+
+
+def _fill_printed_setups(section: dict[str, Any]) -> None:
+    """One for each of the paper's scalar channels, and for any other that is named."""
+    given, place = section["setup"], ("as_printed", "setup")
+    fields: dict[str, Any] = dict.fromkeys(channels.NAMES, (Any, None))
+    validated(create_model("Setups", __base__=Section, **fields), given, place)
+    named = [point["channel"] for point in (*section["points"].values(), section["comparison"])]
+    section["setup"] = {
+        name: validated(
+            channels.family(name).Setup, given.get(name, {}), (*place, name)
+        ).model_dump()
+        for name in dict.fromkeys([*PRINTED_LEVELS, *given, *named])
+    }
 
 
 def read_checked(path: str | Path = "params.yaml") -> Params:
@@ -87,7 +107,7 @@ def read_checked(path: str | Path = "params.yaml") -> Params:
 
 
 def _channel_section(name: str) -> type[Section]:
-    """Its sweep, its setup, and its own changes to the methods' settings."""
+    """Its sweep, its setup, and the methods that it runs, each with its own changes to them."""
     family = channels.family(channels.of_sweep(name))
     keys: dict[str, Any] = {"setup": (family.Setup, family.Setup())}
     if name == channels.REFINED:  # which takes all else from its channel's section
@@ -98,7 +118,8 @@ def _channel_section(name: str) -> type[Section]:
             keys["convergence_at"] = (Level | None, None)
         parts: dict[str, Any] = dict.fromkeys(PROFILES, (dict[str, Any], {}))
         by_profile = create_model("Changes", __base__=Section, **parts)
-        for method in METHODS.of_sweep(name):
+        for method in (m for m in METHODS.values() if not m.memory):
             kind = by_profile if method.profiles else dict[str, Any]
-            keys[method.name] = (kind, kind(**getattr(family, "CHANGES", {}).get(method.name, {})))
+            changes = kind(**getattr(family, "CHANGES", {}).get(method.name, {}))
+            keys[method.name] = (kind, changes if method in METHODS.of_sweep(name) else None)
     return create_model(name, __base__=Section, **keys)

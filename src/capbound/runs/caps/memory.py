@@ -7,36 +7,33 @@ import numpy as np
 from capbound.core.dual import dual_bound, most_entropy, tilt
 from capbound.core.generators import global_generators
 from capbound.core.link import ChannelWithMemory
-from capbound.core.method import Method, Size
+from capbound.core.method import Size
 from capbound.core.record import ResultWarning
 from capbound.core.result import Report, Result
 from capbound.estimators.learning.pool import TRIAL_ROWS
 from capbound.estimators.learning.repeatability import CHAINS
 from capbound.estimators.memory.alignment import estimate_delay
-from capbound.params.overrides import with_changes
+from capbound.methods import METHODS
+from capbound.params.point import Point
 from capbound.params.reader import Params
 from capbound.recordings.rates.result import Rate
 from capbound.runs.caps.notes import changed, noted
 from capbound.runs.caps.planning import effort_of, largest_share, least_draws, time_simulator
 from capbound.runs.caps.rates import rate_within
 from capbound.runs.caps.usage import Usage
-from capbound.runs.memory import run_link
+from capbound.runs.point import of_channel, run_point
 
 MEMORY_SPEED = 100_000  # uses that are processed in a second, on a slow core
 
 
 def capped_link(
-    params: Params,
-    link: ChannelWithMemory,
-    method: Method,
-    feedback: bool,
-    usage: Usage,
-    report: Report | None,
+    params: Params, point: Point, link: ChannelWithMemory, usage: Usage, report: Report | None
 ) -> Result:
     """With too few uses for the method, the rate of independent inputs is still achievable."""
+    method, feedback = METHODS[point.method], point.feedback
     if feedback:
         link.require_steps()
-    link, settings = link.called_through(usage.call), params.of_method(method)
+    link, settings = link.called_through(usage.call), point.method_settings()
     columns, speed = time_simulator(link, usage)
     size = Size(len(link.inputs), columns, bool(link.excess.any()))
     p = tilt(np.zeros(len(link.inputs)), link.excess)
@@ -52,16 +49,14 @@ def capped_link(
     share = largest_share(draws, usage.affordable(speed, MEMORY_SPEED))
     if share is None:
         found = rate_within(params, link, "maxwell-boltzmann", None, "auto", usage, speed, report)
-        return noted(_lower_alone(found, link, p, feedback, least_draws(draws)), usage, "")
+        result = _lower_alone(found, link, p, least_draws(draws))
+        return noted(of_channel(result, point, link), usage, "")
     usage.expected, effort = usage.samples + draws(share), effort_of(method, settings, size)(share)
-    params = with_changes(params, effort.changes, method.name)
-    result, _ = run_link(params, link, method.name, feedback, params.run.seed, usage.pacing(report))
+    result, _ = run_point(point.changed(effort.changes), point.seeds[0], link, usage.pacing(report))
     return noted(result, usage, changed(effort) if share < 1 else None)
 
 
-def _lower_alone(
-    rate: Rate, link: ChannelWithMemory, p: Any, feedback: bool, least: float
-) -> Result:
+def _lower_alone(rate: Rate, link: ChannelWithMemory, p: Any, least: float) -> Result:
     """The upper side is that of a noiseless channel, whose divergences are −ln p."""
     divergences, limit = -np.log(np.maximum(p, 1e-300)), most_entropy(link.excess)
     message = (
@@ -85,5 +80,5 @@ def _lower_alone(
         warnings=[ResultWarning("wide_bracket", message), *rate.warnings],
         notes=rate.notes,
         seed=rate.seed,
-        parameters={"feedback": feedback} | rate.parameters,
+        parameters=rate.parameters,
     )

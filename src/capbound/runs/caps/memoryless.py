@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from capbound.core.channel import Channel
-from capbound.core.method import DEFAULT, Method, Size
+from capbound.core.method import DEFAULT, Size
 from capbound.core.result import Report, Result
 from capbound.estimators.mixture.effort import grid_effort
-from capbound.estimators.mixture.settings import GridCheck, Refine
-from capbound.params.overrides import with_changes
+from capbound.estimators.mixture.settings import Refine
+from capbound.methods import METHODS
+from capbound.params.point import Point
 from capbound.params.reader import Params
 from capbound.runs.caps.notes import changed, noted
 from capbound.runs.caps.planning import (
@@ -20,7 +21,8 @@ from capbound.runs.caps.planning import (
 )
 from capbound.runs.caps.table import MIN_GROUP, from_table
 from capbound.runs.caps.usage import Usage
-from capbound.runs.memoryless import run_channel
+from capbound.runs.memoryless import grid_check, samples_of
+from capbound.runs.point import of_channel, run_point
 
 # Samples that are processed in a second, at half of what one core of a server does.
 SPEED, RANGE_SPEED, TABLE_SPEED = 1_500_000, 100_000, 15_000
@@ -28,53 +30,41 @@ TABLE_ROWS = 1_000_000  # beyond this, `mixture` has enough to keep some for the
 
 
 def capped_channel(
-    params: Params,
-    channel: Channel,
-    method: Method,
-    refine: bool,
-    builtin: str | None,
-    usage: Usage,
-    report: Report | None,
+    params: Params, point: Point, channel: Channel, usage: Usage, report: Report | None
 ) -> Result:
-    """`builtin` is the name of a built-in channel, whose own settings then apply."""
     counted, paced = channel.called_through(usage.call), usage.pacing(report)
     columns, speed = time_simulator(counted, usage)
     size = Size(len(channel.inputs), columns, channel.cost is not None)
-    key = "refine" if refine else "grid_check"
-    grid = params.section(Refine if refine else GridCheck, key)
-    settings = params.of_method(method, builtin)
-    has_grid = method.grid and (
-        refine or channel.region is not None or "lower" not in method.estimates
-    )
+    method, grid = METHODS[point.method], grid_check(point, channel)
     largest = size._replace(inputs=grid.max_inputs) if isinstance(grid, Refine) else size
-    own = effort_of(method, settings, largest)
+    own = effort_of(method, point.method_settings(), largest)
 
     def draws(share: float) -> float:
-        samples = own(share).changes.get("samples", getattr(settings, "samples", grid.samples))
-        of_grid = grid_effort(grid, size, share).draws if has_grid else 0
-        return own(share).draws + of_grid + check_draws(samples)
+        of_grid = grid_effort(grid, size, share).draws if grid else 0
+        return (
+            own(share).draws + of_grid + check_draws(samples_of(point.changed(own(share).changes)))
+        )
 
     samples = usage.affordable(speed, SPEED if method.grid else RANGE_SPEED)
-    channel = channel if builtin else counted
+    channel = channel if point.channel else counted
     share = largest_share(draws, samples)
     is_scarce = share is None or (share < 1 and samples < TABLE_ROWS)
-    if is_scarce and method.name == DEFAULT and not refine:
+    if is_scarce and method.name == DEFAULT and not point.refine:
         samples, least = usage.affordable(speed, TABLE_SPEED), 1.1 * MIN_GROUP * size.inputs
         if samples < least:
             raise too_few(usage, f"a channel of {size.inputs} inputs", least, speed)
         usage.expected = usage.samples + samples
         found = from_table(params, replace(counted, tried=True), usage, int(samples), speed, paced)
-        found = replace(found, complex_inputs=channel.is_complex)
-        return noted(found, usage, "They were cross-fitted, as a table's rows are.")
+        how = "They were cross-fitted, as a table's rows are."
+        return noted(of_channel(found, point, channel), usage, how)
     if share is None:
-        what = f"{method.name}{' with refining' if refine else ''}"
+        what = f"{method.name}{' with refining' if point.refine else ''}"
         remedy = f". Plain {DEFAULT} needs far fewer" if channel.has_grid else ""
         raise too_few(usage, what, least_draws(draws), speed, remedy)
-    usage.expected, how = usage.samples + draws(share), None
+    usage.expected = usage.samples + draws(share)
     if share < 1:
-        changes = {f"{key}.{k}": v for k, v in grid_effort(grid, size, share).changes.items()}
-        params = with_changes(params, changes | own(share).changes, method.name, builtin)
-        channel, how = counted, changed(own(share))
-    channel = replace(channel, tried=usage.is_capped)
-    found, _ = run_channel(params, channel, method.name, refine, params.run.seed, paced, builtin)
-    return noted(found, usage, how)
+        point, channel = point.changed(own(share).changes), counted
+        if grid:
+            point = replace(point, grid=grid.model_dump() | grid_effort(grid, size, share).changes)
+    found, _ = run_point(point, point.seeds[0], replace(channel, tried=usage.is_capped), paced)
+    return noted(found, usage, changed(own(share)) if share < 1 else None)

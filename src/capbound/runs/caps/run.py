@@ -1,37 +1,25 @@
 """Start a run: plainly, or with its simulator counted and timed, for caps or for progress."""
 
-from typing import NamedTuple
+from typing import Any
 
-from capbound.core.channel import Channel
-from capbound.core.link import ChannelWithMemory
-from capbound.core.method import Method
 from capbound.core.result import Report, Result
+from capbound.methods import METHODS
+from capbound.params.point import Point
 from capbound.params.reader import Params
 from capbound.runs.caps.usage import Usage
-from capbound.runs.memory import run_link
-from capbound.runs.memoryless import run_channel
+from capbound.runs.point import run_point
 
 
-class Run(NamedTuple):
-    params: Params
-    method: Method
-    usage: Usage
-    report: Report | None
+def run_within(
+    params: Params, point: Point, channel: Any, usage: Usage, report: Report | None
+) -> Result:
+    """At the point's first seed. A run that is cut to a table or a rate has those of `params`."""
+    if not usage.is_capped and (point.channel or not report):
+        return run_point(point, point.seeds[0], channel, report)[0]
+    if METHODS[point.method].memory:
+        from capbound.runs.caps.memory import capped_link  # these load PyTorch
 
-    def channel(self, channel: Channel, refine: bool, builtin: str | None = None) -> Result:
-        params, method, usage, report = self
-        if not usage.is_capped and (builtin or not report):
-            return run_channel(
-                params, channel, method.name, refine, params.run.seed, report, builtin
-            )[0]
-        from capbound.runs.caps.memoryless import capped_channel  # it loads PyTorch
+        return capped_link(params, point, channel, usage, report)
+    from capbound.runs.caps.memoryless import capped_channel
 
-        return capped_channel(params, channel, method, refine, builtin, usage, report)
-
-    def link(self, link: ChannelWithMemory, feedback: bool, is_builtin: bool = False) -> Result:
-        params, method, usage, report = self
-        if not usage.is_capped and (is_builtin or not report):
-            return run_link(params, link, method.name, feedback, params.run.seed, report)[0]
-        from capbound.runs.caps.memory import capped_link
-
-        return capped_link(params, link, method, feedback, usage, report)
+    return capped_channel(params, point, channel, usage, report)

@@ -1,0 +1,83 @@
+"""A point: a channel with its setup, a method with its settings, and seeds.
+
+Every run on a simulator is one, in the pipeline and outside it. It holds plain values, so that a
+job file can hold it.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from capbound import channels
+from capbound.core.section import Device
+from capbound.methods import METHODS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """
+    Attributes:
+        channel: A built-in channel's name; empty for a user's simulator, which is passed beside.
+        level: The channel's SNR or power, if it has one.
+        profile: Of a method that has profiles.
+        grid: The settings of the grid check, or with `refine` of refining. None: there is neither.
+        share: Of the method's usual effort, if `settings` were cut to that.
+        folder: Where the pipeline keeps its runs.
+    """
+
+    channel: str = ""
+    level: float | None = None
+    setup: dict[str, Any] = field(default_factory=dict)
+    feedback: bool = False
+    method: str
+    profile: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    refine: bool = False
+    grid: dict[str, Any] | None = None
+    seeds: list[int] = field(default_factory=list)
+    device: Device = "cpu"
+    share: float = 1.0
+    folder: str = ""
+
+    @classmethod
+    def of_record(cls, record: dict[str, Any]) -> "Point":
+        """The built-in channel that a result's `parameters` name, without its method."""
+        level = record[channels.family(record["channel"]).AXIS or "snr_db"]
+        return cls(channel=record["channel"], level=level, setup=record["setup"], method="")
+
+    @property
+    def axis(self) -> str:
+        return channels.family(self.channel).AXIS or "snr_db"
+
+    @property
+    def snr_db(self) -> float | None:
+        return None if self.level is None else round(self.level - self.setup.get("noise_dbm", 0), 9)
+
+    def simulator(self) -> Any:
+        """Of the built-in channel."""
+        family = channels.family(self.channel)
+        return family.channel(family.Setup(**self.setup), self.level)
+
+    def law(self) -> Any:
+        family = channels.family(self.channel)
+        return family.law(family.Setup(**self.setup), self.level)
+
+    def method_settings(self) -> Any:
+        return METHODS[self.method].settings_class(self.profile)(**self.settings)
+
+    def changed(self, settings: dict[str, Any]) -> "Point":
+        return replace(self, settings=self.settings | settings)
+
+    def about_channel(self) -> dict[str, Any]:
+        """What a result records of a built-in channel."""
+        if not self.channel:
+            return {}
+        feedback = {"feedback": self.feedback} if self.channel in channels.WITH_MEMORY else {}
+        return {"channel": self.channel, self.axis: self.level, **feedback, "setup": self.setup}
+
+    def about_method(self) -> dict[str, Any]:
+        """What a result records of its method, unless the method says that it ran otherwise."""
+        record: dict[str, Any] = {"profile": self.profile} if self.profile else {}
+        record[self.method] = self.settings
+        if self.grid is not None:
+            record["refine" if self.refine else "grid_check"] = self.grid
+        return record

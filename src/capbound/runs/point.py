@@ -1,0 +1,31 @@
+"""Run a point at one seed. The API, the command and every stage that trains come through here."""
+
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Any
+
+from capbound.core.result import Report, Result
+from capbound.methods import METHODS
+from capbound.params.point import Point
+
+
+def run_point(
+    point: Point, seed: int, simulator: Any = None, report: Report | None = None
+) -> tuple[Result, list[float]]:
+    """The result, and its training history.
+
+    Args:
+        simulator: A user's channel, or the built-in one with its calls counted.
+    """
+    channel = point.simulator() if simulator is None else simulator
+    result, history = resolve_name(METHODS[point.method].driver)(point, channel, seed, report)
+    result = replace(result, seed=seed, parameters=point.about_method() | result.parameters)
+    return of_channel(result, point, channel), history
+
+
+def of_channel(result: Result, point: Point, channel: Any) -> Result:
+    """With what a result says of its channel, however it was found."""
+    record = point.about_channel()
+    if METHODS[point.method].memory:
+        return replace(result, parameters=record | {"feedback": point.feedback} | result.parameters)
+    return replace(result, parameters=record | result.parameters, complex_inputs=channel.is_complex)
