@@ -1,9 +1,10 @@
 # Contents: check; the paper (bounds, baselines, training, figures); further channels; inputs with
 # no grid; channels with memory; your own entries; the charts of `dvc plots`.
 #
-# `check` writes a job file for each group of stages. It holds the parameters that `desc` lists, and
-# a digest of the code that the stage imports. Outputs are small and live in git (`cache: false`).
-# A stage that trains has only metrics and plots, since any other output bars it from the run cache.
+# `check` writes a job for each group of stages: what they compute, and a digest of the code that
+# they import. So that DVC itself sees a parameter change, a stage names those behind its job: under
+# `params`, or more cheaply in a comment that ends its command. Outputs are small and live in git
+# (`cache: false`). A stage that trains has only metrics and plots, or the run cache would skip it.
 stages:
   check:
     desc: Checks params.yaml, and writes the jobs
@@ -18,134 +19,124 @@ stages:
   # ---- The paper: analytical and literature bounds
   bounds:
     foreach: &paper
-      awgn: {channel: awgn, axis: snr_db}
-      awgn_peak: {channel: awgn_peak, axis: snr_db}
-      optical: {channel: optical, axis: snr_db}
-      nlpn: {channel: nlpn, axis: power_dbm}
+      awgn: {levels: "${awgn.snr_db}", setup: "${awgn.setup}"}
+      awgn_peak: {levels: "${awgn_peak.snr_db}", setup: "${awgn_peak.setup}"}
+      optical: {levels: "${optical.snr_db}", setup: "${optical.setup}"}
+      nlpn: {levels: "${nlpn.power_dbm}", setup: "${nlpn.setup}"}
     do:
-      desc: &exact Reads ${key}.${item.axis}, ${item.channel}.setup, exact
-      cmd: python src/stage.py bounds ${key}
+      cmd: "python src/stage.py bounds ${key} # ${item} ${exact}"
       deps: ["results/jobs/bounds.${key}.json"]
-      outs: ["data/${key}.csv": *git]
+      outs: ["data/${key}.csv": *git, "results/bounds/${key}.json": *git]
 
   # ---- The paper: Blahut–Arimoto baselines, here and for the further channels
   baselines:
     foreach: &sweeps
       <<: *paper
-      nlpn_refined: {channel: nlpn, axis: power_dbm}
-      poisson: {channel: poisson, axis: snr_db}
-      rayleigh: {channel: rayleigh, axis: snr_db}
-      complex_peak: {channel: complex_peak, axis: snr_db}
+      nlpn_refined: {levels: "${nlpn_refined.power_dbm}", setup: "${nlpn.setup}"}
+      poisson: {levels: "${poisson.snr_db}", setup: "${poisson.setup}"}
+      rayleigh: {levels: "${rayleigh.snr_db}", setup: "${rayleigh.setup}"}
+      complex_peak: {levels: "${complex_peak.snr_db}", setup: "${complex_peak.setup}"}
     do:
-      desc: *exact
-      cmd: python src/stage.py baselines ${key}
+      cmd: "python src/stage.py baselines ${key} # ${item} ${exact}"
       deps: ["results/jobs/baselines.${key}.json"]
       outs: ["results/baselines/${key}.json": *git]
-
-  # ---- The paper: training, a stage for each method and level
-  ndt_awgn:
-    foreach: ${awgn.snr_db}
-    do:
-      desc: Reads seed, seeds, device, awgn.setup, profile, ndt.${profile}, awgn.ndt.${profile}, grid_check
-      cmd: python src/stage.py train ndt awgn ${item}
-      deps: [results/jobs/train.ndt.awgn.json]
-      metrics: ["results/runs/awgn/ndt/${item}/result.json": *git]
-  ndt_awgn_peak:
-    foreach: ${awgn_peak.snr_db}
-    do:
-      desc: Reads seed, seeds, device, awgn_peak.setup, profile, ndt.${profile}, awgn_peak.ndt.${profile}, grid_check
-      cmd: python src/stage.py train ndt awgn_peak ${item}
-      deps: [results/jobs/train.ndt.awgn_peak.json]
-      metrics: ["results/runs/awgn_peak/ndt/${item}/result.json": *git]
-  ndt_optical:
-    foreach: ${optical.snr_db}
-    do:
-      desc: Reads seed, seeds, device, optical.setup, profile, ndt.${profile}, optical.ndt.${profile}, grid_check
-      cmd: python src/stage.py train ndt optical ${item}
-      deps: [results/jobs/train.ndt.optical.json]
-      metrics: ["results/runs/optical/ndt/${item}/result.json": *git]
-  ndt_nlpn:
-    foreach: ${nlpn.power_dbm}
-    do:
-      desc: Reads seed, seeds, device, nlpn.setup, profile, ndt.${profile}, nlpn.ndt.${profile}, grid_check
-      cmd: python src/stage.py train ndt nlpn ${item}
-      deps: [results/jobs/train.ndt.nlpn.json]
-      metrics: ["results/runs/nlpn/ndt/${item}/result.json": *git]
-  mixture_awgn:
-    foreach: ${awgn.snr_db}
-    do:
-      desc: Reads seed, seeds, device, awgn.setup, mixture, awgn.mixture, grid_check
-      cmd: python src/stage.py train mixture awgn ${item}
-      deps: [results/jobs/train.mixture.awgn.json]
-      metrics: ["results/runs/awgn/mixture/${item}/result.json": *git]
-  mixture_awgn_peak:
-    foreach: ${awgn_peak.snr_db}
-    do:
-      desc: Reads seed, seeds, device, awgn_peak.setup, mixture, awgn_peak.mixture, grid_check
-      cmd: python src/stage.py train mixture awgn_peak ${item}
-      deps: [results/jobs/train.mixture.awgn_peak.json]
-      metrics: ["results/runs/awgn_peak/mixture/${item}/result.json": *git]
-  mixture_optical:
-    foreach: ${optical.snr_db}
-    do:
-      desc: Reads seed, seeds, device, optical.setup, mixture, optical.mixture, grid_check
-      cmd: python src/stage.py train mixture optical ${item}
-      deps: [results/jobs/train.mixture.optical.json]
-      metrics: ["results/runs/optical/mixture/${item}/result.json": *git]
-  mixture_nlpn:
-    foreach: ${nlpn.power_dbm}
-    do:
-      desc: Reads seed, seeds, device, nlpn.setup, mixture, nlpn.mixture, grid_check
-      cmd: python src/stage.py train mixture nlpn ${item}
-      deps: [results/jobs/train.mixture.nlpn.json]
-      metrics: ["results/runs/nlpn/mixture/${item}/result.json": *git]
-  divergence:
-    desc: Reads seed, device, divergence
-    cmd: python src/stage.py divergence
-    deps: [results/jobs/divergence.json]
-    plots: [results/divergence.csv: &example {<<: *git, x: x, y: estimate, y_label: nats, title: "Fig. 1, fast variant"}]
-  convergence:
-    foreach: *paper
-    do:
-      desc: Reads seed, device, ${key}.${item.axis}, ${key}.convergence_at, ${key}.setup, profile,
-        ndt.${profile}, ${key}.ndt.${profile}, mixture, ${key}.mixture
-      cmd: python src/stage.py convergence ${key}
-      deps: ["results/jobs/convergence.${key}.json"]
-      plots:
-        - results/convergence/${key}.csv: {<<: *git, template: .dvc/plots/effort.json, x: share, y: upper, title: "${key}: convergence"}
 
   # ---- The paper: Algorithm 1 as printed. These stages read no other section of params.yaml.
   as_printed:
     foreach: ${as_printed.points}
     do:
-      desc: Reads as_printed.seed, as_printed.seeds, as_printed.device, as_printed.ndt, as_printed.setup, as_printed.points.${key}
       cmd: python src/stage.py as_printed ${key}
       deps: ["results/jobs/as_printed.${key}.json"]
+      params: [as_printed.seed, as_printed.seeds, as_printed.device, as_printed.ndt, "as_printed.setup.${item.channel}", "as_printed.points.${key}"]
       metrics: ["results/as_printed/${key}/result.json": *git]
   as_printed_table:
-    desc: Reads as_printed.points, as_printed.setup
-    cmd: python src/stage.py as_printed_table
+    cmd: "python src/stage.py as_printed_table # ${as_printed.points}"
     deps: [results/jobs/as_printed_table.json, results/as_printed]
     outs: [results/as_printed.csv: *git]
   as_printed_example:
-    desc: Reads as_printed.seed, as_printed.device, as_printed.ndt
-    cmd: python src/stage.py as_printed_example
+    cmd: "python src/stage.py as_printed_example # ${as_printed.seed} ${as_printed.device} ${as_printed.ndt}"
     deps: [results/jobs/as_printed_example.json]
-    plots: [results/divergence_as_printed.csv: {<<: *example, title: "Fig. 1, as printed"}]
+    plots: [results/divergence_as_printed.csv: &example {<<: *git, x: x, y: estimate, y_label: nats, title: "Fig. 1, as printed"}]
+  divergence_games:
+    cmd: python src/stage.py divergence_games
+    deps: [results/jobs/divergence_games.json]
+    params: [as_printed.seed, as_printed.device, as_printed.ndt, "as_printed.setup.${as_printed.comparison.channel}", as_printed.comparison]
+    metrics: [results/divergence_games.json: *git]
   divergence_estimators:
-    desc: Reads as_printed.seed, as_printed.device, as_printed.ndt, as_printed.setup, as_printed.comparison
-    cmd: python src/stage.py divergence_estimators
-    deps: [results/jobs/divergence_estimators.json]
+    cmd: "python src/stage.py divergence_estimators # ${as_printed.comparison}"
+    deps: [results/jobs/divergence_estimators.json, results/divergence_games.json]
     plots:
       - results/divergence_estimators.csv: {<<: *git, template: scatter, x: last_batch, y: upper, title: "Divergence estimators (nats)"}
+
+  # ---- The paper: the fast variant and `mixture`, with a stage for each method and level
+  ndt_awgn:
+    foreach: ${awgn.snr_db}
+    do:
+      cmd: "python src/stage.py train ndt awgn ${item} # ${seed} ${seeds} ${device} ${awgn.setup} ${profile} ${ndt} ${awgn.ndt} ${grid_check}"
+      deps: [results/jobs/train.ndt.awgn.json]
+      metrics: ["results/runs/awgn/ndt/${item}/result.json": *git]
+  ndt_awgn_peak:
+    foreach: ${awgn_peak.snr_db}
+    do:
+      cmd: "python src/stage.py train ndt awgn_peak ${item} # ${seed} ${seeds} ${device} ${awgn_peak.setup} ${profile} ${ndt} ${awgn_peak.ndt} ${grid_check}"
+      deps: [results/jobs/train.ndt.awgn_peak.json]
+      metrics: ["results/runs/awgn_peak/ndt/${item}/result.json": *git]
+  ndt_optical:
+    foreach: ${optical.snr_db}
+    do:
+      cmd: "python src/stage.py train ndt optical ${item} # ${seed} ${seeds} ${device} ${optical.setup} ${profile} ${ndt} ${optical.ndt} ${grid_check}"
+      deps: [results/jobs/train.ndt.optical.json]
+      metrics: ["results/runs/optical/ndt/${item}/result.json": *git]
+  ndt_nlpn:
+    foreach: ${nlpn.power_dbm}
+    do:
+      cmd: "python src/stage.py train ndt nlpn ${item} # ${seed} ${seeds} ${device} ${nlpn.setup} ${profile} ${ndt} ${nlpn.ndt} ${grid_check}"
+      deps: [results/jobs/train.ndt.nlpn.json]
+      metrics: ["results/runs/nlpn/ndt/${item}/result.json": *git]
+  mixture_awgn:
+    foreach: ${awgn.snr_db}
+    do:
+      cmd: "python src/stage.py train mixture awgn ${item} # ${seed} ${seeds} ${device} ${awgn.setup} ${mixture} ${awgn.mixture} ${grid_check}"
+      deps: [results/jobs/train.mixture.awgn.json]
+      metrics: ["results/runs/awgn/mixture/${item}/result.json": *git]
+  mixture_awgn_peak:
+    foreach: ${awgn_peak.snr_db}
+    do:
+      cmd: "python src/stage.py train mixture awgn_peak ${item} # ${seed} ${seeds} ${device} ${awgn_peak.setup} ${mixture} ${awgn_peak.mixture} ${grid_check}"
+      deps: [results/jobs/train.mixture.awgn_peak.json]
+      metrics: ["results/runs/awgn_peak/mixture/${item}/result.json": *git]
+  mixture_optical:
+    foreach: ${optical.snr_db}
+    do:
+      cmd: "python src/stage.py train mixture optical ${item} # ${seed} ${seeds} ${device} ${optical.setup} ${mixture} ${optical.mixture} ${grid_check}"
+      deps: [results/jobs/train.mixture.optical.json]
+      metrics: ["results/runs/optical/mixture/${item}/result.json": *git]
+  mixture_nlpn:
+    foreach: ${nlpn.power_dbm}
+    do:
+      cmd: "python src/stage.py train mixture nlpn ${item} # ${seed} ${seeds} ${device} ${nlpn.setup} ${mixture} ${nlpn.mixture} ${grid_check}"
+      deps: [results/jobs/train.mixture.nlpn.json]
+      metrics: ["results/runs/nlpn/mixture/${item}/result.json": *git]
+  divergence:
+    cmd: "python src/stage.py divergence # ${seed} ${device} ${divergence}"
+    deps: [results/jobs/divergence.json]
+    plots: [results/divergence.csv: {<<: *example, title: "Fig. 1, fast variant"}]
+  convergence:
+    foreach: *paper
+    do:
+      cmd: python src/stage.py convergence ${key}
+      deps: ["results/jobs/convergence.${key}.json"]
+      params: [seed, device, "${key}.convergence_at", "${key}.setup", profile, "ndt.${profile}", "${key}.ndt", mixture, "${key}.mixture"]
+      plots:
+        - results/convergence/${key}.csv: {<<: *git, template: .dvc/plots/effort.json, x: share, y: upper, title: "${key}: convergence"}
 
   # ---- The paper: the exact bound of each learned q, the tables and the figures
   audit:
     foreach: *sweeps
     do:
-      desc: *exact
-      cmd: python src/stage.py audit ${key}
+      cmd: "python src/stage.py audit ${key} # ${exact}"
       deps: ["results/jobs/audit.${key}.json", "results/runs/${key}"]
+      params: ["${key}"]
       outs: ["results/audits/${key}.csv": *git]
   collect:
     foreach: *sweeps
@@ -158,12 +149,10 @@ stages:
     deps: [results/jobs/summary.json, results/runs, results/audits, results/baselines]
     outs: [results/summary.json: *git]
   figures:
-    desc: Reads figures
-    cmd: python src/stage.py figures
-    deps: [results/jobs/figures.json, results/runs, results/audits, results/baselines, results/convergence,
+    cmd: "python src/stage.py figures # ${figures}"
+    deps: [results/jobs/figures.json, results/runs, results/audits, results/baselines, results/bounds, results/convergence,
            results/divergence.csv, results/divergence_as_printed.csv, results/divergence_estimators.csv,
-           results/as_printed.csv, results/continuous, results/continuous.csv,
-           data/awgn.csv, data/awgn_peak.csv, data/optical.csv, data/nlpn.csv]
+           results/as_printed.csv, results/continuous, results/continuous.csv]
     outs: [results/figures.json: *kept, figures/paper: *kept, figures/awgn.png: *kept, figures/awgn.pdf: *kept,
            figures/optical.png: *kept, figures/optical.pdf: *kept, figures/nlpn.png: *kept, figures/nlpn.pdf: *kept,
            figures/inputs.png: *kept, figures/inputs.pdf: *kept, figures/divergence.png: *kept, figures/divergence.pdf: *kept,
@@ -176,29 +165,25 @@ stages:
   mixture_nlpn_refined:
     foreach: ${nlpn_refined.power_dbm}
     do:
-      desc: Reads seed, seeds, device, nlpn.setup, mixture, nlpn.mixture, refine
-      cmd: python src/stage.py train mixture nlpn_refined ${item}
+      cmd: "python src/stage.py train mixture nlpn_refined ${item} # ${seed} ${seeds} ${device} ${nlpn.setup} ${mixture} ${nlpn.mixture} ${refine}"
       deps: [results/jobs/train.mixture.nlpn_refined.json]
       metrics: ["results/runs/nlpn_refined/mixture/${item}/result.json": *git]
   mixture_poisson:
     foreach: ${poisson.snr_db}
     do:
-      desc: Reads seed, seeds, device, poisson.setup, mixture, poisson.mixture, grid_check
-      cmd: python src/stage.py train mixture poisson ${item}
+      cmd: "python src/stage.py train mixture poisson ${item} # ${seed} ${seeds} ${device} ${poisson.setup} ${mixture} ${poisson.mixture} ${grid_check}"
       deps: [results/jobs/train.mixture.poisson.json]
       metrics: ["results/runs/poisson/mixture/${item}/result.json": *git]
   mixture_rayleigh:
     foreach: ${rayleigh.snr_db}
     do:
-      desc: Reads seed, seeds, device, rayleigh.setup, mixture, rayleigh.mixture, grid_check
-      cmd: python src/stage.py train mixture rayleigh ${item}
+      cmd: "python src/stage.py train mixture rayleigh ${item} # ${seed} ${seeds} ${device} ${rayleigh.setup} ${mixture} ${rayleigh.mixture} ${grid_check}"
       deps: [results/jobs/train.mixture.rayleigh.json]
       metrics: ["results/runs/rayleigh/mixture/${item}/result.json": *git]
   mixture_complex_peak:
     foreach: ${complex_peak.snr_db}
     do:
-      desc: Reads seed, seeds, device, complex_peak.setup, mixture, complex_peak.mixture, grid_check
-      cmd: python src/stage.py train mixture complex_peak ${item}
+      cmd: "python src/stage.py train mixture complex_peak ${item} # ${seed} ${seeds} ${device} ${complex_peak.setup} ${mixture} ${complex_peak.mixture} ${grid_check}"
       deps: [results/jobs/train.mixture.complex_peak.json]
       metrics: ["results/runs/complex_peak/mixture/${item}/result.json": *git]
 
@@ -206,32 +191,29 @@ stages:
   continuous:
     foreach: ${continuous_points}
     do:
-      desc: Reads seed, seeds, device, continuous_points.${key}, ${item.channel}.setup, continuous
-      cmd: python src/stage.py continuous ${key}
+      cmd: "python src/stage.py continuous ${key} # ${seed} ${seeds} ${device} ${item} ${continuous}"
       deps: ["results/jobs/continuous.${key}.json"]
+      params: ["${item.channel}.setup"]
       metrics: ["results/continuous/${key}/result.json": *git]
   continuous_table:
-    desc: Reads continuous_points, the setup of each channel there, and exact
-    cmd: python src/stage.py continuous_table
+    cmd: "python src/stage.py continuous_table # ${continuous_points} ${exact}"
     deps: [results/jobs/continuous_table.json, results/continuous]
     outs: [results/continuous.csv: *git]
 
   # ---- Channels with memory
   memory_baselines:
-    desc: Reads memory_points, and the setup of each channel there
-    cmd: python src/stage.py memory_baselines
+    cmd: "python src/stage.py memory_baselines # ${memory_points} ${ma1} ${ar1} ${dicode} ${epr4} ${trapdoor} ${ising} ${post} ${gilbert_elliott}"
     deps: [results/jobs/memory_baselines.json]
     metrics: [results/memory_baselines.json: *git]
   memory:
     foreach: ${memory_points}
     do:
-      desc: Reads seed, seeds, device, memory_points.${key}, ${item.channel}.setup, memory
-      cmd: python src/stage.py memory ${key}
+      cmd: "python src/stage.py memory ${key} # ${seed} ${seeds} ${device} ${item} ${memory}"
       deps: ["results/jobs/memory.${key}.json"]
+      params: ["${item.channel}.setup"]
       metrics: ["results/memory/${key}/result.json": *git]
   memory_figure:
-    desc: Reads figures
-    cmd: python src/stage.py memory_figure
+    cmd: "python src/stage.py memory_figure # ${figures}"
     deps: [results/jobs/memory_figure.json, results/memory, results/memory_baselines.json]
     outs: [results/memory.csv: *git, figures/memory.png: *git, figures/memory.pdf: *git]
 
@@ -244,8 +226,8 @@ stages:
   simulator:
     foreach: ${simulators}
     do:
-      desc: Reads simulators.${key}
       cmd: python src/stage.py simulator ${key}
+      params: ["simulators.${key}"]
       deps: ["results/jobs/simulator.${key}.json", results/simulators.json, "results/simulators/${key}"]
       outs: ["results/simulators/${key}.json": *git]
       plots:
@@ -253,10 +235,10 @@ stages:
   table:
     foreach: ${tables}
     do:
-      desc: Reads seed, seeds, device, tables.${key}, table
-      cmd: python src/stage.py table ${key}
+      cmd: "python src/stage.py table ${key} # ${seed} ${seeds} ${device} ${table}"
+      params: ["tables.${key}"]
       deps: ["results/jobs/table.${key}.json", "${item.file}"]
-      metrics: ["results/tables/${key}.json": *git]
+      metrics: ["results/tables/${key}.json": *kept]  # which bars the run cache: it overlooks a column named `size`
       plots:
         - results/tables/${key}.csv: {<<: *git, template: bar_horizontal, x: probability, y: input, title: "${key}: input distribution"}
   example_recording:
@@ -266,10 +248,10 @@ stages:
   rate:
     foreach: ${recordings}
     do:
-      desc: Reads seed, device, recordings.${key}, receiver
-      cmd: python src/stage.py rate ${key}
+      cmd: "python src/stage.py rate ${key} # ${seed} ${device} ${receiver}"
+      params: ["recordings.${key}"]
       deps: ["results/jobs/rate.${key}.json", "${item.file}"]
-      metrics: ["results/recordings/${key}/result.json": *git]
+      metrics: ["results/recordings/${key}/result.json": *kept]  # likewise
   recording:
     foreach: ${recordings}
     do:
@@ -281,22 +263,20 @@ stages:
   plot_simulator:
     foreach: ${simulators}
     do:
-      desc: Reads figures, simulators.${key}
-      cmd: python src/stage.py plot simulators ${key}
+      cmd: "python src/stage.py plot simulators ${key} # ${figures}"
+      params: ["simulators.${key}"]
       deps: ["results/jobs/plot.simulators.${key}.json", "results/simulators/${key}.json", "results/simulators/${key}.csv"]
       outs: ["figures/simulators/${key}.png": *git, "figures/simulators/${key}.pdf": *git]
   plot_table:
     foreach: ${tables}
     do:
-      desc: Reads figures
-      cmd: python src/stage.py plot tables ${key}
+      cmd: "python src/stage.py plot tables ${key} # ${figures}"
       deps: [results/jobs/plot.json, "results/tables/${key}.json"]
       outs: ["figures/tables/${key}.png": *git, "figures/tables/${key}.pdf": *git]
   plot_recording:
     foreach: ${recordings}
     do:
-      desc: Reads figures
-      cmd: python src/stage.py plot recordings ${key}
+      cmd: "python src/stage.py plot recordings ${key} # ${figures}"
       deps: [results/jobs/plot.json, "results/recordings/${key}.json"]
       outs: ["figures/recordings/${key}.png": *git, "figures/recordings/${key}.pdf": *git]
 

@@ -27,10 +27,19 @@ def imported_names(file: Path, package: str = "") -> list[str]:
 
     `from a import b` gives "a.b", since b may be a module. `package` resolves relative imports.
     """
+    return names_in(parsed(file), package)
+
+
+def parsed(file: Path) -> ast.Module | None:
+    """None if it is not Python. Running it will say so, with the line."""
     try:
-        return list(_imports(ast.parse(file.read_bytes()), package.split(".") if package else []))
-    except (SyntaxError, ValueError):  # running it will say so, with the line
-        return []
+        return ast.parse(file.read_bytes())
+    except (SyntaxError, ValueError):
+        return None
+
+
+def names_in(tree: ast.Module | None, package: str) -> list[str]:
+    return [*_imports(tree, package.split(".") if package else [])] if tree else []
 
 
 def _imports(node: ast.AST, package: list[str]) -> Iterator[str]:

@@ -3,12 +3,12 @@
 import ast
 import hashlib
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from capbound.files.imports import imported_names
+from capbound import released
+from capbound.files.imports import names_in, parsed
 
 SOURCE = Path("src")
 
@@ -17,11 +17,13 @@ def reachable(names: Iterable[str]) -> list[Path]:
     """The files of capbound that importing these names or addresses can run, packages included."""
     found, waiting = set[Path](), list(names)
     while waiting:
-        parts = waiting.pop().partition(":")[0].split(".")
+        parts = (name := waiting.pop().partition(":")[0]).split(".")
+        if parts[0] == "capbound" and (homes := released.homes(name)):
+            waiting += [*homes, "capbound.released"]
         for length in range(1, len(parts) + 1):
             if (file := _file(*parts[:length])) and file not in found:
                 found.add(file)
-                waiting += _imported_names(file, ".".join(file.parent.parts[1:]))
+                waiting += _imported_names(file)
     return sorted(found)
 
 
@@ -56,11 +58,8 @@ def canonical(node: Any) -> str:
 
 @cache
 def _file_digest(file: Path) -> str:
-    content = file.read_bytes()
-    if file.suffix == ".py":
-        with suppress(SyntaxError, ValueError):  # running it will say so, with the line
-            content = canonical(ast.parse(content)).encode()
-    return hashlib.sha256(content).hexdigest()
+    tree = _parsed(file) if file.suffix == ".py" else None
+    return hashlib.sha256(canonical(tree).encode() if tree else file.read_bytes()).hexdigest()
 
 
 @cache
@@ -71,4 +70,9 @@ def _file(*parts: str) -> Path | None:
     return next(filter(Path.is_file, (place / "__init__.py", place.with_suffix(".py"))), None)
 
 
-_imported_names = cache(imported_names)
+@cache
+def _imported_names(file: Path) -> list[str]:
+    return names_in(_parsed(file), ".".join(file.parent.parts[1:]))
+
+
+_parsed = cache(parsed)

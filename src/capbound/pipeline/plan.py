@@ -1,102 +1,168 @@
-"""The job of every group of stages: the parameters that it reads, and the code that follows."""
+"""The job of every group of stages: its points, its other parameters, and the code that follows."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from capbound import channels
-from capbound.core.method import DEFAULT_WITH_MEMORY, DEFAULT_WITHOUT_GRID, Method
 from capbound.methods import METHODS
+from capbound.params import experiments
+from capbound.params.point import Point
 from capbound.params.reader import Params
-from capbound.pipeline import code
-from capbound.pipeline.jobs import PACKAGE
-
-RUN = ("seed", "seeds", "device")
-GRID_OPTIONS = {"plain": ("grid_check",), "refine": ("refine",)}
-LINK_OPTIONS = {"plain": (), "feedback": ()}
-RANGE_OPTIONS = {"plain": ()}
-# These stages read the whole table of methods. Any other depends on its own methods' entries.
-TABULATING = ("audit", "collect", "summary", "figures", "plot")
+from capbound.pipeline import code, store
+from capbound.pipeline.launch import PACKAGE
 
 
-def parameter_keys(params: Params) -> Iterator[tuple[str, list[str]]]:
-    """The name of each job, and the keys of params.yaml that its stages read."""
+@dataclass(frozen=True)
+class Work:
+    """What a group of stages does.
 
-    def of(method: Method, *channel: str) -> list[str]:
-        section = ".".join(method.section(params.run.profile))
-        own = [section, *(f"{name}.{section}" for name in channel)]
-        return ["profile", *own] if method.profiles else own
-
-    for sweep in channels.SWEEPS:
-        name, methods = channels.of_sweep(sweep), METHODS.of_sweep(sweep)
-        setup, levels = f"{name}.setup", f"{sweep}.{channels.family(name).AXIS}"
-        grid = "refine" if sweep == channels.REFINED else "grid_check"
-        for method in methods:
-            yield f"train.{method.name}.{sweep}", [*RUN, setup, *of(method, name), grid]
-        yield f"baselines.{sweep}", [levels, setup, "exact"]
-        yield f"audit.{sweep}", [levels, setup, "exact"]
-        if sweep in channels.PAPER:
-            settings = [key for method in methods for key in of(method, name)]
-            point = [levels, f"{sweep}.convergence_at", setup]
-            yield f"convergence.{sweep}", ["seed", "device", *point, *settings]
-            yield f"bounds.{sweep}", [levels, setup, "exact"]
-    yield "divergence", ["seed", "device", "divergence"]
-    printed = ["as_printed.seed", "as_printed.device", "as_printed.ndt"]
-    for name in params.at("as_printed", "points"):
-        own = ["as_printed.seeds", "as_printed.setup", f"as_printed.points.{name}"]
-        yield f"as_printed.{name}", [*printed, *own]
-    yield "as_printed_table", ["as_printed.points", "as_printed.setup"]
-    yield "as_printed_example", printed
-    yield "divergence_estimators", [*printed, "as_printed.setup", "as_printed.comparison"]
-    setups = {name: f"{p['channel']}.setup" for name, p in params.at("memory_points").items()}
-    for name, setup in setups.items():
-        yield f"memory.{name}", [*RUN, f"memory_points.{name}", setup, DEFAULT_WITH_MEMORY]
-    yield "memory_baselines", ["memory_points", *setups.values()]
-    setups = {name: f"{p['channel']}.setup" for name, p in params.at("continuous_points").items()}
-    for name, setup in setups.items():
-        yield f"continuous.{name}", [*RUN, f"continuous_points.{name}", setup, DEFAULT_WITHOUT_GRID]
-    yield "continuous_table", ["continuous_points", *sorted(set(setups.values())), "exact"]
-    for method in METHODS.values():  # for the points of the users' simulators
-        options = LINK_OPTIONS if method.memory else GRID_OPTIONS if method.grid else RANGE_OPTIONS
-        for option, keys in options.items():
-            yield f"point.{method.name}.{option}", [*RUN, *of(method), *keys]
-    for name in params.at("simulators"):
-        yield f"simulator.{name}", [f"simulators.{name}"]
-        yield f"plot.simulators.{name}", ["figures", f"simulators.{name}"]
-    for name in params.at("tables"):
-        yield f"table.{name}", [*RUN, f"tables.{name}", "table"]
-    for name in params.at("recordings"):
-        yield f"rate.{name}", ["seed", "device", f"recordings.{name}", "receiver"]
-    yield from ((stage, ["figures"]) for stage in ("figures", "memory_figure", "plot"))
-    yield from ((stage, []) for stage in ("collect", "summary", "recording"))
-
-
-def job(params: Params, stage: str, keys: list[str]) -> dict[str, Any]:
-    """The content of a job file, for checked parameters.
-
-    Its code is all that can be imported from the stage's module, and from each method and channel
-    whose section it reads, since those are loaded by name.
+    Attributes:
+        run: "module:function" in stages/.
+        keys: Of params.yaml, which it reads beside its points.
+        channels, modules: What it loads by name, beside the channels and methods of its points.
+        tabulates: It reads the whole table of methods, and not only its points' entries.
     """
-    sections = dict.fromkeys(key.partition(".")[0] for key in keys)
-    methods = [METHODS[name] for name in sections if name in METHODS]
-    addresses = [address for m in methods for address in (m.run, m.settings)]
-    addresses += [m.driver for m in methods if stage == "point"]
-    addresses += map(channels.module_name, sections.keys() & channels.NAMES + channels.WITH_MEMORY)
-    files = code.reachable([f"capbound.pipeline.stages.{stage}", *addresses])
-    counted = [file for file in files if file != PACKAGE / "methods.py" or stage in TABULATING]
+
+    run: str
+    keys: Sequence[str] = ()
+    points: Sequence[Point] = ()
+    channels: Sequence[str] = ()
+    modules: Sequence[str] = ()
+    tabulates: bool = False
+
+
+def jobs(params: Params) -> dict[str, dict[str, Any]]:
+    """The content of each job file, for checked parameters."""
+    planned = [*_sweeps(params), *_named_points(params), *_entries(params)]
+    found = {name: _job(params, work) for name, work in planned}
+    for name in params.at("as_printed", "points"):
+        point = experiments.printed_point(params, name)
+        found[f"as_printed.{name}"] = _games("as_printed", [point], f"{point.folder}/result.json")
+    points = experiments.comparison_points(params)
+    return found | {"divergence_games": _games("comparison", points, store.GAMES.as_posix())}
+
+
+def _sweeps(params: Params) -> Iterator[tuple[str, Work]]:
+    for sweep in channels.SWEEPS:
+        name, methods = channels.of_sweep(sweep), experiments.methods_of(params, sweep)
+        points = [experiments.sweep_point(params, sweep, method) for method in methods]
+        for point in points:
+            yield f"train.{point.method}.{sweep}", Work("train:at_level", points=[point])
+        levels = f"{sweep}.{channels.family(name).AXIS}"
+        exact = Work("baselines:run", [levels, f"{name}.setup", "exact"], channels=[name])
+        yield f"baselines.{sweep}", exact
+        if (PACKAGE / "bounds" / f"{sweep}.py").exists():
+            curves = [f"capbound.bounds.{sweep}"]
+            yield f"bounds.{sweep}", replace(exact, run="bounds:curves", modules=curves)
+        folders = [Point(method=point.method, folder=point.folder) for point in points]
+        audit = Work("sweeps:audit", [levels, "exact"], folders, [name], tabulates=True)
+        yield f"audit.{sweep}", audit
+        if sweep in channels.PAPER:
+            shorter = experiments.convergence_points(params, sweep)
+            yield f"convergence.{sweep}", Work("train:convergence", points=shorter)
+    yield "divergence", Work("example:fast", ["seed", "device", "divergence"])
+    yield "collect", Work("sweeps:collect", tabulates=True)
+    yield "summary", Work("sweeps:summary", tabulates=True)
+    yield "figures", Work("figures:run", ["figures"], tabulates=True)
+
+
+def _named_points(params: Params) -> Iterator[tuple[str, Work]]:
+    def named(*section: str) -> list[str]:
+        return sorted({point["channel"] for point in params.at(*section).values()})
+
+    for name in params.at("continuous_points"):
+        point = experiments.continuous_point(params, name)
+        yield f"continuous.{name}", Work("train:named", points=[point])
+    keys = ["continuous_points", "exact"]
+    yield "continuous_table", Work("tables:continuous", keys, channels=named("continuous_points"))
+
+    for name in params.at("memory_points"):
+        point = experiments.memory_point(params, name)
+        yield f"memory.{name}", Work("train:named", points=[point])
+    keys = ["memory_points", *(f"{name}.setup" for name in named("memory_points"))]
+    yield "memory_baselines", Work("bounds:with_memory", keys, channels=named("memory_points"))
+    yield "memory_figure", Work("plots:memory", ["figures"], tabulates=True)
+
+    printed, compared = named("as_printed", "points"), params.at("as_printed", "comparison")
+    yield "as_printed_table", Work("tables:as_printed", ["as_printed.points"], channels=printed)
+    yield "divergence_estimators", Work("tables:comparison", channels=[compared["channel"]])
+    keys = ["as_printed.seed", "as_printed.device", "as_printed.ndt"]
+    yield "as_printed_example", Work("example:as_printed", keys)
+
+
+def _entries(params: Params) -> Iterator[tuple[str, Work]]:
+    """The users' own. A simulator's points share a job for each way to run a method."""
+    for method in METHODS.values():
+        option = "feedback" if method.memory else "refine" if method.grid else ""
+        for name in filter(None, ("plain", option)):
+            point = experiments.point_of(
+                params, method, refine=name == "refine", feedback=name == "feedback"
+            )
+            yield f"point.{method.name}.{name}", Work("point:run", points=[point])
+    for name in params.at("simulators"):
+        entry = f"simulators.{name}"
+        yield f"simulator.{name}", Work("tables:simulator", [entry])
+        yield f"plot.{entry}", Work("plots:entry", ["figures", entry], tabulates=True)
+    for name in params.at("tables"):
+        keys = ["seed", "seeds", "device", f"tables.{name}", "table"]
+        yield f"table.{name}", Work("table:run", keys)
+    for name in params.at("recordings"):
+        yield f"rate.{name}", Work("rate:run", ["seed", "device", f"recordings.{name}", "receiver"])
+    yield "recording", Work("tables:recording")
+    yield "plot", Work("plots:entry", ["figures"], tabulates=True)
+
+
+def _job(params: Params, work: Work) -> dict[str, Any]:
+    """Its code is all that can be imported from the stage, and from what that loads by name."""
+    run = f"capbound.pipeline.stages.{work.run}"
+    methods = (
+        [] if work.tabulates else [METHODS[n] for n in sorted({p.method for p in work.points})]
+    )
+    builtin = filter(None, (*work.channels, *(point.channel for point in work.points)))
+    addresses = [run, "capbound.pipeline.jobs", *work.modules, *map(channels.module_name, builtin)]
+    addresses += [address for m in methods for address in (m.driver, m.run, m.settings)]
+    values = {key: params.at(*key.split(".")) for key in work.keys}
     return {
-        "params": {key: _value(params, key, stage) for key in keys},
+        "run": run,
+        # The order of keys is layout, except that of the rows of a table.
+        "params": {k: v if k == "memory_points" else _sorted(v) for k, v in values.items()},
+        "points": [asdict(point) for point in work.points],
         "methods": [asdict(replace(method, about="", effort="", sweeps=())) for method in methods],
-        "code": code.digest(counted),
-        "modules": [file.as_posix() for file in files],
+        **_code(addresses, [] if work.tabulates else ["methods.py"]),
     }
 
 
-def _value(params: Params, key: str, stage: str) -> Any:
-    value = params.at(*key.split("."))
-    if stage == "convergence" and isinstance(value, list):  # the nearest level, or else the highest
-        wanted = params.at(key.partition(".")[0], "convergence_at")
-        return sorted(value, key=lambda x: (0 if wanted is None else abs(x - wanted), -x))[:1]
-    # The order of keys is layout, except that of the rows of a table.
-    return value if key == "memory_points" else json.loads(json.dumps(value, sort_keys=True))
+def _games(run: str, points: list[Point], output: str) -> dict[str, Any]:
+    """For paper/stage.py. No field of `Point` or entry of the methods' table is in it."""
+    name, run = points[0].channel, f"capbound.paper.stage:{run}"
+    is_papers = name in channels.PAPER
+    model = "capbound.paper.channels:model" if is_papers else "capbound.runs.printed:model"
+    addresses = [run, model] + ([] if is_papers else [channels.module_name(name)])
+    if any(point.settings["estimator"] != "dv" for point in points):
+        addresses.append("capbound.paper.divergences")
+    plain = [
+        {
+            "channel": point.channel,
+            "model": model,
+            "level": {point.axis: point.level},
+            "setup": _sorted(point.setup),
+            "ndt": _sorted(point.settings),
+            "seeds": point.seeds,
+            "device": point.device,
+        }
+        for point in points
+    ]
+    return {"run": run, "points": plain, "output": output, **_code(addresses, [])}
+
+
+def _code(addresses: list[str], uncounted: list[str]) -> dict[str, Any]:
+    """The package's own __init__.py only lists the public names, and never counts."""
+    files, left_out = code.reachable(addresses), [PACKAGE / n for n in ("__init__.py", *uncounted)]
+    digest = code.digest(file for file in files if file not in left_out)
+    return {"code": digest, "modules": [file.as_posix() for file in files]}
+
+
+def _sorted(value: Any) -> Any:
+    return json.loads(json.dumps(value, sort_keys=True))

@@ -19,7 +19,7 @@ from capbound.methods import METHODS
 from capbound.params.entries import SimulatorEntry
 from capbound.params.reader import Params, parse_yaml
 from capbound.pipeline import user_code
-from capbound.pipeline.jobs import job_file
+from capbound.pipeline.launch import job_file
 from capbound.writing import write_text
 
 FILE = user_code.FOLDER / "dvc.yaml"
@@ -70,11 +70,23 @@ def _stages(name: str, entry: SimulatorEntry) -> tuple[str, dict[str, Any]]:
     point = {
         "cmd": f"python src/stage.py point {method} {option} {folder} ${{item}} {arguments}",
         "deps": [job_file(["point", method, option]).as_posix(), digest, *data],
+        "params": [
+            f"simulators.{name}.file",
+            f"simulators.{name}.function",
+            *_read(method, option),
+        ],
         "metrics": [{folder + "/${item}/result.json": {"cache": False}}],
     }
     root = {"wdir": "../.."}
     points = {"foreach": entry.sweep, "do": root | point}
     return folder, {f"source-{name}": root | source, f"{kind}-{name}": points}
+
+
+def _read(name: str, option: str) -> list[str]:
+    """The keys of params.yaml behind a point's job. Those of both profiles, as either may be set."""
+    method = METHODS[name]
+    grid = ["refine" if option == "refine" else "grid_check"] if method.checks_grid else []
+    return ["seed", "seeds", "device", *(["profile"] if method.profiles else []), name, *grid]
 
 
 def _default_method(entry: SimulatorEntry, files: list[str]) -> str:

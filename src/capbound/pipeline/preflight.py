@@ -4,12 +4,24 @@ import re
 from pathlib import Path
 from typing import Any
 
+from capbound import channels
 from capbound.methods import METHODS
+from capbound.params.experiments import methods_of
 from capbound.params.migrate import needed_edits
 from capbound.params.reader import Params
 from capbound.params.schema import FILE_ENTRIES, read_checked
+from capbound.pipeline.user_code import linked_folders
 
 REMEDY = "`capbound migrate params.yaml` mends that, and keeps your values and comments"
+LITTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|.*~|\.#.*|#.*#|\..*\.sw.")
+STAGE = """\
+  {method}_{channel}:
+    foreach: ${{{channel}.{axis}}}
+    do:
+      cmd: "python src/stage.py train {method} {channel} ${{item}} # ${{seed}} ${{seeds}} ${{device}} \
+${{{channel}.setup}} ${{{method}}} ${{{channel}.{method}}}{more}"
+      deps: [results/jobs/train.{method}.{channel}.json]
+      metrics: ["results/runs/{channel}/{method}/${{item}}/result.json": {{cache: false}}]"""
 
 
 def preflight() -> Params:
@@ -25,10 +37,14 @@ def preflight() -> Params:
         named |= {point["channel"] for point in params.content[group].values()}
     for edit in needed_edits(text):
         section, *inner = edit.key.split(".")
-        # A channel need not list a method's settings that it leaves as they are.
-        is_needed = section in named and METHODS.keys().isdisjoint(inner)
+        # A channel need not list a profile that it leaves as it is.
+        is_needed = section in named and (
+            section == "as_printed" or METHODS.keys().isdisjoint(inner[:-1])
+        )
         if is_needed or edit.fault != "is missing":
             raise ValueError(f"params.yaml: {edit.key} {edit.fault}. {REMEDY}")
+    if "audit" in named:
+        _check_stages(params, named)
     for group in FILE_ENTRIES:
         for name, entry in params.content[group].items():
             is_output = re.search(rf'[-[,] *"?{re.escape(file := entry["file"])}"?: ', stages)
@@ -39,6 +55,7 @@ def preflight() -> Params:
             for path in entry.get("depends", []):
                 if not Path(path).exists():
                     raise ValueError(f"params.yaml: {group}.{name}.depends: there is no {path}")
+            _check_visible([file, *entry.get("depends", [])], f"{group}.{name}")
     return params
 
 
@@ -48,3 +65,44 @@ def _check_folder(folder: str, entry: dict[str, Any], key: str) -> None:
         path = Path(folder, entry[side])
         if not path.is_file() or ".." in Path(entry[side]).parts or Path(entry[side]).is_absolute():
             raise ValueError(f"params.yaml: {key}.{side}: the folder {folder} has no {entry[side]}")
+        if Path(folder).resolve() not in (path.parent.resolve(), *path.parent.resolve().parents):
+            raise ValueError(
+                f"params.yaml: {key}.{side} lies behind a linked folder, where DVC would see no "
+                "change. Link the file itself, or make that folder the entry's `file`"
+            )
+
+
+def _check_stages(params: Params, named: set[str]) -> None:
+    """DVC has no conditions, so a method that a channel's section names needs a stage too."""
+    for name in channels.NAMES:
+        for method in methods_of(params, name):
+            if method not in METHODS.of_sweep(name) and f"{method.name}_{name}" not in named:
+                stage = STAGE.format(
+                    channel=name,
+                    method=method.name,
+                    axis=channels.family(name).AXIS,
+                    more=" ${profile}" * method.profiles + " ${grid_check}" * method.checks_grid,
+                )
+                raise ValueError(
+                    f"params.yaml has {name}.{method.name}, so dvc.yaml needs this stage:\n{stage}"
+                )
+
+
+def _check_visible(paths: list[str], key: str) -> None:
+    """An edit to a file that .dvcignore hides would leave a stale result as current."""
+    if len(paths) == 1 and not Path(paths[0]).is_dir() and not paths[0].startswith("src"):
+        return  # DVC is slow to load, and itself refuses a single file that it cannot see
+    from dvc.fs import localfs
+    from dvc.ignore import DvcIgnoreFilter
+
+    ignore = DvcIgnoreFilter(localfs, str(Path.cwd()))
+    folders = [*map(Path, paths), *(link for p in paths for link in linked_folders(Path(p)))]
+    for file in (file for path in folders for file in (path, *path.rglob("*"))):
+        is_litter = LITTER.fullmatch(file.name) or {"__pycache__", ".ipynb_checkpoints"} & set(
+            file.parts
+        )
+        if file.is_file() and not is_litter and ignore.is_ignored(localfs, str(file.absolute())):
+            raise ValueError(
+                f"params.yaml: {key} needs {file}, which .dvcignore hides from DVC. Move the file, "
+                "or change .dvcignore"
+            )

@@ -7,25 +7,26 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from capbound.core.result import Result
 from capbound.writing import write_json, write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 RESULTS = Path("results")
 AS_PRINTED = RESULTS / "as_printed.csv"
 EXAMPLE_AS_PRINTED = RESULTS / "divergence_as_printed.csv"
 CONTINUOUS = RESULTS / "continuous.csv"
 COMPARISON = RESULTS / "divergence_estimators.csv"
+GAMES = RESULTS / "divergence_games.json"
+EXAMPLE = RESULTS / "divergence.csv"
+MEMORY_BASELINES = RESULTS / "memory_baselines.json"
+DRAWN = RESULTS / "figures.json"
 HISTORY = "history.csv"
 DIGITS = 6
-WHOLE = (
-    "value",
-    "input",
-    "level",
-    "snr_db",
-    "power_dbm",
-)  # columns that name a row keep all digits
+WHOLE = ("value", "input", "level", "snr_db", "power_dbm")  # they name a row, and keep all digits
 
 
 def runs_folder(sweep: str, method: str) -> Path:
@@ -53,12 +54,22 @@ def baselines_file(sweep: str) -> Path:
     return RESULTS / "baselines" / f"{sweep}.json"
 
 
+def curves_file(channel: str) -> Path:
+    return RESULTS / "bounds" / f"{channel}.json"
+
+
 def audit_file(sweep: str) -> Path:
     return RESULTS / "audits" / f"{sweep}.csv"
 
 
 def convergence_file(sweep: str) -> Path:
     return RESULTS / "convergence" / f"{sweep}.csv"
+
+
+def setup_text(setup: Mapping[str, Any]) -> str:
+    """As tables and records state it: "inputs=15 peak=2.5"."""
+    pairs = sorted(setup.items())
+    return " ".join(f"{k}={v:.15g}" if isinstance(v, float) else f"{k}={v}" for k, v in pairs)
 
 
 def runs_record(runs: Sequence[Result]) -> dict[str, Any]:
@@ -113,6 +124,13 @@ def read_runs(path: Path) -> list[Result]:
 
 def read_json(path: Path) -> Any:
     return json.loads(path.read_bytes())
+
+
+def read_table(path: Path) -> "pd.DataFrame":
+    """Only an empty cell is missing: a point may be named NA."""
+    import pandas as pd  # which no training needs
+
+    return pd.read_csv(path, dtype={"point": str}, keep_default_na=False, na_values="")
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[Any, Any]], columns: Sequence[str]) -> None:

@@ -1,10 +1,11 @@
 """The files behind a user's simulator, and one small file that stands for them in the cache."""
 
+import ast
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from capbound.files.imports import imported_names, neighbours
+from capbound.files.imports import imported_names, neighbours, parsed
 from capbound.pipeline import code, store
 from capbound.writing import update_text
 
@@ -16,8 +17,41 @@ def needed_files(file: str, depends: Sequence[str] = ()) -> list[str]:
     given = [*map(Path, scripts([file, *depends]))]
     beside = [module for script in given for module in neighbours(script)]
     ours = code.reachable(name for path in given + beside for name in imported_names(path))
-    paths = [Path(file), *beside, *map(Path, depends), *ours]
-    return list(dict.fromkeys(Path(os.path.normpath(path)).as_posix() for path in paths))
+    links = [link for path in depends for link in linked_folders(Path(path))]
+    return list(dict.fromkeys(map(normal, [file, *beside, *depends, *links, *ours])))
+
+
+def linked_folders(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Those inside it, at any depth. DVC does not look behind them, unless it is given each."""
+    above = (*above, folder.resolve())
+    for root, names, _ in os.walk(folder):
+        for link in filter(Path.is_symlink, (Path(root, name) for name in sorted(names))):
+            if not any(map(link.resolve().is_relative_to, above)):  # or it is covered, or a loop
+                yield link
+                yield from linked_folders(link, above)
+        names.sort()
+
+
+def named_files(files: Sequence[str]) -> list[str]:
+    """Data files of the project whose names stand in the scripts, from the root or from beside.
+
+    Python is not told when a C library, as that behind h5py, opens a file. This finds most of them.
+    """
+    found = []
+    for script in (Path(file) for file in scripts(files) if not is_capbounds(file)):
+        nodes = ast.walk(parsed(script) or ast.Module([], []))
+        texts = [n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)]
+        found += [normal(place / text) for text in texts for place in (Path(), script.parent)]
+    inside = (path for path in found if not path.startswith(("..", "/")))
+    return [path for path in dict.fromkeys(inside) if os.path.isfile(path)]  # noqa: PTH113
+
+
+def is_capbounds(path: str) -> bool:
+    return path.endswith(".py") and Path(path).is_relative_to(code.SOURCE / "capbound")
+
+
+def normal(path: str | Path) -> str:
+    return Path(os.path.normpath(path)).as_posix()
 
 
 def scripts(files: Sequence[str]) -> list[str]:

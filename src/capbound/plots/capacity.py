@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import product
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,11 @@ def series(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
             colour, marker = STYLES.get(column, (f"C{index + 1}", "P" if role == "upper" else "X"))
             hollow = {"mfc": "none", "mew": 0.7, "ms": 4.2} if role == "exact_upper" else {}
             variant = table.get(f"{name}_variant")
-            who = name if variant is None or variant.isna().all() else f"{name} ({variant.iloc[0]})"
+            who = (
+                name
+                if variant is None or variant.isna().all()
+                else f"{name} ({variant.dropna().iloc[0]})"
+            )
             found[column] = {"label": f"{who}, {label}", "c": colour, "marker": marker, **hollow}
     return found
 
@@ -76,7 +80,8 @@ class Sweep:
     title: str
     label: str  # of the axis
     table: pd.DataFrame
-    curves: pd.DataFrame
+    curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    printed: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows of as_printed.csv
     no_grid: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows of continuous.csv
 
     @property
@@ -106,7 +111,11 @@ def capacity_figure(sweeps: Sequence[Sweep], band: int) -> Figure:
 def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
     table, x = sweep.table, sweep.table[sweep.axis]
     curves, own = sweep.curves, []
-    for column, (label, look) in CURVES.items():
+    others = curves.columns.difference([*CURVES, "snr_db", sweep.axis], sort=False)
+    plain = {
+        c: (c.replace("_", " "), {"ls": ls}) for c, ls in zip(others, cycle(["--", ":", "-."]))
+    }
+    for column, (label, look) in (CURVES | plain).items():
         if column in curves:
             grey: dict[str, Any] = {"c": LITERATURE, "label": label}
             own += top.plot(curves[sweep.axis], curves[column], **grey | look)
@@ -119,7 +128,7 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
         axes.plot(x, on_grid, c=EXACT, ls=(0, (5, 2)), lw=0.8, label=f"Capacity of {grid}")
     looks = series(table)
     _draw_estimates(top, x, table, 0, band, dict(list(looks.items())[:1]))
-    step = min(0.7 * x.diff().min() / len(looks), np.ptp(x) / 70) if len(x) > 1 else 0.1
+    step = min(0.7 * x.diff().min() / (len(looks) or 1), np.ptp(x) / 70) if len(x) > 1 else 0.1
     _draw_estimates(bottom, x, table, table["capacity"], band, looks, step)
     _mark_warnings(bottom, x, table)
     if len(sweep.no_grid):

@@ -55,7 +55,9 @@ def _draw_brackets(axes: Axes, rows: pd.DataFrame, origin: "pd.Series[float] | i
 
 def _name(row: "pd.Series[Any]") -> str:
     level = [] if pd.isna(row["snr_db"]) else [f"{row['snr_db']:g} dB".replace("-", "−")]
-    return f"{row['title']} ({row['point']})" if row["setup"] else ", ".join([row["title"], *level])
+    return (
+        f"{row['title']} ({row['point']})" if row["changes"] else ", ".join([row["title"], *level])
+    )
 
 
 @styled

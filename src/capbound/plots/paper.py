@@ -51,23 +51,24 @@ class Panel:
             self.axes.plot(x, self.in_unit(nats), label=label, **look)
 
     def curve(self, sweep: Sweep, column: str, label: str, **look: Any) -> None:
-        self.plot(sweep.curves[sweep.axis], sweep.curves[column], label, **look)
+        if column in sweep.curves:
+            self.plot(sweep.curves[sweep.axis], sweep.curves[column], label, **look)
 
-    def estimates(self, sweep: Sweep, printed: pd.DataFrame, band: int) -> None:
+    def estimates(self, sweep: Sweep, band: int) -> None:
         """The chosen series. With several seeds, a band of `band` standard deviations."""
-        own = printed[printed["channel"] == sweep.name].rename(columns={"snr_db": sweep.axis})
         sources = {
             "ndt": (sweep.table, "ndt_upper", "ndt_variant", "Estimate, {}"),
             "mixture": (sweep.table, "mixture_upper", None, "Estimate, from a classifier"),
-            "as_printed": (own, "upper", "variant", "Estimate, {}"),
-            "last_batch": (own, "last_batch", "variant", "Last batch, {}"),
+            "as_printed": (sweep.printed, "upper", "variant", "Estimate, {}"),
+            "last_batch": (sweep.printed, "last_batch", "variant", "Last batch, {}"),
         }
         for name in self.settings.series:
             table, column, variant, label = sources[name]
-            if table.empty:
+            if column not in table or (table := table.dropna(subset=column)).empty:
                 continue
             x, y, look = table[sweep.axis], table[column], MARKERS[name]
-            self.plot(x, y, label.format(variant and table[variant].iloc[0]), ls="none", **look)
+            ran = variant and "; ".join(table[variant].unique())
+            self.plot(x, y, label.format(ran), ls="none", **look)
             if (spread := table.get(f"{column}_std")) is not None and spread.notna().all():
                 ends = self.in_unit(y - band * spread), self.in_unit(y + band * spread)
                 self.axes.fill_between(x, *ends, color=look["c"], alpha=0.2, linewidth=0)
@@ -107,22 +108,20 @@ def figure_1(example: pd.DataFrame, settings: PaperFigures) -> Figure:
 
 
 @styled_for_print
-def figure_3(
-    mean: Sweep, peak: Sweep, printed: pd.DataFrame, band: int, settings: PaperFigures
-) -> Figure:
+def figure_3(mean: Sweep, peak: Sweep, band: int, settings: PaperFigures) -> Figure:
     """AWGN under both constraints."""
     panel, table = Panel.new(settings, 0.92, "SNR (dB)", RATE), peak.table
     panel.curve(mean, "capacity", f"Mean power: capacity, ½ {_log(settings)}(1 + SNR)")
     panel.curve(peak, "rassouli_clerckx_upper", "Peak: Rassouli–Clerckx upper bound", **DASHED)
     panel.plot(table["snr_db"], table["capacity"], "Peak: discrete-input lower bound", ls=DOTTED)
     for sweep in (mean, peak):
-        panel.estimates(sweep, printed, band)
+        panel.estimates(sweep, band)
     panel.show_at_least(0.3, 1.4)
     return panel.finish()
 
 
 @styled_for_print
-def figure_4(optical: Sweep, printed: pd.DataFrame, band: int, settings: PaperFigures) -> Figure:
+def figure_4(optical: Sweep, band: int, settings: PaperFigures) -> Figure:
     """The optical intensity channel."""
     panel, table = Panel.new(settings, 0.92, r"$A/\sigma$ (dB)", RATE), optical.table
     panel.curve(optical, "lmw_gaussian_upper", "Lapidoth et al., Gaussian upper bound", **DASHED)
@@ -130,23 +129,25 @@ def figure_4(optical: Sweep, printed: pd.DataFrame, band: int, settings: PaperFi
     panel.curve(optical, "lmw_lower", "Lapidoth et al., lower bound")
     circles = {"ls": "none", "marker": "o", "ms": 5.2, "mfc": "none", "mew": 0.6}
     panel.plot(table["snr_db"], table["capacity"], "Blahut–Arimoto", **circles)
-    panel.estimates(optical, printed, band)
+    panel.estimates(optical, band)
     panel.show_at_least(0, 2.5)
     panel.axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 10]))
     return panel.finish()
 
 
 @styled_for_print
-def figure_5(fibre: Sweep, printed: pd.DataFrame, band: int, settings: PaperFigures) -> Figure:
+def figure_5(fibre: Sweep, band: int, settings: PaperFigures) -> Figure:
     """Nonlinear phase noise. Where the grid of inputs holds the estimate down, it says so."""
     panel, table = Panel.new(settings, 0.92, "Power $P$ (dBm)", RATE), fibre.table
     if table.empty:
         return panel.finish()
     panel.curve(fibre, "linear_upper", f"Upper bound, {_log(settings)}(1 + SNR)", **DASHED)
     panel.curve(fibre, "gaussian_input_lower", "Lower bound, Gaussian input")
-    grid = f"Capacity of the {table['ndt_inputs'].max():.0f}-point input grid"
+    counts = table["ndt_inputs"].dropna()
+    points = f"{counts.max():.0f}-point " if len(counts) else ""
+    grid = f"Capacity of the {points}input grid"
     panel.plot(table["power_dbm"], table["ba_upper"], grid, ls=DOTTED)
-    panel.estimates(fibre, printed, band)
+    panel.estimates(fibre, band)
     snr_on_top(panel.axes, table).set_xlabel("SNR (dB)")
     _mark_grid_limit(panel.axes, table)
     return panel.finish()

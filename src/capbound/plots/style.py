@@ -48,7 +48,8 @@ _PRINT = {  # for one column of a journal. Subscripts are set at 70%, so the lab
 styled = style.context(["default", _STYLE])  # so that a personal matplotlibrc changes nothing
 styled_for_print = style.context(["default", _STYLE, _PRINT])
 
-_NO_DATES = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_ABOUT = {"pdf": "Subject"}
+_NO_DATES: dict[str, dict[str, str | None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def shared_legend(figure: Figure, panels: Iterable[Axes], columns: int) -> None:
@@ -81,13 +82,17 @@ def title_warnings(axes: Axes, warnings: Sequence[ResultWarning]) -> None:
 
 
 @styled
-def save(figure: Figure, paths: Iterable[Path], dpi: int = 160) -> None:
+def save(figure: Figure, paths: Iterable[Path], dpi: int = 160, about: str = "") -> None:
+    """`about` goes into the files' metadata."""
     for path in paths:
         kind = path.suffix[1:].lower()
+        metadata = _NO_DATES.get(kind, {}) | (
+            {_ABOUT.get(kind, "Description"): about} if about else {}
+        )
         with replacing(path) as partial:
-            figure.savefig(partial, format=kind, dpi=dpi, metadata=_NO_DATES.get(kind))
+            figure.savefig(partial, format=kind, dpi=dpi, metadata=metadata)
         figure.set_layout_engine("none")  # the layout is a third of the work, and now stands
 
 
-def save_both(figure: Figure, stem: str, dpi: int) -> None:
-    save(figure, [Path(f"{stem}.png"), Path(f"{stem}.pdf")], dpi)
+def save_both(figure: Figure, stem: str, dpi: int, about: str = "") -> None:
+    save(figure, [Path(f"{stem}.png"), Path(f"{stem}.pdf")], dpi, about)

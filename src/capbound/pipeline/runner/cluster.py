@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from capbound.pipeline.jobs import INPUTS
+from capbound.pipeline.launch import CHECKED, refresh_jobs
 from capbound.pipeline.runner.task import StageError, Task
 from capbound.pipeline.runner.worker import POLL_SECONDS, differences, identity, run_apart
 from capbound.writing import replacing
@@ -50,7 +50,9 @@ class Cluster:
     def run(self, task: Task) -> str:
         """Block until the stage's files are in the project. Dask reruns what a dead worker had."""
         try:
-            names = (*task.inputs, INPUTS.as_posix())
+            if refresh_jobs((task.words or ())[2:]):  # the worker has too few files for that
+                raise StageError("`check` failed")
+            names = (*task.inputs, CHECKED.as_posix())
             files = {name: Path(task.folder, name).read_bytes() for name in names}
             bare = replace(task, environment={})  # this machine's variables stay on it
             future = self.client.submit(run_apart, bare, files, self.expected, pure=False)

@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from dvc.dependency import ParamsDependency
 from dvc.exceptions import DvcException as DvcException
 from dvc.lock import LockError
 from dvc.repo import Repo, lock_repo
@@ -15,6 +16,7 @@ from dvc.repo.reproduce import get_active_graph, plan_repro
 from dvc.stage import run as shell_commands
 from dvc.stage.cache import RunCacheNotFoundError
 
+from capbound.pipeline.launch import JOBS
 from capbound.pipeline.runner.task import Task, own_words
 from capbound.pipeline.store import HISTORY
 from capbound.pipeline.watch import stamp
@@ -50,7 +52,7 @@ class Ledger:
             return None
         if not (forced or stage.changed()):
             return None
-        if not forced and _is_cached(stage) and self._restore(stage):
+        if not forced and (_has_same_job(stage) or (_is_cached(stage) and self._restore(stage))):
             self.record(stage)
             return None
         stage.save_deps()  # which fails on a missing one
@@ -137,6 +139,23 @@ class Ledger:
 
 def matches(stage: Stage, patterns: list[str]) -> bool:
     return any(fnmatchcase(stage.addressing, pattern) for pattern in patterns)
+
+
+def _has_same_job(stage: Stage) -> bool:
+    """DVC compares parameters as they are written, and whole sections. The job has what is read.
+
+    So keys in another order, or an edit of the profile that is not in use, need no new run.
+    """
+    files = [dep for dep in stage.deps if not isinstance(dep, ParamsDependency)]
+    if not any(Path(dep.def_path).parent == JOBS for dep in files):
+        return False
+    before = stage.dvcfile.lockfile_contents.get("stages", {}).get(stage.name, {})
+    commands = [
+        own_words(shell_commands._enforce_cmd_list(c)) for c in (before.get("cmd", "-"), stage.cmd)
+    ]
+    if commands[0] is None or commands[0] != commands[1] or len(before["deps"]) != len(files):
+        return False
+    return not any(dep.status() for dep in files) and not stage.changed_outs()
 
 
 def _is_cached(stage: Stage) -> bool:

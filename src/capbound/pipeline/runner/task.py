@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 PREFIX = "python src/stage.py "
-TRAINING = ("train", "as_printed", "divergence_estimators", "point", "memory", "continuous")
+TRAINING = ("train", "as_printed", "divergence_games", "point", "memory", "continuous")
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,19 @@ class Task:
         return self.words is not None and self.words[2] in TRAINING
 
 
+def without_values(command: str) -> str:
+    """A command ends in a comment with its parameters' values, so that DVC sees them change."""
+    start, _, _ = command.partition(" # ")
+    return command if "'" in start else start  # in quotes, a # is part of a user's file name
+
+
 def own_words(lines: list[str]) -> list[str] | None:
     """The words of one of capbound's own commands, unless it has any work for a shell."""
     with suppress(ValueError):
         if len(lines) == 1 and lines[0].startswith(PREFIX):
-            words = shlex.split(lines[0])
-            return words if shlex.join(words) == lines[0] else None
+            command = without_values(lines[0])
+            words = shlex.split(command)
+            return words if shlex.join(words) == command else None
     return None
 
 

@@ -10,7 +10,7 @@ from subprocess import DEVNULL, PIPE, STDOUT, TimeoutExpired
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from capbound.pipeline.jobs import source_digest
+from capbound.pipeline.launch import source_digest
 from capbound.pipeline.runner.task import StageError, Task, outcome
 
 PACKAGE = Path(__file__).resolve().parents[2]
@@ -49,7 +49,8 @@ def run_apart(
         printed = _run_while_wanted([sys.executable, *(task.words or ())[1:]], folder, get_worker())
         if any(Path(folder, name).read_bytes() != content for name, content in files.items()):
             raise StageError("its job was stale by the time that it was sent")
-        written = (file for out in task.outputs for file in Path(folder, out).parent.iterdir())
+        beside = (file for out in task.outputs for file in Path(folder, out).parent.iterdir())
+        written = filter(Path.is_file, beside)
         return printed, {file.relative_to(folder).as_posix(): file.read_bytes() for file in written}
 
 

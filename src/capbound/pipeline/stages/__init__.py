@@ -1,1 +1,1 @@
-"""A thin module for each stage of dvc.yaml. Each has `run(params, *arguments)`."""
+"""The stages of dvc.yaml, which are thin. pipeline/plan.py says which function each one runs."""

@@ -6,19 +6,20 @@ from capbound.channels import REFINED
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
 from capbound.exact.settings import Exact
-from capbound.params.reader import Params
 from capbound.pipeline import store
+from capbound.pipeline.jobs import Job
 from capbound.runs.builtin import Family
 from capbound.writing import write_json
 
 
-def run(params: Params, sweep: str) -> None:
-    family, exact = Family(params, sweep), params.section(Exact, "exact")
+def run(job: Job, sweep: str) -> None:
+    family, exact = Family(job, sweep), job.section(Exact, "exact")
     title = getattr(family.module, "TITLE", sweep)
     content = {
         "title": f"{title}, refined" if sweep == REFINED else title,
         "axis": family.axis,
         "label": getattr(family.module, "LABEL", family.axis),
+        "setup": store.setup_text(family.setup.model_dump()),
         "points": [baseline(family, level, exact) for level in family.levels],
     }
     write_json(store.baselines_file(sweep), content)

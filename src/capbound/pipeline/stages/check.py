@@ -1,37 +1,41 @@
 """Stop on a bad params.yaml before anything trains, and write every other stage's job."""
 
+from pathlib import Path
+
 from capbound.channels import SWEEPS
 from capbound.core.record import FORMAT
-from capbound.methods import METHODS
+from capbound.params.experiments import methods_of
 from capbound.params.reader import Params
-from capbound.pipeline import jobs, plan, store
+from capbound.pipeline import launch, plan, store
 from capbound.pipeline.preflight import preflight
 from capbound.writing import has_text, to_json, update_text
 
+ENTRIES = store.RESULTS / "entries"
+
 
 def run(params: Params) -> None:
-    digest, checked, entries = jobs.inputs_digest(), preflight(), store.RESULTS / "entries"
-    files = {
-        jobs.job_file([name]): to_json(plan.job(checked, name.partition(".")[0], keys)) + "\n"
-        for name, keys in plan.parameter_keys(checked)
+    inputs, checked = launch.inputs_digest(), preflight()
+    jobs = {
+        launch.job_file([name]): to_json(job) + "\n" for name, job in plan.jobs(checked).items()
     }
-    if changed := [path.stem for path, text in files.items() if not has_text(path, text)]:
+    if changed := [path.stem for path, text in jobs.items() if not has_text(path, text)]:
         print(f"Changed jobs: {', '.join(changed)}")
-    for group in ("tables", "recordings"):
-        for name, entry in checked.at(group).items():
-            files[entries / f"{group}.{name}.json"] = to_json(entry) + "\n"
-    # Later stages depend on these folders, even for an empty sweep.
-    folders = [store.runs_folder(s, m.name) for s in SWEEPS for m in METHODS.of_sweep(s)]
-    folders += [
-        store.memory_folder(""),
-        store.continuous_folder(""),
-        store.printed_file("").parent,
-        entries,
-    ]
-    files |= {folder / ".gitkeep": "" for folder in folders}
-    files[store.RESULTS / "check.json"] = to_json({"format": FORMAT}) + "\n"
-    for path in {*jobs.FOLDER.glob("*.json"), *entries.glob("*.json")} - set(files):
+    files = jobs | _bookkeeping(checked)
+    old = [*launch.JOBS.glob("*.json"), launch.JOBS / "inputs.sha256", *ENTRIES.glob("*.json")]
+    for path in set(old) - set(files):
         path.unlink(missing_ok=True)
     for path, text in files.items():
         update_text(path, text)
-    update_text(jobs.INPUTS, digest + "\n")  # last, since it says that the rest are current
+    digests = [inputs, *(launch.sha256(text.encode()) for text in jobs.values())]
+    update_text(launch.CHECKED, "\n".join(digests))  # last, since it says that the jobs are current
+
+
+def _bookkeeping(params: Params) -> dict[Path, str]:
+    files = {store.RESULTS / "check.json": to_json({"format": FORMAT}) + "\n"}
+    for group in ("tables", "recordings"):
+        for name, entry in params.at(group).items():
+            files[ENTRIES / f"{group}.{name}.json"] = to_json(entry) + "\n"
+    # Later stages depend on these folders, even for an empty sweep.
+    folders = [store.runs_folder(s, m.name) for s in SWEEPS for m in methods_of(params, s)]
+    folders += [store.RESULTS / name for name in ("memory", "continuous", "as_printed", "entries")]
+    return files | {folder / ".gitkeep": "" for folder in folders}

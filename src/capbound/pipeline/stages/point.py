@@ -1,43 +1,55 @@
-"""A user's simulator at one value of its sweep, for each seed."""
+"""A user's simulator at one value of its sweep."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
-from pkgutil import resolve_name
 
 from capbound.core.link import ChannelWithMemory
 from capbound.files.simulator import load_channel
 from capbound.methods import METHODS
-from capbound.params.reader import Params
-from capbound.pipeline import store, user_code
+from capbound.params.reader import read_params
+from capbound.pipeline import user_code
+from capbound.pipeline.jobs import Job
+from capbound.pipeline.stages.train import train
 from capbound.pipeline.watch import Watch
 
 REMEDY = "run `make`, or `dvc repro -f -s simulators`"
 
 
 def run(
-    params: Params, method: str, option: str, folder: str, value: str, function: str, *files: str
+    job: Job, method: str, option: str, folder: str, value: str, function: str, *files: str
 ) -> None:
     """`files` are those that the stage depends on. The simulator's own comes first."""
-    if new := [path for path in user_code.needed_files(files[0]) if path not in files]:
-        raise ValueError(f"{files[0]} now imports {new[0]}, which its stages omit: {REMEDY}")
-    user_code.write_digest(Path(folder).parent.name, files)  # `dvc repro -s` skips its stage
-    estimate, watch = resolve_name(METHODS[method].driver), Watch([])
-    channel = load_channel(files[0], function, json.loads(value))
+    name = Path(folder).parent.name
+    _refuse_outdated(name, function, files)
+    user_code.write_digest(name, files)  # `dvc repro -s` skips its stage
+    watch, channel = Watch([]), load_channel(files[0], function, json.loads(value))
     if METHODS[method].memory != (has_memory := isinstance(channel, ChannelWithMemory)):
         raise ValueError(
             f"the channel has {'' if has_memory else 'no '}memory, which the method {method} does "
             f"not take. Change its entry's `method`, `refine` or `feedback`; or {REMEDY}"
         )
-    if METHODS[method].grid and not getattr(channel, "has_grid", True):
+    if METHODS[method].grid and not channel.has_grid:
         raise ValueError(
             f"the channel has no grid of inputs, which the method {method} needs. Remove its "
             f"entry's `method` and `refine`; or {REMEDY}"
         )
-    is_on = option != "plain"  # the driver's one option: to refine, or feedback
-    runs = [estimate(params, channel, method, is_on, seed) for seed in params.run.every_seed()]
+    train(replace(job.points[0], folder=f"{folder}/{value}"), channel)
     # Libraries that look for plug-ins read every installed package's metadata, ours included.
-    known = ("src/capbound", "src/capbound.egg-info", *files)
-    for path in watch.read():
+    known = ("src/capbound.egg-info", *files)
+    read = [path for path in watch.read() if not user_code.is_capbounds(path)]
+    for path in dict.fromkeys([*read, *user_code.named_files(files)]):
         if not any(map(Path(path).is_relative_to, known)):
-            print(f"Warning: {files[0]} read {path}. List it under `depends`, or edits go unseen.")
-    store.write_runs(Path(folder, value, "result.json"), [result for result, _ in runs])
+            verb = "read" if path in read else "names"
+            print(
+                f"Warning: {files[0]} {verb} {path}. List it under `depends`, or edits go unseen."
+            )
+
+
+def _refuse_outdated(name: str, function: str, files: tuple[str, ...]) -> None:
+    """The stage was written from an entry, and from a file, that may have changed since."""
+    entry = read_params().at("simulators", name)
+    if (entry.get("function"), user_code.normal(entry.get("file", ""))) != (function, files[0]):
+        raise ValueError(f"simulators.{name} has another file or function now: {REMEDY}")
+    if new := [path for path in user_code.needed_files(files[0]) if path not in files]:
+        raise ValueError(f"{files[0]} now imports {new[0]}, which its stages omit: {REMEDY}")

@@ -8,6 +8,7 @@ from capbound.channels import REFINED
 from capbound.methods import METHODS
 from capbound.params.reader import Params
 from capbound.pipeline import store
+from capbound.pipeline.setups import tell
 
 ERROR = "{mae:.4f} ({worst:+.4f})"
 
@@ -26,4 +27,6 @@ def run(params: Params) -> None:
         if variants := {row.get(f"{name}_variant") for row in summary.values()} - {None}:
             print(f"{name}: {'; '.join(sorted(variants))}.", end=" ")
     print(f"The paper's algorithm as printed: {store.AS_PRINTED}")
+    for name, record in store.read_json(store.DRAWN).items():
+        tell(f"figures/{name}", record["left_out"])
     print("Neural values are estimates, not proven bounds. Tables: results/  Figures: figures/")

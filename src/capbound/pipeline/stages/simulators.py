@@ -1,19 +1,25 @@
-"""Under a plain `dvc repro`, give new points of the users' simulators their stages, and run them.
+"""The stages that give the users' simulators theirs. They have no job."""
 
-DVC has read its stages by now, so the new ones need a DVC of their own. `make` has written the
-stages before it starts, and leaves nothing to do here. This stage has no job, since DVC would hold
-a lock on it, which would stop the inner DVC at `check`.
-"""
-
+import json
 import subprocess
 import sys
 
+from capbound.core.link import ChannelWithMemory
+from capbound.core.method import DEFAULT
+from capbound.files.simulator import load_channel
+from capbound.methods import METHODS
 from capbound.params.reader import Params
-from capbound.pipeline import points, store
+from capbound.pipeline import points, store, user_code
 from capbound.writing import write_json
 
 
 def run(params: Params) -> None:
+    """Under a plain `dvc repro`, give new points their stages, and run them.
+
+    DVC has read its stages by now, so the new ones need a DVC of their own. `make` has written the
+    stages before it starts, and leaves nothing to do here. If this stage had a job, DVC would hold
+    a lock on that, which would stop the inner DVC at `check`.
+    """
     before, folders = points.written_stages(), points.write_stages(params)
     after = points.written_stages()
     kept = ([s[name].get("do", s[name]) for s in (before, after)] for name in before.keys() & after)
@@ -26,3 +32,15 @@ def run(params: Params) -> None:
     if after and after != before and subprocess.call(command):
         raise ValueError("a point of a simulator failed")
     write_json(store.RESULTS / "simulators.json", folders)
+
+
+def source(params: Params, name: str, *files: str) -> None:
+    """The digest of a simulator, which its points depend on in place of its Python files."""
+    user_code.write_digest(name, files)
+
+
+def kind(params: Params, file: str, function: str, value: str) -> None:
+    """Print a simulator's default method. pipeline/points.py runs this, not DVC."""
+    channel = load_channel(file, function, json.loads(value))
+    has_memory = isinstance(channel, ChannelWithMemory)
+    print(f"\ncapbound: {METHODS.choose(DEFAULT, has_memory, has_grid=channel.has_grid).name}")

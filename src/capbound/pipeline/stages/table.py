@@ -4,15 +4,15 @@ import numpy as np
 
 from capbound.core.result import input_names
 from capbound.params.entries import TableEntry
-from capbound.params.reader import Params
 from capbound.pipeline import store
+from capbound.pipeline.jobs import Job
 from capbound.runs.table import run_file
 
 
-def run(params: Params, name: str) -> None:
-    entry = params.section(TableEntry, "tables", name)
-    first = params.run.seed if entry.seed is None else entry.seed
-    runs = [run_file(params, entry, first + index) for index in range(params.run.seeds)]
+def run(job: Job, name: str) -> None:
+    entry = job.section(TableEntry, "tables", name)
+    first = job.run.seed if entry.seed is None else entry.seed
+    runs = [run_file(job, entry, first + index) for index in range(job.run.seeds)]
     print(*runs[0].notes_and_warnings(), sep="\n")
     inputs = runs[0].inputs
     columns = {

@@ -1,0 +1,45 @@
+"""No table or figure mixes channels: where two results meet, their setups are compared."""
+
+import pandas as pd
+
+from capbound.core.result import Result
+from capbound.pipeline.store import setup_text
+
+
+class Setups:
+    """Admits what is of one channel's `setup`, and keeps a message for all that it leaves out.
+
+    A file of an earlier release may not state its setup. That is None here, and is admitted.
+    """
+
+    def __init__(self, channel: str, setup: str | None) -> None:
+        self.channel, self.setup, self.left_out = channel, setup, list[str]()
+
+    def admits(self, setup: str | None, what: str) -> bool:
+        if None in (setup, self.setup) or setup == self.setup:
+            return True
+        message = f"the {what} on {self.channel} with {setup}, since the rest has {self.setup}"
+        if message not in self.left_out:
+            self.left_out.append(message)
+        return False
+
+    def own_runs(self, runs: list[Result], what: str) -> list[Result]:
+        return [run for run in runs if self.admits(setup_text(run.parameters["setup"]), what)]
+
+    def own_rows(self, table: pd.DataFrame, what: str) -> pd.DataFrame:
+        """Of a table with a column `setup`, and perhaps with other channels too."""
+        if "channel" in table:
+            table = table[table["channel"] == self.channel]
+        if "setup" in table:
+            table = table.loc[[self.admits(setup, what) for setup in table["setup"].fillna("")]]
+        return table.reset_index(drop=True)
+
+    def copy(self) -> "Setups":
+        other = Setups(self.channel, self.setup)
+        other.left_out = [*self.left_out]
+        return other
+
+
+def tell(place: str, left_out: list[str]) -> None:
+    for message in left_out:
+        print(f"Note: {place} leaves out {message}.")
