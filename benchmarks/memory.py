@@ -11,12 +11,13 @@ from itertools import product
 from math import log
 from typing import Any
 
+from capbound.params.links import BuiltinLink, LinkPoint
+
 import capbound
 from benchmarks.links import STRESS, UNLIKE
 from benchmarks.markdown import print_table
 from benchmarks.speed import with_scalar_points
 from capbound.bounds.known import known_values
-from capbound.params.links import BuiltinLink, LinkPoint
 from capbound.params.schema import check
 from capbound.pipeline import process
 from capbound.runs.memory import run_builtin_link

@@ -5,6 +5,8 @@ The parts are cost and agreement. Times are CPU times, in multiples of one scala
 
 import sys
 import time
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +15,14 @@ import torch
 from benchmarks.markdown import print_table
 from benchmarks.speed import CAPBOUND, measure
 from benchmarks.trust import DEFAULTS
-from capbound.estimators.learning.session import open_session
-from capbound.estimators.ndt.divergences import Scores
-from capbound.estimators.ndt.plain import PaperGame
-from capbound.estimators.ndt.quick import QuickGame
 from capbound.estimators.ndt.settings import Paper
-from capbound.runs.builtin import Family
+from capbound.paper import channels
+from capbound.paper.algorithm import Game, Hyperparameters, Objectives, play, scores, tensor
+from capbound.paper.channels import ChannelModel
+from capbound.paper.quick import BinnedBatch
 
 SHARPEST = (("awgn", 11, 0.45), ("awgn_peak", 11, 0.0), ("optical", 14, 0.37))  # with the best γ
+PRINTED = Hyperparameters(**Paper().model_dump())
 
 
 class Disagreement(NamedTuple):
@@ -31,28 +33,41 @@ class Disagreement(NamedTuple):
     transformer: float
 
 
-def both_ways(game: QuickGame) -> list[list[torch.Tensor]]:
+def model(name: str, level: float) -> ChannelModel:
+    return channels.model(name, level, DEFAULTS.at(name, "setup"))
+
+
+def seeded(seed: int) -> np.random.Generator:
+    rng = np.random.default_rng(seed)
+    torch.manual_seed(int(rng.integers(2**63)))
+    return rng
+
+
+def both_ways(game: Game, objectives: Objectives) -> list[list[torch.Tensor]]:
     """On one new batch, quick and then plain: the divergences, and the two players' gradients."""
-    y, reference = PaperGame.draw(game), game.sample_q()
-    game.bin(y, reference)
-    t = game.nodes.values(game.critic, game.x)
-    quick = Scores(t, game.own), Scores(t, game.reference)
-    plain = game.scores(y), game.scores(reference.expand(len(y), -1, -1))
+    critic, transformer = game.critic, game.transformer
+    channel, size = transformer.channel, transformer.settings.batch
+    x, y = tensor(channel.inputs), tensor(channel.outputs(size, transformer.rng))
+    reference = transformer(size)
+    binned = BinnedBatch(x, y, lambda size: reference)
+    own, other = binned.scores(critic)
+    quick = own, other._replace(weights=binned.reference)  # with the gradient towards f_τ
+    plain = scores(critic, y, x), scores(critic, reference.expand(len(y), -1, -1), x)
     ways = []
     for p, q in (quick, plain):
-        divergences = game.estimator.divergences(p, q)
-        losses = game.estimator.loss(p, q), divergences[len(y) // 2]
+        divergences = objectives.divergences(p, q)
+        losses = objectives.loss(p, q), divergences[len(y) // 2]
         ways.append([divergences.detach()])
-        for loss, player in zip(losses, (game.critic_optimiser, game.ndt_optimiser), strict=True):
-            parts = torch.autograd.grad(loss, player.parameters, retain_graph=True)
+        for loss, player in zip(losses, (critic, transformer), strict=True):
+            parts = torch.autograd.grad(loss, [*player.parameters()], retain_graph=True)
             ways[-1].append(torch.cat([part.flatten() for part in parts]))
     return ways
 
 
-def disagreement(game: QuickGame) -> Disagreement:
-    """A gradient's noise is the root of its variance over batches, here from three."""
-    batches = [both_ways(game) for _ in range(3)]
-    quick, plain = ([torch.stack([b[way][i] for b in batches]) for i in range(3)] for way in (0, 1))
+def disagreement(game: Game, objectives: Objectives, batches: int = 8) -> Disagreement:
+    """A gradient's noise is the root of its variance over the batches."""
+    found = [both_ways(game, objectives) for _ in range(batches)]
+    quick, plain = ([torch.stack([b[way][i] for b in found]) for i in range(3)] for way in (0, 1))
     shares = [
         ((ours - right).square().mean(0).sum() / right.var(0).sum()).sqrt().item()
         for ours, right in zip(quick[1:], plain[1:], strict=True)
@@ -64,16 +79,11 @@ def agreement() -> None:
     """After 100, 300 and all 500 steps of a game at B = 20,000."""
     rows = []
     for name, level, gamma in SHARPEST:
-        with open_session(1, "cpu") as session:
-            game = QuickGame(
-                session, Family(DEFAULTS, name).channel(level), Paper(steps=100), gamma
-            )
-            found = []
-            for leg in range(5):
-                game.play()
-                game.schedule = Paper(steps=100, pretraining=0)
-                found += [] if leg % 2 else [disagreement(game)]
-        worst = np.max(found, axis=0)
+        games = (
+            play(model(name, level), gamma, replace(PRINTED, steps=steps), seeded(1), BinnedBatch)
+            for steps in (100, 300, 500)
+        )
+        worst = np.max([disagreement(game, Objectives()) for game in games], axis=0)
         rows.append(
             [f"{name}, {level} dB", f"{worst[0]:.1e}", f"{worst[1]:.0%}", f"{worst[2]:.0%}"]
         )
@@ -82,13 +92,15 @@ def agreement() -> None:
 
 def plain_game_seconds(name: str, level: float) -> float:
     """Multiplied out from one step of each kind."""
-    settings, stamps = Paper(**DEFAULTS.content[name]["ndt"]["paper"]), []
-    short = settings.model_copy(update={"pretraining": 1, "steps": 1})
-    with open_session(0, "cpu", lambda *_: stamps.append(time.process_time())) as session:
-        game = PaperGame(session, Family(DEFAULTS, name).channel(level), short, 0.5)
-        stamps.append(time.process_time())
-        game.play()
-    return float(np.diff(stamps) @ [settings.pretraining, settings.steps])
+    settings, seconds = replace(PRINTED, **DEFAULTS.content[name]["ndt"]["paper"]), []
+
+    def one_step(phase: str, steps: int) -> Iterator[int]:
+        start = time.process_time()
+        yield 0
+        seconds.append(steps * (time.process_time() - start))
+
+    play(model(name, level), 0.5, settings, seeded(0), progress=one_step)
+    return sum(seconds)
 
 
 def cost() -> None:
@@ -98,10 +110,9 @@ def cost() -> None:
     game = measure(*CAPBOUND, "estimate", "awgn_peak", "--snr-db", 10, *printed)
     rows = [["one scalar point", point.cpu_seconds, f"{point.megabytes:.0f}"]]
     rows.append(["the command for one game", game.cpu_seconds, f"{game.megabytes:.0f}"])
-    with open_session(0, "cpu") as session:
-        start = time.process_time()
-        QuickGame(session, Family(DEFAULTS, "awgn").channel(10), Paper(), 0.45).play()
-        rows.append(["one game", time.process_time() - start, ""])
+    start = time.process_time()
+    play(model("awgn", 10), 0.45, PRINTED, seeded(0), BinnedBatch)
+    rows.append(["one game", time.process_time() - start, ""])
     for name, level in (("awgn", 10), ("nlpn", -10)):
         rows.append([f"one plain game, {name} (extrapolated)", plain_game_seconds(name, level), ""])
     cells = [[what, f"{s:,.0f}", f"{s / point.cpu_seconds:,.1f}", mb] for what, s, mb in rows]
@@ -110,6 +121,7 @@ def cost() -> None:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
     parts = {part.__name__: part for part in (cost, agreement)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -13,8 +13,8 @@ from torch.nn.functional import interpolate, pad
 from capbound.paper.algorithm import Batch, Objectives, Scores, StatisticsNetwork
 
 # Chosen on `optical` at 14 dB, the paper's sharpest critic: benchmarks/printed.py has the errors.
-CELLS = 384  # between the nodes at which the critic is evaluated
-BINS = 8  # in a cell, since e^T bends where T is straight
+CELLS = 512  # between the critic's nodes; with 384 a step is 10% quicker, and errs twice as much
+BINS = 4  # in a cell, since e^T bends where T is straight
 BULK = 3  # times the distance that holds 90% of the outputs; chosen on Student-t noise too
 EDGES = CELLS * BINS + 1
 

@@ -1,8 +1,8 @@
 """The stages that play the games. Plain values go in, and plain numbers come out.
 
-A point has a `channel`, its `model` (the address of a function that builds it), the `level`, `setup`
-and `ndt`, and `seeds` and a `device`. A run is written in format 1 of a result, which every release
-reads. The audit and the tables are later, cheap stages.
+A point has a `channel`, its `model` (the address of a function that builds it), the `level`,
+`setup` and `ndt`, and `seeds` and a `device`. A run is written in format 1 of a result, which every
+release reads. The audit and the tables are later, cheap stages.
 """
 
 from dataclasses import asdict

@@ -63,7 +63,7 @@ def sweep_point(params: Params, sweep: str, method: Method) -> Point:
 
 
 def convergence_points(params: Params, sweep: str) -> list[Point]:
-    """Each method with each of `SHARES`, at the level nearest to `convergence_at`, or the highest."""
+    """Each method at each of `SHARES`, at the level nearest to `convergence_at` or the highest."""
     wanted, points = params.at(sweep, "convergence_at"), []
     levels = sorted(
         levels_of(params, sweep), key=lambda x: (abs(x - wanted) if wanted is not None else 0, -x)

@@ -83,7 +83,7 @@ def _stages(name: str, entry: SimulatorEntry) -> tuple[str, dict[str, Any]]:
 
 
 def _read(name: str, option: str) -> list[str]:
-    """The keys of params.yaml behind a point's job. Those of both profiles, as either may be set."""
+    """The keys of params.yaml behind a point's job. Either profile may be set, so both count."""
     method = METHODS[name]
     grid = ["refine" if option == "refine" else "grid_check"] if method.checks_grid else []
     return ["seed", "seeds", "device", *(["profile"] if method.profiles else []), name, *grid]

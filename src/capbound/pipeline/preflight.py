@@ -18,8 +18,8 @@ STAGE = """\
   {method}_{channel}:
     foreach: ${{{channel}.{axis}}}
     do:
-      cmd: "python src/stage.py train {method} {channel} ${{item}} # ${{seed}} ${{seeds}} ${{device}} \
-${{{channel}.setup}} ${{{method}}} ${{{channel}.{method}}}{more}"
+      cmd: "python src/stage.py train {method} {channel} ${{item}} # ${{seed}} ${{seeds}} \
+${{device}} ${{{channel}.setup}} ${{{method}}} ${{{channel}.{method}}}{more}"
       deps: [results/jobs/train.{method}.{channel}.json]
       metrics: ["results/runs/{channel}/{method}/${{item}}/result.json": {{cache: false}}]"""
 

@@ -17,8 +17,9 @@ def needed_files(file: str, depends: Sequence[str] = ()) -> list[str]:
     given = [*map(Path, scripts([file, *depends]))]
     beside = [module for script in given for module in neighbours(script)]
     ours = code.reachable(name for path in given + beside for name in imported_names(path))
-    links = [link for path in depends for link in linked_folders(Path(path))]
-    return list(dict.fromkeys(map(normal, [file, *beside, *depends, *links, *ours])))
+    links = [link for folder in depends for link in linked_folders(Path(folder))]
+    paths: list[str | Path] = [file, *beside, *depends, *links, *ours]
+    return list(dict.fromkeys(map(normal, paths)))
 
 
 def linked_folders(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:

@@ -28,6 +28,20 @@ MOVED: dict[str, tuple[str, ...]] = {
     "exact.ranges": ("exact.audit",),
     **{f"params.{name}": ("params.named_points",) for name in ("links", "printed", "ranges")},
 }
+# Classes that shared their name with another, by today's module.
+RENAMED = {
+    "estimators.memory.actor_critic": {"Schedule": "UpdateTerms"},
+    "estimators.memory.coding": {"Column": "CodedColumn"},
+    "estimators.memory.measure": {"Scores": "LogLikelihoods"},
+    "estimators.memory.upper": {"Search": "ReferenceSearch"},
+    "estimators.mixture.distribution": {"Model": "Surrogate"},
+    "estimators.mixture.gaussians": {"Gaussians": "OutputMixtures"},
+    "estimators.mixture.scores": {"Scores": "Odds"},
+    "estimators.tables.discriminant": {"View": "Features"},
+    "recordings.rates.receivers": {"Task": "TrainingSet"},
+    "runs.caps.planning": {"Trial": "SimulatorTiming"},
+    "runs.caps.table": {"Rows": "DrawnRows"},
+}
 # Release 0.1 had these in `neural`, beside the modules of `ndt`.
 LEARNING = ("critics", "evaluation", "networks", "pool", "scaling", "session", "training")
 
@@ -58,6 +72,9 @@ class _Loader:
     def exec_module(self, module: ModuleType) -> None:
         """A package stays a module of its own, or Python would load its parts a second time."""
         modules = [*map(import_module, homes(module.__name__))]
+        for home in modules:
+            renamed = RENAMED.get(home.__name__.partition(".")[2], {})
+            vars(home).update({old: getattr(home, new) for old, new in renamed.items()})
         if hasattr(module, "__path__"):
             vars(module)["__getattr__"] = lambda name: _part(module.__name__, name)
         elif len(modules) == 1:

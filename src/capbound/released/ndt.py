@@ -1,6 +1,6 @@
 """Functions of the printed algorithm under their released names and arguments. See paper/."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor, nn
@@ -58,10 +58,7 @@ class PaperGame:
     transformer: nn.Module
 
     def evaluate(self, samples: int) -> Floats:
-        game, settings = (
-            self.run.game,
-            Hyperparameters(**vars(self.run.settings) | {"samples": samples}),
-        )
+        game, settings = self.run.game, replace(self.run.settings, samples=samples)
         channel, session = game.transformer.channel, self.session
         return estimate.fresh_divergences(game, channel, settings, session.rng, session.steps)
 

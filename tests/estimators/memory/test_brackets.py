@@ -9,7 +9,7 @@ from benchmarks import links
 from capbound.estimators.learning.session import open_session, tensor
 from capbound.estimators.memory import checks
 from capbound.estimators.memory.actor_critic import advantages
-from capbound.estimators.memory.coding import Column
+from capbound.estimators.memory.coding import CodedColumn
 from capbound.estimators.memory.laws import Law
 from capbound.estimators.memory.predictors import Predictor
 from capbound.estimators.memory.sequences import Blocks
@@ -100,7 +100,7 @@ def test_the_divergence_of_two_laws():
 def test_a_predictor_is_causal_and_steps_as_it_runs():
     with open_session(0, "cpu") as session, torch.no_grad():
         y = session.rng.normal(size=(32, 4, 2))
-        model = Predictor([Column.fit(column) for column in y.reshape(-1, 2).T], 2, 1, 3, 8, 2)
+        model = Predictor([CodedColumn.fit(column) for column in y.reshape(-1, 2).T], 2, 1, 3, 8, 2)
         sent = torch.randint(2, (32, 4))
         blocks = Blocks(
             sent, 0.0 * sent, sent[..., None] - 0.5, tensor(y), torch.zeros(32, 4, 2).long()

@@ -10,7 +10,7 @@ from capbound.core.discrete import DiscreteChannel
 from capbound.estimators.learning.pool import Pool, draw_common, stratified_subsample
 from capbound.estimators.learning.session import open_session
 from capbound.estimators.mixture.distribution import accelerated_blahut_arimoto
-from capbound.estimators.mixture.gaussians import Gaussians, Whitener, best_start
+from capbound.estimators.mixture.gaussians import OutputMixtures, Whitener, best_start
 from capbound.estimators.mixture.large import without_noise
 from capbound.estimators.mixture.shortlist import CUT
 
@@ -65,7 +65,7 @@ def test_the_shortlist_leaves_out_only_what_is_zero(columns):
     rng = np.random.default_rng(0)
     roots = 0.05 * rng.normal(size=(30, 4, columns, columns))
     covariances = roots @ roots.swapaxes(2, 3) + 1e-3 * np.eye(columns)
-    model = Gaussians(rng.dirichlet(np.ones(4), 30), rng.normal(size=(30, 4, columns)), covariances)
+    model = OutputMixtures(rng.dirichlet(np.ones(4), 30), rng.normal(size=(30, 4, columns)), covariances)
     y = model.means[:3].reshape(-1, columns).repeat(100, 0) + 0.1 * rng.normal(size=(1200, columns))
     whiten = Whitener(y)
     whiten.centre, whiten.matrix = 0, np.eye(columns)

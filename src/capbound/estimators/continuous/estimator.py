@@ -15,7 +15,12 @@ from capbound.estimators.continuous.effort import SHARES
 from capbound.estimators.continuous.line import Line, on_a_line
 from capbound.estimators.continuous.lower import Rate, rate_of
 from capbound.estimators.continuous.model import Model, learn_model
-from capbound.estimators.continuous.points import as_mass_points, has_room, with_worst_inputs
+from capbound.estimators.continuous.points import (
+    as_mass_points,
+    has_room,
+    may_have_holes,
+    with_worst_inputs,
+)
 from capbound.estimators.continuous.settings import Continuous
 from capbound.estimators.continuous.smooth import as_gaussians
 from capbound.estimators.continuous.solution import Solution
@@ -98,7 +103,8 @@ def _solutions(
     if len(model.domain.centre) > 1:
         points = as_mass_points(session, model, steps)
         if model.channel.cost is None and has_room(model, points):  # the best law is discrete
-            yield with_worst_inputs(session, model, points, steps)
+            is_sparse = may_have_holes(points)
+            yield with_worst_inputs(session, model, points, steps) if is_sparse else points
             return
         yield points
     yield as_gaussians(session, model, COMPONENTS, 2 * steps)

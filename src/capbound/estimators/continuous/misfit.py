@@ -14,7 +14,7 @@ from capbound.core.arrays import Floats
 from capbound.estimators.continuous.mixtures import Mixtures, normal_quantiles
 from capbound.estimators.learning.session import array
 
-MAX_ROWS = 2**15  # which give it to about 3 · 10⁻⁴ nats a column
+MISFIT_ROWS = 2**15  # which give it to about 3 · 10⁻⁴ nats a column
 MAX_BINS = 128
 
 
@@ -24,7 +24,7 @@ def least_rows(columns: int) -> int:
 
 def misfit(model: Mixtures, u: Tensor) -> Floats:
     """For outputs (inputs, rows, m). Sampling error may make it negative."""
-    scores = normal_quantiles(model.with_background().ranks(u[:, :MAX_ROWS])).double()
+    scores = normal_quantiles(model.with_background().ranks(u[:, :MISFIT_ROWS])).double()
     gaussian, white = _gaussian_part(scores)
     return array(gaussian + _histogram_part(torch.special.ndtr(white)))
 

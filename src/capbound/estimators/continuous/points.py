@@ -75,6 +75,11 @@ def has_room(model: Model, solution: Solution) -> bool:
     return solution.upper < log(_sizes(model)[0] / POINTS_TO_SPARE)
 
 
+def may_have_holes(solution: Solution) -> bool:
+    """Is q made of fewer points than a simple model allows?"""
+    return solution.atoms is not None and len(solution.atoms.points) < MAX_POINTS
+
+
 def with_worst_inputs(session: Session, model: Model, solution: Solution, steps: int) -> Solution:
     """Add the inputs that q serves worst to the points, and solve for all their masses again.
 
@@ -82,8 +87,6 @@ def with_worst_inputs(session: Session, model: Model, solution: Solution, steps:
     outputs, on which the model is a matrix, and Blahut–Arimoto runs on that.
     """
     assert solution.atoms is not None
-    if len(solution.atoms.points) == MAX_POINTS:  # so many leave no holes
-        return solution
     added = solution.starts[:CLIMBERS]
     x = np.vstack([solution.atoms.points, added])
     even = np.full(len(added), ADDED_MASS / len(added))

@@ -32,7 +32,7 @@ class Transitions(NamedTuple):
         return Transitions(*(part[:, chains].detach() for part in self))
 
 
-class Schedule(NamedTuple):
+class UpdateTerms(NamedTuple):
     """The terms of one update that change in the course of training."""
 
     elapsed: float  # from 0 to 1, for the learning rate's decay
@@ -84,7 +84,7 @@ class ActorCritic:
         """Keep the policy as it is now, for the KL term."""
         self.before = deepcopy(self.policy)
 
-    def update(self, batch: Transitions, schedule: Schedule) -> float:
+    def update(self, batch: Transitions, schedule: UpdateTerms) -> float:
         """One gradient step of each network. The policy ascends
 
             E[advantage · log π(x_t)] − 2 scale · kl_weight · D(π_before ‖ π)

@@ -9,7 +9,7 @@ from torch import Tensor
 from capbound.core.arrays import Floats
 from capbound.core.link import ChannelWithMemory
 from capbound.estimators.learning.session import tensor
-from capbound.estimators.memory.coding import Column, encode
+from capbound.estimators.memory.coding import CodedColumn, encode
 from capbound.estimators.memory.process import Process
 from capbound.estimators.memory.sequences import CHUNK, Blocks
 
@@ -18,7 +18,7 @@ from capbound.estimators.memory.sequences import CHUNK, Blocks
 class AlignedChannel:
     link: ChannelWithMemory
     delay: int
-    columns: list[Column]
+    columns: list[CodedColumn]
     points: Tensor  # the inputs, standardised
     excess: Tensor  # c(x) − P, in units of the budget's lead over the cheapest input
     rng: np.random.Generator

@@ -11,7 +11,7 @@ from capbound.core.arrays import Floats
 from capbound.core.delay import correlations, significant_correlation, strongest_lags
 from capbound.core.link import ChannelWithMemory
 from capbound.core.ranks import normal_scores
-from capbound.estimators.memory.coding import Column
+from capbound.estimators.memory.coding import CodedColumn
 
 LENGTH = 2048  # in 64 such blocks, a correlation of 0.02 is significant
 MAX_DELAY = 1000  # half of LENGTH, so that every lag has half the terms
@@ -20,7 +20,7 @@ MAX_LABELS = 8  # inputs that are also tried as labels, with no order
 
 
 class Response(NamedTuple):
-    columns: list[Column]
+    columns: list[CodedColumn]
     first: int  # the least lag at which an input shows in the output
     last: int  # and the greatest that a window can cover from there
 
@@ -45,4 +45,4 @@ def estimate_delay(
     rho = np.abs(correlations(causes, np.concatenate([scores, scores**2], -1), MAX_DELAY))
     lags = strongest_lags(rho.max(axis=(1, 2)), 1.2 * significant_correlation(sent.size, rho.size))
     near = lags[np.abs(lags - lags[0]) < MAX_WINDOW - 8].tolist() if len(lags) else [0]
-    return Response([Column.fit(c) for c in y.reshape(sent.size, -1).T], min(near), max(near))
+    return Response([CodedColumn.fit(c) for c in y.reshape(sent.size, -1).T], min(near), max(near))

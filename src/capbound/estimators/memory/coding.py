@@ -15,7 +15,7 @@ LINEAR_RANGE = 5.0  # in spreads; beyond it values are compressed, as heavy tail
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class CodedColumn:
     """A column of the output: point masses, a continuous part, or both (as under clipping)."""
 
     atoms: Floats
@@ -25,7 +25,7 @@ class Column:
     lattice: float  # the step of a count or a fine quantiser, which a dither fills
 
     @classmethod
-    def fit(cls, y: Floats) -> "Column":
+    def fit(cls, y: Floats) -> "CodedColumn":
         values, counts = np.unique(y, return_counts=True)
         if len(values) <= MAX_ATOMS:
             return cls(values, False, float(y.mean()), float(y.std()) or 1.0, 0.0)
@@ -52,7 +52,9 @@ class Column:
         return nearest
 
 
-def encode(columns: list[Column], y: Floats, rng: np.random.Generator) -> tuple[Floats, Indices]:
+def encode(
+    columns: list[CodedColumn], y: Floats, rng: np.random.Generator
+) -> tuple[Floats, Indices]:
     """The values and the kinds of outputs (..., columns)."""
     values = [column.values(y[..., j], rng) for j, column in enumerate(columns)]
     kinds = [column.kinds(y[..., j]) for j, column in enumerate(columns)]

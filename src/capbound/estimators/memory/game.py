@@ -18,7 +18,12 @@ from torch import Tensor, nn
 
 from capbound.estimators.learning.session import Session
 from capbound.estimators.learning.training import Adam
-from capbound.estimators.memory.actor_critic import GAME_BETAS, ActorCritic, Schedule, Transitions
+from capbound.estimators.memory.actor_critic import (
+    GAME_BETAS,
+    ActorCritic,
+    Transitions,
+    UpdateTerms,
+)
 from capbound.estimators.memory.aligned import AlignedChannel
 from capbound.estimators.memory.predictors import Prediction
 from capbound.estimators.memory.process import Process
@@ -27,7 +32,7 @@ from capbound.estimators.memory.settings import Memory
 
 EXPLORER_SHARE, EXPLORER_JOINS = 1 / 4, 0.2  # of the chains, and of the rounds
 EXPLORER_LEARNING_RATE = 0.003
-EXPLORER_SCHEDULE = Schedule(elapsed=0.3, kl_weight=0.3, entropy_weight=0.02)
+EXPLORER_SCHEDULE = UpdateTerms(elapsed=0.3, kl_weight=0.3, entropy_weight=0.02)
 REFIT_STARTS = 0.6  # the share of the rounds that a refit skips
 AVERAGING = 0.005  # of Q's weights, since an error in Q raises `upper` in first order
 FIRST_KL_WEIGHT, MIN_KL_WEIGHT, FIRST_ENTROPY_WEIGHT = 1.0, 0.3, 0.03
@@ -106,7 +111,7 @@ def search(
             batches = [transitions(process, *chunk) for chunk in process.predictions(blocks)][1:]
         for step, batch in enumerate(batches):
             elapsed = (done + step / len(batches)) / rounds
-            schedule = Schedule(elapsed, kl_weight, SEARCH_ENTROPY_WEIGHT * (1 - elapsed))
+            schedule = UpdateTerms(elapsed, kl_weight, SEARCH_ENTROPY_WEIGHT * (1 - elapsed))
             values.append(actor.update(batch, schedule))
         objectives.append(fmean(values))
     return objectives
@@ -129,7 +134,7 @@ def reference_loss(f: Prediction, q: Prediction, uses: Uses) -> Tensor:
     return torch.stack(terms).sum(0).mean()
 
 
-def final_schedule(objective: float, blocks: Blocks) -> Schedule:
+def final_schedule(objective: float, blocks: Blocks) -> UpdateTerms:
     """The weights that the policy ends with, from the share of H(X) that its rate is.
 
     Where that share is small, steps longer than Blahut–Arimoto's are safe (Matz and Duhamel 2004).
@@ -140,10 +145,10 @@ def final_schedule(objective: float, blocks: Blocks) -> Schedule:
     rate = min(max(objective, 0.0), 2.0)
     decoded = min(rate / max(-blocks.log_p_sent.mean().item(), 1e-3), 1.0)
     for_high_rates, for_open_inputs = 0.005 * rate**2, min(0.04 * rate, 0.011) * (1 - decoded)
-    return Schedule(1.0, max(decoded, MIN_KL_WEIGHT), 0.005 + for_high_rates + for_open_inputs)
+    return UpdateTerms(1.0, max(decoded, MIN_KL_WEIGHT), 0.005 + for_high_rates + for_open_inputs)
 
 
-def annealed(final: Schedule, elapsed: float) -> Schedule:
+def annealed(final: UpdateTerms, elapsed: float) -> UpdateTerms:
     """Both weights fall geometrically: one over half of the game, the other over two thirds."""
 
     def falling(first: float, last: float, progress: float) -> float:
@@ -151,7 +156,7 @@ def annealed(final: Schedule, elapsed: float) -> Schedule:
 
     kl_weight = falling(FIRST_KL_WEIGHT, final.kl_weight, 2 * elapsed)
     entropy_weight = falling(FIRST_ENTROPY_WEIGHT, final.entropy_weight, 1.5 * elapsed)
-    return Schedule(elapsed, kl_weight, entropy_weight)
+    return UpdateTerms(elapsed, kl_weight, entropy_weight)
 
 
 class SideBySide(nn.Module):

@@ -21,7 +21,7 @@ from capbound.estimators.memory.settings import Memory
 EDGE = 128  # uses at the start of a block that do not count
 
 
-class Scores(NamedTuple):
+class LogLikelihoods(NamedTuple):
     """At each use, with shape (time, chains)."""
 
     log_f: Tensor
@@ -42,8 +42,8 @@ def until_precise(session: Session, means: Callable[[int], Floats], settings: Me
 
 
 @torch.no_grad()
-def score(process: Process, blocks: Blocks) -> Scores:
+def score(process: Process, blocks: Blocks) -> LogLikelihoods:
     predictions = process.predictions(blocks)
     parts = [(f.log_probability(uses), q.log_probability(uses)) for uses, f, q in predictions]
     log_f, log_q = map(torch.cat, zip(*parts, strict=True))
-    return Scores(log_f, log_f - log_q)
+    return LogLikelihoods(log_f, log_f - log_q)

@@ -13,7 +13,7 @@ from torch.nn.functional import one_hot, silu
 
 from capbound.estimators.learning.session import Session
 from capbound.estimators.learning.training import Adam
-from capbound.estimators.memory.coding import Column
+from capbound.estimators.memory.coding import CodedColumn
 from capbound.estimators.memory.laws import Law
 from capbound.estimators.memory.policy import by_column
 from capbound.estimators.memory.sequences import CHUNK, Blocks, Uses, linear_filter
@@ -54,7 +54,7 @@ class Predictor(nn.Module):
 
     def __init__(
         self,
-        columns: list[Column],
+        columns: list[CodedColumn],
         inputs: int,
         d_in: int,
         window: int,

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from capbound.core.link import MAX_COLUMNS, MAX_INPUTS, ChannelWithMemory
 from capbound.estimators.learning.session import tensor
-from capbound.estimators.memory.coding import MAX_ATOMS, Column, encode
+from capbound.estimators.memory.coding import MAX_ATOMS, CodedColumn, encode
 from capbound.estimators.memory.policy import Policy
 from capbound.estimators.memory.predictors import Prediction, Predictor
 from capbound.estimators.memory.sequences import Blocks, Uses
@@ -31,7 +31,7 @@ class Process:
     model: Predictor  # f̂
     reference: Predictor  # Q
     points: Tensor
-    columns: list[Column]
+    columns: list[CodedColumn]
     feedback: bool
     window: int
 
@@ -40,7 +40,7 @@ class Process:
         cls,
         points: Tensor,
         log_p: Tensor,
-        columns: list[Column],
+        columns: list[CodedColumn],
         feedback: bool,
         window: int,
         width: int,
@@ -110,7 +110,7 @@ class Process:
     def from_dict(cls, content: dict[str, Any]) -> "Process":
         """The inverse of `to_dict`. A size past its limit is refused before it is used."""
         points = tensor(np.array(content["points"]))
-        columns = [Column(**c | {"atoms": np.array(c["atoms"])}) for c in content["columns"]]
+        columns = [CodedColumn(**c | {"atoms": np.array(c["atoms"])}) for c in content["columns"]]
         feedback, window, width = (content[key] for key in ("feedback", "window", "width"))
         for name, size, limit in (
             ("window", window, MAX_WINDOW),

@@ -40,7 +40,7 @@ class Candidate(NamedTuple):
         return array(score(self.process, blocks).log_ratio - penalty)
 
 
-class Search(NamedTuple):
+class ReferenceSearch(NamedTuple):
     found: Candidate  # the Q that is kept, with its best response
     objectives: list[float]  # in each round of that search
     finals: list[float]  # where each search ended, this one among them
@@ -60,7 +60,7 @@ def best_response(
     actor: ActorCritic,
     baseline: float,
     settings: Memory,
-) -> Search:
+) -> ReferenceSearch:
     """Search for the best policy against Q. Where it wins clearly, refit Q and search again.
 
     Every Q gives a bound, so the one whose best response gains least is kept.
@@ -79,7 +79,7 @@ def best_response(
             break
         baseline = game.play(session, aligned, process, actor, settings, response)
     finals = [_final(objectives) for _, objectives in searches]
-    return Search(*searches[int(np.argmin(finals))], finals)
+    return ReferenceSearch(*searches[int(np.argmin(finals))], finals)
 
 
 def dual_estimate(

@@ -19,7 +19,7 @@ NEWTON_INPUTS = 1024  # beyond this, a Newton step costs more than all the plain
 PLAIN_STEPS = 150  # limits the time
 
 
-class Model:
+class Surrogate:
     """The critic's posteriors at a few rows, as a discrete channel that a solver can afford.
 
     It has the critic's errors in the divergence D_j itself, but says well how D_j changes with p.
@@ -76,7 +76,7 @@ def fit_distribution(
         excess: c_j − P for each input.
         gap: The duality gap to reach, in nats.
     """
-    model = Model(scorer, pool, session.rng)
+    model = Surrogate(scorer, pool, session.rng)
     p = model.best(excess, 10 * gap)
     passes = (pool.at_most(max(pool.counts.max() // 8, 1024), session.rng), pool)
     for done, (rows, tol) in enumerate(zip(passes, (10 * gap, gap), strict=True)):

@@ -56,7 +56,7 @@ def products(u: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussians:
+class OutputMixtures:
     """A mixture for each input. Every array has the axes (inputs, components, …)."""
 
     weights: Floats
@@ -64,7 +64,7 @@ class Gaussians:
     covariances: Floats
 
     @classmethod
-    def from_sums(cls, sums: Floats, columns: int) -> "Gaussians":
+    def from_sums(cls, sums: Floats, columns: int) -> "OutputMixtures":
         """The most likely ones, from each component's sum of `products`."""
         i, j = np.triu_indices(columns + 1)
         moments = np.empty((*sums.shape[:2], columns + 1, columns + 1))
@@ -104,22 +104,22 @@ class Gaussians:
         tiles = Tiles(means, covariances) if columns <= 2 else None
         return MixtureScorer(plain.features, plain.keys, owners=owners, peaks=peaks, tiles=tiles)
 
-    def split(self) -> "Gaussians":
+    def split(self) -> "OutputMixtures":
         """Each component becomes two along its longest axis, a narrow one and a wide one."""
         variances, axes = np.linalg.eigh(self.covariances)
         step = 0.7 * np.sqrt(variances[..., -1:]) * axes[..., -1]
         rest = self.covariances - step[..., None] * step[..., None, :]
         means = np.concatenate([self.means - step, self.means + step], 1)
         covariances = np.concatenate([0.8 * rest, 1.2 * rest], 1)
-        return Gaussians(np.tile(self.weights / 2, 2), means, covariances)
+        return OutputMixtures(np.tile(self.weights / 2, 2), means, covariances)
 
-    def improved(self, features: Tensor) -> "Gaussians":
+    def improved(self, features: Tensor) -> "OutputMixtures":
         """One step of expectation–maximisation, on `products` of shape (inputs, rows, …)."""
         sums = []
         for keys, rows in zip(self.keys().split(4), features.split(4), strict=True):
             odds = below_best(keys @ rows.mT.to(keys.dtype), FLOOR).float().exp_()
             sums.append(odds.div_(odds.sum(1, keepdim=True)) @ rows)
-        return Gaussians.from_sums(array(torch.cat(sums)), self.means.shape[-1])
+        return OutputMixtures.from_sums(array(torch.cat(sums)), self.means.shape[-1])
 
 
 def shared_covariance(y: Floats, whiten: Whitener) -> Scorer:
@@ -129,11 +129,11 @@ def shared_covariance(y: Floats, whiten: Whitener) -> Scorer:
     return linear_scorer(whiten, means @ axes, axes)
 
 
-def growing_mixtures(features: Tensor, columns: int, most: int) -> Iterator[Gaussians]:
+def growing_mixtures(features: Tensor, columns: int, most: int) -> Iterator[OutputMixtures]:
     """Fits with 1, 2, 4, … components, for as long as the rows can pay for them."""
     rows, size = features.shape[1:]
     rough = features[:, torch.rand(rows) < 0.3]
-    model = Gaussians.from_sums(array(features.sum(1, keepdim=True)), columns)
+    model = OutputMixtures.from_sums(array(features.sum(1, keepdim=True)), columns)
     yield model
     while 2 * model.weights.shape[1] <= min(most, rows // (MIN_ROWS * size)):
         model = model.split()
@@ -142,14 +142,14 @@ def growing_mixtures(features: Tensor, columns: int, most: int) -> Iterator[Gaus
         yield model
 
 
-def own_mixtures(u: Tensor, most: int) -> Iterator[Gaussians]:
+def own_mixtures(u: Tensor, most: int) -> Iterator[OutputMixtures]:
     """Each input has a shape of its own. `u` has the axes (inputs, rows, columns)."""
     means = u.mean(1, keepdim=True)
     for shapes in growing_mixtures(products(u - means), u.shape[2], most):
         yield replace(shapes, means=shapes.means + array(means))
 
 
-def additive_mixtures(u: Tensor, most: int) -> Iterator[Gaussians]:
+def additive_mixtures(u: Tensor, most: int) -> Iterator[OutputMixtures]:
     """One shape, moved to each input's mean. All rows inform it, so its tails are better known."""
     means = u.mean(1, keepdim=True)
     noise = (u - means).flatten(0, 1)

@@ -16,7 +16,7 @@ from capbound.core.dual import tilt
 from capbound.estimators.learning.evaluation import Moments, block_divergences, standard_error
 from capbound.estimators.learning.pool import COMMON_BLOCKS, Pool, blocks, one_from_each_cell
 from capbound.estimators.learning.session import Session
-from capbound.estimators.mixture.distribution import Model
+from capbound.estimators.mixture.distribution import Surrogate
 from capbound.estimators.mixture.scores import Scorer
 
 PASSES = ((1 / 16, 4), (1 / 4, 8), (1, COMMON_BLOCKS))  # a share of the samples, and its blocks
@@ -81,15 +81,15 @@ def without_noise(measured: Floats, excess: Floats) -> tuple[Floats, float]:
     return line + share * (mean - line), share
 
 
-def stratified_model(scorer: Scorer, pool: Pool, rng: np.random.Generator) -> Model:
+def stratified_model(scorer: Scorer, pool: Pool, rng: np.random.Generator) -> Surrogate:
     """An input whose few rows all lie to one side would look redundant, so they are spread."""
     n, size = len(pool.counts), max(MODEL_ROWS // len(pool.counts), 16)
     if pool.y.shape[1] == 2 and pool.counts[0] > size:
         pool = Pool.from_groups(one_from_each_cell(pool.y.reshape(n, -1, 2), size, rng))
-    return Model(scorer, pool, rng, n * size)
+    return Surrogate(scorer, pool, rng, n * size)
 
 
-def fit_on_fresh(measure: MomentEstimator, model: Model, samples: int, slack: float) -> Floats:
+def fit_on_fresh(measure: MomentEstimator, model: Surrogate, samples: int, slack: float) -> Floats:
     """Correct the model on more and more new samples, while they show more than noise."""
     excess = measure.channel.excess()
     p = tilt(np.zeros(len(excess)), excess)

@@ -23,7 +23,7 @@ FLOOR = -30.0  # on a score below its row's best; it limits the pull of one wild
 
 
 @dataclass(frozen=True, eq=False)
-class Scores:
+class Odds:
     odds: Tensor  # e^{s(y, x_k)} up to a factor per row, shape (rows, inputs)
     own: Floats  # the log of that at the row's own input
     labels: Indices
@@ -78,7 +78,7 @@ class Scorer:
     @torch.no_grad()
     def scores(
         self, pool: Pool, rows: int | None = None, order: Indices | slice = slice(None)
-    ) -> Iterator[Scores]:
+    ) -> Iterator[Odds]:
         """The pool's scores, `rows` at a time. A pool with fewer inputs has the first ones."""
         at, y, every_label, n = self.frozen(), pool.y[order], pool.labels[order], len(pool.counts)
         rows = rows or min(ROWS, max(VALUES // n, 256))
@@ -86,7 +86,7 @@ class Scorer:
             labels = every_label[start : start + rows]
             s = below_best(at(y[start : start + rows])[:, :n], FLOOR)
             own = array(s.gather(1, torch.as_tensor(labels)[:, None])[:, 0])
-            yield Scores(s.exp_(), own, labels, 1 / pool.counts[labels])
+            yield Odds(s.exp_(), own, labels, 1 / pool.counts[labels])
 
     def moments(self, pool: Pool, p: Floats) -> Moments:
         parts = self.scores(pool, order=self.quickest_order(pool.y))

@@ -22,7 +22,7 @@ from capbound.core.record import ResultWarning
 SMALL_GROUP = 50  # rows; the mean of so few has a standard error of 0.14 deviations
 MIN_CORRELATION = 0.05  # one this weak is worth ρ²/2 ≈ 0.001 nats
 MAX_LAG = 20_000  # rows; it limits the time
-MAX_ROWS = 200_000  # are searched for a lag
+LAG_ROWS = 200_000  # are searched for a lag
 MAX_FEATURES = 8  # columns; it limits the time
 CANDIDATES = 4  # lags that the exact test is run on
 
@@ -53,7 +53,7 @@ def out_of_step(
     labels: Indices, y: Floats, places: Indices, rng: np.random.Generator
 ) -> list[ResultWarning]:
     """Does the input explain the output better at another lag? `places` are the rows' own."""
-    rows = places.searchsorted(places[0] + MAX_ROWS)
+    rows = places.searchsorted(places[0] + LAG_ROWS)
     labels, places, n = labels[:rows], places[:rows] - places[0], labels.max() + 1
     ranks = standardised(_ranks(_leading(y[:rows]), rng))
     effects = np.zeros((places[-1] + 1, 2 * ranks.shape[1]))  # a dropped row leaves a gap of zeros

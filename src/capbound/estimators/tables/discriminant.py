@@ -19,11 +19,11 @@ SHRINKAGES = (0.01, 0.1, 0.3, 0.6, 1.0)  # of the covariance, towards its diagon
 RANKS = (1, 2, 3, 5, 8, 16)  # the axes that are kept
 TEMPERATURES = (1e-3, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)  # factors on the scores
 FOLDS = 4  # of the cross-validation that picks among these
-MAX_ROWS = 4000  # choose the recipe; any number fit it
+CHOOSING_ROWS = 4000  # choose the recipe; any number fit it
 KNOTS = ndtri((np.arange(64) + 0.5) / 64)  # normal scores, evenly spaced in probability
 
 
-class View:
+class Features:
     """The columns that the discriminant reads, each of about unit size.
 
     "plain" suits additive noise, "ranks" skewed or heavy-tailed outputs, and "squares" an input
@@ -44,7 +44,7 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Discriminant:
-    view: View
+    view: Features
     axes: Floats  # from the view to Fisher's coordinates, in which the noise is white
     means: Floats  # of each input, in those
     temperature: float
@@ -65,7 +65,7 @@ class Recipe:
     temperature: float = 1.0
 
     def fit(self, y: Floats, labels: Indices) -> Discriminant:
-        view = View(self.kind, y)
+        view = Features(self.kind, y)
         axes, means = fisher(view(y), labels, self.shrinkage)
         return Discriminant(view, axes[:, : self.rank], means[:, : self.rank], self.temperature)
 
@@ -88,13 +88,13 @@ def choose_discriminant(y: Floats, labels: Indices, places: Indices) -> tuple[Re
     k/2n on new rows (Akaike 1974).
     """
     n, rows = labels.max() + 1, len(y)
-    few = places < max(MAX_ROWS // n, 2 * FOLDS)
+    few = places < max(CHOOSING_ROWS // n, 2 * FOLDS)
     y, labels, folds = y[few], labels[few], places[few] % FOLDS
     weights = 1 / (n * np.bincount(labels)[labels])
     ranks = sorted({min(rank, n - 1, y.shape[1]) for rank in RANKS})
     rates: dict[Recipe, float] = {}
     for kind in ("plain", "ranks", "squares"):
-        z = View(kind, y)(y)
+        z = Features(kind, y)(y)
         for shrinkage, fold in product(SHRINKAGES, range(FOLDS)):
             held = folds == fold
             axes, means = fisher(z[~held], labels[~held], shrinkage)

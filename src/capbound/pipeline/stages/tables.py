@@ -25,7 +25,8 @@ CONTINUOUS = (
 )  # fmt: skip
 AS_PRINTED = (
     "channel", "snr_db", "batch", "gamma", "upper", "last_batch", "capacity", "upper_se",
-    "upper_std", "search_gamma", "search_upper", "exact_grid_upper", "variant", "power_dbm", "setup",
+    "upper_std", "search_gamma", "search_upper", "exact_grid_upper", "variant", "power_dbm",
+    "setup",
 )  # fmt: skip
 COMPARISON = (
     "channel", "snr_db", "batch", "transformer", "estimator", "seed", "upper", "upper_se",

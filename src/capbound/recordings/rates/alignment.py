@@ -16,7 +16,7 @@ from capbound.recordings.rates.recording import MIN_ROWS, Recording
 from capbound.recordings.rates.symbols import Stream
 from capbound.recordings.sync.timing import Timing
 
-MIN_TURN = 0.05  # cycles over the capture; the other lines of a periodic gain shift one by less
+MIN_PERIODIC_TURN = 0.05  # cycles over the capture; a gain's other lines shift one by less
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def _less_periodic(timing: Timing, period: int, count: int) -> Timing:
     """A whole number of the carrier's turns in a period is part of the gain."""
     turns = timing.frequency * period
     rest = (turns - round(turns)) / period
-    return replace(timing, frequency=rest if abs(rest) * count > MIN_TURN else 0.0)
+    return replace(timing, frequency=rest if abs(rest) * count > MIN_PERIODIC_TURN else 0.0)
 
 
 def _of_data(streams: list[Stream], is_data: Flags) -> tuple[list[Stream], Floats]:

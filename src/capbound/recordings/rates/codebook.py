@@ -27,7 +27,7 @@ from capbound.recordings.rates.patterns import random_twin
 from capbound.recordings.rates.result import Rate
 from capbound.recordings.rates.settings import Receiver
 
-MAX_ROWS = 2**16  # that are scored, and that make up the codebook
+CODEBOOK_ROWS = 2**16  # that are scored, and that make up the codebook
 HEADROOM = 5.5  # nats from the rate up to ln K; the bound then loses under 0.005
 MIN_HEADROOM = 2.5  # with less, it loses over 0.05
 
@@ -36,8 +36,8 @@ def codebook_rates(session: Session, data: Aligned, span: int | None, settings: 
     """Cross-fitted, as `rates` is."""
     limit, x = settings.max_memory if span is None else span, data.x
     stretches = np.array_split(np.flatnonzero(data.usable), settings.stretches)
-    words = np.unique(x[spread_out(np.arange(len(x)), MAX_ROWS)], axis=0)
-    is_looped = len(words) < 0.9 * min(len(x), MAX_ROWS)
+    words = np.unique(x[spread_out(np.arange(len(x)), CODEBOOK_ROWS)], axis=0)
+    is_looped = len(words) < 0.9 * min(len(x), CODEBOOK_ROWS)
     limit = min(limit, len(words) // (32 * x.shape[1])) if is_looped else limit
     step = 2 - x.shape[1] % 2
     terms = {name: np.zeros(len(stretches)) for name in ("rate", "memoryless")}
@@ -54,7 +54,7 @@ def codebook_rates(session: Session, data: Aligned, span: int | None, settings: 
             equaliser = fit_equaliser(fitted, rows, most, 0, fixed=span is not None)
             score = Score(equaliser, words[:, columns], session.rng)
             for index in range(fold, len(stretches), 2):
-                scored = spread_out(stretches[index], MAX_ROWS // len(stretches))
+                scored = spread_out(stretches[index], CODEBOOK_ROWS // len(stretches))
                 terms[name][index] += score(x[scored, columns], equaliser(view, scored))
             if name == "rate":
                 read, room = max(read, equaliser.span), min(room, score.headroom)

@@ -14,14 +14,14 @@ from capbound.core.arrays import Floats, Indices
 ROWS_PER_SYMBOL = 10  # the least on average, to estimate its probability
 SIGMAS = 5  # standard deviations of a count of coincidences: no false alarm
 WORD = 32  # rows that must come again, before the whole sequence is compared
-MAX_ROWS = 2**20  # are tested
+ENTROPY_ROWS = 2**20  # are tested
 
 
 def self_information(streams: list[Indices]) -> Floats:
     """−ln P of each row's symbols together. Its mean estimates the joint entropy, from below."""
     joint, total = streams[0], _counted(streams[0])
     # The turns of a loop would pass for coincidences, so only the first is tested.
-    turn = _period(reduce(pair_codes, (sent[:MAX_ROWS] for sent in streams)))
+    turn = _period(reduce(pair_codes, (sent[:ENTROPY_ROWS] for sent in streams)))
     for index, sent in enumerate(streams[1:], 1):
         both = pair_codes(joint, sent)
         if both.max() < (turn or len(both)) / ROWS_PER_SYMBOL:
@@ -56,7 +56,7 @@ def _dependence(first: Indices, second: Indices) -> float:
 
     It is the Rényi divergence ln Σ p(a, b)² / p(a) p(b), which is at least the information.
     """
-    first, second = first[:MAX_ROWS], second[:MAX_ROWS]
+    first, second = first[:ENTROPY_ROWS], second[:ENTROPY_ROWS]
     n, both = len(first), pair_codes(first, second)
     others = [np.bincount(codes)[codes] - 1.0 for codes in (first, second, both)]
     can_meet = (others[0] > 0) & (others[1] > 0)

@@ -22,7 +22,7 @@ from capbound.recordings.rates.diagnosis import at_its_limit, structure_left, un
 from capbound.recordings.rates.equaliser import View
 from capbound.recordings.rates.patterns import is_patterned, shortest_frame
 from capbound.recordings.rates.periodic import Gains, periodic_metric
-from capbound.recordings.rates.receivers import NETWORK_SPAN, Fitted, Logits, Task, log_q
+from capbound.recordings.rates.receivers import NETWORK_SPAN, Fitted, Logits, TrainingSet, log_q
 from capbound.recordings.rates.result import Rate
 from capbound.recordings.rates.settings import Receiver
 from capbound.recordings.rates.symbols import Stream
@@ -55,7 +55,9 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
     for fold in range(2):
         rows = training_rows(stretches[1 - fold :: 2], limit, settings.training_rows)
         for stream in data.streams:
-            task = Task(session.aside(f"half {fold + 1} of 2"), stream, rows, patterned, settings)
+            task = TrainingSet(
+                session.aside(f"half {fold + 1} of 2"), stream, rows, patterned, settings
+            )
             found.append(_fit(task, data, span))
             for index in range(fold, len(stretches), 2):
                 for name, fitted in found[-1].items():
@@ -100,7 +102,7 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
     )
 
 
-def _fit(task: Task, data: Aligned, span: int | None) -> dict[str, Fitted]:
+def _fit(task: TrainingSet, data: Aligned, span: int | None) -> dict[str, Fitted]:
     gaussian, simple = receivers.memoryless(task, data.x, data.single)
     known = simple.logits
     if data.period:

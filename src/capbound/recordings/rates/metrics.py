@@ -4,6 +4,7 @@ The constants were chosen on the recordings of benchmarks/recordings.py.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import torch
@@ -15,7 +16,7 @@ from capbound.estimators.learning.pool import Pool
 from capbound.estimators.learning.session import Session, tensor
 from capbound.estimators.mixture.classifier import train_classifier
 from capbound.estimators.mixture.settings import Classifier
-from capbound.recordings.rates.symbols import Stream
+from capbound.recordings.rates.symbols import Stream, sums_by_code
 
 Metric = Callable[[Floats], Tensor]
 
@@ -68,10 +69,7 @@ def own_gaussians(stream: Stream, sent: Indices, z: Floats) -> Metric:
     """A mean and a covariance for each symbol, as nonlinearity or phase noise needs."""
     m, d = len(stream.points), z.shape[1]
     counts = np.bincount(sent, minlength=m)
-
-    def sums(values: Floats) -> Floats:
-        return np.column_stack([np.bincount(sent, column, m) for column in values.T])
-
+    sums = partial(sums_by_code, sent, count=m)
     line = with_constant(stream.points) @ regress(with_constant(stream.points[sent]), z)
     means = (sums(z) + line) / (counts[:, None] + 1)  # so that a symbol with no rows has one too
     noise = z - means[sent]

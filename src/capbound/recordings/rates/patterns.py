@@ -17,18 +17,19 @@ from capbound.core.delay import correlations, significant_correlation
 from capbound.core.windows import pieces, solve, spread_out, window, with_constant
 from capbound.recordings.rates.symbols import Stream
 
-MAX_ROWS = 100_000  # are tested; it limits the time
+PATTERN_ROWS = 100_000  # are tested; it limits the time
 SIGMAS = 6  # standard deviations of a count of coincidences: no false alarm
 SPANS = (0, 1, 2, 4, 8, 16, 32, 64)  # of the linear model of y given x
 
 
 def is_patterned(x: Floats, streams: list[Stream], max_span: int, network_span: int) -> bool:
     """The spans are the symbols that the filters, and a network, read on each side."""
-    x = x[:MAX_ROWS, None]
+    x = x[:PATTERN_ROWS, None]
     rho = np.abs(correlations(x, x, min(2 * max_span + 2, len(x) // 2)))
     rho[len(rho) // 2] = 0
     return bool(rho.max() > 1.2 * significant_correlation(len(x), rho.size)) or any(
-        frame_length(stream) or _has_recurrence(stream.sent[:MAX_ROWS], stream.log_p, network_span)
+        frame_length(stream)
+        or _has_recurrence(stream.sent[:PATTERN_ROWS], stream.log_p, network_span)
         for stream in streams
         if len(stream.log_p) > 1
     )
@@ -40,7 +41,7 @@ def shortest_frame(streams: list[Stream]) -> int | None:
 
 def frame_length(stream: Stream) -> int | None:
     """The number of distinct words that are too long to come twice by chance, if they repeat."""
-    sent, log_p = stream.sent[:MAX_ROWS], stream.log_p
+    sent, log_p = stream.sent[:PATTERN_ROWS], stream.log_p
     if len(log_p) < 2:
         return None
     collision_entropy = -np.log(np.exp(2 * log_p).sum())

@@ -47,7 +47,7 @@ class Fitted(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class TrainingSet:
     """One stream, and the rows to learn it from."""
 
     session: Session
@@ -92,7 +92,7 @@ def log_q(logits: Logits, rows: Indices) -> Tensor:
     return values.clamp_(min=FLOOR).log_softmax(1)
 
 
-def memoryless(task: Task, x: Floats, y: Floats) -> tuple[Fitted, Fitted]:
+def memoryless(task: TrainingSet, x: Floats, y: Floats) -> tuple[Fitted, Fitted]:
     """For one output at a time: the circular Gaussian receiver, and the best one."""
     stream, rows = task.stream, task.fitting
     usual = metrics.circular_gaussian(stream, x[task.rows], y[task.rows])
@@ -109,7 +109,7 @@ def memoryless(task: Task, x: Floats, y: Floats) -> tuple[Fitted, Fitted]:
     return gaussian, gaussian._replace(logits=best)
 
 
-def with_memory(task: Task, view: View, span: int | None, simple: Logits) -> Fitted:
+def with_memory(task: TrainingSet, view: View, span: int | None, simple: Logits) -> Fitted:
     """`simple` is a receiver without memory, which this one is never worse than."""
     stream, settings, d = task.stream, task.settings, task.stream.points.shape[1]
     most = longest_span(view, len(task.rows), settings.max_memory if span is None else span)
@@ -129,7 +129,7 @@ def with_memory(task: Task, view: View, span: int | None, simple: Logits) -> Fit
     return Fitted(best, lambda at: estimates(at)[:, :d], equaliser.span, bias, equaliser.growth)
 
 
-def _equaliser(task: Task, view: View, most: int, depth: int, fixed: bool) -> Equaliser:
+def _equaliser(task: TrainingSet, view: View, most: int, depth: int, fixed: bool) -> Equaliser:
     if not task.patterned:
         return fit_equaliser(view, task.rows, most, depth, fixed)
     rows = task.rows - task.rows[0]
@@ -138,7 +138,7 @@ def _equaliser(task: Task, view: View, most: int, depth: int, fixed: bool) -> Eq
     return fit_equaliser(replace(view, x=x, y=y), rows, most, depth, fixed)
 
 
-def _tracked(task: Task, view: View, equaliser: Equaliser) -> Callable[[Indices], Floats]:
+def _tracked(task: TrainingSet, view: View, equaliser: Equaliser) -> Callable[[Indices], Floats]:
     """The equaliser's output, with the rest of a drift followed from the symbols just before."""
 
     def plain(rows: Indices) -> Floats:
@@ -162,7 +162,7 @@ def _tracked(task: Task, view: View, equaliser: Equaliser) -> Callable[[Indices]
 
 
 def _corrected(
-    task: Task,
+    task: TrainingSet,
     view: View,
     estimates: Callable[[Indices], Floats],
     base: Logits,

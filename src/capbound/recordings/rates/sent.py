@@ -16,10 +16,10 @@ from capbound.core.delay import correlations, significant_correlation
 from capbound.core.record import ResultWarning
 from capbound.core.windows import regress, spread_out, window, with_constant
 from capbound.recordings.rates.entropy import pair_codes
-from capbound.recordings.rates.symbols import combined, levels
+from capbound.recordings.rates.symbols import combined, levels, means_by_code
 from capbound.recordings.sync.spectrum import MAX_RATIO
 
-MAX_ROWS = 2**17  # are tested
+WAVEFORM_ROWS = 2**17  # are tested
 MIN_SYMBOLS = 128  # that show a waveform's period
 ORDER = 16  # of the linear prediction of a row from those before it
 MAX_PREDICTED = 0.1  # the share of its power, for an input that counts as white
@@ -31,7 +31,7 @@ SPAN = 8  # of the echoes that are allowed for in that
 
 def symbol_rows(x: Floats) -> tuple[Indices, str] | None:
     """A row for each symbol and a note, if the input is a waveform that shows its symbols."""
-    codes = combined([levels(column) for column in x[:MAX_ROWS].T])
+    codes = combined([levels(column) for column in x[:WAVEFORM_ROWS].T])
     is_coloured = predicted_share(x) > MAX_PREDICTED
     for period in range(min(MAX_RATIO, len(codes) // MIN_SYMBOLS), 1, -1):
         phase = _within_a_symbol(codes, period)
@@ -139,7 +139,7 @@ def coloured_input(x: Floats) -> list[ResultWarning]:
 
 def is_white(x: Floats) -> bool:
     """Over time, and from each column to the others."""
-    part = x[:MAX_ROWS, x.any(axis=0)][:, None]
+    part = x[:WAVEFORM_ROWS, x.any(axis=0)][:, None]
     rho = np.abs(correlations(part, part, most := min(64, len(part) // 4)))
     rho[most] *= 1 - np.eye(part.shape[2])
     return bool(rho.max() < 1.2 * significant_correlation(len(part), rho.size) + 0.02)
@@ -157,7 +157,7 @@ def points_of_labels(labels: Indices, y: Floats) -> tuple[list[Floats], int] | N
     """
     codes, most = labels.astype(int).T, int(labels.max()) + 1
     used = len(y) if len(y) >= ROWS_PER_LABEL * most else len(y) // 2
-    rows, tables, gains = np.arange(SPAN, min(used, MAX_ROWS) - SPAN), [], []
+    rows, tables, gains = np.arange(SPAN, min(used, WAVEFORM_ROWS) - SPAN), [], []
     for own in codes:
         trials = (y[rows + lag, sample] for lag in range(-2, 3) for sample in range(y.shape[1]))
         seen = max(
@@ -178,8 +178,3 @@ def points_of_labels(labels: Indices, y: Floats) -> tuple[list[Floats], int] | N
         centred = table - table[own[rows]].mean(axis=0)
         tables.append(centred / centred[own[rows]].std())
     return (tables, used % len(y)) if max(gains) > MIN_GAIN else None
-
-
-def means_by_code(codes: Indices, z: Floats, count: int) -> Floats:
-    sums = np.column_stack([np.bincount(codes, column, count) for column in z.T])
-    return sums / np.bincount(codes, minlength=count).clip(1)[:, None]

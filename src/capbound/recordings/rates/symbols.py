@@ -162,3 +162,12 @@ def _square_or_circle(points: Floats) -> tuple[list[Indices], list[int]]:
         f"these {n} inputs have no Gray labelling that is standard (PAM, PSK or a full grid, in "
         "powers of two): give the bits themselves"
     )
+
+
+def sums_by_code(codes: Indices, z: Floats, count: int) -> Floats:
+    """Of the rows of z, for each code from 0 to `count` − 1."""
+    return np.column_stack([np.bincount(codes, column, count) for column in z.T])
+
+
+def means_by_code(codes: Indices, z: Floats, count: int) -> Floats:
+    return sums_by_code(codes, z, count) / np.bincount(codes, minlength=count).clip(1)[:, None]

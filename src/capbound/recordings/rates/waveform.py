@@ -19,7 +19,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from capbound.core.arrays import Floats, Indices
-from capbound.recordings.rates.sent import coloured_input, means_by_code
+from capbound.recordings.rates.sent import coloured_input
+from capbound.recordings.rates.symbols import means_by_code
 from capbound.recordings.sync.spectrum import symbol_rate_lines
 from capbound.recordings.sync.timing import Timing, read, streams
 

@@ -10,7 +10,7 @@ from capbound.core.arrays import Floats
 from capbound.core.delay import FALSE_ALARM, correlations, standardised, strongest_lags
 
 MAX_DELAY = 2**16  # symbols
-MAX_ROWS = 2**18  # are searched
+SEARCHED_ROWS = 2**18  # are searched
 PIECES = 12  # of the input, each with a phase of its own
 SHORT = 400  # symbols over which a slow drift leaves the phase alone
 MAX_COLUMNS = 4  # of each side; it limits the time
@@ -22,7 +22,7 @@ def find_delay(x: Floats, y: Floats) -> int | None:
     Pieces of x are correlated with y, and their squares added, so that each may have its own
     phase. Of equal peaks, as a repeated frame gives, the nearest is taken.
     """
-    n = min(len(x), len(y), MAX_ROWS)
+    n = min(len(x), len(y), SEARCHED_ROWS)
     causes, effects = _columns(x[:n, None]), _columns(y[:n, :: max(y.shape[1] // 2, 1)])
     lag = _clearest_lag(causes, effects)
     # Powers come second: in a test pattern, they can match a sign that was sent at another time.

@@ -14,7 +14,7 @@ from capbound.recordings.sync.spectrum import top_of_line
 from capbound.recordings.sync.timing import Signal, Timing
 from capbound.recordings.sync.tracking import MAX_SYMBOLS, MIN_TURN, Pair
 
-MAX_ROWS = 2**17  # in a transform
+TRANSFORM_ROWS = 2**17  # in a transform
 PARTS = 3  # of the capture, which must all have the same lines
 MIN_SHARE = 0.1  # of the strongest line's power, for a second one to count
 APART = 3  # bins of a part's spectrum, from one line to the next
@@ -24,7 +24,7 @@ SAME = 0.85  # of a line's amplitude, where it goes on
 
 def differential_lag(pair: Pair, step: int) -> int | None:
     """Where y_t y*_{t−step} matches x_t x*_{t−step}. A gain that repeats so soon cancels."""
-    a, b = (z[step:MAX_ROWS] * z[:MAX_ROWS][:-step].conj() for z in (pair.x, pair.y))
+    a, b = (z[step:TRANSFORM_ROWS] * z[:TRANSFORM_ROWS][:-step].conj() for z in (pair.x, pair.y))
     if min(len(a), len(b)) < 64:
         return None
     size = fft.next_fast_len(len(a) + len(b))
@@ -40,7 +40,7 @@ def differential_lag(pair: Pair, step: int) -> int | None:
 def periodic_match(pair: Pair, lag: int) -> tuple[Timing, range] | None:
     """The timing and the symbols, as `track` gives them, if several lines last all along them."""
     inside = range(-lag, min(len(pair.y), MAX_SYMBOLS) - lag)
-    once = range(max(inside.start, 0), min(inside.stop, len(pair.x)))
+    once = pair.once(inside)
     if len(once) < 64 * PARTS or not _has_lines(pair, lag, once):
         return None
 
@@ -69,7 +69,7 @@ def _products(pair: Pair, lag: int, first: int, count: int) -> Signal:
 
 def _has_lines(pair: Pair, lag: int, symbols: range) -> bool:
     """A drifting phase has a different spectrum in each part, and a steady gain has one line."""
-    length = min(len(symbols) // PARTS, MAX_ROWS)
+    length = min(len(symbols) // PARTS, TRANSFORM_ROWS)
     starts = np.linspace(symbols.start, symbols.stop - length, PARTS).astype(int)
     parts = np.array([_products(pair, lag, start, length) for start in starts])
     powers = np.abs(fft.fft(parts * np.hanning(length), 2 * length)) ** 2
@@ -82,6 +82,6 @@ def _has_lines(pair: Pair, lag: int, symbols: range) -> bool:
 
 def _line(pair: Pair, lag: int, symbols: range) -> tuple[float, float]:
     """The frequency and the amplitude of the strongest one, towards the end of these symbols."""
-    n = min(len(symbols), MAX_ROWS)
+    n = min(len(symbols), TRANSFORM_ROWS)
     products = _products(pair, lag, symbols.stop - n, n)
     return top_of_line(products, fft.fftfreq(2 * n)[np.abs(fft.fft(products, 2 * n)).argmax()])

@@ -16,7 +16,7 @@ from capbound.recordings.sync.timing import Signal
 
 MAX_RATIO = 64
 CLOCK = 0.0025  # the offset that the search allows for
-MAX_ROWS = 2**20  # in a spectrum
+SPECTRUM_ROWS = 2**20  # in a spectrum
 BLOCKS, BINS = 64, 1024
 FINER = 256  # points for each bin, where a line's frequency is read off
 CLEAR = 0.25  # of the clearest line's strength, for a lower one to be its fundamental
@@ -40,8 +40,8 @@ def places(y: Signal) -> list[int]:
 
 
 def excerpt(y: Signal) -> Signal:
-    start = int(np.clip(places(y)[0] - MAX_ROWS // 2, 0, max(len(y) - MAX_ROWS, 0)))
-    return y[start : start + MAX_ROWS]
+    start = int(np.clip(places(y)[0] - SPECTRUM_ROWS // 2, 0, max(len(y) - SPECTRUM_ROWS, 0)))
+    return y[start : start + SPECTRUM_ROWS]
 
 
 def occupied_band(y: Signal) -> Band | None:
@@ -131,7 +131,7 @@ def _lines(envelope: Floats, count: int) -> list[tuple[float, float]]:
 
 def _of_loop(y: Signal, symbols: int) -> list[float]:
     """A looped frame makes the capture repeat."""
-    part = y[: 4 * MAX_ROWS]
+    part = y[: 4 * SPECTRUM_ROWS]
     if len(part) < 1.2 * symbols:
         return []
     spectrum = fft.fft(part, fft.next_fast_len(2 * len(part)))

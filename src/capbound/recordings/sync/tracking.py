@@ -36,6 +36,10 @@ class Pair:
     def sent(self, first: int, count: int) -> Signal:
         return self.x.take(np.arange(first, first + count), mode="wrap")
 
+    def once(self, symbols: range) -> range:
+        """Those that were sent in the first pass of the loop."""
+        return range(max(symbols.start, 0), min(symbols.stop, len(self.x)))
+
     def responses(self, timing: Timing, starts: Indices, length: int, samples: int = 2) -> Signal:
         """Each segment's cross-correlation, with the lag 0 in its middle.
 
@@ -185,8 +189,8 @@ def _peak(pair: Pair, timing: Timing, middle: int, length: int, half: int) -> fl
 
 def _matching(pair: Pair, timing: Timing, middle: int, half: int) -> range:
     """The sent symbols that the capture holds; or, if they were looped, as far as that goes on."""
-    inside, n = timing.symbols(len(pair.y)), len(pair.x)
-    once = range(max(inside.start, 0), min(inside.stop, n))
+    inside = timing.symbols(len(pair.y))
+    once = pair.once(inside)
     if len(once) > 0.9 * len(inside):
         return once
     length = max(8 * half, 2048)

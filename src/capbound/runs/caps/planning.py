@@ -24,12 +24,12 @@ TRIAL_SECONDS = 0.05  # of a call: long enough to time
 SHARES = (0.97 ** np.arange(500)).tolist()
 
 
-class Trial(NamedTuple):
+class SimulatorTiming(NamedTuple):
     columns: int
     speed: float  # samples a second
 
 
-def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> Trial:
+def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> SimulatorTiming:
     """Calls that grow, until one is long enough to time. They change no later random number."""
     shape, seed = _first_shape(channel, usage.is_capped), np.random.SeedSequence(0)
     usage.samples += TRIES * math.prod(shape) if usage.is_capped else 0
@@ -42,7 +42,7 @@ def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> Trial:
             rows, seconds = math.prod(shape), time.monotonic() - before + 1e-9
             is_timed = seconds > TRIAL_SECONDS and not is_first  # the first may load things
             if is_timed or 4 * rows > most or usage.elapsed > usage.max_seconds / 4:
-                return Trial(columns, rows / seconds)
+                return SimulatorTiming(columns, rows / seconds)
             shape, is_first = (4 * shape[0], *shape[1:]), False
 
 

@@ -22,7 +22,7 @@ MIN_GROUP = 20  # rows of each input: four in each fold
 CHECK_SHARE = 0.25  # of the rows, at most, come from the test of independence
 
 
-class Rows:
+class DrawnRows:
     """Every output of a channel that was drawn through `self.channel`, with its input's index."""
 
     def __init__(self, channel: Channel) -> None:
@@ -54,7 +54,7 @@ def from_table(
     with open_session(seed, params.run.device, report) as session:
         channel = channel.called_through(session.outside)
         trial = int(np.clip(samples // 100, 2, TRIAL_ROWS))
-        notes, rows, warnings = own_generator(channel, trial), Rows(channel), []
+        notes, rows, warnings = own_generator(channel, trial), DrawnRows(channel), []
         refuse_repeated_noise(*(rows.add(np.zeros(trial, int), session.rng) for _ in range(2)))
         if CHECK_SHARE * samples >= 15 * MIN_ROWS:
             warnings = coupled_rows(rows.channel, int(CHECK_SHARE * samples), session.rng)
@@ -73,7 +73,7 @@ def from_table(
     return replace(result, seed=seed, parameters=record)
 
 
-def _fill(session: Session, rows: Rows, more: int, speed: float, usage: Usage) -> None:
+def _fill(session: Session, rows: DrawnRows, more: int, speed: float, usage: Usage) -> None:
     """Stop early if the simulator turns out slower than it was timed."""
     labels, size = rows.balancing(more), int(np.clip(CALL_SECONDS * speed, 8, ROWS_PER_CALL))
     least = MIN_GROUP * len(rows.channel.inputs)
