@@ -50,15 +50,21 @@ class Setup(Section):
     nonlinearity: Number = Field(1.27, ge=0)  # rad/km/W
     length_km: Positive = 5000.0
 
+    def phase(self, power_dbm: float) -> float:
+        return nonlinear_phase(self.nonlinearity, self.length_km, power_dbm)
+
+    def sigma(self, power_dbm: float) -> float:
+        """Of all the noise, for a signal of unit power."""
+        return 10 ** ((self.noise_dbm - power_dbm) / 20)
+
 
 def channel(setup: Setup, power_dbm: float) -> Channel:
     return as_channel(nlpn(power_dbm, **setup.model_dump()), Region())
 
 
 def law(setup: Setup, power_dbm: float) -> RingLaw:
-    eta = nonlinear_phase(setup.nonlinearity, setup.length_km, setup.noise_dbm)
-    sigma = 10 ** ((setup.noise_dbm - power_dbm) / 20)
-    return RingLaw(sigma, partial(harmonic, eta, setup.segments), 80, eta)
+    eta = setup.phase(setup.noise_dbm)
+    return RingLaw(setup.sigma(power_dbm), partial(harmonic, eta, setup.segments), 80, eta)
 
 
 def harmonic(

@@ -7,6 +7,14 @@ from scipy.special import ndtr, ndtri
 from capbound.core.arrays import Floats
 
 
+def centre_and_spread(values: Floats) -> tuple[float, float]:
+    """A Gaussian's mean and deviation, from quantiles. A point mass at the median is left out."""
+    centre = np.median(values)
+    distances = np.abs(values - centre)
+    spread = np.quantile(distances[distances > 0], 0.68) if distances.any() else 1.0
+    return float(centre), float(spread)
+
+
 class NormalScores:
     """Each column's values, scored by their ranks in that column of `known`.
 

@@ -17,11 +17,15 @@ from capbound.paper.algorithm import Hyperparameters, Scores
 from capbound.paper.algorithm import golden_section as golden_section
 from capbound.paper.algorithm import hard_maximum as hard_maximum
 
-JointCritic, dv, dv_loss = (
-    algorithm.StatisticsNetwork,
-    algorithm.donsker_varadhan,
-    algorithm.pooled_loss,
-)
+JointCritic = algorithm.StatisticsNetwork
+
+
+def dv(p: Scores, q: Scores) -> Tensor:
+    return algorithm.donsker_varadhan(p, q)
+
+
+def dv_loss(p: Scores, q: Scores) -> Tensor:
+    return algorithm.pooled_loss(p, q)
 
 
 def log_mean_exp(values: Tensor) -> Tensor:

@@ -14,7 +14,7 @@ from capbound.estimators.inputs.laws import Law
 from capbound.estimators.learning import checks
 
 MAX_LOSS = 0.015  # half of the 0.03 by which `upper` may not read low in silence
-MIN_ROUNDS = 3
+MIN_ROUNDS = 3  # of the search: fewer cannot show that it has settled
 EDGE = 0.8  # of the reach, in cost over the budget
 MAX_MASS, MAX_WORTH = 0.002, 0.003  # of p there, and of the budget that it spends there
 

@@ -1,7 +1,4 @@
-"""A conditional density: a mixture density network round a trend.
-
-The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
-"""
+"""A conditional density: a mixture density network round a trend."""
 
 import numpy as np
 import torch
@@ -17,10 +14,10 @@ from capbound.estimators.learning.training import Adam, train
 
 MAX_SHEARED = 8  # columns; with more, a component's correlations are the same at all inputs
 BANDWIDTHS = {1: 12.0, 2: 5.0}  # of the network's Fourier features, by the input's columns
-FREQUENCIES = 12
+FREQUENCIES = 12  # of the input's features: more resolve finer detail, and fit more noise
 NEAR_END = 0.99  # it keeps the slope of the arcsine finite
 BATCH = 2048  # outputs
-MAX_EPOCHS = 6
+MAX_EPOCHS = 6  # over the same rows; more would learn them by heart
 SHAPE_RATE = 4  # times the learning rate, for a density whose shape is the same at all inputs
 
 

@@ -21,7 +21,7 @@ from capbound.estimators.inputs.domain import Domain
 from capbound.estimators.learning.pool import draw
 from capbound.estimators.learning.session import tensor
 
-RADII = 256
+RADII = 256  # at most: more follow the turn of the phase closer, each on fewer rows
 PHASES, LENGTHS, TURNS = 7, 3, 6  # classes of arg x, |y| and arg y − arg x; 7 is no usual symmetry
 MAX_ASYMMETRY = 0.001  # nats
 MAX_AMPLITUDES = 600  # that the output tells apart; with more, rings would leave holes in q

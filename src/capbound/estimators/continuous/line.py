@@ -1,8 +1,6 @@
 """p and q for an input on a line, or for the amplitude of a circular one: a convex problem.
 
 The model is known, so its inputs can be as close as need be, and Blahut–Arimoto solves it.
-
-The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
 """
 
 from itertools import chain
@@ -22,7 +20,7 @@ from capbound.estimators.continuous.solution import Solution
 from capbound.estimators.inputs.laws import Points, Rings
 from capbound.estimators.learning.session import array, tensor
 
-MIN_INPUTS, MAX_INPUTS = 160, 640
+MIN_INPUTS, MAX_INPUTS = 160, 640  # a finer line against the cubic cost of solving on it
 PER_DEVIATION = 2.5  # inputs for each deviation of the noise
 NODES = 3072, 8192  # outputs: for one column, and for more
 LOOSE, TIGHT = 1e-3, 2e-5  # nats: the gap at which q, and p, are taken

@@ -5,8 +5,6 @@
 holds for any f̂: the auxiliary-channel bound. For mass points and rings the integral is a sum. For
 a density it is estimated by importance sampling, with the true input as one of the terms, which
 keeps the bound (Poole et al. 2019) and has no ceiling.
-
-The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
 """
 
 from collections.abc import Callable
@@ -30,11 +28,11 @@ from capbound.estimators.learning.pool import BLOCKS, stratified_subsample
 from capbound.estimators.learning.session import Session, array, tensor
 
 MAX_WORK = 2**31  # outputs times the components of q
-THINNING = 32
+THINNING = 32  # of the draws of q: more saves time, and adds noise
 ROWS = 4  # outputs for each input, which share one pass of the network
-PROPOSALS = 256
+PROPOSALS = 256  # for each row: more tighten the decoder's rate, and cost as much more
 SAMPLED_SHARE = 1 / 256  # of the outputs, for which the integral is sampled
-DECODER_ROWS = 2**17
+DECODER_ROWS = 2**17  # a better decoder against its time
 
 Rate = Callable[[int], Floats]  # from so many samples: the rate in each of some independent blocks
 

@@ -1,7 +1,4 @@
-"""The model f̂ of the channel: the simplest density that its samples do not speak against.
-
-The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
-"""
+"""The model f̂ of the channel: the simplest density that its samples do not speak against."""
 
 from collections.abc import Iterator
 from copy import deepcopy

@@ -3,6 +3,9 @@
 Each point climbs the Lagrangian D(f̂_x ‖ q) − γ (c(x) − P), where q is the output of them all, and
 its mass takes Blahut–Arimoto steps. At rest, no input has a higher Lagrangian than those in use.
 
+The masses take single steps, since the points move between them. A Newton step of core/discrete.py
+would cost as much as 50 of these, at 1,000 points.
+
 The constants were chosen on the ball, the cube and the three sensors of benchmarks/ranges.py.
 """
 
@@ -28,18 +31,18 @@ from capbound.estimators.inputs.laws import Points
 from capbound.estimators.learning.session import Session, array, tensor
 from capbound.estimators.learning.training import cosine_decay
 
-MIN_POINTS, MAX_POINTS = 128, 768
+MIN_POINTS, MAX_POINTS = 128, 768  # fewer leave holes in q; a step costs their square
 PAIRS = 2**22  # outputs times components, in one step
 ROWS = 4  # for each point, in one step
 MASS_STEP, MOVE = 0.3, 0.25  # the first steps: of Blahut–Arimoto's, and of the points' spacing
 LEAST_MASS = 1e-8  # so that a point can come back
-RESTART_EVERY = 25
+RESTART_EVERY = 25  # steps: time for a moved point to win mass before it is judged
 SETTLING = 30  # last steps, in which only the masses move
 MIN_MASS = 1e-5  # of a point in the law
 SAME_POINT = 0.01  # of the domain's half-width
 CLIMBERS, ADDED_MASS = 192, 0.2  # that search for the worst input; their first share, if added
 POINTS_TO_SPARE = 4  # for each input that the output tells apart
-MATRIX_ROWS = 2**16
+MATRIX_ROWS = 2**16  # the noise of the sampled matrix against its memory
 
 
 def as_mass_points(session: Session, model: Model, steps: int) -> Solution:

@@ -30,11 +30,11 @@ from capbound.estimators.learning.evaluation import standard_error
 from capbound.estimators.learning.session import Session, array, tensor
 from capbound.estimators.learning.training import Adam, cosine_decay, train
 
-BATCH = 512
-LAW_RATE, REFERENCE_RATE, SOFT_RATE = 0.02, 0.03, 0.005
-CLIMBERS = 192
+BATCH = 512  # the noise of a step against its time
+LAW_RATE, REFERENCE_RATE, SOFT_RATE = 0.02, 0.03, 0.005  # q must learn faster than p moves
+CLIMBERS = 192  # more find more of the Lagrangian's peaks, and slow each step
 TEMPERATURES = 0.2, 0.02  # of the soft maximum, in nats: first and last
-COST_ROWS, COST_BLOCKS = 2**14, 16
+COST_ROWS, COST_BLOCKS = 2**14, 16  # more leave less of the budget as a margin for error
 
 
 class FreeMixture(nn.Module):

@@ -2,8 +2,6 @@
 
 They change no divergence: the map is one to one on all that the channel has been seen to give. A
 value that repeats is a *cell*, an interval of its column, and has a probability, not a density.
-
-The constants were chosen on the channels that benchmarks/ranges.py lists as `KNOWN`.
 """
 
 import math

@@ -29,7 +29,7 @@ from capbound.estimators.learning.pool import draw, draw_common
 from capbound.estimators.learning.session import Session, array
 
 MAX_WORK = 2**31  # outputs times the components of q, in ranking and again in the last measurement
-MAX_SCREENED, FIRST_ROUND, FINALISTS = 4096, 256, 4
+MAX_SCREENED, FIRST_ROUND, FINALISTS = 4096, 256, 4  # more inputs, or more samples of each
 MAX_VALUES = 2**20  # of the outputs that are held at once
 STEP = 0.1  # the longest move of the first round, as a share of the domain's half-width
 APART = 1.5  # of the spacing that the inputs that are kept would have, if spread evenly

@@ -1,7 +1,4 @@
-"""A statistics network T(y, x) that is far quicker than the paper's on a grid of inputs.
-
-The constants were chosen on the paper's three scalar channels and `nlpn`.
-"""
+"""A statistics network T(y, x) that is far quicker than the paper's on a grid of inputs."""
 
 import numpy as np
 import torch

@@ -1,7 +1,4 @@
-"""The layers that critics and transformers are built from.
-
-The constants were chosen on the paper's three scalar channels and `nlpn`.
-"""
+"""The layers that critics and transformers are built from."""
 
 import torch
 from torch import Tensor, nn

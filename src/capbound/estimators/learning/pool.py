@@ -1,7 +1,4 @@
-"""Channel outputs, grouped by the input that produced them.
-
-The constants were chosen on the paper's three scalar channels and `nlpn`.
-"""
+"""Channel outputs, grouped by the input that produced them."""
 
 import math
 from collections.abc import Iterator

@@ -1,5 +1,9 @@
 """A one-to-one change of the output's coordinates, which leaves every divergence as it was.
 
+This one is for critics, which bear any shape but need a gradient. A model of the density needs its
+point masses kept apart and its Gaussian noise left Gaussian, so `continuous` and `memory` have
+coordinates of their own.
+
 The constants were chosen on the black boxes of benchmarks/zoo.py.
 """
 
@@ -9,7 +13,7 @@ from torch import Tensor
 
 from capbound.core.arrays import Floats
 from capbound.core.discriminant import fisher_axes
-from capbound.core.ranks import score_table
+from capbound.core.ranks import centre_and_spread, score_table
 from capbound.estimators.learning.session import array, tensor
 
 KNOTS = np.linspace(-3, 3, 25)  # normal scores
@@ -27,7 +31,7 @@ class Scaler:
     def __init__(self, y: Floats) -> None:
         """`y` has shape (inputs, rows, columns)."""
         rows = y.reshape(-1, y.shape[2])
-        self.centre, self.spread = _centre_and_spread(rows)
+        self.centre, self.spread = torch.as_tensor(np.transpose([*map(centre_and_spread, rows.T)]))
         columns = array(self._standardise(rows)).T
         self.tables = [_line_segments(*score_table(u, KNOTS, np.float32)) for u in columns]
         warped = array(self._warp(self._standardise(y)))
@@ -52,13 +56,6 @@ class Scaler:
             piece = torch.bucketize(column.detach().contiguous(), knots)
             scores.append(torch.addcmul(intercepts[piece], slopes[piece], column))
         return torch.stack(scores, -1) + u.sign() * (3 * torch.log1p(u.abs() / 3)).clamp(max=LIMIT)
-
-
-def _centre_and_spread(rows: Floats) -> tuple[Tensor, Tensor]:
-    centre = np.median(rows, axis=0)
-    distances = np.abs(rows - centre).T
-    spread = [np.quantile(d[d > 0], 0.68) if d.any() else 1.0 for d in distances]
-    return torch.as_tensor(centre), torch.as_tensor(np.array(spread))
 
 
 def _line_segments(knots: Floats, scores: Floats) -> tuple[Tensor, Tensor, Tensor]:

@@ -1,7 +1,4 @@
-"""Training by turns on batches, and the optimiser step that every method takes.
-
-The constants were chosen on the paper's three scalar channels and `nlpn`.
-"""
+"""Training by turns on batches, and the optimiser step that every method takes."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,7 +1,4 @@
-"""The lower side: keep to the budget, train the decoder, and measure the rate on fresh blocks.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""The lower side: keep to the budget, train the decoder, and measure the rate on fresh blocks."""
 
 from collections.abc import Callable
 from functools import partial

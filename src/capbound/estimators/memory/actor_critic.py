@@ -1,7 +1,4 @@
-"""An actor–critic that maximises the long-run mean of a reward, under a limit on the mean cost.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""An actor–critic that maximises the long-run mean of a reward, under a limit on the mean cost."""
 
 import math
 from copy import deepcopy
@@ -15,7 +12,7 @@ from capbound.estimators.memory.policy import Value
 
 DISCOUNT, TRACE = 0.99, 0.75  # of TD(λ); the discount looks further ahead than any window
 GAME_BETAS = (0.7, 0.99)  # Adam's: more momentum makes the two sides of a game overshoot
-VALUE_LEARNING_RATE = 0.005
+VALUE_LEARNING_RATE = 0.005  # above the policy's, so that the values keep up with it
 MULTIPLIER_STEP = 0.01  # of γ at each update, in units of the rewards' size
 
 

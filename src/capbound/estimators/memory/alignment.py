@@ -1,7 +1,4 @@
-"""Before training: what kind of values a link's outputs take, and how late they come.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""Before training: what kind of values a link's outputs take, and how late they come."""
 
 from typing import NamedTuple
 

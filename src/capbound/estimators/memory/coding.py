@@ -1,13 +1,11 @@
-"""Outputs in the form that the models read. The change is one to one, so it costs no rate.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""Outputs in the form that the models read. The change is one to one, so it costs no rate."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.ranks import centre_and_spread
 
 MAX_ATOMS = 40  # a column with no more values than this is discrete
 ATOM_SHARE = 0.005  # a value of a continuous column that is this common is a point mass
@@ -29,9 +27,7 @@ class CodedColumn:
         values, counts = np.unique(y, return_counts=True)
         if len(values) <= MAX_ATOMS:
             return cls(values, False, float(y.mean()), float(y.std()) or 1.0, 0.0)
-        centre = float(np.median(y))
-        distances = np.abs(y - centre)
-        spread = float(np.quantile(distances[distances > 0], 0.68))
+        centre, spread = centre_and_spread(y)
         if len(values) < len(y) / 20:
             return cls(values[:0], True, centre, spread, float(np.diff(values).min()))
         common = np.sort(counts.argsort()[-MAX_ATOMS:])

@@ -1,7 +1,4 @@
-"""The decoder q(x_t | past x, all y). Whatever it is, log q − log P(x_t | past) is achievable.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""The decoder q(x_t | past x, all y). Whatever it is, log q − log P(x_t | past) is achievable."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

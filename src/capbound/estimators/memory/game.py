@@ -31,11 +31,11 @@ from capbound.estimators.memory.sequences import CHUNK, Blocks, Uses
 from capbound.estimators.memory.settings import Memory
 
 EXPLORER_SHARE, EXPLORER_JOINS = 1 / 4, 0.2  # of the chains, and of the rounds
-EXPLORER_LEARNING_RATE = 0.003
+EXPLORER_LEARNING_RATE = 0.003  # above the actor's: it must find faults of Q before Q moves
 EXPLORER_SCHEDULE = UpdateTerms(elapsed=0.3, kl_weight=0.3, entropy_weight=0.02)
 REFIT_STARTS = 0.6  # the share of the rounds that a refit skips
 AVERAGING = 0.005  # of Q's weights, since an error in Q raises `upper` in first order
-FIRST_KL_WEIGHT, MIN_KL_WEIGHT, FIRST_ENTROPY_WEIGHT = 1.0, 0.3, 0.03
+FIRST_KL_WEIGHT, MIN_KL_WEIGHT, FIRST_ENTROPY_WEIGHT = 1.0, 0.3, 0.03  # steadiness against speed
 SEARCH_KL_WEIGHT, SEARCH_ENTROPY_WEIGHT = 0.05, 0.002  # fixed: no setting can blind the search
 
 

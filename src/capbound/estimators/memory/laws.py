@@ -1,6 +1,7 @@
 """A predicted law of one output column: point masses and a mixture of Gaussians.
 
 Tensors here have a column for each use of the channel, since sums down short columns are quick.
+With continuous/mixtures.py in its place, a density and its gradient take a third longer.
 """
 
 import math

@@ -1,7 +1,4 @@
-"""Means over fresh, independent blocks. Nothing is trained on these.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""Means over fresh, independent blocks. Nothing is trained on these."""
 
 from collections.abc import Callable
 from typing import NamedTuple

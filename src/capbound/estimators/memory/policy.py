@@ -1,7 +1,4 @@
-"""An input process, and the value network that helps to train it.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""An input process, and the value network that helps to train it."""
 
 from typing import Any
 

@@ -1,7 +1,4 @@
-"""The two causal models of the output: f̂(y_t | x_t, past x, past y) and Q(y_t | past y).
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""The two causal models of the output: f̂(y_t | x_t, past x, past y) and Q(y_t | past y)."""
 
 import math
 from collections.abc import Callable, Iterator

@@ -1,7 +1,4 @@
-"""An input process, with all that it needs to run.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""An input process, with all that it needs to run."""
 
 import base64
 from collections.abc import Iterator

@@ -1,7 +1,4 @@
-"""Blocks of channel uses, and the windows on their past. Time is the first axis throughout.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""Blocks of channel uses, and the windows on their past. Time is the first axis throughout."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

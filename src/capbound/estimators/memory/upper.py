@@ -1,7 +1,4 @@
-"""The upper side with memory: find the best response to Q, and estimate its dual objective.
-
-The constants were chosen on the built-in channels with memory.
-"""
+"""The upper side with memory: find the best response to Q, and estimate its dual objective."""
 
 from copy import deepcopy
 from dataclasses import replace

@@ -1,1 +1,5 @@
-"""Method `mixture`: a classifier, the input distribution, the grid check and refinement."""
+"""Method `mixture`: a classifier, the input distribution, the grid check and refinement.
+
+Tuned constants were chosen on `nlpn` and the channels of benchmarks/large.py, unless their module
+names other cases.
+"""

@@ -1,7 +1,4 @@
-"""Method `mixture`: q is a mixture of the channel's own outputs, so one classifier serves all p.
-
-The constants were chosen on `nlpn` and the channels of benchmarks/large.py.
-"""
+"""Method `mixture`: q is a mixture of the channel's own outputs, so one classifier serves all p."""
 
 from dataclasses import replace
 from functools import partial

@@ -1,8 +1,8 @@
 """A critic that needs no gradient steps: Gaussians, fitted to each input's outputs.
 
-It is only where the network starts. Whatever the real law is, `lower` stays achievable.
-
-The constants were chosen on `nlpn` and the channels of benchmarks/large.py.
+It is only where the network starts. Whatever the real law is, `lower` stays achievable. The
+density is kept as features times keys, which is the form of a critic, so that the shortlist and the
+network can take it over. That is why this does not use continuous/mixtures.py.
 """
 
 from collections.abc import Iterator

@@ -2,8 +2,6 @@
 
 The noise counts twice: once in the p that is fitted to it, and once in the evaluation. Both
 therefore compare the inputs on common random numbers, and the fit ignores what is only noise.
-
-The constants were chosen on `nlpn` and the channels of benchmarks/large.py.
 """
 
 from typing import NamedTuple

@@ -2,8 +2,6 @@
 
 Each component is lowered by its value at `CUT` deviations, and is zero from there on. So a
 component that is left out would have added exactly nothing, and the score depends on y alone.
-
-The constants were chosen on `nlpn` and the channels of benchmarks/large.py.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,4 @@
-"""The fast variant's transformers: the two ways of Fig. 2, with a weight for each sample of q.
-
-The constants were chosen on `nlpn`.
-"""
+"""The fast variant's transformers: the two ways of Fig. 2, with a weight for each sample of q."""
 
 import math
 from collections.abc import Callable

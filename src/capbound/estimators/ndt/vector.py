@@ -2,8 +2,6 @@
 
 The game therefore leaves the weights of q noisy. Once q is frozen into atoms, they are settled on
 many more samples. A "cell" is the set of atoms that lie nearest to one grid point.
-
-The constants were chosen on `nlpn`.
 """
 
 from collections.abc import Iterator

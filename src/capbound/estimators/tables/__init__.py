@@ -1,1 +1,5 @@
-"""Estimates from rows of measurements."""
+"""Estimates from rows of measurements.
+
+Tuned constants were chosen on the tables of benchmarks/trust.py, unless their module names other
+cases.
+"""

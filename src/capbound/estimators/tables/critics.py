@@ -2,8 +2,6 @@
 
 Any critic keeps `lower` honest, so the choice is only one of tightness. It is made on validation
 rows, which the fold's own rows are not among.
-
-The constants were chosen on the tables of benchmarks/trust.py.
 """
 
 from dataclasses import replace

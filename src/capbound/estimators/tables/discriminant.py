@@ -1,7 +1,4 @@
-"""A linear discriminant with a shrunken covariance: the critic for many columns and few rows.
-
-The constants were chosen on the tables of benchmarks/trust.py.
-"""
+"""A linear discriminant with a shrunken covariance: the critic for many columns and few rows."""
 
 from dataclasses import dataclass, replace
 from itertools import product

@@ -16,10 +16,10 @@ from capbound.recordings.rates.periodic import through_gains
 
 BLOCK, BLOCKS = 256, 96  # of rows, from all along the recording
 RUN = 16  # rows over which a gain is taken to be steady
-MAX_LAG, MAX_SPAN = 4096, 64
+MAX_LAG, MAX_SPAN = 4096, 64  # in symbols: further echoes against the time of the search
 MAX_SHARE = 0.1  # of the errors' power; for a complex stream that is 0.15 bits
 NEAR, SUDDEN = 3, 0.7  # a jump makes this share of its change within so many blocks on each side
-SIGMAS = 6
+SIGMAS = 6  # of chance, over thousands of lags: fewer raise false alarms
 
 
 def structure_left(data: Aligned, span: int, frame: int | None) -> list[ResultWarning]:

@@ -1,7 +1,4 @@
-"""A least-squares estimate of a symbol and the next few, and the posterior that it implies.
-
-The constants were chosen on the recordings of benchmarks/recordings.py.
-"""
+"""A least-squares estimate of a symbol and the next few, and the posterior that it implies."""
 
 from dataclasses import dataclass, replace
 from itertools import product

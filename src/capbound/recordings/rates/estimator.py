@@ -1,7 +1,4 @@
-"""The rates of an aligned recording. Each row is scored by receivers that never saw its stretch.
-
-The constants were chosen on the recordings of benchmarks/recordings.py.
-"""
+"""The rates of an aligned recording. Each row is scored by receivers that never saw its stretch."""
 
 from collections import defaultdict
 from collections.abc import Sequence

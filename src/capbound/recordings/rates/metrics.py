@@ -1,7 +1,4 @@
-"""Decoding metrics for one observation a symbol. Each gives logits (rows, symbols).
-
-The constants were chosen on the recordings of benchmarks/recordings.py.
-"""
+"""Decoding metrics for one observation a symbol. Each gives logits (rows, symbols)."""
 
 from collections.abc import Callable
 from functools import partial

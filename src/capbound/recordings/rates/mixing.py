@@ -17,9 +17,9 @@ from capbound.core.windows import PIECE, regress, window, with_constant
 Array = NDArray[Any]
 
 SPAN = 8  # of the model that gives each output's expected value
-MODEL_ROWS, MAX_BLOCKS, MIN_BLOCK = 4096, 8192, 16
+MODEL_ROWS, MAX_BLOCKS, MIN_BLOCK = 4096, 8192, 16  # short blocks track better, and take longer
 TIME_CONSTANTS = (4, 8, 16, 32, 64, 128, 256)  # in blocks
-MAX_STREAMS = 4
+MAX_STREAMS = 4  # the work grows as their cube
 MIN_SIZE = 0.2  # of the usual gain; under that the signal is lost, and its noise must not be raised
 MIN_GAIN = 0.02  # of the error's power in the signal's band: the share that tracking must remove
 

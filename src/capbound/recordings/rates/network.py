@@ -1,7 +1,4 @@
-"""A network that adds to a receiver's logits what its filter and metric miss.
-
-The constants were chosen on the recordings of benchmarks/recordings.py.
-"""
+"""A network that adds to a receiver's logits what its filter and metric miss."""
 
 from functools import partial
 
@@ -15,7 +12,7 @@ from capbound.estimators.learning.training import Adam, train
 from capbound.recordings.rates.settings import Receiver
 
 BATCH = 512  # rows in a step
-LEARNING_RATE = 0.008
+LEARNING_RATE = 0.008  # high, since there are only a few hundred steps
 FLOOR = -25.0  # on a log-probability; it limits the pull of one wild row
 
 

@@ -3,8 +3,6 @@
 That would be no information about a message (Eriksson, Bülow and Leven 2017). So for such an
 input, the filters are fitted to random symbols through a model of y given x, and no network reads
 more than the filter's output.
-
-The constants were chosen on the recordings of benchmarks/recordings.py.
 """
 
 from itertools import combinations

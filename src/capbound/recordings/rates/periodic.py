@@ -16,11 +16,11 @@ from capbound.core.arrays import Flags, Floats, Indices
 from capbound.core.windows import pieces, regress, window, with_constant
 from capbound.recordings.rates.symbols import Stream
 
-MAX_PERIOD, MAX_ROWS = 8192, 2**17
+MAX_PERIOD, PERIOD_ROWS = 8192, 2**17  # longer periods against the time of the search
 MIN_REPEATS = 12  # of a period, with different symbols
 MIN_SHARE = 0.05  # of the error's power that the period has to explain
 MIN_FAR = 0.35  # of that, beyond a quarter of the rows; a true period has 9/16
-SIGMAS = 8
+SIGMAS = 8  # of chance, over thousands of periods: fewer find false ones
 SPAN = 3  # of the steady model whose errors are searched
 PRIOR_ROWS = 50  # the weight of the common noise variance in each place's own
 
@@ -32,7 +32,7 @@ def find_period(x: Floats, y: Floats, frame: int | None) -> int | None:
         x, y: A row for each symbol.
         frame: The length of the input's own period, which would pass for one of the gain.
     """
-    rows = np.arange(min(len(x), frame or MAX_ROWS, MAX_ROWS))
+    rows = np.arange(min(len(x), frame or PERIOD_ROWS, PERIOD_ROWS))
     x, y = x[rows], y[rows]
     features = with_constant(window(x, rows, -SPAN, SPAN))
     period = _period_of(x, y[:, :2] - features @ regress(features, y[:, :2]))
@@ -115,7 +115,7 @@ class Gains:
 def through_gains(x: Floats, y: Floats, period: int) -> Floats:
     """The output that each row would have without noise, for gains that are fitted to all rows."""
     rows = np.arange(len(x))
-    gains = Gains(x, y, rows[:MAX_ROWS], period)
+    gains = Gains(x, y, rows[:PERIOD_ROWS], period)
     return np.vstack([gains.expected(x, part) for part in pieces(rows)])
 
 

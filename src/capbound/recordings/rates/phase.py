@@ -2,8 +2,6 @@
 
 A tracker that saw x_t would hand the receiver part of the answer. So the phase at a row comes from
 earlier rows alone.
-
-The constants were chosen on the recordings of benchmarks/recordings.py.
 """
 
 from typing import Any

@@ -1,8 +1,6 @@
 """Fit a receiver for one stream: a filter, the best of a few metrics, and then a network.
 
 Whatever a receiver is, its mean of log q(x) − log P(x) on rows that it never saw is achievable.
-
-The constants were chosen on the recordings of benchmarks/recordings.py.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,4 @@
-"""The input as symbols of one or several streams, with their probabilities and bit labels.
-
-The constants were chosen on the recordings of benchmarks/recordings.py.
-"""
+"""The input as symbols of one or several streams, with their probabilities and bit labels."""
 
 from dataclasses import dataclass, replace
 from functools import reduce

@@ -25,7 +25,7 @@ from capbound.recordings.sync.spectrum import symbol_rate_lines
 from capbound.recordings.sync.timing import Timing, read, streams
 
 SYMBOLS, EDGE = 4096, 32  # that are searched; and at each end, where the pulses are cut off
-MIN_SYMBOLS = 512
+MIN_SYMBOLS = 512  # with fewer, clusters appear by chance
 PHASES, ROLL_OFFS = 8, (0.1, 0.2, 0.35, 0.6)  # from which the search starts
 CLEAR = 8  # the clusters' least distance, in their deviations: about 10⁻⁴ of the values stray
 MAX_CLUSTERS = {1: 32, 2: 512}  # by the columns; more would be the steps of a converter

@@ -3,8 +3,6 @@
 The search is over the ambiguity function |Σ_t y(t) x*(t + delay) e^{−j2πft}|². A piece is short
 enough for the clocks to agree along it. Dispersion spreads its peak, but not within a narrow band,
 and there a piece may be as much longer.
-
-The constants were chosen on the captures of benchmarks/captures.py.
 """
 
 from typing import NamedTuple
@@ -25,7 +23,7 @@ class Piece(NamedTuple):
     band: float  # as a share of the symbol rate
 
 
-SHORT, LONG = Piece(192, 1), Piece(1024, 1)
+SHORT, LONG = Piece(192, 1), Piece(1024, 1)  # a short piece bears more drift, a long one noise
 NARROW = Piece(1024, 1 / 4), Piece(4096, 1 / 16)
 
 

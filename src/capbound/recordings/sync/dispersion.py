@@ -1,7 +1,4 @@
-"""Undo a group delay that grows with the frequency, as a fibre's does. It is one fitted number.
-
-The constants were chosen on the captures of benchmarks/captures.py.
-"""
+"""Undo a group delay that grows with the frequency, as a fibre's does. It is one fitted number."""
 
 from typing import NamedTuple
 
@@ -12,7 +9,7 @@ from capbound.recordings.sync.timing import Signal, Timing
 from capbound.recordings.sync.tracking import Pair
 
 MIN_SPREAD, MAX_SPREAD = 10, 1600  # symbols; the receiver's filter takes less by itself
-LENGTH, SEGMENTS = 8192, 3
+LENGTH, SEGMENTS = 8192, 3  # a segment must outlast the spread, but not the phase's drift
 MIN_GAIN = 4  # in the power of the strongest tap
 BLOCK, MARGIN = 2**17, 2**13  # symbols in one transform, and those that overlap at each end
 

@@ -1,7 +1,4 @@
-"""Streams that are late by different amounts, at the receiver or at the sender.
-
-The constants were chosen on the captures of benchmarks/captures.py.
-"""
+"""Streams that are late by different amounts, at the receiver or at the sender."""
 
 import numpy as np
 from scipy import fft
@@ -13,7 +10,7 @@ from capbound.core.delay import FALSE_ALARM
 MAX_SKEW, MIN_SKEW = 2**14, 6  # symbols; the receiver's filter takes less by itself
 PIECES, LENGTH = 8, 512  # in the search
 MAX_PIECES, SHORT = 256, 256  # in comparing two answers
-SIGMAS = 3
+SIGMAS = 3  # of its gain, for a skew to be corrected
 
 
 def find_skews(x: Floats, y: Floats) -> tuple[Indices, Indices]:

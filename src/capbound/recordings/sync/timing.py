@@ -19,7 +19,7 @@ Signal = NDArray[Any]  # one stream, real or complex
 
 PHASES = 1024  # of the interpolating filter; the rounding of a time is then under −60 dB
 HALF_WIDTH, FULL_BAND_HALF_WIDTH = 10, 32  # of it, in periods of twice its cut-off
-KAISER = 6.0
+KAISER = 6.0  # β: side lobes near −60 dB, against a wider transition band
 PIECE = 2**20  # taps that are gathered at once
 
 

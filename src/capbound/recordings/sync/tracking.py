@@ -1,7 +1,5 @@
 """From one lock, follow the capture outward: the drift of its impulse response is the clock's
 offset, and the turn of that response is the carrier's.
-
-The constants were chosen on the captures of benchmarks/captures.py.
 """
 
 from dataclasses import dataclass, replace
@@ -16,14 +14,14 @@ from capbound.core.arrays import Floats, Indices
 from capbound.recordings.sync.acquisition import Lock
 from capbound.recordings.sync.timing import Signal, Timing, read
 
-SEGMENTS, LAST_SEGMENTS = 9, 24
+SEGMENTS, LAST_SEGMENTS = 9, 24  # in a step, and in the last: a steadier fit against its time
 MIN_LENGTH, GROWTH = 1024, 3  # that a segment grows to, and by which the stride grows
 FINER = 8  # points for each sample, where a delay is read off
 SIGMAS = 6  # by which a response must stand out
 MIN_DRIFT, MIN_TURN = 0.01, 0.01  # over the whole capture: in symbols, and in cycles
 MIN_DRIFT_FULL_BAND = 0.1  # at one sample a symbol, resampling loses more than such a drift does
 MAX_SCATTER = 1.0  # symbols: the standard error of the last step, where the track was not lost
-MAX_SYMBOLS = 10_000_000
+MAX_SYMBOLS = 10_000_000  # the most rows that a file may have
 
 
 @dataclass(frozen=True, eq=False)
