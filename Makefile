@@ -5,6 +5,7 @@
 # make paper    recompute the fast sweeps and the baselines; the points as printed come from the cache
 # make test     run the tests, except the slowest
 # make slow     run those
+# make margins  the numerical tests again, with other arithmetic and, with SHIFT=n, at other seeds
 # make lint     ruff, mypy and the import rules
 # make docs     the reference pages, and the manual as a site in build/site/
 # make floors   the tests, on the lowest versions that pyproject.toml allows
@@ -14,12 +15,14 @@
 # make memory   the benchmarks of channels with memory (hours)
 # make rates    the benchmarks of recordings
 
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
+IS_NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null
+PYTHON ?= $(or $(shell for name in python3.11 python3 python3.12 python3.13; do \
+  $$name $(IS_NEW_ENOUGH) && echo $$name && break; done),python3)
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 
-.PHONY: all fresh figures paper test slow lint docs floors bench trust continuous memory rates setup
+.PHONY: all fresh figures paper test slow margins lint docs floors bench trust continuous memory rates setup
 
 all fresh: setup
 	$(RUNNER) $(if $(filter fresh,$@),--force)
@@ -42,6 +45,13 @@ test: setup
 
 slow: setup
 	$(PYTEST) -m "slow"
+
+# These settings change the last bits much as another processor does.
+ARITHMETIC ?= ATEN_CPU_CAPABILITY=default MKL_CBWR=COMPATIBLE
+NUMERICAL := $(addprefix tests/,paper estimators recordings runs core channels exact bounds released)
+
+margins: setup
+	$(ARITHMETIC) $(PYTEST) -m "not slow" --shift-seeds $(or $(SHIFT),0) $(NUMERICAL)
 
 lint: setup
 	"$(BIN)/ruff" check .
@@ -81,8 +91,20 @@ rates: setup
 
 setup: .venv/installed
 
+TOO_OLD = capbound needs Python 3.11 or later, and $(PYTHON) is missing or older: \
+  install one, or name it with make PYTHON=PATH
+NO_VENV = this Python lacks the module venv or ensurepip: install it \
+  (on Debian and Ubuntu, the package python3-venv), and run make setup again
+
+# A failed try may have left a .venv with no working Python, or with no pip.
 .venv/installed: requirements.lock pyproject.toml
-	test -x "$(BIN)/python" || $(PYTHON) -m venv .venv
-	"$(BIN)/pip" install --quiet -r requirements.lock
-	"$(BIN)/pip" install --quiet --no-deps -e .
+	@if ! "$(BIN)/python" $(IS_NEW_ENOUGH); then \
+	  $(PYTHON) $(IS_NEW_ENOUGH) || { echo "error: $(TOO_OLD)" >&2; exit 1; }; \
+	  $(PYTHON) -c 'import venv, ensurepip' 2> /dev/null || { echo "error: $(NO_VENV)" >&2; exit 1; }; \
+	  $(PYTHON) -m venv --clear --without-pip .venv; \
+	fi
+	@"$(BIN)/python" -c 'import pip' 2> /dev/null || "$(BIN)/python" -m ensurepip --default-pip > /dev/null \
+	  || { echo "error: $(NO_VENV)" >&2; exit 1; }
+	"$(BIN)/python" -m pip install --quiet -r requirements.lock
+	"$(BIN)/python" -m pip install --quiet --no-deps -e .
 	touch $@

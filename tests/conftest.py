@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -7,6 +8,24 @@ prepare()  # the tests run side by side, and pytest's workers inherit these sett
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    about = "draw other random numbers in every test, to find those with a thin margin"
+    parser.addoption("--shift-seeds", type=int, default=0, metavar="N", help=about)
+
+
+def pytest_configure(config):
+    """PyTorch's seeds come from NumPy's generators. Other processes keep their seeds."""
+    shift, default_rng = config.getoption("shift_seeds"), np.random.default_rng
+
+    def shifted(seed=None):
+        if seed is None or isinstance(seed, np.random.Generator | np.random.BitGenerator):
+            return default_rng(seed)
+        return default_rng(np.random.PCG64(seed).jumped(shift))
+
+    if shift:
+        np.random.default_rng = shifted
 
 
 @pytest.fixture
