@@ -22,6 +22,11 @@ def holds(new, old):
     return new == old
 
 
+def only_inserts(new, old):
+    lines = iter(new.splitlines())
+    return all(line in lines for line in old.splitlines())
+
+
 def test_a_saved_result_opens_whole():
     saved = json.loads((FILES / "result.json").read_bytes())
     assert holds(json.loads(capbound.Result.load(FILES / "result.json").to_json()), saved)
@@ -36,7 +41,7 @@ def test_params_keep_their_values_and_migrate_with_their_comments(cli, tmp_path)
     assert holds(before, yaml.safe_load(old) | entries)
     assert cli("migrate", path)[0] == 0
     new = path.read_text(encoding="utf-8")
-    assert (new.startswith(old), needed_edits(new), read_checked(path).content) == (
+    assert (only_inserts(new, old), needed_edits(new), read_checked(path).content) == (
         True,
         [],
         before,

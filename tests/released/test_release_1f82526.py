@@ -14,8 +14,7 @@ from capbound.channels.memory import ising
 from capbound.params.migrate import migrate_file, needed_edits
 from capbound.params.schema import read_checked
 from capbound.pipeline import store
-from tests.pipeline.project import ROOT
-from tests.released.test_release_0_1 import holds
+from tests.released.test_release_0_1 import holds, only_inserts
 
 FILES = Path(__file__).parent / "1f82526"
 
@@ -45,38 +44,21 @@ def test_its_saved_process_draws_as_it_did():
     assert repeats == pytest.approx([0.538, 0.530], abs=0.01)  # as 1f82526 drew them
 
 
-def test_its_params_open_whole_and_the_pipeline_needs_only_new_sections(tmp_path):
+def test_its_params_open_whole_and_the_pipeline_needs_only_new_keys(tmp_path):
     text = (FILES / "params.yaml").read_text(encoding="utf-8")
     content = read_checked(FILES / "params.yaml").content
     entries = {group: content[group] for group in ("tables", "recordings")}  # a name becomes a list
     assert holds(content, yaml.safe_load(text) | entries)
     assert content["tables"]["memory_cell"]["input"] == ["voltage"]
     path = Path(shutil.copy(FILES / "params.yaml", tmp_path))
-    assert migrate_file(path) == ["continuous_points", "as_printed", "continuous"]
+    levels = [f"{name}.convergence_at" for name in ("awgn", "awgn_peak", "optical", "nlpn")]
+    assert set(migrate_file(path)) == {"continuous_points", "as_printed", "continuous", *levels}
     new = path.read_text(encoding="utf-8")
-    assert (new.startswith(text), needed_edits(new), read_checked(path).content) == (
+    assert (only_inserts(new, text), needed_edits(new), read_checked(path).content) == (
         True,
         [],
         content,
     )
-
-
-def test_its_stages_keep_their_names():
-    from dvc.repo import Repo
-
-    with Repo(str(ROOT)) as repo:
-        names = {stage.name for stage in repo.index.stages}
-    old = {line.rpartition(":")[2] for line in (FILES / "stages.txt").read_text().split()}
-    assert old - names == set()
-
-
-def test_the_pipelines_files_keep_their_columns_and_keys():
-    for name, fields in json.loads((FILES / "files.json").read_bytes()).items():
-        content = (ROOT / name).read_bytes()
-        if name.endswith(".csv"):
-            assert content.decode().partition("\n")[0].split(",")[: len(fields)] == fields, name
-        elif name.endswith(".json"):
-            assert set(json.loads(content)) >= set(fields), name
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The tables of the points that are listed by name, and of the users' entries."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -54,7 +55,7 @@ def as_printed(job: Job) -> None:
     rows = []
     for name in job.at("as_printed", "points"):
         content = store.read_json(store.printed_file(name))
-        runs = [*map(Result.from_dict, content["runs"])]
+        runs = [_with_setup(Result.from_dict(run)) for run in content["runs"]]
         rows.append(_about_games(runs[0].parameters) | _of_games(runs, content["searches"]))
     store.write_csv(store.AS_PRINTED, sorted(rows, key=_by_level), AS_PRINTED)
 
@@ -87,6 +88,15 @@ def recording(job: Job, name: str) -> None:
     rows = [{"receiver": r, "rate": getattr(found, r), "unit": found.unit} for r in RECEIVERS]
     store.write_csv(folder / f"{name}.csv", rows, list(rows[0]))
     found.save(folder / f"{name}.json")
+
+
+def _with_setup(run: Result) -> Result:
+    """An earlier release recorded none for a printed point. On its channels, the grid tells it."""
+    if "setup" in run.parameters:
+        return run
+    end = {"awgn": ["extent"], "optical": ["peak"]}.get(run.parameters["channel"], [])
+    setup = {"inputs": len(run.inputs)} | dict.fromkeys(end, float(run.inputs.max()))
+    return replace(run, parameters=run.parameters | {"setup": setup})
 
 
 def _about_games(record: dict[str, Any]) -> dict[str, Any]:

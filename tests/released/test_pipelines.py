@@ -1,0 +1,35 @@
+"""The stages, files and `make` targets of each release."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+from dvc.repo import Repo
+
+from tests.pipeline.project import ROOT
+
+RELEASES = [Path(__file__).with_name(commit) for commit in ("1f82526", "babd48a")]
+TARGETS = "all fresh figures paper test slow lint docs floors bench trust continuous memory rates"
+
+
+def test_stages_keep_their_names():
+    with Repo(str(ROOT)) as repo:
+        names = {stage.name for stage in repo.index.stages}
+    lines = [line for folder in RELEASES for line in (folder / "stages.txt").read_text().split()]
+    assert {line.rpartition(":")[2] for line in lines} - names == set()
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+def test_files_keep_their_columns_and_keys(folder):
+    for name, fields in json.loads((folder / "files.json").read_bytes()).items():
+        content = (ROOT / name).read_bytes()
+        if name.endswith(".csv"):
+            assert content.decode().partition("\n")[0].split(",")[: len(fields)] == fields, name
+        elif name.endswith(".json"):
+            assert set(json.loads(content)) >= set(fields), name
+
+
+def test_make_keeps_its_targets():
+    command = ["make", "--dry-run", "setup", *TARGETS.split()]
+    assert subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 0
