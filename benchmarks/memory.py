@@ -11,16 +11,17 @@ from itertools import product
 from math import log
 from typing import Any
 
-from capbound.params.links import BuiltinLink, LinkPoint
-
 import capbound
 from benchmarks.links import STRESS, UNLIKE
 from benchmarks.markdown import print_table
 from benchmarks.speed import with_scalar_points
 from capbound.bounds.known import known_values
+from capbound.methods import METHODS
+from capbound.params.experiments import link_point
+from capbound.params.named_points import LinkPoint
 from capbound.params.schema import check
 from capbound.pipeline import process
-from capbound.runs.memory import run_builtin_link
+from capbound.runs.point import run_point
 
 SLOW = {"to_bad": 0.01, "to_good": 0.03, "good_flips": 0.01}
 POINTS = [
@@ -80,9 +81,8 @@ def row(
 
 
 def known(point: LinkPoint, seed: int) -> list[Any]:
-    link = BuiltinLink(check({}), point)
-    result, _ = run_builtin_link(link, "memory", seed)
-    low, high, independent = known_values(link.module, link.setup, point.snr_db, point.feedback)
+    result, _ = run_point(link_point(check({}), point, METHODS["memory"]), seed)
+    low, high, independent = known_values(point.channel, point.setup, point.snr_db, point.feedback)
     bits = NARROWER.get((point.channel, point.snr_db), (low / log(2), high / log(2)))
     parts = [
         point.channel,

@@ -5,13 +5,10 @@ from math import log
 import pytest
 
 from capbound.bounds.known import known_values
-from capbound.params.links import BuiltinLink, LinkPoint
-from tests.truth import DEFAULTS
 
 
-def known(**point):
-    link = BuiltinLink(DEFAULTS, LinkPoint(**point))
-    return known_values(link.module, link.setup, link.point.snr_db, link.point.feedback)
+def known(channel, snr_db, feedback=False):
+    return known_values(channel, {}, snr_db, feedback)
 
 
 @pytest.mark.parametrize(

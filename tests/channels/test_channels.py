@@ -7,6 +7,7 @@ import torch
 from capbound.channels import NAMES, nlpn
 from capbound.core.laws import LineLaw
 from capbound.exact.quadrature import quadrature
+from capbound.paper.channels import circular_normal
 from tests.truth import capacity, family, grid_capacity
 
 
@@ -18,9 +19,7 @@ def test_nlpn_is_the_recursion_path_by_path():
     for _ in range(setup.segments):
         turn = np.exp(1j * setup.phase(power) * abs(x) ** 2 / setup.segments)
         frame = frame * turn  # circular noise has the same law in any frame
-        noise = (
-            [1, 1j] @ nlpn.circular_normal(n, rng) * setup.sigma(power) / np.sqrt(setup.segments)
-        )
+        noise = [1, 1j] @ circular_normal(n, rng) * setup.sigma(power) / np.sqrt(setup.segments)
         x = x * turn + noise * frame
     assert fast @ [1, 1j] == pytest.approx(x, abs=1e-4)
 

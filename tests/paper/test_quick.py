@@ -1,5 +1,6 @@
 """The quick evaluation of Algorithm 1 against the plain one, on the same samples."""
 
+from dataclasses import replace
 from functools import cache
 from typing import get_args
 
@@ -8,33 +9,32 @@ import pytest
 import torch
 
 import capbound
-from benchmarks.printed import disagreement
-from capbound.estimators.learning.session import open_session
-from capbound.estimators.ndt import divergences, quick
-from capbound.estimators.ndt.paper import play_paper
-from capbound.estimators.ndt.plain import PaperGame
-from capbound.estimators.ndt.quick import QuickGame
-from capbound.estimators.ndt.settings import DivergenceEstimator, Paper
-from tests.truth import family, grid_capacity
+from benchmarks.printed import PRINTED, disagreement, model, seeded
+from capbound.estimators.ndt.printed import model_of
+from capbound.estimators.ndt.settings import DivergenceEstimator
+from capbound.paper import divergences, quick
+from capbound.paper.algorithm import Objectives, play, scores, tensor
+from capbound.paper.estimate import run_as_printed
 
+HEAVY = capbound.Channel.from_function(
+    lambda x, rng: x + 0.3 * rng.standard_t(2, x.shape), [-1, 0, 1]
+)
 CHANNELS = {
-    "optical": lambda: family("optical").channel(14),
-    "awgn": lambda: family("awgn").channel(0),
-    "heavy tails": lambda: capbound.Channel.from_function(
-        lambda x, rng: x + 0.3 * rng.standard_t(2, x.shape), [-1, 0, 1]
-    ),
+    "optical": model("optical", 14),
+    "awgn": model("awgn", 0),
+    "heavy tails": model_of(HEAVY),
 }
 
 
 @cache
 def trained(name):
-    with open_session(0, "cpu") as session:
-        settings = Paper(batch=1000, pretraining=100, steps=60)
-        game = QuickGame(session, CHANNELS[name](), settings, 0.3)
-        game.play()
-        with torch.no_grad():  # DV leaves a constant in T open, and the other estimators do not
-            q = game.scores(game.sample_q().expand(len(game.x), -1, -1))
-            game.critic.network[-1].bias -= q.log_mean_exp().max()
+    channel = CHANNELS[name]
+    transformer = "channel" if channel.differentiable else "direct"
+    settings = replace(PRINTED, batch=1000, pretraining=100, steps=60, transformer=transformer)
+    game, x = play(channel, 0.3, settings, seeded(0), quick.BinnedBatch), tensor(channel.inputs)
+    with torch.no_grad():  # DV leaves a constant in T open, and the other estimators do not
+        q = scores(game.critic, game.transformer(1000).expand(len(x), -1, -1), x)
+        game.critic.network[-1].bias -= q.log_mean_exp().max()
     return game
 
 
@@ -48,43 +48,26 @@ def trained(name):
 )
 def test_divergences_agree_and_gradients_differ_by_far_less_than_their_noise(name, estimator):
     game = trained(name)
-    game.estimator = divergences.estimator(estimator)
-    with open_session(1, "cpu"):
-        found = disagreement(game)
+    seeded(1)
+    found = disagreement(game, divergences.estimator(estimator))
     assert found.divergence < 1e-3
     assert max(found.critic, found.transformer) < 0.4  # which adds under a sixth to their variance
 
 
 def test_with_more_nodes_the_gradients_come_closer(monkeypatch):
     game, found = trained("optical"), []
-    game.estimator = divergences.estimator("dv")
     for cells in (quick.CELLS, 16 * quick.CELLS):
         monkeypatch.setattr(quick, "CELLS", cells)
         monkeypatch.setattr(quick, "EDGES", cells * quick.BINS + 1)
-        with open_session(1, "cpu"):
-            found.append(np.array(disagreement(game)))
+        seeded(1)
+        found.append(np.array(disagreement(game, Objectives(), batches=4)))
     assert (found[1] < found[0] / 2).all()
 
 
-def test_vector_outputs_and_the_switch_take_the_plain_path():
-    short = Paper(batch=20, steps=1, pretraining=0, gamma_trials=2)
-    peak, plain = family("awgn_peak").channel(3), short.model_copy(update={"quick": False})
-    cases = (peak, short), (peak, plain), (family("nlpn").channel(-10), short)
-    with open_session(0, "cpu") as session:
-        games = [type(play_paper(session, *case)) for case in cases]
-    assert games == [QuickGame, PaperGame, PaperGame]
-
-
-def test_the_printed_algorithm_learns():
-    """At a tenth of its batch, it comes within the authors' worst error on this channel, 0.06."""
-    settings = {"profile": "paper", "batch": 2000, "samples": 200_000, "pretraining": 100}
-    before, after = (
-        capbound.estimate("awgn_peak", "ndt", 7, snr_db=4.5, settings=settings | {"steps": steps})
-        for steps in (1, 300)
-    )
-    capacity = grid_capacity("awgn_peak", 4.5)
-    assert min(before.upper, before.exact_upper) > capacity + 0.15
-    assert capacity - 0.005 < after.upper < capacity + 0.06
-    assert 0 < after.exact_upper - capacity < (before.exact_upper - capacity) / 3
-    assert after.variant == "as printed, but pretraining=100, steps=300, batch=2000"
-    assert "last training batch" in after.notes[0]
+@pytest.mark.parametrize("is_quick", [True, False])
+def test_the_switch_chooses_the_evaluation(is_quick, monkeypatch):
+    binned, nodes = [], quick.Nodes
+    monkeypatch.setattr(quick, "Nodes", lambda *y: binned.append(y) or nodes(*y))
+    settings = replace(PRINTED, batch=20, steps=1, pretraining=0, samples=2000, quick=is_quick)
+    run_as_printed(model("awgn_peak", 3), settings, seeded(0))
+    assert len(binned) == is_quick

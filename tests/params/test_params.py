@@ -39,11 +39,17 @@ def test_params_yaml_states_every_default():
     assert stated == DEFAULTS.content
 
 
-def test_a_printed_point_is_checked():
-    with pytest.raises(
-        ValueError, match=r"as_printed.points.a.channel is 'nlpn', but it should be"
-    ):
-        check({"as_printed": {"points": {"a": {"channel": "nlpn", "snr_db": 1}}}})
+@pytest.mark.parametrize(
+    ("point", "cause"),
+    [
+        ({"channel": "nlpn", "snr_db": 1}, "a point of nlpn should have power_dbm"),
+        ({"channel": "ising", "snr_db": 1}, "its channel should be one of"),
+        ({"channel": "awgn", "snr_db": 1, "ndt": {"step": 9}}, "ndt.step"),
+    ],
+)
+def test_a_printed_point_is_checked(point, cause):
+    with pytest.raises(ValueError, match=rf"as_printed\.points\.a.*{cause}"):
+        check({"as_printed": {"points": {"a": point}}})
 
 
 def test_every_key_is_documented():

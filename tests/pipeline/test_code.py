@@ -30,6 +30,7 @@ class A(B, metaclass=M):
         try: del a
         except* E as error: raise F from None
 """
+GAMES = ("as_printed.*", "divergence_games")
 OTHER_PYTHONS = [f"3.{minor}" for minor in range(11, 16) if minor != sys.version_info.minor]
 
 
@@ -103,9 +104,9 @@ def changed_jobs(project, name, old, new):
     changed = {job.stem for job, content in before.items() if job.read_bytes() != content}
     for file, content in (before | {path: text}).items():
         file.write_bytes(content)
-    training = ("train.", "memory.", "point.", "table.", "rate.", "convergence.", "divergence")
-    training += ("continuous.",)
-    return {job for job in changed if job.startswith(training)}
+    training = ("train.", "memory.", "point.", "table.", "rate.", "convergence.", "continuous.")
+    training += ("as_printed.", "divergence_games")
+    return {job for job in changed if job.startswith(training) or job == "divergence"}
 
 
 def named(project, *patterns):
@@ -115,23 +116,22 @@ def named(project, *patterns):
 @pytest.mark.parametrize(
     ("module", "patterns"),
     [
-        ("ndt/fast.py", ["*.ndt.*", "convergence.*"]),
-        ("ndt/example.py", ["divergence"]),
-        ("memory/game.py", ["memory.*", "point.memory.*"]),
-        (
-            "channels/optical.py",
-            ["train.*.optical", "convergence.optical", "divergence_*", "continuous.optical*"],
-        ),
-        ("continuous/line.py", ["continuous.*", "point.continuous.*"]),
-        ("exact/line.py", ["divergence_estimators"]),  # which audits each q as it goes
+        ("paper/algorithm.py", ["*.ndt.*", "convergence.*", "divergence", *GAMES]),
+        ("paper/divergences.py", ["*.ndt.*", "convergence.*", "divergence_games"]),
+        ("estimators/ndt/fast.py", ["*.ndt.*", "convergence.*"]),
+        ("estimators/ndt/example.py", ["divergence"]),
+        ("estimators/memory/game.py", ["memory.*", "point.memory.*"]),
+        ("channels/optical.py", ["train.*.optical", "convergence.optical", "continuous.optical*"]),
+        ("estimators/continuous/line.py", ["continuous.*", "point.continuous.*"]),
         ("channels/memory/post.py", ["memory.post*"]),
-        ("tables/groups.py", ["table.*"]),
-        ("rates/phase.py", ["rate.*"]),
-        ("mixture/grid.py", ["train.*", "point.ndt.*", "point.mixture.*", "*continuous.*"]),
-        *(
-            (name, [])
-            for name in ("methods.py", "api.py", "bounds/optical.py", "memory/drawing.py")
+        ("estimators/tables/groups.py", ["table.*"]),
+        ("recordings/rates/phase.py", ["rate.*"]),
+        (
+            "estimators/mixture/grid.py",
+            ["train.*", "point.ndt.*", "point.mixture.*", "*continuous.*", "convergence.*"],
         ),
+        *((name, []) for name in ("methods.py", "api.py", "__init__.py", "bounds/optical.py")),
+        *((name, []) for name in ("exact/line.py", "estimators/memory/drawing.py")),
         *((name, []) for name in ("plots/style.py", "params/schema.py", "pipeline/plan.py")),
     ],
 )
@@ -158,3 +158,26 @@ def test_an_edit_to_code_reaches_the_jobs_that_run_it(project, module, patterns)
 )
 def test_a_parameter_reaches_the_jobs_that_read_it(project, old, new, patterns):
     assert changed_jobs(project, "params.yaml", old, new) == named(project, *patterns)
+
+
+def test_no_edit_outside_the_papers_folder_repeats_a_game(tmp_path):
+    """Every other module at once, with a new field of each record, a new name and a new method."""
+    project, package = Project(tmp_path), tmp_path / "src/capbound"
+    shutil.copy(ROOT / "params.yaml", tmp_path)
+
+    def jobs():
+        project.run("python", "src/stage.py", "check")
+        return {job.stem: job.read_bytes() for job in tmp_path.glob("results/jobs/*.json")}
+
+    before = jobs()
+    for file in set(package.rglob("*.py")) - set(package.glob("paper/*.py")):
+        project.write(file, "EDITED = True\n", "a")
+    project.edit(package / "params/point.py", "    share: f", "    added: int = 0\n    share: f")
+    project.edit(package / "core/result.py", "    atoms: ", "    added: int = 0\n    atoms: ")
+    project.edit(
+        package / "core/method.py", "    profiles: b", "    added: int = 0\n    profiles: b"
+    )
+    project.edit(package / "__init__.py", '"Channel", "Chan', '"added", "Channel", "Chan')
+    kept = {name for name, content in jobs().items() if content == before[name]}
+    assert kept == named(project, *GAMES)
+    assert len(kept) == 10

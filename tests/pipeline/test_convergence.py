@@ -5,9 +5,10 @@ import shutil
 import pandas as pd
 import pytest
 
+from capbound.params.experiments import convergence_points
 from capbound.params.schema import check
-from capbound.pipeline import plan
-from capbound.pipeline.stages import figures
+from capbound.pipeline.drawings import drawings
+from capbound.plots.settings import Figures
 from tests.pipeline.project import ROOT
 
 
@@ -21,11 +22,9 @@ from tests.pipeline.project import ROOT
         ([], 11, []),
     ],
 )
-def test_the_job_holds_the_nearest_level(monkeypatch, levels, wanted, chosen):
-    monkeypatch.chdir(ROOT)
+def test_the_points_are_at_the_nearest_level(levels, wanted, chosen):
     params = check({"awgn": {"snr_db": levels, "convergence_at": wanted}})
-    keys = dict(plan.parameter_keys(params))["convergence.awgn"]
-    assert plan.job(params, "convergence", keys)["params"]["awgn.snr_db"] == chosen
+    assert {point.level for point in convergence_points(params, "awgn")} == set(chosen)
 
 
 def test_the_figure_joins_the_shorter_runs_to_their_own_point(monkeypatch, tmp_path):
@@ -37,8 +36,7 @@ def test_the_figure_joins_the_shorter_runs_to_their_own_point(monkeypatch, tmp_p
 
     def title(runs):
         runs.to_csv("results/convergence/awgn.csv", index=False)
-        sweeps = {name: figures._sweep(name) for name in figures.every_sweep()}
-        return figures._diagnostics(sweeps, band=2)["convergence"]().axes[0].get_title()
+        return drawings(Figures())["convergence"].draw().axes[0].get_title()
 
     assert title(runs.assign(level=lowest)).endswith(f" {lowest:g} dB")
     assert title(runs.drop(columns="level")).endswith(f" {highest:g} dB")

@@ -31,15 +31,15 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     project.write("src/capbound/channels/counts.py", poisson.replace('"Poisson"', '"Counts"'))
     lines = (ROOT / "dvc.yaml").read_text(encoding="utf-8").splitlines(keepends=True)
     train = lines.index("  mixture_poisson:\n")
-    sweep = lines.index("      poisson: {channel: poisson, axis: snr_db}\n")
-    for start, end in ((train, train + 7), (sweep, sweep + 1)):
+    sweep = next(i for i, line in enumerate(lines) if line.startswith("      poisson: {levels"))
+    for start, end in ((train, train + 6), (sweep, sweep + 1)):
         lines[end:end] = [line.replace("poisson", "counts") for line in lines[start:end]]
     project.write("dvc.yaml", "".join(lines))
     real = yaml.safe_load((ROOT / "params.yaml").read_bytes())
     project.change({group: real[group] for group in ("simulators", "tables", "recordings")})
     project.change({"simulators": {"amplifier": {"sweep": [5]}}, "awgn": {"snr_db": [2.5]}})
     project.change({"as_printed": {"points": {"one": {"channel": "optical", "snr_db": 3}}}})
-    project.change({"counts": {"snr_db": [5], "setup": {}}})
+    project.change({"counts": {"snr_db": [5], "setup": {}, "mixture": {}}})
     project.change({"memory_points": {"echo": {"channel": "dicode", "snr_db": 3}}})
     project.change(
         {"simulators": {"link": {"file": "examples/echo.py", "function": "echo", "sweep": [1]}}}
@@ -68,17 +68,21 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     assert 1 < project.result("recordings/short_link.json")["gmi"] < 2.78
     assert project.result("recordings/bench.json")["samples_per_symbol"] == 3
     locks = (yaml.safe_load(path.read_bytes()) for path in project.folder.rglob("dvc.lock"))
-    stages = {stage["cmd"]: stage for lock in locks for stage in lock["stages"].values()}
+    stages = {
+        stage["cmd"].partition(" #")[0]: stage
+        for lock in locks
+        for stage in lock["stages"].values()
+    }
     reads = dict(map(json.loads, (tmp_path / "reads").read_text().splitlines()))
     assert set(reads) >= {command for command in stages if "stage.py" in command}
     for command in reads.keys() & stages.keys():
         # A stage itself fails on a parameter or a module that its job does not cover.
-        listed = ["params.yaml", "src", "results/jobs/inputs.sha256"]
+        listed = ["params.yaml", "src", ".dvc/tmp/jobs.sha256"]
         listed += [file["path"] for part in ("deps", "outs") for file in stages[command][part]]
         if command.endswith(("check", "simulators")) or " point " in command:
             listed += ["dvc.yaml", ".dvc/tmp", "results/simulators/dvc.yaml", "examples"]
         if command.endswith("check"):
-            listed.append("results")
+            listed += ["results", ".dvcignore"]
         unlisted = [f for f in reads[command] if not any(map(Path(f).is_relative_to, listed))]
         assert (command, unlisted) == (command, [])
 

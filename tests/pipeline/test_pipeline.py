@@ -16,6 +16,7 @@ def mine(value):
 """
 
 
+@pytest.mark.slow
 def test_a_new_point_an_edit_elsewhere_and_a_revert(tmp_path):
     project = Project(tmp_path, ["check", "ndt_awgn", "mixture_awgn"])
     project.change({"awgn": {"snr_db": [2.5]}})
@@ -23,7 +24,12 @@ def test_a_new_point_an_edit_elsewhere_and_a_revert(tmp_path):
     first = project.files()
 
     code = tmp_path / "src/capbound"
-    for name in ("plots/style.py", "channels/poisson.py", "tables/groups.py", "ndt/fast.py"):
+    for name in (
+        "plots/style.py",
+        "channels/poisson.py",
+        "estimators/tables/groups.py",
+        "estimators/ndt/fast.py",
+    ):
         project.write(code / name, "EDITED = True\n", "a")
     project.edit(code / "core/dual.py", "The dual representation", "A dual form")
     project.write(code / "core/dual.py", "# a comment\n", "a")
@@ -56,7 +62,7 @@ def test_a_single_stage_never_runs_on_a_stale_job(tmp_path):
 
     project.change({"rayleigh": {"setup": {"inputs": 4}}})
     assert re.search(r"modified: +rayleigh", project.run("dvc", "status"))
-    project.run("dvc", "repro", "-f", "-s", "mixture_rayleigh@3")
+    project.run("dvc", "repro", "-s", "mixture_rayleigh@3")
     assert len(project.result(folder / "result.json")["runs"][0]["inputs"]) == 4
     assert (folder / "history.csv").read_bytes() != first[folder / "history.csv"]
 
@@ -71,16 +77,16 @@ def test_a_single_stage_never_runs_on_a_stale_job(tmp_path):
     ("line", "cause"),
     [
         ("__import__('capbound.' + 'exact.tails')", "by name, so an edit to it would go unseen"),
-        ("params.at('figures')", "reads figures, which pipeline/plan.py omits"),
-        ("params.run.profile", "no attribute 'profile'"),
+        ("job.at('figures')", "reads figures, which pipeline/plan.py omits"),
+        ("job.run.profile", "no attribute 'profile'"),
     ],
 )
 def test_a_stage_fails_on_what_its_job_does_not_cover(tmp_path, line, cause):
     project = Project(tmp_path, ["check"])
     project.edit(
-        "src/capbound/pipeline/stages/summary.py",
-        "    summary = {",
-        f"    {line}\n    summary = {{",
+        "src/capbound/pipeline/stages/sweeps.py",
+        "    tables, path =",
+        f"    {line}\n    tables, path =",
     )
     done = project.attempt("python", "src/stage.py", "summary")
     assert (done.returncode != 0, cause in done.stderr) == (True, True)

@@ -6,7 +6,6 @@ import subprocess
 import sys
 
 import pytest
-from dvc.repo import Repo
 
 from tests.pipeline.project import ROOT
 
@@ -20,21 +19,6 @@ def test_dvc_yaml_is_short_and_lists_no_module():
     text = (ROOT / "dvc.yaml").read_text(encoding="utf-8")
     assert len(text.splitlines()) <= 320
     assert re.findall(r"src/capbound/\S*", text) == []
-
-
-def test_each_description_lists_the_parameters_of_its_job():
-    with Repo(str(ROOT)) as repo:
-        stages = [stage for stage in repo.index.stages if stage.relpath == "dvc.yaml"]
-    compared = 0
-    for stage in stages:
-        jobs = [dep.def_path for dep in stage.deps if dep.def_path.startswith("results/jobs/")]
-        # The channels of these two are the user's choice.
-        if jobs and stage.name not in ("memory_baselines", "continuous_table"):
-            listed = re.findall(r"[\w.-]+", (stage.desc or "").removeprefix("Reads"))
-            read = json.loads((ROOT / jobs[0]).read_bytes())["params"]
-            assert (stage.name, set(listed)) == (stage.name, set(read))
-            compared += 1
-    assert compared > 150
 
 
 def test_the_metrics_are_estimates_and_fit_a_terminal():

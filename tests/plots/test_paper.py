@@ -8,7 +8,7 @@ import pytest
 from matplotlib.text import Text
 
 from capbound.pipeline import store
-from capbound.pipeline.stages import figures
+from capbound.pipeline.drawings import drawings
 from capbound.plots.settings import Figures
 from capbound.plots.style import save
 from tests.pipeline.project import ROOT
@@ -19,8 +19,7 @@ NAMES = [f"paper/fig{number}" for number in (1, 3, 4, 5)]
 @pytest.fixture
 def draw(monkeypatch):
     monkeypatch.chdir(ROOT)
-    sweeps = {name: figures._sweep(name) for name in ("awgn", "awgn_peak", "optical", "nlpn")}
-    return lambda name, **paper: figures._of_the_paper(sweeps, Figures(paper=paper))[name]()
+    return lambda name, **paper: drawings(Figures(paper=paper))[name].draw()
 
 
 def lines(figure):

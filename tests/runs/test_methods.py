@@ -35,7 +35,7 @@ ENTRY = """METHODS = MethodTable(
         settings="capbound.toy.estimator:Toy", estimates=("upper",), sweeps=("awgn",),
     ),"""
 STAGE = {
-    "cmd": "python src/stage.py train toy awgn ${item}",
+    "cmd": "python src/stage.py train toy awgn ${item} # ${seed} ${awgn.setup} ${toy}",
     "deps": ["results/jobs/train.toy.awgn.json"],
     "metrics": [{"results/runs/awgn/toy/${item}/result.json": {"cache": False}}],
 }

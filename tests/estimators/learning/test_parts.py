@@ -8,14 +8,13 @@ from capbound.estimators.learning.evaluation import Moments, block_divergences, 
 from capbound.estimators.learning.pool import stratified_subsample
 from capbound.estimators.learning.session import choose_device, open_session
 from capbound.estimators.learning.training import Adam, DivergedError, train
-from capbound.estimators.ndt import plain
 
 
 def test_adam_matches_pytorchs():
     ours, theirs, x = torch.nn.Linear(3, 2), torch.nn.Linear(3, 2), torch.eye(3)
     theirs.load_state_dict(ours.state_dict())
     flat, reference = (
-        Adam(ours, 0.01, plain.BETAS, anneal=False),
+        Adam(ours, 0.01, (0.9, 0.999), anneal=False),
         torch.optim.Adam(theirs.parameters(), 0.01),
     )
     for _ in range(20):

@@ -65,7 +65,9 @@ def test_the_shortlist_leaves_out_only_what_is_zero(columns):
     rng = np.random.default_rng(0)
     roots = 0.05 * rng.normal(size=(30, 4, columns, columns))
     covariances = roots @ roots.swapaxes(2, 3) + 1e-3 * np.eye(columns)
-    model = OutputMixtures(rng.dirichlet(np.ones(4), 30), rng.normal(size=(30, 4, columns)), covariances)
+    model = OutputMixtures(
+        rng.dirichlet(np.ones(4), 30), rng.normal(size=(30, 4, columns)), covariances
+    )
     y = model.means[:3].reshape(-1, columns).repeat(100, 0) + 0.1 * rng.normal(size=(1200, columns))
     whiten = Whitener(y)
     whiten.centre, whiten.matrix = 0, np.eye(columns)

@@ -1,0 +1,88 @@
+"""No figure or table mixes channels: each place where two results meet, in the committed ones."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from capbound.pipeline import store
+from capbound.pipeline.drawings import drawings
+from capbound.pipeline.jobs import Job
+from capbound.pipeline.stages import plots, sweeps
+from capbound.plots.settings import Figures
+from tests.pipeline.project import ROOT
+
+FIG_4 = "paper/fig4"
+
+
+@pytest.fixture(autouse=True)
+def results(monkeypatch, tmp_path):
+    monkeypatch.chdir(shutil.copytree(ROOT / "results", tmp_path / "results").parent)
+
+
+def rewrite(name, old, new):
+    path = Path("results", name)
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def labels(drawing):
+    return {label for axes in drawing.draw().axes for label in axes.get_legend_handles_labels()[1]}
+
+
+def job(name):
+    return Job.of(store.read_json(Path(f"results/jobs/{name}.json")))
+
+
+def test_the_committed_figures_state_their_setups_and_leave_nothing_out():
+    records = store.read_json(store.DRAWN)
+    assert [name for name, record in records.items() if record["left_out"]] == []
+    assert records[FIG_4]["setups"] == {"optical": "inputs=15 peak=2.5"}
+    assert b"optical: inputs=15 peak=2.5" in (ROOT / "figures/paper/fig4.png").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "figure", "what"),
+    [
+        ("as_printed.csv", "peak=2.5", "peak=10", FIG_4, "points of `as_printed`"),
+        ("bounds/optical.json", "peak=2.5", "peak=10", FIG_4, "bound curves"),
+        ("bounds/optical.json", "peak=2.5", "peak=10", "optical", "bound curves"),
+        ("continuous.csv", "segments=50", "segments=9", "nlpn", "points with no grid"),
+    ],
+)
+def test_a_series_of_another_setup_is_not_drawn(file, old, new, figure, what):
+    before = labels(drawings(Figures())[figure])
+    rewrite(file, old, new)
+    drawing = drawings(Figures())[figure]
+    (message,) = drawing.left_out
+    assert (what in message, old in message, new in message) == (True, True, True)
+    assert labels(drawing) < before
+
+
+def test_nor_are_shorter_runs_or_input_laws_of_another_setup():
+    rewrite("convergence/awgn.csv", "extent=2.5", "extent=4")
+    rewrite("continuous/awgn_peak_8/result.json", '"snr_db": 8', '"snr_db": 9')
+    found = drawings(Figures())
+    shorter, laws = found["convergence"], found["mass_points"]
+    assert [runs.empty for _, runs in shorter.draw.args[0]] == [True, False, False, False]
+    assert (8 in laws.draw.args[0]["snr_db"].tolist(), len(laws.draw.args[1])) == (False, 9)
+    assert [len(drawing.left_out) for drawing in (shorter, laws)] == [1, 1]
+
+
+def test_a_run_of_another_setup_is_not_set_against_the_baseline(capsys):
+    rewrite("runs/optical/ndt/3/result.json", '"peak": 2.5', '"peak": 10.0')
+    sweeps.collect(job("collect"), "optical")
+    table = pd.read_csv("results/optical.csv").set_index("snr_db")
+    assert table.index[table["ndt_upper"].isna()].tolist() == [3]
+    assert table["mixture_upper"].notna().all()
+    assert "leaves out the runs of ndt on optical with inputs=15 peak=10" in capsys.readouterr().out
+    assert len(drawings(Figures())[FIG_4].left_out) == 1
+
+
+def test_a_point_with_memory_is_not_set_against_another_channels_capacity(capsys):
+    rewrite("memory/post/result.json", '"alpha": 0.5', '"alpha": 0.4')
+    plots.memory(job("memory_figure"))
+    points = pd.read_csv("results/memory.csv")["point"].tolist()
+    assert ("post" in points, "post_feedback" in points) == (False, True)
+    assert "leaves out post," in capsys.readouterr().out
