@@ -26,10 +26,11 @@ PRINTED = Hyperparameters(**Paper().model_dump())
 
 
 class Disagreement(NamedTuple):
-    """Of the quick evaluation with the plain one. A gradient's is a share of its noise."""
+    """Of the quick evaluation with the plain one. The last three are shares of their own noise."""
 
-    divergence: float  # the largest, in nats
-    critic: float
+    largest: float  # error of a divergence, in nats
+    divergences: float
+    critic: float  # its gradient
     transformer: float
 
 
@@ -65,12 +66,12 @@ def both_ways(game: Game, objectives: Objectives) -> list[list[torch.Tensor]]:
 
 
 def disagreement(game: Game, objectives: Objectives, batches: int = 8) -> Disagreement:
-    """A gradient's noise is the root of its variance over the batches."""
+    """A quantity's noise is the root of its variance over the batches."""
     found = [both_ways(game, objectives) for _ in range(batches)]
     quick, plain = ([torch.stack([b[way][i] for b in found]) for i in range(3)] for way in (0, 1))
     shares = [
         ((ours - right).square().mean(0).sum() / right.var(0).sum()).sqrt().item()
-        for ours, right in zip(quick[1:], plain[1:], strict=True)
+        for ours, right in zip(quick, plain, strict=True)
     ]
     return Disagreement((quick[0] - plain[0]).abs().max().item(), *shares)
 
@@ -85,7 +86,7 @@ def agreement() -> None:
         )
         worst = np.max([disagreement(game, Objectives()) for game in games], axis=0)
         rows.append(
-            [f"{name}, {level} dB", f"{worst[0]:.1e}", f"{worst[1]:.0%}", f"{worst[2]:.0%}"]
+            [f"{name}, {level} dB", f"{worst[0]:.1e}", f"{worst[2]:.0%}", f"{worst[3]:.0%}"]
         )
     print_table(["Point", "Divergences (nats)", "Critic's gradient", "Transformer's"], rows)
 

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -22,10 +24,17 @@ def pytest_configure(config):
     def shifted(seed=None):
         if seed is None or isinstance(seed, np.random.Generator | np.random.BitGenerator):
             return default_rng(seed)
-        return default_rng(np.random.PCG64(seed).jumped(shift))
+        return default_rng([shift, *default_rng(seed).integers(2**32, size=4)])
 
     if shift:
         np.random.default_rng = shifted
+
+
+@pytest.fixture(autouse=True)
+def seeded_torch(request):
+    """Or a test's numbers would depend on which tests its worker ran before."""
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(request.config.getoption("shift_seeds"))
 
 
 @pytest.fixture

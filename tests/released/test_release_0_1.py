@@ -6,6 +6,7 @@ from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -60,7 +61,10 @@ def test_a_script_runs_unchanged():
         channel, "mixture", 3, refine=False, progress=False, params=FILES / "params.yaml",
         settings={"mixture.samples": 10**5, "grid_check.samples": 10**4},
     )  # fmt: skip
-    assert result.in_bits().lower == pytest.approx(0.9, abs=0.03)
+    y = np.linspace(-8, 8, 3201)
+    law = np.exp(-abs(y - channel.inputs) / 0.3)
+    capacity = capbound.blahut_arimoto(law / law.sum(axis=1, keepdims=True)).lower
+    assert result.in_bits().lower == pytest.approx(capacity / np.log(2), abs=0.02)
 
 
 @pytest.mark.parametrize(

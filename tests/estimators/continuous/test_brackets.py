@@ -32,7 +32,9 @@ def points():
 
 @pytest.fixture(scope="module")
 def rings():
-    return capbound.estimate("complex_peak", "continuous", snr_db=20, settings=QUICK)
+    """With a rougher model, the exact bound moves by as much as its margin from seed to seed."""
+    settings = QUICK | {"samples": 1_200_000, "model_steps": 400, "components": 2}
+    return capbound.estimate("complex_peak", "continuous", snr_db=20, settings=settings)
 
 
 @pytest.fixture(scope="module")
@@ -47,9 +49,11 @@ def gaussians():
         return capbound.estimate(channel, settings=QUICK | {"law_steps": 150})
 
 
-def test_a_low_peak_gives_two_points_and_an_exact_bound(points):
+def test_a_low_peak_gives_three_points_and_an_exact_bound(points):
     brackets(points, 0.598536, 0.02)
-    assert points.inputs[points.probabilities > 0.05] == pytest.approx([-1, 1])
+    ends = np.isclose(abs(points.inputs), 1)
+    assert points.probabilities[ends] == pytest.approx([0.4725] * 2, abs=0.02)  # and 5.5% between
+    assert points.inputs[~ends] == pytest.approx([0], abs=0.3)
     assert 0.598536 <= points.exact_upper < 0.63
     assert (points.exact_over, codes(points), points.notes) == ("all inputs", set(), [])
 

@@ -103,7 +103,8 @@ def test_plain_steps_reach_the_capacity_under_a_budget():
 
 
 def test_noise_is_shrunk_away_and_a_real_difference_is_kept():
-    rng, excess = np.random.default_rng(0), np.linspace(-1, 1, 200)
-    noise, real = rng.normal(size=(16, 200)), 3 * rng.normal(size=200)
+    rng, excess = np.random.default_rng(0), np.linspace(-1, 1, 2000)
+    noise, real = rng.normal(size=(16, 2000)), 3 * rng.normal(size=2000)
     assert without_noise(noise + 5 * excess, excess)[1] < 0.25
-    assert without_noise(noise + real, excess)[0] == pytest.approx(real, abs=1)
+    errors = without_noise(noise + real, excess)[0] - real
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(1 / 4, rel=0.1)  # that of 16 blocks' mean

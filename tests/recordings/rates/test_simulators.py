@@ -27,7 +27,7 @@ def test_the_gain_of_shaping():
 def test_noise_that_is_far_from_gaussian():
     box = zoo()["Cauchy noise, scale 1e-9"]
     best = capbound.blahut_arimoto(box.matrix)
-    found = capbound.rate(box.channel(), best.probabilities, settings=FEW)
+    found = capbound.rate(box.channel(), best.probabilities, settings={"symbols": 240_000})
     assert found.rate == pytest.approx(best.lower, abs=0.02)
     assert found.gaussian < found.rate - 0.3
 
