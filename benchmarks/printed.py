@@ -28,7 +28,7 @@ PRINTED = Hyperparameters(**Paper().model_dump())
 class Disagreement(NamedTuple):
     """Of the quick evaluation with the plain one. The last three are shares of their own noise."""
 
-    largest: float  # error of a divergence, in nats
+    largest: float  # error of a divergence in a batch, in nats, as a mean over the batches
     divergences: float
     critic: float  # its gradient
     transformer: float
@@ -73,7 +73,7 @@ def disagreement(game: Game, objectives: Objectives, batches: int = 8) -> Disagr
         ((ours - right).square().mean(0).sum() / right.var(0).sum()).sqrt().item()
         for ours, right in zip(quick, plain, strict=True)
     ]
-    return Disagreement((quick[0] - plain[0]).abs().max().item(), *shares)
+    return Disagreement((quick[0] - plain[0]).abs().amax(1).mean().item(), *shares)
 
 
 def agreement() -> None:

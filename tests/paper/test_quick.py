@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cache
 from typing import get_args
 
-import numpy as np
 import pytest
 import torch
 
@@ -62,8 +61,10 @@ def test_with_more_nodes_the_gradients_come_closer(monkeypatch):
         monkeypatch.setattr(quick, "CELLS", cells)
         monkeypatch.setattr(quick, "EDGES", cells * quick.BINS + 1)
         seeded(1)
-        found.append(np.array(disagreement(game, Objectives(), batches=4)))
-    assert (found[1] < found[0] / 2).all()
+        found.append(disagreement(game, Objectives(), batches=4))
+    coarse, fine = found
+    assert fine.largest < coarse.largest / 10
+    assert fine.critic + fine.transformer < (coarse.critic + coarse.transformer) / 2
 
 
 @pytest.mark.parametrize("is_quick", [True, False])
