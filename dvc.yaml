@@ -134,9 +134,8 @@ stages:
   audit:
     foreach: *sweeps
     do:
-      cmd: "python src/stage.py audit ${key} # ${exact}"
+      cmd: "python src/stage.py audit ${key} # ${item} ${exact}"
       deps: ["results/jobs/audit.${key}.json", "results/runs/${key}"]
-      params: ["${key}"]
       outs: ["results/audits/${key}.csv": *git]
   collect:
     foreach: *sweeps
