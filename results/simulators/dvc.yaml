@@ -20,6 +20,14 @@ stages:
       deps:
       - results/jobs/point.mixture.plain.json
       - results/simulators/amplifier/source.sha256
+      params:
+      - simulators.amplifier.file
+      - simulators.amplifier.function
+      - seed
+      - seeds
+      - device
+      - mixture
+      - grid_check
       metrics:
       - results/simulators/amplifier/mixture/${item}/result.json:
           cache: false

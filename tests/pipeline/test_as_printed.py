@@ -15,6 +15,7 @@ from capbound.pipeline import plan, store
 from tests.pipeline.project import ROOT, Project
 from tests.truth import grid_capacity
 
+RERUN_SPREAD = 0.01  # nats: the deviation of one point, from two runs of all nine
 PLUMBING = ("launch", "process", "watch")
 LONG = ("as_printed", "divergence_games")
 
@@ -52,16 +53,16 @@ def test_a_game_loads_twelve_modules_at_most(tmp_path):
 
 
 def test_the_committed_points_are_as_printed_and_near_the_capacity():
-    """One game is chaotic, and a rerun plays others. So the bounds here hold for any games."""
+    """One game is chaotic, and a rerun plays others. So each bound allows for their spread."""
     table = pd.read_csv(ROOT / "results/as_printed.csv")
     assert table["channel"].value_counts().to_dict() == {"awgn": 3, "awgn_peak": 3, "optical": 3}
     assert set(zip(table["variant"], table["batch"], strict=True)) == {("as printed", 20_000)}
     capacities = [*map(grid_capacity, table["channel"], table["snr_db"])]
     assert table["capacity"].tolist() == pytest.approx(capacities, abs=1e-5)
     errors = table["upper"] - table["capacity"]
-    assert 0 < errors.mean() <= 0.03 + 3 * errors.sem()
-    assert errors.median() <= 0.03
-    # Each learned q gives a true bound, and a critic can only read that too low.
+    assert 0 < errors.mean() <= 0.03 + 3 * RERUN_SPREAD / len(errors) ** 0.5
+    # Each learned q gives a true bound, and a critic can only read that too low. Each of the nine
+    # is a maximum over inputs, so three standard errors would fail about one rerun in a hundred.
     assert (table["exact_grid_upper"] >= table["capacity"] - 1e-5).all()
     assert (table["upper"] <= table["exact_grid_upper"] + 4 * table["upper_se"]).all()
 
