@@ -18,7 +18,7 @@ def test_a_reader_can_follow_the_whole_page(page, tmp_path):
         clone.follow(step)
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", [PAGES[0], pytest.param(PAGES[1], marks=pytest.mark.slow)])
 def test_the_quick_steps(page, tmp_path):
     clone = Clone(tmp_path)
     quick = [s for s in steps(page) if s.kind != "command" or QUICK.match(s.text)]

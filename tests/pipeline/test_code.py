@@ -113,6 +113,7 @@ def named(project, *patterns):
     return {p.stem for each in patterns for p in project.folder.glob(f"results/jobs/{each}.json")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "patterns"),
     [

@@ -76,7 +76,7 @@ def test_a_single_stage_never_runs_on_a_stale_job(tmp_path):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("__import__('capbound.' + 'exact.tails')", "by name, so an edit to it would go unseen"),
+        ("__import__('capbound.' + 'bounds.memory')", "by name, so an edit to it would go unseen"),
         ("job.at('figures')", "reads figures, which pipeline/plan.py omits"),
         ("job.run.profile", "no attribute 'profile'"),
     ],

@@ -77,8 +77,9 @@ def test_an_edit_during_a_run_is_never_recorded(tmp_path, start):
     assert (run.wait(), len(project.inputs(3)), project.is_clean()) == (0, 4, True)
 
     run, _ = project.hold(3, start(project, *RUNNER, "--force"))
-    path = project.folder / "src/capbound/channels/awgn.py"
-    path.write_text(path.read_text().replace("-setup.extent", "-1"))
+    project.edit(
+        "src/capbound/paper/channels.py", "linspace(-extent, extent", "linspace(-1, extent"
+    )
     project.release(3)
     assert (run.wait(), project.inputs(3)[0]) == (0, -1)
 

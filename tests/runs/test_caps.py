@@ -69,12 +69,27 @@ def test_a_vector_output_under_a_cap():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("settings", [{}, {"profile": "paper", "steps": 100, "pretraining": 100}])
-def test_ndt_under_a_cap(settings):
+def test_ndt_under_a_cap():
     simulator = Counted()
-    result = capbound.estimate(simulator.channel(), "ndt", max_samples=200_000, settings=settings)
+    result = capbound.estimate(simulator.channel(), "ndt", max_samples=200_000)
     assert 100_000 < simulator.rows <= 200_000
     assert FOUR_LEVELS - 0.03 < result.upper < FOUR_LEVELS + 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("mean", "deviation", "capacity"), [(0, 0.4, FOUR_LEVELS), (-1.5, 1, 0.5268)]
+)
+def test_a_printed_game_under_a_cap_never_reads_low_unwarned(mean, deviation, capacity, seed):
+    """So short a game with the direct transformer ends anywhere from 0 to ln 4, by the seed."""
+    simulator = Counted(lambda x, rng: rng.normal(x + mean, deviation))
+    settings = {"profile": "paper", "steps": 100, "pretraining": 100}
+    channel = simulator.channel()
+    result = capbound.estimate(channel, "ndt", seed, max_samples=200_000, settings=settings)
+    assert 100_000 < simulator.rows <= 200_000
+    assert "transformer=direct" in result.variant
+    assert result.upper > capacity - 0.03 or "critic_not_converged" in codes(result)
 
 
 def test_the_uses_with_memory_are_foreseen():

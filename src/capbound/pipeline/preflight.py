@@ -36,12 +36,7 @@ def preflight() -> Params:
     for group in named & {"memory_points", "continuous_points"}:  # a point names its channel
         named |= {point["channel"] for point in params.content[group].values()}
     for edit in needed_edits(text):
-        section, *inner = edit.key.split(".")
-        # A channel need not list a profile that it leaves as it is.
-        is_needed = section in named and (
-            section == "as_printed" or METHODS.keys().isdisjoint(inner[:-1])
-        )
-        if is_needed or edit.fault != "is missing":
+        if edit.fault != "is missing" or _is_needed(edit.key, named, stages):
             raise ValueError(f"params.yaml: {edit.key} {edit.fault}. {REMEDY}")
     if "audit" in named:
         _check_stages(params, named)
@@ -57,6 +52,14 @@ def preflight() -> Params:
                     raise ValueError(f"params.yaml: {group}.{name}.depends: there is no {path}")
             _check_visible([file, *entry.get("depends", [])], f"{group}.{name}")
     return params
+
+
+def _is_needed(key: str, named: set[str], stages: str) -> bool:
+    """A channel need list its changes to a method only where a stage names them."""
+    section, *inner = key.split(".")
+    if section != "as_printed" and inner and inner[0] in METHODS:
+        return f"${{{key}}}" in stages
+    return section in named
 
 
 def _check_folder(folder: str, entry: dict[str, Any], key: str) -> None:
