@@ -69,7 +69,7 @@ class PaperGame:
 
 def play_paper(session: Session, channel: Channel, settings: Paper) -> PaperGame:
     """The caller evaluates the game, so the run's own evaluation is the least possible."""
-    hyperparameters = Hyperparameters(**settings.model_dump() | {"samples": 1})
+    hyperparameters = replace(Hyperparameters(**settings.model_dump()), samples=1)
     run = estimate.run_as_printed(model_of(channel), hyperparameters, session.rng, session.steps)
     session.history.extend(run.game.history)
     return PaperGame(session, run, channel.excess(), *run.game[:3])
