@@ -171,7 +171,9 @@ ndt:
     latent: 50
     batch: 20000
     estimator: dv  # dv, mine, nwj, js or smile
+    pooling: arithmetic  # Eq. (7); or geometric
     quick: true
+    gamma: search  # or linear, or a number
     gamma_min: 0.01
     gamma_max: 2.0
     gamma_trials: 12
@@ -263,7 +265,8 @@ receiver:
 # Algorithm 1 as printed. It reads no key outside this section, since it takes long to run.
 as_printed:
   seed: 0
-  seeds: 1
+  seeds: 5
+  reuse_gamma: true  # only the first seed searches
   device: cpu
   points:
     awgn_2: {channel: awgn, snr_db: 2}
@@ -292,10 +295,12 @@ as_printed:
     latent: 50
     batch: 20000
     estimator: dv
+    pooling: arithmetic
     quick: true
+    gamma: search
     gamma_min: 0.01
     gamma_max: 2.0
-    gamma_trials: 12
+    gamma_trials: 8
   comparison: {channel: awgn_peak, snr_db: 10, seeds: 5, batch: 500, samples: 1000000}
 
 # Baselines, the example of Fig. 1, and the figures.

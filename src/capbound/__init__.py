@@ -4,9 +4,11 @@ The public names load on first use, so that `capbound --help` does not wait for 
 This file holds nothing that a stage computes with, so no job depends on it.
 """
 
+import platform
 import random
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -45,6 +47,27 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _environment(device: str) -> dict[str, str]:
+    """What a result records of where it was made: no time, host or path, so that bytes repeat.
+
+    It stands here since no job may depend on it.
+    """
+    import torch
+
+    version, about = import_module("importlib.metadata").version, Path("/proc/cpuinfo")
+    lines = about.read_text(errors="replace").splitlines() if about.exists() else []
+    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    processor = (platform.machine(), *models[:1], torch.backends.cpu.get_cpu_capability())
+    is_on_gpu = device != "cpu" and torch.cuda.is_available()
+    return {
+        "capbound": version(__name__),
+        "python": platform.python_version(),
+        **{name: version(name) for name in ("torch", "numpy", "scipy")},
+        "processor": ", ".join(processor),
+        "device": f"cuda, {torch.cuda.get_device_name()}" if is_on_gpu else "cpu",
+    }
 
 
 class _EarlierPaths:

@@ -4,6 +4,8 @@ Every run on a simulator is one, in the pipeline and outside it. It holds plain 
 job file can hold it.
 """
 
+import hashlib
+import json
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,6 +20,7 @@ class Point:
     Attributes:
         channel: A built-in channel's name; empty for a user's simulator, which is passed beside.
         level: The channel's SNR or power, if it has one.
+        arguments: What a user's function was called with, to give the simulator.
         profile: Of a method that has profiles.
         grid: The settings of the grid check, or with `refine` of refining. None: there is neither.
         share: Of the method's usual effort, if `settings` were cut to that.
@@ -27,6 +30,7 @@ class Point:
     channel: str = ""
     level: float | None = None
     setup: dict[str, Any] = field(default_factory=dict)
+    arguments: dict[str, Any] | None = None
     feedback: bool = False
     method: str
     profile: str = ""
@@ -64,6 +68,17 @@ class Point:
     def method_settings(self) -> Any:
         return METHODS[self.method].settings_class(self.profile)(**self.settings)
 
+    def stream(self, seed: int) -> int:
+        """The seed of its random numbers. Each point has its own, so that errors are independent.
+
+        A bare simulator has nothing that tells it from another, and gets the seed itself.
+        """
+        if not self.channel and self.arguments is None:
+            return seed
+        values = [value for _, value in sorted((self.arguments or {}).items())]
+        changes = self.method_settings().model_dump(exclude_defaults=True)
+        return stream_of(seed, self.channel, self.level, self.setup, values, changes)
+
     def changed(self, settings: dict[str, Any]) -> "Point":
         return replace(self, settings=self.settings | settings)
 
@@ -81,3 +96,10 @@ class Point:
         if self.grid is not None:
             record["refine" if self.refine else "grid_check"] = self.grid
         return record
+
+
+def stream_of(seed: int, *identity: Any) -> int:
+    """A digest of the seed and of plain values. Keys may be in any order, and 10 is 10.0."""
+    values = json.loads(json.dumps(identity), parse_int=float)
+    text = json.dumps([seed, values], sort_keys=True)
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> 1
