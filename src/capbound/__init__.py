@@ -54,17 +54,20 @@ def _environment(device: str) -> dict[str, str]:
 
     It stands here since no job may depend on it.
     """
-    import torch
-
-    version, about = import_module("importlib.metadata").version, Path("/proc/cpuinfo")
+    libraries = {name: import_module(name) for name in ("torch", "numpy", "scipy")}
+    torch, about = libraries["torch"], Path("/proc/cpuinfo")
+    try:
+        version = __getattr__("__version__")
+    except ImportError:  # it runs from a folder
+        version = "not installed"
     lines = about.read_text(errors="replace").splitlines() if about.exists() else []
     models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     processor = (platform.machine(), *models[:1], torch.backends.cpu.get_cpu_capability())
     is_on_gpu = device != "cpu" and torch.cuda.is_available()
     return {
-        "capbound": version(__name__),
+        "capbound": version,
         "python": platform.python_version(),
-        **{name: version(name) for name in ("torch", "numpy", "scipy")},
+        **{name: str(library.__version__) for name, library in libraries.items()},
         "processor": ", ".join(processor),
         "device": f"cuda, {torch.cuda.get_device_name()}" if is_on_gpu else "cpu",
     }

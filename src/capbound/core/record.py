@@ -40,6 +40,7 @@ class Record:
     notes: list[str] = field(default_factory=list)
     seed: int = 0
     parameters: dict[str, Any] = field(default_factory=dict)
+    environment: dict[str, str] | None = None  # versions, processor and device
 
     def __repr__(self) -> str:
         """The main figures, and the codes of any warnings."""

@@ -84,8 +84,8 @@ def _on_whole_line(
 
 def _over_range(result: Result, channel: Channel, law: LineLaw | RingLaw, fineness: float) -> Audit:
     """For the method `continuous`: where it searched, and with atoms that may stand for rings."""
-    search, atoms, weights = result.search, result.atoms, result.atom_weights
-    if search is None or atoms is None or weights is None:
+    search, atoms, weights = result.search or {}, result.atoms, result.atom_weights
+    if atoms is None or weights is None:
         raise OutOfReachError("q is a Gaussian mixture, and not the output of some inputs")
     over = ALL if search["reach"] is None else f"inputs that cost up to {search['reach']:.3g}"
     if isinstance(law, RingLaw) and (result.law or {}).get("kind") == "rings":

@@ -83,9 +83,9 @@ class Point:
         return replace(self, settings=self.settings | settings)
 
     def about_channel(self) -> dict[str, Any]:
-        """What a result records of a built-in channel."""
+        """What a result records of its channel."""
         if not self.channel:
-            return {}
+            return {"arguments": self.arguments} if self.arguments else {}
         feedback = {"feedback": self.feedback} if self.channel in channels.WITH_MEMORY else {}
         return {"channel": self.channel, self.axis: self.level, **feedback, "setup": self.setup}
 

@@ -133,12 +133,17 @@ def read_table(path: Path) -> "pd.DataFrame":
     return pd.read_csv(path, dtype={"point": str}, keep_default_na=False, na_values="")
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[Any, Any]], columns: Sequence[str]) -> None:
-    """A missing value is an empty cell."""
+def write_csv(
+    path: Path,
+    rows: Iterable[Mapping[Any, Any]],
+    columns: Sequence[str],
+    whole: Sequence[str] = WHOLE,
+) -> None:
+    """A missing value is an empty cell. The columns in `whole` keep all their digits."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows([_cell(row.get(name), name in WHOLE) for name in columns] for row in rows)
+    writer.writerows([_cell(row.get(name), name in whole) for name in columns] for row in rows)
     write_text(path, text.getvalue())
 
 

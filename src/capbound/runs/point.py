@@ -4,6 +4,7 @@ from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any
 
+from capbound import _environment as environment
 from capbound.core.result import Report, Result
 from capbound.methods import METHODS
 from capbound.params.point import Point
@@ -18,14 +19,15 @@ def run_point(
         simulator: A user's channel, or the built-in one with its calls counted.
     """
     channel = point.simulator() if simulator is None else simulator
-    result, history = resolve_name(METHODS[point.method].driver)(point, channel, seed, report)
+    driver = resolve_name(METHODS[point.method].driver)
+    result, history = driver(point, channel, point.stream(seed), report)
     result = replace(result, seed=seed, parameters=point.about_method() | result.parameters)
     return of_channel(result, point, channel), history
 
 
 def of_channel(result: Result, point: Point, channel: Any) -> Result:
-    """With what a result says of its channel, however it was found."""
-    record = point.about_channel()
+    """With what a result says of its channel and of this machine, however it was found."""
+    record, result = point.about_channel(), replace(result, environment=environment(point.device))
     if METHODS[point.method].memory:
         return replace(result, parameters=record | {"feedback": point.feedback} | result.parameters)
     return replace(result, parameters=record | result.parameters, complex_inputs=channel.is_complex)

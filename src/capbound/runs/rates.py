@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from capbound import _environment as environment
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
 from capbound.core.record import ResultWarning
@@ -145,7 +146,7 @@ def _rates(
         frequency_offset=float(data.timing.frequency),
     )
     found = replace(found, warnings=data.warnings + found.warnings)
-    return replace(found, notes=notes, seed=seed, parameters=record)
+    return replace(found, notes=notes, seed=seed, parameters=record, environment=environment("cpu"))
 
 
 def span_of(memory: int | str) -> int | None:

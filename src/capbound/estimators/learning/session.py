@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -43,11 +43,16 @@ class Session:
 def open_session(seed: int, device: Device, report: Report | None = None) -> Iterator[Session]:
     """Seeded and on one thread, so that bytes repeat. The caller's global state is put back."""
     dtype, gradients = torch.get_default_dtype(), torch.is_grad_enabled()
+    theirs, place = torch.empty(0).device, choose_device(device)
 
     def outside(function: Callable[..., Any], *arguments: Any) -> Any:
         torch.set_default_dtype(dtype)
         try:
-            with torch.inference_mode(False), torch.set_grad_enabled(gradients):
+            with (
+                torch.inference_mode(False),
+                torch.set_grad_enabled(gradients),
+                nullcontext() if theirs.type == place else theirs,
+            ):
                 return function(*arguments)
         finally:
             torch.set_default_dtype(torch.float32)
@@ -58,11 +63,10 @@ def open_session(seed: int, device: Device, report: Report | None = None) -> Ite
         stack.enter_context(threadpool_limits(1))
         stack.enter_context(torch.inference_mode(False))
         stack.enter_context(torch.enable_grad())
-        place = choose_device(device)
         stack.enter_context(torch.autocast(place, enabled=False))
-        if place == "cuda":  # `global_generators` puts back that of the CPU
-            stack.enter_context(torch.random.fork_rng())
-        if torch.empty(0).device.type != place:  # only then, since it slows every call
+        if place == "cuda":  # so that `global_generators` puts back its generators too
+            torch.cuda.init()
+        if theirs.type != place:  # only then, since it slows every call
             stack.enter_context(torch.device(place))
         stack.callback(torch.set_flush_denormal, sys.float_info.min / 2 == 0)
         torch.set_flush_denormal(True)  # a confident critic underflows, and that is slow

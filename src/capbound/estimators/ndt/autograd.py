@@ -34,14 +34,15 @@ class Seeded:
     def on_tensors(self, x: Tensor, rng: np.random.Generator) -> Tensor:
         """Real columns in and out, whichever side is complex for the user."""
         with torch.enable_grad():
-            # In the precision that it gets on other calls.
-            user = self.simulator.sample
-            x = x.to(torch.get_default_dtype() if user.kind.tensor else torch.float64)
+            # On the device and in the precision that it gets on other calls.
+            user, ours = self.simulator.sample, x.device
+            dtype = torch.get_default_dtype() if user.kind.tensor else torch.float64
+            x = x.to(torch.empty(0).device, dtype)
             if self.simulator.guard.dtype.kind == "c":
                 x = torch.view_as_complex(x.unflatten(1, (-1, 2)).contiguous())
             y = user.function(x.clone(), rng)
             real = torch.view_as_real(y.resolve_conj()) if y.is_complex() else y
-            return real.reshape(len(x), -1)
+            return real.reshape(len(x), -1).to(ours)
 
 
 def through_autograd(session: Session, channel: Channel) -> Channel | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from capbound import _environment as environment
 from capbound.core.arrays import Floats, Indices
 from capbound.core.calling import MAX_INTEGER
 from capbound.core.dual import excess_cost
@@ -73,7 +74,8 @@ def estimate_table(
         )
     record = {"budget": budget, "bins": bins, "rows": len(labels), "table": settings.model_dump()}
     result = replace(result, inputs=_values(inputs), warnings=[*result.warnings, *warnings])
-    return replace(result, notes=notes, seed=seed, parameters=record)
+    made_with = environment(device)
+    return replace(result, notes=notes, seed=seed, parameters=record, environment=made_with)
 
 
 def _check_repeats(counts: Indices, least: int, lost: list[str]) -> None:

@@ -34,7 +34,8 @@ def run(
             f"the channel has no grid of inputs, which the method {method} needs. Remove its "
             f"entry's `method` and `refine`; or {REMEDY}"
         )
-    train(replace(job.points[0], folder=f"{folder}/{value}"), channel)
+    arguments = {"value": json.loads(value)}
+    train(replace(job.points[0], arguments=arguments, folder=f"{folder}/{value}"), channel)
     # Libraries that look for plug-ins read every installed package's metadata, ours included.
     known = ("src/capbound.egg-info", *files)
     read = [path for path in watch.read() if not user_code.is_capbounds(path)]

@@ -1,5 +1,6 @@
 """A channel with memory within the caps: the whole run, a shorter one, or the lower side alone."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def capped_link(
     share = largest_share(draws, usage.affordable(speed, MEMORY_SPEED))
     if share is None:
         found = rate_within(params, link, "maxwell-boltzmann", None, "auto", usage, speed, report)
-        result = _lower_alone(found, link, p, least_draws(draws))
+        result = _lower_alone(replace(found, seed=point.seeds[0]), link, p, least_draws(draws))
         return noted(of_channel(result, point, link), usage, "")
     usage.expected, effort = usage.samples + draws(share), effort_of(method, settings, size)(share)
     result, _ = run_point(point.changed(effort.changes), point.seeds[0], link, usage.pacing(report))

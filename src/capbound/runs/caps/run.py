@@ -16,6 +16,7 @@ def run_within(
     """At the point's first seed. A run that is cut to a table or a rate has those of `params`."""
     if not usage.is_capped and (point.channel or not report):
         return run_point(point, point.seeds[0], channel, report)[0]
+    params = Params(params.content | {"seed": point.stream(point.seeds[0])})
     if METHODS[point.method].memory:
         from capbound.runs.caps.memory import capped_link  # these load PyTorch
 
