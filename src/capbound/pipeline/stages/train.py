@@ -24,7 +24,7 @@ def at_level(job: Job, method: str, sweep: str, level: str) -> None:
     train(replace(point, level=float(level), folder=f"{point.folder}/{level}"))
 
 
-def named(job: Job, name: str) -> None:
+def named(job: Job, *names: str) -> None:
     (point,) = job.points
     train(point)
 

@@ -55,10 +55,8 @@ def capped_channel(
             raise too_few(usage, f"a channel of {size.inputs} inputs", least, speed)
         usage.expected = usage.samples + samples
         found = from_table(params, replace(counted, tried=True), usage, int(samples), speed, paced)
-        found, how = (
-            replace(found, seed=point.seeds[0]),
-            "They were cross-fitted, as a table's rows are.",
-        )
+        found = replace(found, seed=point.seeds[0])
+        how = "They were cross-fitted, as a table's rows are."
         return noted(of_channel(found, point, channel), usage, how)
     if share is None:
         what = f"{method.name}{' with refining' if point.refine else ''}"
