@@ -8,26 +8,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from capbound import channels
 from capbound.core.arrays import as_numbers
 from capbound.core.channel import Channel
-from capbound.core.laws import OutOfReachError
 from capbound.core.link import ChannelWithMemory
 from capbound.core.method import DEFAULT
 from capbound.core.result import Result
-from capbound.core.section import check_level
-from capbound.exact.settings import Exact
-from capbound.methods import METHODS
 from capbound.params.entries import Known
-from capbound.params.experiments import point_of
-from capbound.params.named_points import LinkPoint
-from capbound.params.overrides import choose_params
-from capbound.params.point import Point
-from capbound.params.reader import Params, validated
+from capbound.params.experiments import level_of
+from capbound.params.overrides import choose_params, unread_notes
+from capbound.params.reader import validated
 from capbound.recordings.rates.result import Rate
 from capbound.runs.builtin import Family
-from capbound.runs.caps.run import run_within
 from capbound.runs.caps.usage import Usage
+from capbound.runs.estimate import Request, kind_of
 from capbound.runs.progress import progress_bar
 
 
@@ -80,20 +73,12 @@ def estimate(
         >>> round(result.lower, 1), round(result.upper, 1)  # ½ log₂(1 + SNR)
         (0.5, 0.5)
     """
-    usage = Usage.of(max_samples, max_seconds)
-    name, has_memory, has_grid = _kind(channel, snr_db, power_dbm)
-    entry = METHODS.choose(method, has_memory, refine, has_grid)
-    chosen = choose_params(params, settings, seed, entry.name, name)
-    level = _level(chosen, name, snr_db, power_dbm)
-    point = point_of(chosen, entry, name, level, refine, feedback)
-    with progress_bar(progress, usage.seconds_left) as report:
-        result = run_within(chosen, point, point.simulator() if name else channel, usage, report)
-    if has_memory:
-        return result
-    if name:
-        result = _audited(result, point, chosen.section(Exact, "exact").fineness)
-    note = "Feedback does not raise the capacity of a channel without memory."
-    return replace(result, notes=[*result.notes, note]) if feedback else result
+    request = Request(
+        method=method, seed=seed, snr_db=snr_db, power_dbm=power_dbm, refine=refine,
+        feedback=feedback, max_samples=max_samples, max_seconds=max_seconds, settings=settings,
+        params=params,
+    )  # fmt: skip
+    return request.run(channel, progress)
 
 
 def estimate_from_samples(
@@ -137,6 +122,7 @@ def estimate_from_samples(
     limit = None if budget is None else as_numbers(budget, "budget").item()
     with progress_bar(progress) as report:
         result = estimate_table(rows, limit, bins, table, run.seed, run.device, report)
+    result = replace(result, notes=result.notes + unread_notes(chosen, settings, "table"))
     for note in result.notes:
         warnings.warn(note, stacklevel=2)
     return result
@@ -177,17 +163,18 @@ def rate(
     usage = Usage.of(max_samples, max_seconds)
     from capbound.runs.caps.rates import capped_rate  # pandas is slow to load
 
-    name, _, has_grid = _kind(channel, snr_db, power_dbm)
+    name, _, has_grid = kind_of(channel, snr_db, power_dbm)
     if not has_grid:
         raise ValueError(
             "a rate is that of given inputs, and this channel has only a range: give the inputs to "
             "Channel.from_function"
         )
     chosen = choose_params(params, settings, seed, "receiver", name)
-    level = _level(chosen, name, snr_db, power_dbm)
+    level = level_of(chosen, name, snr_db, power_dbm)
     simulator = Family(chosen, channel).channel(level) if isinstance(channel, str) else channel
     with progress_bar(progress, usage.seconds_left) as report:
-        return capped_rate(chosen, simulator, (probabilities, labels, memory), usage, report)
+        found = capped_rate(chosen, simulator, (probabilities, labels, memory), usage, report)
+    return replace(found, notes=found.notes + unread_notes(chosen, settings, "receiver", name))
 
 
 def rate_from_samples(
@@ -231,57 +218,4 @@ def rate_from_samples(
     traces = Traces.from_columns(*map(arrays, sides))
     with progress_bar(progress) as report:
         found = rate_of_recording(chosen, traces, labels, known, chosen.run.seed, report)
-    return replace(found, notes=notes + found.notes)
-
-
-def _kind(channel: Any, snr_db: float | None, power_dbm: float | None) -> tuple[str, bool, bool]:
-    """A built-in channel's name; whether the channel has memory; and whether it has a grid."""
-    if isinstance(channel, str):
-        channels.family(channel)
-        if power_dbm is not None and channel in channels.WITH_MEMORY:
-            raise ValueError(f"{channel} takes no --power-dbm")
-        return channel, channel in channels.WITH_MEMORY, True
-    if not isinstance(channel, Channel | ChannelWithMemory):
-        raise ValueError(
-            f"expected a Channel or a channel's name, not {type(channel).__name__}: wrap a "
-            "simulator with Channel.from_function"
-        )
-    if snr_db is not None or power_dbm is not None:
-        raise ValueError("an SNR or a power applies only to the built-in channels")
-    return "", isinstance(channel, ChannelWithMemory), channel.has_grid
-
-
-def _level(
-    params: Params, name: str, snr_db: float | None, power_dbm: float | None
-) -> float | None:
-    """The value on a built-in channel's own axis."""
-    if not name:
-        return None
-    if name in channels.WITH_MEMORY:
-        return validated(LinkPoint, {"channel": name, "snr_db": snr_db}).snr_db
-    family = Family(params, name)
-    by_power = family.axis == "power_dbm"
-    if power_dbm is not None and not by_power:
-        raise ValueError(f"{name} takes an SNR (--snr-db), not a power")
-    given = [level for level in (snr_db, power_dbm) if level is not None]
-    if len(given) != 1:
-        either = " or a power (--power-dbm), but not both" if by_power else ""
-        raise ValueError(f"{name} needs an SNR (--snr-db){either}")
-    try:
-        level = check_level(float(given[0]))
-    except (TypeError, ValueError) as error:
-        key = "power_dbm" if snr_db is None else "snr_db"
-        raise ValueError(f"{key} is {given[0]!r}, but {error}") from None
-    return level + family.setup.noise_dbm if by_power and power_dbm is None else level
-
-
-def _audited(result: Result, point: Point, fineness: float) -> Result:
-    from capbound.exact.audit import audit
-
-    try:
-        exact = audit(result, point.simulator(), point.law(), fineness)
-    except OutOfReachError as error:
-        return replace(result, notes=[*result.notes, f"No exact bound: {error}."])
-    if exact is None:
-        return result
-    return replace(result, exact_upper=exact.upper, exact_error=exact.error, exact_over=exact.over)
+    return replace(found, notes=notes + found.notes + unread_notes(chosen, settings, "receiver"))

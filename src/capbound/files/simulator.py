@@ -1,17 +1,55 @@
-"""Load a channel from a user's Python file."""
+"""Load a channel, or a function, from a user's Python file."""
 
+import inspect
 import runpy
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
+from capbound.core.method import DEFAULT
+from capbound.methods import METHODS
+
+AnyChannel = Channel | ChannelWithMemory
 
 
-def load_channel(file: str, name: str, value: float | None = None) -> Channel | ChannelWithMemory:
-    """`name` in `file` is a Channel, or a function that returns one for `value`."""
+@dataclass(frozen=True)
+class Signature:
+    """What a user's function takes, and the default method of the channel that it gives."""
+
+    names: Sequence[str] = ()  # of its keyword arguments
+    required: Sequence[str] = ()
+    takes_any: bool = False
+    method: str = DEFAULT
+
+    @classmethod
+    def of(cls, function: Any) -> "Signature":
+        if not callable(function):
+            return cls()
+        try:
+            every = inspect.signature(function).parameters.values()
+        except ValueError:  # it is compiled
+            return cls(takes_any=True)
+        named = [p for p in every if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+        return cls(
+            [p.name for p in named],
+            [p.name for p in named if p.default is p.empty],
+            any(p.kind is p.VAR_KEYWORD for p in every),
+        )
+
+
+def load_channel(
+    file: str, name: str, value: float | None = None, keywords: Mapping[str, Any] | None = None
+) -> AnyChannel:
+    """`name` in `file` is a Channel, or a function that returns one for these arguments."""
+    return _channel(load_name(file, name), file, name, value, keywords)
+
+
+def load_name(file: str, name: str) -> Any:
     path = Path(file)
     if not path.is_file():
         raise ValueError(f"cannot read {file}: there is no such file")
@@ -21,29 +59,70 @@ def load_channel(file: str, name: str, value: float | None = None) -> Channel | 
     except (Exception, SystemExit) as error:
         raise ValueError(f"{file} raised {type(error).__name__}: {error}") from error
     if name not in names:
-        found = ", ".join(k for k, v in names.items() if isinstance(v, Channel | ChannelWithMemory))
+        found = ", ".join(k for k, v in names.items() if isinstance(v, AnyChannel))
         raise ValueError(
             f"{file} defines no {name!r}" + (f"; its channels: {found}" if found else "")
         )
-    channel = names[name]
-    if value is not None:
-        if not callable(channel):
-            raise ValueError(
-                f"{file}:{name} must be a function of the swept value, to take {value}"
-            )
-        try:
-            with _beside(path):
-                channel = channel(value)
-        except Exception as error:
-            raise ValueError(
-                f"{file}:{name}({value}) raised {type(error).__name__}: {error}"
-            ) from error
-    if not isinstance(channel, Channel | ChannelWithMemory):
+    return names[name]
+
+
+def call(function: Any, file: str, name: str, /, *values: Any, **keywords: Any) -> Any:
+    """Whatever it raises becomes one message."""
+    shown = ", ".join([*map(str, values), *(f"{key}={v!r}" for key, v in keywords.items())])
+    if not callable(function):
+        raise ValueError(f"{file}:{name} must be a function of the swept value, to take {shown}")
+    try:
+        with _beside(Path(file)):
+            return function(*values, **keywords)
+    except (Exception, SystemExit) as error:
         raise ValueError(
-            f"{file}:{name} gives a {type(channel).__name__}, not a capbound.Channel. Wrap a "
+            f"{file}:{name}({shown}) raised {type(error).__name__}: {error}"
+        ) from error
+
+
+def default_method(channel: AnyChannel) -> str:
+    has_memory = isinstance(channel, ChannelWithMemory)
+    return METHODS.choose(DEFAULT, has_memory, has_grid=channel.has_grid).name
+
+
+def signature(
+    file: str, name: str, trials: Sequence[Mapping[str, Any]], first: str | None = None
+) -> Signature:
+    """The method is that of the first trial that gives a channel. Its points tell of the others.
+
+    Args:
+        trials: Values by key, of which the function gets those that it names.
+        first: A key that is passed as the first argument, and not by its name.
+    """
+    function = load_name(file, name)
+    found = Signature.of(function)
+    if first:  # which stands for the function's own name of it
+        names, required = (
+            [n for n in each if n not in found.names[:1]] for each in (found.names, found.required)
+        )
+        found = replace(found, names=[first, *names], required=required)
+    for trial in trials:
+        keywords = {k: v for k, v in trial.items() if k != first and k in found.names}
+        others = {k: v for k, v in trial.items() if k != first and found.takes_any}
+        for given in (keywords, others) if others else (keywords,):
+            with suppress(ValueError):
+                channel = _channel(function, file, name, trial[first] if first else None, given)
+                return replace(found, method=default_method(channel))
+    return found
+
+
+def _channel(
+    found: Any, file: str, name: str, value: float | None, keywords: Mapping[str, Any] | None
+) -> AnyChannel:
+    values = [] if value is None else [value]
+    if values or keywords or (keywords is not None and callable(found)):
+        found = call(found, file, name, *values, **keywords or {})
+    if not isinstance(found, AnyChannel):
+        raise ValueError(
+            f"{file}:{name} gives a {type(found).__name__}, not a capbound.Channel. Wrap a "
             "simulator with Channel.from_function; call a function that builds one with --at VALUE"
         )
-    return channel
+    return found
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 from capbound import channels
 from capbound.core.method import DEFAULT_WITH_MEMORY, DEFAULT_WITHOUT_GRID, Method
+from capbound.core.section import check_level
 from capbound.estimators.ndt.settings import DivergenceEstimator, Paper
 from capbound.methods import METHODS
 from capbound.params.named_points import Comparison, LinkPoint, PrintedPoint, RangePoint
@@ -43,6 +44,32 @@ def point_of(
         seeds=[*run.every_seed()],
         device=run.device,
     )
+
+
+def level_of(
+    params: Params, channel: str, snr_db: float | None, power_dbm: float | None
+) -> float | None:
+    """The value on a built-in channel's own axis."""
+    if not channel:
+        return None
+    if channel in channels.WITH_MEMORY:
+        if power_dbm is not None:
+            raise ValueError(f"{channel} takes no --power-dbm")
+        return validated(LinkPoint, {"channel": channel, "snr_db": snr_db}).snr_db
+    by_power = channels.family(channel).AXIS == "power_dbm"
+    if power_dbm is not None and not by_power:
+        raise ValueError(f"{channel} takes an SNR (snr_db, or --snr-db), not a power")
+    given = [level for level in (snr_db, power_dbm) if level is not None]
+    if len(given) != 1:
+        either = " or a power (power_dbm, or --power-dbm), but not both" if by_power else ""
+        raise ValueError(f"{channel} needs an SNR (snr_db, or --snr-db){either}")
+    try:
+        level = check_level(float(given[0]))
+    except (TypeError, ValueError) as error:
+        key = "power_dbm" if snr_db is None else "snr_db"
+        raise ValueError(f"{key} is {given[0]!r}, but {error}") from None
+    is_snr_of_a_power = by_power and power_dbm is None
+    return level + params.at(channel, "setup", "noise_dbm") if is_snr_of_a_power else level
 
 
 def methods_of(params: Params, sweep: str) -> list[Method]:

@@ -1,14 +1,17 @@
-"""Changes to single parameters, as `--set KEY=VALUE` makes them."""
+"""Changes to single parameters, as `--set KEY=VALUE` makes them, and which of them a run reads."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from capbound.core.method import Method
 from capbound.methods import METHODS
 from capbound.params.reader import PROFILES, Params
 from capbound.params.schema import check, read_checked
+
+OF_THE_GRID = ("inputs", "rings", "extent")  # keys of a setup
 
 
 def choose_params(
@@ -27,45 +30,91 @@ def choose_params(
 def with_changes(
     params: Params, changes: Mapping[str, Any], section: str, channel: str | None = None
 ) -> Params:
-    """Checked `params`, with each key set.
-
-    A key is a path in params.yaml, or a short form: a key of the method's `section` or of the
-    channel's `setup`.
-    """
-    content = deepcopy(params.content)
-    profile = Params({"profile": changes.get("profile", params.run.profile)}).run.profile
-    homes = [".".join(METHODS[section].section(profile)) if section in METHODS else section]
-    homes += [f"{channel}.setup", channel] if channel else []
+    """Checked `params`, with each key set. `full_key` says what a key may be."""
+    content, profile = deepcopy(params.content), changes.get("profile", params.run.profile)
     for key, value in changes.items():
-        *parents, last = _full_key(key, content, homes).split(".")
+        *parents, last = full_key(params, key, section, channel, profile).split(".")
         node = content
         for parent in parents:
             if not isinstance(node := node.setdefault(parent, {}), dict):
                 raise ValueError(f"unknown key {key}: {parent} is a value, and has no keys")
         node[last] = value
-        if channel and ".".join(parents) == homes[0]:  # the channel's own value would hide it
-            own = content[channel]
-            for parent in parents:
-                own = own.get(parent, {})
-            own.pop(last, None)
+        if channel and ".".join(parents) == _home(section, profile):
+            # The channel's own value would hide it.
+            Params(content).at(channel, *parents).pop(last, None)
     return check(content)
 
 
-def _full_key(key: str, content: dict[str, Any], homes: list[str]) -> str:
+def full_key(params: Params, key: str, section: str, channel: str | None, profile: Any) -> str:
+    """The path in params.yaml of a key.
+
+    That is such a path already, or a short form: a key of the method's `section` or of the
+    channel's `setup`.
+    """
+    homes = [_home(section, profile), *([f"{channel}.setup", channel] if channel else [])]
     short: dict[str, str] = {}
     for home in homes:
-        node = content
-        for part in home.split("."):
-            node = node[part]
-        short = {name: f"{home}.{name}" for name in node} | short
+        short = {name: f"{home}.{name}" for name in params.at(*home.split("."))} | short
     head, dot, rest = key.partition(".")
     if homes[0].startswith(f"{head}.") and rest.split(".")[0] not in PROFILES:  # the run's profile
         return f"{homes[0]}.{rest}"
-    if head in content:
+    if head in params.content:
         return key
     if head in short:
         return short[head] + dot + rest
-    guess = "".join(f" Did you mean {k}?" for k in get_close_matches(head, [*short, *content], 1))
     raise ValueError(
-        f"unknown key {key}.{guess} Allowed: a path in params.yaml, or one of {', '.join(short)}"
+        f"unknown key {key}.{_guess(head, [*short, *params.content])} Allowed: a path in "
+        f"params.yaml, or one of {', '.join(short)}"
     )
+
+
+def with_more_keys(error: ValueError, key: str, more: Iterable[str]) -> str:
+    """The message of `full_key`, where these keys are allowed too."""
+    start, _, allowed = str(error).partition(" Allowed: ")
+    if not allowed:
+        return str(error)
+    more = [name for name in more if name not in allowed.split(", ")]
+    start = f"unknown key {key}.{guess}" if (guess := _guess(key, more)) else start
+    return f"{start} Allowed: {', '.join([allowed, *more])}"
+
+
+def reads(path: str, method: Method, channel: str, profile: str, refine: bool) -> bool:
+    """Does one run of this method depend on the parameter at this path?"""
+    if not method.grid and path in (f"{channel}.setup.{key}" for key in OF_THE_GRID):
+        return False
+    home = ".".join(method.section(profile))
+    read = ["seed", "device", home, *(["profile"] if method.profiles else [])]
+    read += [f"{channel}.setup", f"{channel}.{home}"] if channel else []
+    read += ["refine" if refine else "grid_check"] if method.checks_grid else []
+    return is_among(path, read)
+
+
+def is_among(path: str, sections: Iterable[str]) -> bool:
+    """It lies in one of them, or holds one."""
+    return any(f"{path}.".startswith(f"{s}.") or s.startswith(f"{path}.") for s in sections)
+
+
+def without_effect(keys: Iterable[str]) -> list[str]:
+    """Notes for a result. Such keys are no error, since earlier releases took them."""
+    remedy = {"seeds": " For several seeds, use `capbound sweep` or a study."}
+    return [f"{key} has no effect on this run.{remedy.get(key, '')}" for key in keys]
+
+
+def unread_notes(
+    params: Params, changes: Mapping[str, Any] | None, section: str, channel: str = ""
+) -> list[str]:
+    """For a run on a table or a recording, or a rate: it reads one section."""
+    read = ["seed", "device", section, *([f"{channel}.setup"] if channel else [])]
+    paths = {
+        key: full_key(params, key, section, channel, params.run.profile) for key in changes or {}
+    }
+    return without_effect(key for key, path in paths.items() if not is_among(path, read))
+
+
+def _home(section: str, profile: Any) -> str:
+    checked = Params({"profile": profile}).run.profile
+    return ".".join(METHODS[section].section(checked)) if section in METHODS else section
+
+
+def _guess(key: str, allowed: Iterable[str]) -> str:
+    return "".join(f" Did you mean {name}?" for name in get_close_matches(key, allowed, 1))

@@ -18,11 +18,12 @@ from capbound.params.entries import RecordingEntry, SimulatorEntry, TableEntry
 from capbound.params.experiments import comparison_points, memory_point, printed_point
 from capbound.params.named_points import PRINTED_LEVELS, AsPrinted, LinkPoint, RangePoint
 from capbound.params.reader import PROFILES, Params, TopLevel, read_params, validated
+from capbound.params.study import Study
 from capbound.plots.settings import Figures
 from capbound.recordings.rates.settings import Receiver
 
 FILE_ENTRIES = ("simulators", "tables", "recordings")
-ENTRIES = (*FILE_ENTRIES, "memory_points", "continuous_points")
+ENTRIES = (*FILE_ENTRIES, "studies", "memory_points", "continuous_points")
 
 Levels = Annotated[
     list[Annotated[int | float, AfterValidator(check_level)]], BeforeValidator(distinct_numbers)
@@ -33,6 +34,7 @@ class Shared(TopLevel):
     simulators: dict[Name, SimulatorEntry] = Field(default_factory=dict)
     tables: dict[Name, TableEntry] = Field(default_factory=dict)
     recordings: dict[Name, RecordingEntry] = Field(default_factory=dict)
+    studies: dict[Name, Study] = Field(default_factory=dict)
     memory_points: dict[Name, LinkPoint] = Field(default_factory=dict)
     continuous_points: dict[Name, RangePoint] = Field(default_factory=dict)
     as_printed: AsPrinted = AsPrinted()
