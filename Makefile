@@ -30,7 +30,7 @@ all fresh: setup
 
 figures: setup
 	rm -f results/figures.json
-	$(RUNNER) --only=check --only='*figure*' --only='plot_*'
+	$(RUNNER) --only=check --only='*figure*' --only='plot_*' --only='study@*'
 
 PAPER := 'ndt_*' divergence 'bounds@*' figures \
   $(foreach stage,baselines audit,'$(stage)@awgn*' $(stage)@optical $(stage)@nlpn)

@@ -216,7 +216,22 @@ stages:
     deps: [results/jobs/memory_figure.json, results/memory, results/memory_baselines.json]
     outs: [results/memory.csv: *git, figures/memory.png: *git, figures/memory.pdf: *git]
 
-  # ---- Your own entries. A simulator's points have their stages in results/simulators/dvc.yaml.
+  # ---- Your own entries. Their points' stages are in results/studies/dvc.yaml and results/simulators/dvc.yaml.
+  study_points:
+    foreach: ${studies}
+    do:
+      cmd: "python src/stage.py study_points ${key} # ${item.over}"
+      deps: ["results/entries/studies.${key}.json"]
+      outs: ["results/studies/${key}.json": *git]
+  study:
+    foreach: ${studies}
+    do:
+      cmd: python src/stage.py study ${key}
+      params: ["studies.${key}"]
+      deps: ["results/jobs/study.${key}.json", "results/studies/${key}.json", "results/studies/${key}"]
+      outs: ["results/studies/${key}.tex": *git, "figures/studies/${key}.png": *git, "figures/studies/${key}.pdf": *git]
+      plots:
+        - results/studies/${key}.csv: {<<: *git, template: .dvc/plots/study.json, x: axis, y: upper, title: "${key}: study"}
   simulators:
     cmd: python src/stage.py simulators
     deps: [src/capbound]

@@ -113,6 +113,24 @@ memory_points:
   gilbert_elliott: {channel: gilbert_elliott}
   slow_bursts: {channel: gilbert_elliott, setup: {to_bad: 0.01, to_good: 0.03, good_flips: 0.01}}
 
+# Studies: any keys, in every combination. Add one here, and run `dvc repro study@NAME`.
+studies:
+  alpha:  # the optical channel, with a mean of α = 1/peak of the peak
+    channel: optical
+    over:
+      snr_db: [0, 4, 8, 12]
+      peak: [2.5, 10]
+    seeds: 3
+    figure: {labels: {peak: "$1/\\alpha$"}}
+  inputs:  # the paper's advice: raise the number of inputs until the estimate settles
+    channel: awgn_peak
+    over:
+      inputs: [2, 4, 8, 16, 32]
+    set: {snr_db: 20}
+    methods: [ndt, mixture]
+    seeds: 3
+    figure: {labels: {inputs: Number of inputs}}
+
 # Your own channels. Add an entry here; dvc.yaml stays as it is.
 simulators:
   amplifier:

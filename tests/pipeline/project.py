@@ -22,7 +22,7 @@ COPIED = (
     ".gitattributes",
     ".dvc/config",
     "data/memory_cell.csv",
-    *(f".dvc/plots/{name}.json" for name in ("sweep", "effort", "memory")),
+    *(f".dvc/plots/{name}.json" for name in ("sweep", "effort", "memory", "study")),
 )
 TINY = {
     "ndt": {"fast": {"pretraining": 5, "steps": 10, "tuning": 5, "max_tuning": 5, "samples": 9000}},
@@ -32,6 +32,7 @@ TINY = {
     "divergence": {"steps": 2, "samples": 100},
     "as_printed": {
         "points": {},
+        "seeds": 1,
         "ndt": {"pretraining": 1, "steps": 2, "batch": 50, "samples": 2000, "gamma_trials": 2},
         "comparison": {"seeds": 1, "batch": 50, "samples": 2000},
     },
@@ -40,6 +41,7 @@ TINY = {
     "memory_points": {},
     "continuous": {"samples": 20_000, "model_steps": 5, "components": 1, "law_steps": 5},
     "continuous_points": {},
+    "studies": {},
     "simulators": {},
     "tables": {},
     "recordings": {},

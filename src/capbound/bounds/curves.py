@@ -14,10 +14,14 @@ from capbound import channels
 from capbound.core.arrays import Floats
 
 
+def has_curves(name: str) -> bool:
+    return name in channels.NAMES and Path(__file__).with_name(f"{name}.py").exists()
+
+
 def reference_curves(name: str, levels: Floats, setup: Any, law: Any) -> pd.DataFrame:
     """With a row for each level."""
     axis = channels.family(name).AXIS
-    if not Path(__file__).with_name(f"{name}.py").exists():
+    if not has_curves(name):
         raise ValueError(f"there are no reference curves for the channel {name!r}")
     columns = import_module(f"{__package__}.{name}").curves(levels, setup, law)
     return pd.DataFrame({axis: levels, **columns})

@@ -27,6 +27,9 @@ WITHOUT_JOB = {
     "simulators": "simulators:run",
     "source": "simulators:source",
     "kind": "simulators:kind",
+    "study_points": "studies:points",
+    "study_source": "studies:source",
+    "study_signature": "studies:signature",
     "report": "report:run",
 }
 
@@ -46,7 +49,7 @@ def main() -> None:
         covered = {*launcher, *job["modules"], *arguments} if job else _loaded()
         for unlisted in sorted(_loaded() - covered)[:1]:
             fault = f"this stage loaded {unlisted} by name, so an edit to it would go unseen"
-            if name != "point":
+            if name not in ("point", "study_point", "study"):  # which run a user's code
                 raise ValueError(f"{fault}: use an import statement")
             print(f"Warning: {fault}. List it under `depends`.")
         harmless = {file.as_posix() for file in (*source_files(), CHECKED)} - _loaded()

@@ -1,8 +1,8 @@
 """The job of every group of stages: its points, its other parameters, and the code that follows."""
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from capbound import channels
@@ -10,8 +10,10 @@ from capbound.methods import METHODS
 from capbound.params import experiments
 from capbound.params.point import Point, stream_of
 from capbound.params.reader import Params
-from capbound.pipeline import code, store
+from capbound.pipeline import code, store, user_code
 from capbound.pipeline.launch import PACKAGE
+from capbound.pipeline.studies.expanded import Expanded, expanded, files_of
+from capbound.pipeline.studies.generated import BASELINES
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Work:
         run: "module:function" in stages/.
         keys: Of params.yaml, which it reads beside its points.
         channels, modules: What it loads by name, beside the channels and methods of its points.
+        values: What else it is handed, beside those keys.
         tabulates: It reads the whole table of methods, and not only its points' entries.
     """
 
@@ -30,12 +33,14 @@ class Work:
     points: Sequence[Point] = ()
     channels: Sequence[str] = ()
     modules: Sequence[str] = ()
+    values: Mapping[str, Any] = field(default_factory=dict)
     tabulates: bool = False
 
 
 def jobs(params: Params) -> dict[str, dict[str, Any]]:
     """The content of each job file, for checked parameters."""
     planned = [*_sweeps(params), *_named_points(params), *_entries(params)]
+    planned += [work for each in expanded(params) for work in _study(each)]
     found = {name: _job(params, work) for name, work in planned}
     for name in params.at("as_printed", "points"):
         point = experiments.printed_point(params, name)
@@ -115,6 +120,39 @@ def _entries(params: Params) -> Iterator[tuple[str, Work]]:
     yield "plot", Work("plots:entry", ["figures"], tabulates=True)
 
 
+def _study(each: Expanded) -> Iterator[tuple[str, Work]]:
+    name, study, folder = each.name, each.study, each.folder.as_posix()
+    files, rows = files_of(study, "channel"), {}
+    theirs = {"channel": study.channel, "files": files}
+    modules = user_code.capbounds_modules(files)
+    for own in each.points:
+        point = replace(own.point, folder=f"{folder}/{own.name}")
+        work = Work("point:of_study", points=[point], modules=modules, values=theirs)
+        yield (
+            f"study_point.{name}.{own.name}",
+            Work("train:named", [], [point]) if point.channel else work,
+        )
+        rows[own.name] = {"at": own.at, "channel": point.about_channel(), "baseline": own.baseline}
+    builtin = [study.channel] if study.is_builtin else []
+    if builtin:
+        distinct = {own.baseline: own.channel for own in each.points}
+        points = [distinct[key] for key in sorted(distinct)]
+        modules = [f"capbound.bounds.{study.channel}"]  # if there is one
+        output = {"output": f"{folder}/{BASELINES}"}
+        work = Work("study_baselines:run", ["exact"], points, [], modules, output, tabulates=True)
+        yield f"study_baselines.{name}", work
+    keys, modules = (
+        [f"studies.{name}", "figures.band"],
+        user_code.capbounds_modules(files_of(study, "curves")),
+    )
+    yield f"study.{name}", Work("study:run", keys, [], builtin, modules, {"points": rows}, True)
+
+
+def removed(params: Params, output: str) -> dict[str, Any]:
+    """For a stage that has left its study, but that a running DVC has already read."""
+    return _job(params, Work("point:removed", values={"output": output}))
+
+
 def _job(params: Params, work: Work) -> dict[str, Any]:
     """Its code is all that can be imported from the stage, and from what that loads by name."""
     run = f"capbound.pipeline.stages.{work.run}"
@@ -124,7 +162,7 @@ def _job(params: Params, work: Work) -> dict[str, Any]:
     builtin = filter(None, (*work.channels, *(point.channel for point in work.points)))
     addresses = [run, "capbound.pipeline.jobs", *work.modules, *map(channels.module_name, builtin)]
     addresses += [address for m in methods for address in (m.driver, m.run, m.settings)]
-    values = {key: params.at(*key.split(".")) for key in work.keys}
+    values = {key: params.at(*key.split(".")) for key in work.keys} | dict(work.values)
     return {
         "run": run,
         # The order of keys is layout, except that of the rows of a table.

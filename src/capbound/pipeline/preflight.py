@@ -10,6 +10,7 @@ from capbound.params.experiments import methods_of
 from capbound.params.migrate import needed_edits
 from capbound.params.reader import Params
 from capbound.params.schema import FILE_ENTRIES, read_checked
+from capbound.params.study import Study, split_address
 from capbound.pipeline.user_code import linked_folders
 
 REMEDY = "`capbound migrate params.yaml` mends that, and keeps your values and comments"
@@ -51,7 +52,25 @@ def preflight() -> Params:
                 if not Path(path).exists():
                     raise ValueError(f"params.yaml: {group}.{name}.depends: there is no {path}")
             _check_visible([file, *entry.get("depends", [])], f"{group}.{name}")
+    for name in params.at("studies"):
+        _check_study(params.section(Study, "studies", name), f"studies.{name}")
     return params
+
+
+def _check_study(study: Study, key: str) -> None:
+    """Its files. Its keys are checked as it is expanded."""
+    addresses = [*([] if study.is_builtin else [study.channel]), *study.curves.values()]
+    for file in (split_address(address)[0] for address in addresses):
+        if not Path(file).is_file():
+            raise ValueError(f"params.yaml: {key}: there is no file {file}")
+        _check_visible([file, *study.depends], key)
+    for path in study.depends:
+        if not Path(path).exists():
+            raise ValueError(f"params.yaml: {key}.depends: there is no {path}")
+    if study.depends and not addresses:
+        raise ValueError(
+            f"params.yaml: {key}.depends has no effect: the study runs no file of yours"
+        )
 
 
 def _is_needed(key: str, named: set[str], stages: str) -> bool:

@@ -51,6 +51,12 @@ def is_capbounds(path: str) -> bool:
     return path.endswith(".py") and Path(path).is_relative_to(code.SOURCE / "capbound")
 
 
+def capbounds_modules(files: Sequence[str]) -> list[str]:
+    """The dotted names of those among the files that are capbound's own."""
+    ours = (Path(file).relative_to(code.SOURCE) for file in filter(is_capbounds, files))
+    return [".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in ours]
+
+
 def normal(path: str | Path) -> str:
     return Path(os.path.normpath(path)).as_posix()
 

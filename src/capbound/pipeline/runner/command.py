@@ -17,6 +17,7 @@ from capbound.pipeline.runner.ledger import Ledger, Names, matches, open_ledger
 from capbound.pipeline.runner.local import Cores
 from capbound.pipeline.runner.schedule import Place, Schedule
 from capbound.pipeline.runner.task import StageError
+from capbound.pipeline.stages import studies
 
 MAX_PASSES = 10
 
@@ -52,13 +53,19 @@ def _settle(places: list[Place], targets: Names, only: Names, redo: list[str], s
     """Go through the stages, and again if one of their inputs was edited meanwhile."""
     fresh: set[str] = set()
     for _ in range(MAX_PASSES):
-        with open_ledger(lambda: points.write_stages(preflight()), targets, only) as ledger:
+        with open_ledger(_write_stages, targets, only) as ledger:
             ledger.forced = {s.addressing for s in ledger.stages if matches(s, redo)} - fresh
             edited = _one_pass(ledger, places, stop, fresh)
         if not edited or stop.is_set():
             return
         print(f"{edited} changed during the run, so the stages are checked again.", flush=True)
     raise StageError(f"{edited} keeps changing while the stages run")
+
+
+def _write_stages() -> None:
+    params = preflight()
+    points.write_stages(params)
+    studies.rewrite(params)
 
 
 def _one_pass(ledger: Ledger, places: list[Place], stop: Event, fresh: set[str]) -> str | None:

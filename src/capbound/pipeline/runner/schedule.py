@@ -7,7 +7,7 @@ from threading import Event
 from typing import Protocol
 
 from capbound.pipeline.runner.ledger import DvcException, Ledger, Stage
-from capbound.pipeline.runner.task import KilledError, StageError, Task
+from capbound.pipeline.runner.task import PREFIX, KilledError, StageError, Task
 
 TRIES = 3  # of a stage whose process is killed
 MAX_RUNNING = 1024
@@ -28,7 +28,8 @@ class Schedule:
     """One pass over the stages. A stage goes to the first place that takes it.
 
     After a failure or an edit nothing new starts, but what is running is finished and, if it is
-    still right, kept. `report` gets a stage's name and output, or None if it was up to date.
+    still right, kept. A study's point that fails stops only the stages after it.
+    `report` gets a stage's name and output, or None if it was up to date.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Schedule:
         self.ready: list[tuple[Stage, Task, int]] = []  # with the tries so far
         self.running: dict[Future[str], tuple[Stage, Task, int]] = {}
         self.failures: list[str] = []
+        self.is_halted = False
         self.edited: str | None = None
 
     def run(self) -> str | None:
@@ -56,12 +58,13 @@ class Schedule:
                 for place in self.places if self.running else ():
                     place.abort()
         if self.failures and not self.stop.is_set():
-            raise StageError(self.failures[0])
+            others = len(self.failures) - 1
+            raise StageError(self.failures[0] + (f"\n{others} more failed." if others else ""))
         return self.edited or next(filter(None, map(self.ledger.edited, self.done)), None)
 
     def _may_start(self) -> bool:
         self.edited = self.edited or self.ledger.edited()
-        halted = self.failures or self.edited or self.stop.is_set()
+        halted = self.is_halted or self.edited or self.stop.is_set()
         return bool(self.waiting or self.ready) and not halted
 
     def _start(self, threads: ThreadPoolExecutor) -> None:
@@ -114,6 +117,15 @@ class Schedule:
                 self.edited = edited
             else:
                 self.failures.append(f"stage {stage.addressing} failed: {error}")
+                self.is_halted |= not str(stage.cmd).startswith(f"{PREFIX}study_point ")
+                self._drop_after(stage)
+
+    def _drop_after(self, failed: Stage) -> None:
+        dropped = {failed}
+        for stage in list(self.waiting):  # which is in an order that they can run in
+            if self.ledger.upstream[stage] & dropped:
+                dropped.add(stage)
+                self.waiting.remove(stage)
 
     def _place(self, task: Task) -> Place:
         return next(place for place in self.places if place.takes(task))

@@ -6,7 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 PREFIX = "python src/stage.py "
-TRAINING = ("train", "as_printed", "divergence_games", "point", "memory", "continuous")
+TRAINING = (
+    "train", "as_printed", "divergence_games", "point", "study_point", "memory", "continuous",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,7 @@ import json
 import subprocess
 import sys
 
-from capbound.core.link import ChannelWithMemory
-from capbound.core.method import DEFAULT
-from capbound.files.simulator import load_channel
-from capbound.methods import METHODS
+from capbound.files.simulator import default_method, load_channel
 from capbound.params.reader import Params
 from capbound.pipeline import points, store, user_code
 from capbound.writing import write_json
@@ -42,5 +39,4 @@ def source(params: Params, name: str, *files: str) -> None:
 def kind(params: Params, file: str, function: str, value: str) -> None:
     """Print a simulator's default method. pipeline/points.py runs this, not DVC."""
     channel = load_channel(file, function, json.loads(value))
-    has_memory = isinstance(channel, ChannelWithMemory)
-    print(f"\ncapbound: {METHODS.choose(DEFAULT, has_memory, has_grid=channel.has_grid).name}")
+    print(f"\ncapbound: {default_method(channel)}")

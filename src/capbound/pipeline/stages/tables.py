@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, stdev
 from typing import Any
 
 from capbound.core.dual import lagrangian
@@ -27,7 +27,7 @@ CONTINUOUS = (
 AS_PRINTED = (
     "channel", "snr_db", "batch", "gamma", "upper", "last_batch", "capacity", "upper_se",
     "upper_std", "search_gamma", "search_upper", "exact_grid_upper", "variant", "power_dbm",
-    "setup",
+    "setup", "seeds", "last_batch_std",
 )  # fmt: skip
 COMPARISON = (
     "channel", "snr_db", "batch", "transformer", "estimator", "seed", "upper", "upper_se",
@@ -111,8 +111,17 @@ def _of_games(runs: list[Result], searches: list[dict[str, float]]) -> dict[str,
         lagrangian(run.divergences, run.excess_costs, search["search_gamma"]).max()
         for run, search in zip(runs, searches, strict=True)
     )
-    means = {key: fmean(search[key] for search in searches) for key in searches[0]}
-    return row_of(runs, fineness=1.0) | means | {"search_upper": fmean(at_its_gamma)}
+    means = {
+        key: fmean(search[key] for search in searches) for key in ("search_gamma", "last_batch")
+    }
+    if len(runs) > 1:
+        means["last_batch_std"] = stdev(search["last_batch"] for search in searches)
+    return (
+        row_of(runs, fineness=1.0)
+        | means
+        | {"seeds": len(runs)}
+        | {"search_upper": fmean(at_its_gamma)}
+    )
 
 
 def _by_level(row: dict[str, Any]) -> tuple[str, float]:

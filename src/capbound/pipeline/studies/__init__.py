@@ -1,0 +1,1 @@
+"""Studies: their stages, their baselines, and their tables and figures."""

@@ -1,0 +1,110 @@
+"""A study's runs as rows, and those as a table, a LaTeX table and a figure."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from capbound import channels
+from capbound.core.result import Result
+from capbound.files.simulator import Signature, call, load_name
+from capbound.methods import METHODS
+from capbound.params.study import COLUMNS, Study, canonical, split_address
+from capbound.params.study_points import combinations
+from capbound.pipeline import store
+from capbound.pipeline.columns import over_seeds
+from capbound.plots.capacity import CURVES
+from capbound.plots.latex import latex_table
+from capbound.plots.study import Row, StudyTable, study_figure
+from capbound.plots.style import save_both
+from capbound.writing import write_text
+
+ALWAYS = ("lower", "lower_se", "lower_std", "upper", "upper_se", "upper_std", "warnings")
+
+
+def row_of(
+    varied: Collection[str],
+    at: Mapping[str, Any],
+    runs: Sequence[Result],
+    known: Mapping[str, float],
+) -> Row:
+    """Means over the seeds, beside the capacity and the literature's tightest bounds.
+
+    A key that is `varied`, such as `gamma`, hides the result of that name.
+    """
+    row = {k: v for k, v in over_seeds(runs).items() if k not in varied} | {
+        "method": runs[0].method,
+        "seeds": len(runs),
+        "unit": "nats",
+    }
+    row |= {name: value for name, value in known.items() if name in COLUMNS}
+    if not METHODS[runs[0].method].grid or "refine" in runs[0].parameters:
+        row.pop("grid_capacity", None)
+    for side, tightest in (("upper", min), ("lower", max)):
+        if bounds := [name for name in known if name.endswith(f"_{side}") and name not in COLUMNS]:
+            name = tightest(bounds, key=known.__getitem__)
+            author = CURVES.get(name, (name,))[0].partition(",")[0]
+            row |= {f"known_{side}": known[name], f"known_{side}_by": author}
+    return row | dict(at)
+
+
+def study_table(study: Study, rows: list[Row]) -> StudyTable:
+    """With its rows in the order of the study's own lists, and the user's curves."""
+    places = {k: {canonical(v): i for i, v in enumerate(each)} for k, each in study.over.items()}
+    methods = [*(study.methods or ()), *METHODS]
+
+    def place(row: Row) -> list[int]:
+        values = (places[key].get(canonical(row.get(key)), -1) for key in reversed(study.over))
+        return [methods.index(row["method"]), *values]
+
+    curves = {label: _curve(address, study.over) for label, address in study.curves.items()}
+    labels = axis_label(study.channel) | study.figure.labels
+    return StudyTable([*study.over], sorted(rows, key=place), labels, curves)
+
+
+def axis_label(channel: str) -> dict[str, str]:
+    family = channels.family(channel) if channel in channels.NAMES else None
+    return {family.AXIS: family.LABEL} if family and hasattr(family, "LABEL") else {}
+
+
+def columns_of(table: StudyTable) -> list[str]:
+    used = (c for c in COLUMNS if c in ALWAYS or any(c in row for row in table.rows))
+    return [*dict.fromkeys([*table.keys, *used])]
+
+
+def write_csv(table: StudyTable, path: Path) -> None:
+    """`axis` and `series` are for `dvc plots`, whose chart cannot know a study's keys."""
+    rows = [r | {"axis": r.get(table.keys[0]), "series": table.series(r)} for r in table.rows]
+    columns = [*columns_of(table), "axis", "series"]
+    store.write_csv(path, rows, columns, whole=[*table.keys, "axis"])
+
+
+def write_for_print(table: StudyTable, study: Study, tex: Path, figure: str, band: int) -> None:
+    """`figure` is a path without its suffix."""
+    settings = study.figure
+    write_text(tex, latex_table(table, settings.unit))
+    about = " ".join([study.channel, *(f"{key}={value}" for key, value in study.set.items())])
+    save_both(study_figure(table, settings, band), figure, settings.dpi, about)
+
+
+def _curve(address: str, over: Mapping[str, list[Any]]) -> list[Row]:
+    """The function gets the values that it names; or, if it names others, all in their order."""
+    file, name = split_address(address)
+    takes, rows = Signature.of(function := load_name(file, name)), []
+    for at in combinations(over):
+        if {*takes.required} <= {*over} and (takes.names or takes.takes_any):
+            named = {k: v for k, v in at.items() if takes.takes_any or k in takes.names}
+            nats = call(function, file, name, **named)
+        else:
+            nats = call(function, file, name, *at.values())
+        nats = nats.item() if getattr(nats, "shape", None) in ((), (1,)) else nats
+        if nats is not None and (isinstance(nats, bool) or not isinstance(nats, Real)):
+            raise ValueError(
+                f"{address} gives a {type(nats).__name__} at {at}, but a curve should give a "
+                "number of nats, or None"
+            )
+        rows.append(
+            at | {"nats": float(nats) if nats is not None and math.isfinite(nats) else None}
+        )
+    return rows
