@@ -114,3 +114,9 @@ def _row(result: Result | Rate, field: str, meaning: str, form: str = ".4f") -> 
     text += "" if error is None else f" ± {error:.4f}"
     text += f" {result.unit}" if field in result.IN_UNIT else ""
     return Row("95% interval" if field == "interval" else field.replace("_", " "), text, meaning)
+
+
+def aligned(heads: list[str], rows: list[list[str]]) -> str:
+    """A table as plain text, in columns as wide as their cells."""
+    widths = [max(map(len, column)) for column in zip(heads, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (heads, *rows))

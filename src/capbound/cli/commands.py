@@ -3,8 +3,9 @@
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 from typer import Argument, Option
@@ -18,6 +19,8 @@ from capbound.pipeline import process
 if TYPE_CHECKING:
     from capbound.core.result import Result
     from capbound.recordings.rates.result import Rate
+
+Found = TypeVar("Found", "Result", "Rate")
 
 app = typer.Typer(
     help="Estimate a channel's capacity from samples. `lower` is an achievable rate; `upper` is an "
@@ -59,12 +62,14 @@ def estimate(
     """Estimate the capacity of a built-in channel, or of your own simulator."""
 
     def run() -> "Result":
-        from capbound import api
+        from capbound.runs.estimate import Request
 
-        source, levels = o.channel_named(channel, at), {"snr_db": snr_db, "power_dbm": power_dbm}
-        options = {"refine": refine, "feedback": feedback, **levels, **o.chosen(changes, params)}
-        options |= {"max_samples": max_samples, "max_seconds": max_seconds}
-        return api.estimate(source, method, seed, progress=True, **options)
+        request = Request(
+            method=method, seed=seed, snr_db=snr_db, power_dbm=power_dbm, refine=refine,
+            feedback=feedback, max_samples=max_samples, max_seconds=max_seconds,
+            arguments=None if at is None else {"value": at}, **o.chosen(changes, params),
+        )  # fmt: skip
+        return request.run(o.channel_named(channel, at), progress=True)
 
     _deliver(run, bits, json, plot)
 
@@ -93,7 +98,7 @@ def samples(
 
     def run() -> "Result":
         from capbound.params.entries import TableEntry
-        from capbound.params.overrides import choose_params
+        from capbound.params.overrides import choose_params, unread_notes
         from capbound.params.reader import validated
         from capbound.runs.progress import progress_bar
         from capbound.runs.table import run_file
@@ -105,7 +110,8 @@ def samples(
         entry = validated(TableEntry, given)
         chosen = choose_params(params, o.settings(changes), seed, "table")
         with progress_bar() as report:
-            return run_file(chosen, entry, chosen.run.seed, report)
+            found = run_file(chosen, entry, chosen.run.seed, report)
+        return _noted(found, unread_notes(chosen, o.settings(changes), "table"))
 
     _deliver(run, bits, json, plot)
 
@@ -144,7 +150,7 @@ def rate(
 
     def of_file() -> "Rate":
         from capbound.params.entries import RecordingEntry
-        from capbound.params.overrides import choose_params
+        from capbound.params.overrides import choose_params, unread_notes
         from capbound.params.reader import validated
         from capbound.runs.progress import progress_bar
         from capbound.runs.rates import rate_of_file
@@ -165,10 +171,12 @@ def rate(
         entry = validated(RecordingEntry, given | {"labels": labels or [], "memory": memory})
         chosen = choose_params(params, o.settings(changes), seed, "receiver")
         with progress_bar() as report:
-            return rate_of_file(chosen, entry, chosen.run.seed, report)
+            found = rate_of_file(chosen, entry, chosen.run.seed, report)
+        return _noted(found, unread_notes(chosen, o.settings(changes), "receiver"))
 
     def of_simulator() -> "Rate":
         from capbound import api
+        from capbound.params.overrides import without_effect
 
         if dtype or samples_per_symbol or period:
             raise ValueError("--dtype, --samples-per-symbol and --period are for recordings")
@@ -176,7 +184,14 @@ def rate(
         options = {"snr_db": snr_db, "power_dbm": power_dbm, **o.chosen(changes, params)}
         options |= {"max_samples": max_samples, "max_seconds": max_seconds}
         channel = o.channel_named(source, at)
-        return api.rate(channel, law, words, seed, memory=memory, progress=True, **options)
+        found = api.rate(channel, law, words, seed, memory=memory, progress=True, **options)
+        of_files = {
+            "--no-header": no_header,
+            "--where": where,
+            "--decimal": decimal,
+            "--sheet": sheet,
+        }
+        return _noted(found, without_effect(k for k, v in of_files.items() if v not in (None, [])))
 
     is_file = (
         received or inputs or outputs or (Path(source).is_file() and not source.endswith(".py"))
@@ -187,8 +202,9 @@ def rate(
 @app.command()
 def sweep(
     channel: Annotated[str, Argument(help=CHANNELS)],
-    at: o.Values,
-    out: o.Folder,
+    at: o.Values = None,
+    over: o.Over = None,
+    out: o.Folder = Path("sweep"),
     method: o.Method = DEFAULT,
     refine: o.Refine = False,
     feedback: o.Feedback = False,
@@ -200,18 +216,40 @@ def sweep(
     params: o.ParamsFile = None,
     bits: o.Bits = False,
 ) -> None:
-    """Estimate a curve on all cores. Run it again to resume, or to add values."""
-    from capbound.cli.sweep import Sweep
+    """Run a study with no checkout, on all cores. Run it again to resume, or to add values."""
+    from capbound.cli.sweep import Sweep, study_of
+    from capbound.params.overrides import choose_params
 
     with process.one_message():
-        choices: dict[str, Any] = {
-            "method": method,
-            "refine": refine,
-            "feedback": feedback,
-            "seed": seed,
-        }
-        choices |= {"max_samples": max_samples, "max_seconds": max_seconds}  # of each point
-        print(Sweep(channel, choices | o.chosen(changes, params), out).run(at, jobs, bits))
+        given = {"refine": refine or None, "feedback": feedback or None, "seed": seed}
+        fixed = o.settings(changes) | {key: v for key, v in given.items() if v is not None}
+        entry = {"set": fixed, "methods": [method], "figure": {"unit": "bits" if bits else "nats"}}
+        study = study_of(channel, at or [], o.varied(over), entry)
+        start = choose_params(params, None, None, method)
+        print(Sweep(study, start, bool(at), (max_samples, max_seconds), out).run(jobs))
+
+
+@app.command()
+def compare(
+    revisions: o.Revisions,
+    of: o.Of = None,
+    plot: o.Overlay = None,
+    tex: o.Tex = None,
+    bits: o.Bits = False,
+    json: o.Json = False,
+) -> None:
+    """Compare the parameters, the code and the estimates of commits or DVC experiments."""
+    from capbound.cli import compare as shown
+    from capbound.pipeline.compare.comparison import Comparison
+
+    with process.one_message():
+        _check_plot(plot)
+        comparison, unit = Comparison(revisions, of), "bits" if bits else "nats"
+        if plot or tex:
+            shown.write(comparison, unit, plot, tex)
+        print((shown.as_json if json else shown.as_text)(comparison, unit))
+        for path in filter(None, (plot, tex)):
+            print(f"Wrote {path}", file=sys.stderr)
 
 
 @app.command()
@@ -237,12 +275,20 @@ def _selection(
     return {"file": file, **columns, "no_header": no_header, "decimal": decimal, "sheet": sheet}
 
 
+def _noted(found: Found, notes: list[str]) -> Found:
+    return replace(found, notes=[*found.notes, *notes])
+
+
+def _check_plot(plot: Path | None) -> None:
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--plot needs a file that ends in .png, .pdf or .svg, not {plot}")
+
+
 def _deliver(run: Callable[[], "Result | Rate"], bits: bool, json: bool, plot: Path | None) -> None:
     from capbound.display import describe
 
     with process.one_message():
-        if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise ValueError(f"--plot needs a file that ends in .png, .pdf or .svg, not {plot}")
+        _check_plot(plot)
         with redirect_stdout(sys.stderr):  # a simulator that prints must not spoil the JSON
             result = run()
         result = result.in_bits() if bits else result

@@ -51,8 +51,16 @@ Period = Annotated[int | None, Option(help="Of the gain, in symbols.  [default: 
 _LAW = "For a simulator: uniform, maxwell-boltzmann, or one for each input."
 Probabilities = Annotated[list[str] | None, Option(metavar="P...", help=_LAW)]
 _VALUES = "SNRs (for nlpn, powers), or what NAME is called with."
-Values = Annotated[list[float], Option(metavar="VALUE...", help=_VALUES)]
-Folder = Annotated[Path, Option(metavar="FOLDER", help="For the table, the figure and each point.")]
+Values = Annotated[list[float] | None, Option(metavar="VALUE...", help=_VALUES)]
+_OVER = "Vary a key of --set, or an argument of NAME, too; repeatable."
+Over = Annotated[list[str] | None, Option(metavar="KEY=V,V", help=_OVER)]
+_REVISIONS = "Commits or DVC experiments. One alone is set against the workspace."
+Revisions = Annotated[list[str], Argument(metavar="REV...", help=_REVISIONS)]
+Of = Annotated[str | None, Option(metavar="NAME", help="Only this sweep, study or entry.")]
+_OVERLAY = "Overlay the revisions, in a .png, .pdf or .svg file.  [default FILE: capbound.png]"
+Overlay = Annotated[Path | None, Option(metavar="[FILE]", help=_OVERLAY)]
+Tex = Annotated[Path | None, Option(metavar="FILE", help="Write them as a LaTeX table.")]
+Folder = Annotated[Path, Option(metavar="FOLDER", help="For the tables, figure and points.")]
 Migrated = Annotated[Path, Argument(help="The params.yaml to change in place.")]
 Decimal = Annotated[str | None, Option(help="point or comma, where it is ambiguous.")]
 Sheet = Annotated[str | None, Option(help="The worksheet, where several fit.")]
@@ -90,6 +98,17 @@ def settings(changes: list[str] | None) -> dict[str, Any]:
     return {key: parse_yaml(value) for key, value in _pairs("--set", changes)}
 
 
+def varied(over: list[str] | None) -> dict[str, Any]:
+    from capbound.params.reader import parse_yaml
+
+    found: dict[str, Any] = {}
+    for key, values in _pairs("--over", over):
+        if key in found:
+            raise ValueError(f"--over gives {key} twice")
+        found[key] = parse_yaml(values if values.lstrip().startswith("[") else f"[{values}]")
+    return found
+
+
 def chosen(changes: list[str] | None, params: Path | None) -> dict[str, Any]:
     """--set and --params, as the API's arguments."""
     return {"settings": settings(changes), "params": params}
@@ -99,7 +118,7 @@ def spell_out(words: Sequence[str]) -> list[str]:
     """Rewrite `--input a b` and a bare `--plot` in the forms that Typer can parse."""
     spelt: list[str] = []
     repeating, several = None, ["--input", "--output", "--labels", "--probabilities"]
-    several += ["--at"] if list(words[:1]) == ["sweep"] else []
+    several += ["--at", "--over"] if list(words[:1]) == ["sweep"] else []
     for word, following in zip(words, [*words[1:], "--"], strict=False):
         if word.startswith("--"):
             option = word.partition("=")[0]

@@ -1,124 +1,227 @@
-"""`capbound sweep`: a curve of estimates with no checkout, which resumes where it stopped."""
+"""`capbound sweep`: a study with no checkout, which resumes where it stopped."""
 
 import hashlib
 import multiprocessing
 import os
 import signal
 import sys
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from contextlib import redirect_stdout, suppress
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import pandas as pd
-
-from capbound import api, channels
-from capbound.cli.options import channel_named
+from capbound import channels
 from capbound.core.result import Result
+from capbound.display import aligned
+from capbound.exact.settings import Exact
 from capbound.files.imports import neighbours
+from capbound.files.simulator import Signature, load_channel, signature
+from capbound.params.overrides import without_effect
+from capbound.params.reader import Params, validated
+from capbound.params.study import Study, canonical, split_address
+from capbound.params.study_points import Expansion, StudyPoint, trials
 from capbound.pipeline import process, store
-from capbound.pipeline.columns import MEMORY_COLUMNS, RUN_COLUMNS, over_seeds
+from capbound.pipeline.columns import RUN_COLUMNS
 from capbound.pipeline.runner.worker import identity
-from capbound.plots.capacity import simulator_figure
-from capbound.plots.style import save_both
+from capbound.pipeline.studies import known, table
+from capbound.plots.study import Row, StudyTable, per_nat, shown
+from capbound.runs.caps.usage import Usage
+from capbound.runs.estimate import IDLE_FEEDBACK, beside_its_method, estimate_point
 from capbound.runs.progress import progress_bar
+
+FIRST = "value"  # the key of --at, which is the first argument of a user's function
+RATES = (*Result.IN_UNIT, "capacity", "grid_capacity", "known", "interval")  # columns start so
+
+
+def study_of(
+    channel: str, at: list[float], over: dict[str, list[Any]], entry: dict[str, Any]
+) -> Study:
+    """From the command's options. `entry` has the study's other keys."""
+    if at:
+        is_builtin = ":" not in channel and not channel.endswith(".py")
+        if not (axis := channels.family(channel).AXIS if is_builtin else FIRST):
+            raise ValueError(f"{channel} has no SNR to sweep: vary another key, with --over")
+        if axis in over:
+            raise ValueError(f"--at and --over both give {axis}")
+        over = {axis: sorted(set(at))} | over
+    if not over:
+        raise ValueError("give the values to sweep, with --at or --over")
+    return validated(Study, {"channel": channel, "over": over, **entry})
+
+
+class Run(NamedTuple):
+    """One seed of one point."""
+
+    own: StudyPoint
+    seed: int
+    file: Path
 
 
 @dataclass(frozen=True)
 class Sweep:
-    channel: str
-    choices: dict[str, Any]  # further arguments of `estimate`
+    study: Study
+    params: Params
+    has_at: bool
+    caps: tuple[float | None, float | None]  # the samples and the seconds of each run
     folder: Path
 
-    def run(self, values: list[float], jobs: int | None, bits: bool) -> str:
-        """Estimate the points that are not there yet, and write the table and the figure."""
-        axis, source = self._axis(), self._source()
-        results = {value: self._kept(value, source) for value in sorted(set(values))}
-        missing = [value for value, result in results.items() if result is None]
-        print(f"{len(results) - len(missing)} of {len(results)} points are done.", file=sys.stderr)
+    def run(self, jobs: int | None) -> str:
+        """Estimate the points that are not there yet, and write the tables and the figure."""
+        points, notes = self._points()
+        runs = {own.name: self._runs(own) for own in points}
+        source = self._source()
+        missing = [run for each in runs.values() for run in each if not self._kept(run, source)]
+        done = len(points) - len({run.own.name for run in missing})
+        print(f"{done} of {len(points)} points are done.", file=sys.stderr)
         self.folder.mkdir(parents=True, exist_ok=True)
-        if missing:
-            self._estimate(missing, source, jobs)
-        found = {value: Result.load(self._file(value)) for value in results}
-        return self._write({v: r.in_bits() if bits else r for v, r in found.items()}, axis)
+        with _workers(min(jobs or process.cores(), len(missing) or 1)) as pool:
+            running = {pool.submit(self.estimate, run, source): run for run in missing}
+            builtin = [own.channel for own in points if self.study.is_builtin]
+            baselines = known.baselines(builtin, self.params.section(Exact, "exact"))
+            faults = _faults(running)
+        rows, said = [], [f"Note: {note}" for note in notes]
+        for own in (own for own in points if own.name not in faults):
+            results, known_here = (
+                [Result.load(run.file) for run in runs[own.name]],
+                baselines.get(own.baseline, {}),
+            )
+            texts = dict.fromkeys(t for r in results for t in self._in_unit(r).notes_and_warnings())
+            said += [f"At {_place(own)}: {text}" for text in texts]
+            rows.append(table.row_of(self.study.over, own.at, results, known_here))
+        text = self._write(table.study_table(self.study, rows), said) if rows else ""
+        if faults:
+            kept = f" The other points are in {self.folder / 'sweep.csv'}." if rows else ""
+            more = f" {len(faults) - 1} more failed." if len(faults) > 1 else ""
+            raise ValueError(f"{next(iter(faults.values()))}.{more}{kept}")
+        return text
 
-    def point(self, value: float, source: str) -> None:
+    def estimate(self, run: Run, source: str) -> None:
         """In a process of its own."""
-        axis = self._axis()
-        level: dict[str, Any] = {} if axis == "value" else {axis: value}
+        point, simulator = replace(run.own.point, seeds=[run.seed]), None
         with redirect_stdout(sys.stderr):
-            channel = channel_named(self.channel, None if level else value)
-            result = api.estimate(channel, **level, **self.choices)
+            if not self.study.is_builtin:
+                keywords = dict(point.arguments or {})
+                first = keywords.pop(FIRST) if self.has_at else None
+                simulator = load_channel(*split_address(self.study.channel), first, keywords)
+            result = estimate_point(run.own.params, point, simulator, Usage.of(*self.caps))
         if self._source() != source:
             raise ValueError("a file was edited while the point ran: run again")
-        replace(result, parameters=result.parameters | {"source": source}).save(self._file(value))
+        mark = {"source": self._digest(run, source)}
+        replace(result, parameters=result.parameters | mark).save(run.file)
 
-    def _estimate(self, values: list[float], source: str, jobs: int | None) -> None:
-        process.prepare()  # the new processes inherit its variables
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(min(jobs or process.cores(), len(values)), context, _start)
-        running = {pool.submit(self.point, value, source): value for value in values}
-        try:
-            with progress_bar() as report:
-                assert report is not None
-                report("starting", 0, len(values))
-                for done, future in enumerate(as_completed(running), 1):
-                    try:
-                        future.result()
-                    except (ValueError, FloatingPointError, BrokenExecutor) as error:
-                        raise ValueError(f"at {running[future]:.15g}: {error}") from None
-                    report(f"{done} of {len(values)} points", done, len(values))
-        except KeyboardInterrupt:
-            print("Stopped. The same command resumes.", file=sys.stderr)
-            raise SystemExit(130) from None
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            for child in multiprocessing.active_children():
-                child.kill()
+    def _points(self) -> tuple[list[StudyPoint], list[str]]:
+        """A key of --set that no point reads gets a note, since earlier releases took it."""
+        usage, function = Usage.of(*self.caps), self._takes()
+        expansion = Expansion(self.params, self.study, function, partial(beside_its_method, usage))
+        points = expansion.points()
+        for key, fault in (unread := expansion.unread()).items():
+            if key in self.study.over or key == "refine":
+                raise ValueError(fault)
+        idle = [IDLE_FEEDBACK] if unread.pop("feedback", None) else []
+        return points, idle + without_effect(unread)
 
-    def _write(self, results: dict[float, Result], axis: str) -> str:
-        first = next(iter(results.values()))
-        rows = [{"value": value, "unit": r.unit, **over_seeds([r])} for value, r in results.items()]
-        every = ["value", "unit", *RUN_COLUMNS, *MEMORY_COLUMNS, "variant"]
-        columns = [c for c in every if c in rows[0] and not c.endswith("_std")]
-        store.write_csv(self.folder / "sweep.csv", rows, columns)
-        table = pd.read_csv(self.folder / "sweep.csv").reindex(columns=every)
-        label = {"snr_db": "SNR (dB)", "power_dbm": "Power (dBm)"}.get(axis, axis)
-        figure = simulator_figure(table, self.channel, label, first.method, 0, first.unit)
-        save_both(figure, str(self.folder / "sweep"), 160)
-        shown = table[[c for c in ("value", "lower", "upper") if c in columns]]
-        said = [
-            f"At {v:.15g}: {text}" for v, r in results.items() for text in r.notes_and_warnings()
-        ]
-        ending = f"Estimates, in {first.unit}. Wrote {self.folder / 'sweep.csv'}, .png and .pdf"
-        return "\n".join(
-            [shown.to_string(index=False, formatters={"value": "{:.15g}".format}), *said, ending]
-        )
+    def _takes(self) -> Signature | None:
+        if self.study.is_builtin:
+            return None
+        file, name = split_address(self.study.channel)
+        with redirect_stdout(sys.stderr):
+            return signature(file, name, trials(self.study), FIRST if self.has_at else None)
 
-    def _axis(self) -> str:
-        if ":" in self.channel or self.channel.endswith(".py"):
-            return "value"
-        if axis := channels.family(self.channel).AXIS:
-            return axis
-        raise ValueError(f"{self.channel} has no SNR to sweep")
+    def _runs(self, own: StudyPoint) -> list[Run]:
+        is_plain = self.has_at and len(self.study.over) == 1
+        stem = repr(*own.at.values()) if is_plain else own.name
+        first, *others = own.point.seeds
+        names = {first: stem} | {seed: f"{stem},seed={seed}" for seed in others}
+        return [Run(own, s, self.folder / "points" / f"{name}.json") for s, name in names.items()]
 
     def _source(self) -> str:
-        """A digest of all that a point's result depends on."""
-        script = Path(self.channel.rpartition(":")[0])
+        """A digest of the code that a result depends on."""
+        script = Path(self.study.channel.rpartition(":")[0])
         files = [script, *neighbours(script)] if script.is_file() else []
-        files += [path for path in [self.choices["params"]] if path and path.is_file()]
-        parts = (self.channel, self.choices, identity(), [file.read_bytes() for file in files])
-        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+        parts = (self.study.channel, identity(), [file.read_bytes() for file in files])
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
-    def _file(self, value: float) -> Path:
-        return self.folder / "points" / f"{value!r}.json"
+    def _digest(self, run: Run, source: str) -> str:
+        """Of all that a result depends on."""
+        point = replace(run.own.point, seeds=[run.seed])
+        others = [run.own.params.at(section) for section in ("exact", "table", "receiver")]
+        return hashlib.sha256(repr((source, point, self.caps, others)).encode()).hexdigest()[:16]
 
-    def _kept(self, value: float, source: str) -> Result | None:
+    def _kept(self, run: Run, source: str) -> bool:
         with suppress(ValueError):
-            result = Result.load(self._file(value))
-            return result if result.parameters.get("source") == source else None
-        return None
+            return Result.load(run.file).parameters.get("source") == self._digest(run, source)
+        return False
+
+    def _in_unit(self, result: Result) -> Result:
+        return result.in_bits() if self.study.figure.unit == "bits" else result
+
+    def _write(self, found: StudyTable, said: list[str]) -> str:
+        stem, unit, keys = self.folder / "sweep", self.study.figure.unit, found.keys
+        band = self.params.at("figures", "band")
+        table.write_for_print(found, self.study, stem.with_suffix(".tex"), str(stem), band)
+        rows = [_converted(row, unit, keys) for row in found.rows]
+        rows = [row | {FIRST: row.get(keys[0])} for row in rows] if self.has_at else rows
+        # The first of these are the columns of earlier releases, in their order.
+        start = [FIRST] if self.has_at else keys
+        released = ["unit", *(name for name in RUN_COLUMNS if not name.endswith("_std"))]
+        every = dict.fromkeys([*start, *released, *table.columns_of(found)])
+        columns = [name for name in every if any(name in row for row in rows)]
+        store.write_csv(stem.with_suffix(".csv"), rows, columns, whole=[FIRST, *keys])
+        rates = [c for c in ("lower", "upper", "capacity") if c in columns]
+        cells = [
+            ["" if row.get(key) is None else shown(row[key]) for key in keys]
+            + [f"{row[c]:.6f}" if c in row else "" for c in rates]
+            for row in rows
+        ]
+        ending = f"Estimates, in {unit}. Wrote {stem}.csv, .tex, .png and .pdf"
+        return "\n".join([aligned([*keys, *rates], cells), *said, ending])
+
+
+def _converted(row: Row, unit: str, keys: list[str]) -> Row:
+    rates = (
+        k for k, v in row.items() if k not in keys and k.startswith(RATES) and isinstance(v, float)
+    )
+    return row | {key: row[key] * per_nat(unit) for key in rates} | {"unit": unit}
+
+
+def _place(own: StudyPoint) -> str:
+    values = [*own.at.items()]
+    if len(values) == 1:
+        return shown(values[0][1])
+    return ", ".join(f"{key}={canonical(value)}" for key, value in values)
+
+
+def _faults(running: dict[Future[None], Run]) -> dict[str, str]:
+    """Wait for every run. Returns a message for each point that failed."""
+    faults = {}
+    with progress_bar(bool(running)) as report:
+        for done, future in enumerate(as_completed(running), 1):
+            try:
+                future.result()
+            except (ValueError, FloatingPointError, BrokenExecutor) as error:
+                own = running[future].own
+                faults[own.name] = f"at {_place(own)}: {str(error).rstrip('.')}"
+            assert report is not None
+            report(f"{done} of {len(running)} runs", done, len(running))
+    return faults
+
+
+@contextmanager
+def _workers(count: int) -> Iterator[ProcessPoolExecutor]:
+    process.prepare()  # the new processes inherit its variables
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start)
+    try:
+        yield pool
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes.", file=sys.stderr)
+        raise SystemExit(130) from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for child in multiprocessing.active_children():
+            child.kill()
 
 
 def _start() -> None:

@@ -1,0 +1,1 @@
+"""`capbound compare`. It reads files through git, and runs nothing of another revision."""

@@ -1,0 +1,117 @@
+"""What differs between revisions, beside their estimates: parameters, code and environments."""
+
+import ast
+import json
+import posixpath
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import yaml
+
+from capbound.files.imports import names_in
+from capbound.params.reader import parse_yaml
+from capbound.pipeline.code import canonical
+from capbound.pipeline.compare.estimates import Estimates
+from capbound.pipeline.compare.revision import Revision
+
+ByRevision = dict[str, Any]
+
+
+def parameters(revisions: Sequence[Revision]) -> dict[str, ByRevision]:
+    """Each dotted key that differs, with its values. Where a revision lacks it, that is None."""
+    return differing({revision.name: dict(flattened(revision.params)) for revision in revisions})
+
+
+def differing(values: dict[str, dict[str, Any]]) -> dict[str, ByRevision]:
+    keys = dict.fromkeys(key for own in values.values() for key in own)
+    found = {key: {name: own.get(key) for name, own in values.items()} for key in keys}
+    return {key: each for key, each in found.items() if not _are_equal([*each.values()])}
+
+
+def flattened(node: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in node.items():
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def changed_code(revisions: Sequence[Revision]) -> list[str]:
+    """The Python files, ours and the entries', that differ in more than comments or layout."""
+    paths = sorted({p for each in revisions for p in (*each.sources(), *_users_files(each))})
+    contents = [revision.read(paths) for revision in revisions]
+    versions = {path: {content.get(path) for content in contents} for path in paths}
+    return [p for p, each in versions.items() if len(each) > 1 and _say_different_things(each)]
+
+
+def environments(
+    revisions: Sequence[Revision], found: Sequence[list[Estimates]]
+) -> dict[str, ByRevision]:
+    """As the results record them. Those of the first releases record none."""
+    records = {}
+    for revision, own in zip(revisions, found, strict=True):
+        files = revision.read(each.sample for each in own if each.sample)
+        every = [record for content in files.values() if (record := _environment(content))]
+        keys = dict.fromkeys(key for record in every for key in record)
+        records[revision.name] = {
+            k: "; ".join(sorted({str(r.get(k)) for r in every})) for k in keys
+        }
+    return differing({name: record for name, record in records.items() if record})
+
+
+def unapplied(revision: Revision) -> list[str]:
+    """The keys of params.yaml that have changed since its pipeline last ran."""
+    lock = revision.read(["dvc.lock"]).get("dvc.lock", b"").replace(b"\r\n", b"\n")
+    _, _, rest = lock.partition(b"\n  check:\n")  # parsing the whole file would take a second
+    lines = rest.split(b"\n")
+    end = next((i for i, line in enumerate(lines) if line and not line.startswith(b"    ")), None)
+    with suppress(ValueError, LookupError, TypeError, yaml.YAMLError):
+        ran = dict(flattened(parse_yaml(b"\n".join(lines[:end]))["params"]["params.yaml"]))
+        return [*differing({"then": ran, "now": dict(flattened(revision.params))})]
+    return []
+
+
+def _are_equal(values: list[Any]) -> bool:
+    return all(value == values[0] or repr(value) == repr(values[0]) for value in values)
+
+
+def _users_files(revision: Revision) -> Iterator[str]:
+    """Those that the entries name, and the modules beside them that they import."""
+    named = [entry.get("file") for entry in revision.entries("simulators").values()]
+    named += [
+        str(e.get("channel")).rpartition(":")[0] for e in revision.entries("studies").values()
+    ]
+    waiting = [posixpath.normpath(file) for file in named if file and isinstance(file, str)]
+    seen = set[str]()
+    while waiting := [p for p in waiting if p not in seen and not p.startswith(("/", ".."))]:
+        seen.update(waiting)
+        files, waiting = revision.read(waiting), []
+        yield from files
+        for path, content in files.items():
+            stems = (name.split(".") for name in names_in(_parsed(content), ""))
+            modules = ("/".join(parts[:n]) for parts in stems for n in range(1, len(parts) + 1))
+            beside = (posixpath.join(posixpath.dirname(path), module) for module in modules)
+            waiting += [stem + end for stem in beside for end in (".py", "/__init__.py")]
+
+
+def _say_different_things(versions: set[bytes | None]) -> bool:
+    if None in versions:
+        return True
+    trees = [_parsed(version or b"") for version in versions]
+    return None in trees or len({*map(canonical, trees)}) > 1
+
+
+def _parsed(content: bytes) -> ast.Module | None:
+    with suppress(SyntaxError, ValueError, RecursionError):
+        return ast.parse(content)
+    return None
+
+
+def _environment(content: bytes) -> dict[str, Any] | None:
+    with suppress(ValueError, LookupError, TypeError, AttributeError, StopIteration):
+        record = json.loads(content)
+        if "runs" not in record and "format" not in record:  # a simulator's, by value
+            record = next(iter(record.values()))
+        return dict(record.get("runs", [record])[0]["environment"])
+    return None
