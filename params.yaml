@@ -189,9 +189,7 @@ ndt:
     latent: 50
     batch: 20000
     estimator: dv  # dv, mine, nwj, js or smile
-    pooling: arithmetic  # Eq. (7); or geometric
     quick: true
-    gamma: search  # or linear, or a number
     gamma_min: 0.01
     gamma_max: 2.0
     gamma_trials: 12
@@ -283,8 +281,7 @@ receiver:
 # Algorithm 1 as printed. It reads no key outside this section, since it takes long to run.
 as_printed:
   seed: 0
-  seeds: 5
-  reuse_gamma: true  # only the first seed searches
+  seeds: 1
   device: cpu
   points:
     awgn_2: {channel: awgn, snr_db: 2}
@@ -313,12 +310,10 @@ as_printed:
     latent: 50
     batch: 20000
     estimator: dv
-    pooling: arithmetic
     quick: true
-    gamma: search
     gamma_min: 0.01
     gamma_max: 2.0
-    gamma_trials: 8
+    gamma_trials: 12
   comparison: {channel: awgn_peak, snr_db: 10, seeds: 5, batch: 500, samples: 1000000}
 
 # Baselines, the example of Fig. 1, and the figures.
