@@ -34,3 +34,36 @@ def test_a_sweep_resumes_after_it_stopped(cli, tmp_path):
 
     (tmp_path / "mine.py").write_text(SIMULATOR.replace("0.4", "0.1"))
     assert "0 of 1 points are done" in cli(*words, 0.11)[2]
+
+
+@pytest.mark.slow
+def test_a_sweep_varies_any_key_honours_seeds_and_has_a_baseline(cli, tmp_path):
+    quick = ("--set", "samples=2e4", "--set", "max_steps=150", "--set", "grid_check.samples=9000")
+    words = ("sweep", "optical", "--at", 3, "--over", "peak=2.5,10", "--out", tmp_path, *quick)
+    assert cli(*words)[0] == 0
+    first = (tmp_path / "points/mixture,peak=10,snr_db=3.json").stat().st_mtime_ns
+    status, out, _ = cli(*words, "--set", "seeds=2", "--set", "ndt.steps=5", "--bits")
+    assert (status, "ndt.steps has no effect" in out) == (0, True)
+    assert (tmp_path / "points/mixture,peak=10,snr_db=3.json").stat().st_mtime_ns == first
+    table = pd.read_csv(tmp_path / "sweep.csv")
+    assert table[["value", "peak", "seeds"]].to_numpy().tolist() == [[3, 2.5, 2], [3, 10, 2]]
+    assert table["lower"].tolist() == pytest.approx(table["capacity"].tolist(), abs=0.04)
+    assert (table["upper_std"] > 0).all()
+    assert "bits" in (tmp_path / "sweep.tex").read_text()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("awgn", "--at or --over"),
+        ("trapdoor --at 1", "no SNR to sweep"),
+        ("awgn --at 1 --over snr_db=2", "both give snr_db"),
+        ("awgn --at 1 --over inputs=", "one value or more"),
+        ("awgn --at 1 --over input=3,5", "Did you mean inputs"),
+        ("awgn --at 1 --over ndt.steps=3,5", "has no effect on mixture"),
+        ("awgn --at 1 --method continuous --refine", "refine has no effect"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_is_written(cli, tmp_path, words, message):
+    status, _, err = cli("sweep", *words.split(), "--out", tmp_path / "out")
+    assert (status, message in err, (tmp_path / "out").exists()) == (2, True, False)

@@ -79,7 +79,7 @@ class Sweep:
         self.folder.mkdir(parents=True, exist_ok=True)
         with _workers(min(jobs or process.cores(), len(missing) or 1)) as pool:
             running = {pool.submit(self.estimate, run, source): run for run in missing}
-            builtin = [own.channel for own in points if self.study.is_builtin]
+            builtin = {own.baseline: own.channel for own in points if self.study.is_builtin}
             baselines = known.baselines(builtin, self.params.section(Exact, "exact"))
             faults = _faults(running)
         rows, said = [], [f"Note: {note}" for note in notes]

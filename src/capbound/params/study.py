@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from collections.abc import Mapping
+from itertools import product
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -25,6 +27,12 @@ def canonical(value: Any) -> str:
     """As text, in which 10.0 is 10, and true is not 1."""
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
     return json.dumps(int(value) if is_whole else value, ensure_ascii=False)
+
+
+def combinations(over: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    """Every one. The first key changes fastest, so that each curve's points stand together."""
+    backwards = product(*reversed([*over.values()]))
+    return [dict(zip(over, reversed(values), strict=True)) for values in backwards]
 
 
 def split_address(address: str) -> tuple[str, str]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -16,7 +16,7 @@ from capbound.params.experiments import level_of, point_of
 from capbound.params.point import Point
 from capbound.params.reader import Params
 from capbound.params.schema import ENTRIES
-from capbound.params.study import Study, canonical, check_size
+from capbound.params.study import Study, canonical, check_size, combinations
 
 LEVELS = ("snr_db", "power_dbm")
 SWITCHES = ("refine", "feedback")
@@ -44,19 +44,10 @@ class StudyPoint:
 
     @property
     def baseline(self) -> str:
-        return channel_key(self.point)
-
-
-def channel_key(point: Point) -> str:
-    """What tells one built-in channel from the others of a study. It is empty for a user's."""
-    values = {point.axis: point.level, "feedback": point.feedback} if point.channel else {}
-    return " ".join(f"{k}={canonical(v)}" for k, v in sorted((values | point.setup).items()))
-
-
-def combinations(over: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    """Every one. The first key changes fastest, so that each curve's points stand together."""
-    backwards = product(*reversed([*over.values()]))
-    return [dict(zip(over, reversed(values), strict=True)) for values in backwards]
+        """What tells its channel from the study's others. It is empty for a user's."""
+        point = self.point
+        values = {point.axis: point.level, "feedback": point.feedback} if point.channel else {}
+        return " ".join(f"{k}={canonical(v)}" for k, v in sorted((values | point.setup).items()))
 
 
 def trials(study: Study) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from capbound.params.reader import Params
 from capbound.pipeline import code, store, user_code
 from capbound.pipeline.launch import PACKAGE
 from capbound.pipeline.studies.expanded import Expanded, expanded, files_of
-from capbound.pipeline.studies.generated import BASELINES
+from capbound.pipeline.studies.folder import BASELINES
 
 
 @dataclass(frozen=True)
@@ -137,8 +137,8 @@ def _study(each: Expanded) -> Iterator[tuple[str, Work]]:
         distinct = {own.baseline: own.channel for own in each.points}
         points = [distinct[key] for key in sorted(distinct)]
         modules = [f"capbound.bounds.{study.channel}"]  # if there is one
-        output = {"output": f"{folder}/{BASELINES}"}
-        work = Work("study_baselines:run", ["exact"], points, [], modules, output, tabulates=True)
+        values = {"output": f"{folder}/{BASELINES}", "names": sorted(distinct)}
+        work = Work("study_baselines:run", ["exact"], points, [], modules, values, tabulates=True)
         yield f"study_baselines.{name}", work
     keys, modules = (
         [f"studies.{name}", "figures.band"],

@@ -12,7 +12,8 @@ from capbound.params.study import Study, split_address
 from capbound.pipeline import code, store, user_code
 from capbound.pipeline.preflight import preflight
 from capbound.pipeline.studies import generated
-from capbound.pipeline.studies.expanded import FOLDER, expanded, files_of
+from capbound.pipeline.studies.expanded import expanded, files_of
+from capbound.pipeline.studies.folder import FOLDER, remove_old_points
 from capbound.writing import update_text, write_json
 
 
@@ -55,7 +56,7 @@ def rewrite(params: Params) -> bool:
     if changed := generated.write_stages(studies):
         (store.RESULTS / "check.json").unlink(missing_ok=True)
     for each in studies:
-        generated.remove_old_points(each.folder, [point.name for point in each.points])
+        remove_old_points(each.folder, [point.name for point in each.points])
     return bool(changed)
 
 

@@ -3,8 +3,8 @@
 from capbound.params.study import Study
 from capbound.pipeline import store
 from capbound.pipeline.jobs import Job
-from capbound.pipeline.studies import generated, table
-from capbound.pipeline.studies.expanded import FOLDER
+from capbound.pipeline.studies import table
+from capbound.pipeline.studies.folder import BASELINES, FOLDER, remove_old_points
 
 
 def run(job: Job, name: str) -> None:
@@ -14,7 +14,7 @@ def run(job: Job, name: str) -> None:
     if sorted(order) != sorted(entry["over"]):
         raise ValueError(stale)
     study = Study(**entry | {"over": {key: entry["over"][key] for key in order}})
-    known = store.read_json(folder / generated.BASELINES) if study.is_builtin else {"": {}}
+    known = store.read_json(folder / BASELINES) if study.is_builtin else {"": {}}
     rows = []
     for point, about in points.items():
         is_there = (folder / point / "result.json").exists() and about["baseline"] in known
@@ -22,7 +22,7 @@ def run(job: Job, name: str) -> None:
         if not runs or any(runs[0].parameters.get(k) != v for k, v in about["channel"].items()):
             raise ValueError(stale)
         rows.append(table.row_of(order, about["at"], runs, known[about["baseline"]]))
-    generated.remove_old_points(folder, [*points])
+    remove_old_points(folder, [*points])
     found, band = table.study_table(study, rows), job.at("figures", "band")
     table.write_csv(found, FOLDER / f"{name}.csv")
     table.write_for_print(found, study, FOLDER / f"{name}.tex", f"figures/studies/{name}", band)

@@ -9,4 +9,5 @@ from capbound.writing import write_json
 
 
 def run(job: Job, name: str) -> None:
-    write_json(Path(job.at("output")), baselines(job.points, job.section(Exact, "exact")))
+    points = dict(zip(job.at("names"), job.points, strict=True))
+    write_json(Path(job.at("output")), baselines(points, job.section(Exact, "exact")))

@@ -1,4 +1,4 @@
-"""The studies of params.yaml with their points, and where their files are."""
+"""The studies of params.yaml with their points, and the users' files behind them."""
 
 import json
 import re
@@ -13,10 +13,10 @@ from capbound.params.study import Study, split_address
 from capbound.params.study_points import StudyPoint, study_points, trials
 from capbound.pipeline import store, user_code
 from capbound.pipeline.launch import sha256
+from capbound.pipeline.studies.folder import FOLDER
 from capbound.pipeline.watch import stamp
 from capbound.writing import write_text
 
-FOLDER = store.RESULTS / "studies"
 SIGNATURES = Path(".dvc/tmp/studies")  # of the users' functions, by a digest of their files
 
 
@@ -29,7 +29,6 @@ class Expanded:
 
     @property
     def folder(self) -> Path:
-        """It holds a folder for each point."""
         return FOLDER / self.name
 
 

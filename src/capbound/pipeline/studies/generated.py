@@ -4,7 +4,6 @@ DVC cannot loop over the points inside a loop over the studies. A stage here nam
 that it stays right when DVC has read it before `check` has rewritten the file.
 """
 
-import shutil
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -15,12 +14,12 @@ import yaml
 from capbound.params.reader import parse_yaml
 from capbound.pipeline import store, user_code
 from capbound.pipeline.launch import JOBS, job_file
-from capbound.pipeline.studies.expanded import FOLDER, SIGNATURES, Expanded, files_of
+from capbound.pipeline.studies.expanded import SIGNATURES, Expanded, files_of
+from capbound.pipeline.studies.folder import BASELINES, FOLDER
 from capbound.writing import write_text
 
 FILE = FOLDER / "dvc.yaml"
 HEADING = "# Written from `studies` in params.yaml, by `make` or `dvc repro`. Do not edit.\n"
-BASELINES = "baselines.json"
 IN_GIT = {"cache": False}
 Stages = dict[str, Any]
 
@@ -96,11 +95,3 @@ def entry_file(name: str) -> Path:
 def unread_mark(name: str) -> Path:
     """While it exists, a DVC that is running may not know all of this study's stages."""
     return SIGNATURES / f"{name}.unread"
-
-
-def remove_old_points(folder: Path, names: list[str]) -> None:
-    """Those that have left a study. DVC's run cache still has them."""
-    for place in sorted(folder.glob("*/")):
-        files = {file.name for file in place.glob("*")}
-        if place.name not in names and files and files <= {"result.json", store.HISTORY}:
-            shutil.rmtree(place)

@@ -1,6 +1,6 @@
 """What a built-in channel's law tells of its capacity, at the points of a study."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -13,23 +13,19 @@ from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
 from capbound.exact.settings import Exact
 from capbound.params.point import Point
-from capbound.params.study_points import channel_key
 from capbound.pipeline.store import DIGITS, setup_text
 
 
-def baselines(points: Iterable[Point], exact: Exact) -> dict[str, dict[str, float]]:
-    """In nats, by `channel_key`. What is out of quadrature's reach is left out."""
-    distinct = {channel_key(point): point for point in points}
-    found = {key: _from_law(point, exact) for key, point in distinct.items()}
-    by_setup: dict[str, list[Point]] = {}
-    for point in distinct.values():
+def baselines(points: Mapping[str, Point], exact: Exact) -> dict[str, dict[str, float]]:
+    """In nats, under the points' own keys. What is out of quadrature's reach is left out."""
+    found = {key: _from_law(point, exact) for key, point in points.items()}
+    by_setup: dict[str, list[str]] = {}
+    for key, point in points.items():
         if has_curves(point.channel):
-            by_setup.setdefault(setup_text(point.setup), []).append(point)
-    for (
-        group
-    ) in by_setup.values():  # the fibre's lower bound is dear, but hardly more at many levels
-        for point, bounds in zip(group, _literature(group), strict=False):
-            found[channel_key(point)] |= bounds
+            by_setup.setdefault(setup_text(point.setup), []).append(key)
+    for keys in by_setup.values():  # the fibre's lower bound costs as much at one level as at many
+        for key, bounds in zip(keys, _literature([points[key] for key in keys]), strict=False):
+            found[key] |= bounds
     return {key: {k: round(v, DIGITS) for k, v in each.items()} for key, each in found.items()}
 
 

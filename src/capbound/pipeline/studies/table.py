@@ -10,8 +10,7 @@ from capbound import channels
 from capbound.core.result import Result
 from capbound.files.simulator import Signature, call, load_name
 from capbound.methods import METHODS
-from capbound.params.study import COLUMNS, Study, canonical, split_address
-from capbound.params.study_points import combinations
+from capbound.params.study import COLUMNS, Study, canonical, combinations, split_address
 from capbound.pipeline import store
 from capbound.pipeline.columns import over_seeds
 from capbound.plots.capacity import CURVES
