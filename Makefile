@@ -73,6 +73,7 @@ bench: setup
 	"$(BIN)/python" -m benchmarks.printed
 	"$(BIN)/python" -m benchmarks.large
 	"$(BIN)/python" -m benchmarks.pipeline
+	"$(BIN)/python" -m benchmarks.studies
 
 trust: setup
 	"$(BIN)/python" -m benchmarks.trust

@@ -121,7 +121,7 @@ studies:
       snr_db: [0, 4, 8, 12]
       peak: [2.5, 10]
     seeds: 3
-    figure: {labels: {peak: "$1/\\alpha$"}}
+    figure: {labels: {peak: '$1/\alpha$'}}
   inputs:  # the paper's advice: raise the number of inputs until the estimate settles
     channel: awgn_peak
     over:

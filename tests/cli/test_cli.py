@@ -107,3 +107,20 @@ def test_the_caps_and_the_variant_show_in_the_summary(cli):
     caps = "--max-samples", "5e4", "--max-seconds", 1000, "--set", "steps=20"
     status, out, _ = cli("estimate", "awgn_peak", "--snr-db", 0, "--method", "ndt", *caps)
     assert (status, "method ndt, fast variant" in out, "caps shortened" in out) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "unread"),
+    [
+        ("estimate awgn --snr-db 0 --set samples=9000 --set max_steps=150", "--set seeds=3"),
+        ("rate awgn_peak --snr-db 0 --set symbols=3000 --set steps=5", "--sheet one"),
+        (
+            "samples data/memory_cell.csv --input voltage --output resistance --set max_steps=5",
+            "--set ndt.fast.steps=5",
+        ),
+    ],
+)
+def test_an_option_that_has_no_effect_gets_a_note(cli, words, unread):
+    status, out, _ = cli(*words.split(), *unread.split(), "--json")
+    (note,) = (note for note in json.loads(out)["notes"] if "has no effect" in note)
+    assert (status, note.split()[0] in unread) == (0, True)

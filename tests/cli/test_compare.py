@@ -16,7 +16,7 @@ HEAD = "snr_db,capacity,mixture_lower,mixture_lower_se,mixture_upper,mixture_upp
 
 @pytest.fixture
 def git(tmp_path, monkeypatch):
-    """Two commits, which differ in the dark count. The project is a folder inside the repository."""
+    """Two commits, which differ in the dark count. The project is in a subfolder."""
     (root := tmp_path / "paper").mkdir()
     monkeypatch.chdir(root)
 

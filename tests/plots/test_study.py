@@ -9,6 +9,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from capbound import Result
+from capbound.bounds import optical
+from capbound.exact.settings import Exact
+from capbound.params.point import Point
+from capbound.pipeline.studies.known import baselines
+from capbound.pipeline.studies.table import row_of
 from capbound.plots.labels import pieces
 from capbound.plots.latex import escaped, latex_table
 from capbound.plots.settings import StudyFigure
@@ -102,3 +108,16 @@ def test_pdflatex_shows_each_label_as_typed(tmp_path, encoding):
     # The default encoding draws an underscore as a rule, which is not text.
     for label in AWKWARD if fonts else [r"5% R&D \input{x}"]:
         assert label in text
+
+
+def test_a_bound_is_drawn_between_the_levels_and_not_as_its_chord():
+    setup = {"inputs": 3, "peak": 2.5}
+    points = {x: Point(method="", channel="optical", level=x, setup=setup) for x in (0, 12)}
+    run = Result(
+        method="ndt", upper=1, upper_se=0, gamma=0, inputs=[], divergences=0, excess_costs=0
+    )
+    known = baselines(points, Exact(tolerance=1e-3))
+    rows = [row_of(["snr_db"], {"snr_db": x}, [run], known[x]) for x in points]
+    (axes,) = drawn(StudyTable(["snr_db"], rows)).axes
+    lower = dict(axes.lines[-2].get_xydata().tolist())
+    assert lower[6] == pytest.approx(optical.lower(10**0.6, 0.4), abs=1e-6)

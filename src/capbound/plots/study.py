@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import cycle
 from typing import Any
 
@@ -64,11 +65,18 @@ class StudyTable:
         """What tells this row's curve from the others."""
         values = ((self.label(k), shown(row[k])) for k in self.keys[1:] if row.get(k) is not None)
         parts = [f"{label} = {value}" if label else value for label, value in values]
-        methods = {other["method"] for other in self.rows}
-        if len(methods) > 1 or not parts or row["method"] in self.labels or row.get("variant"):
-            varies = len({r.get("variant") for r in self.rows if r["method"] == row["method"]}) > 1
-            parts.insert(0, self.label(row["method"]) if varies and parts else self.method(row))
+        method = row["method"]
+        if len(self.variants) > 1 or not parts or method in self.labels or row.get("variant"):
+            varies = len(self.variants[method]) > 1  # as when the axis is one of its settings
+            parts.insert(0, self.label(method) if varies else self.method(row))
         return ", ".join(parts)
+
+    @cached_property
+    def variants(self) -> dict[str, set[str | None]]:
+        found: dict[str, set[str | None]] = {}
+        for row in self.rows:
+            found.setdefault(row["method"], set()).add(row.get("variant"))
+        return found
 
     def groups(self, rows: Iterable[Row]) -> list[list[Row]]:
         """The rows of each curve."""
@@ -122,6 +130,11 @@ class _Plot:
             for row in rows
             for x in self._places_of(row)
         ]
+        for row in rows if self.key in AXES else ():  # the literature's curves between the levels
+            between = ((offset, each) for offset, each in row.get("above", ()) if column in each)
+            pairs += [
+                (row[self.key] + offset, self.scale * each[column]) for offset, each in between
+            ]
         x, y = np.array(sorted(pairs, key=lambda pair: pair[0]), float).reshape(-1, 2).T
         return x, y
 
@@ -148,7 +161,7 @@ class _Plot:
         if self._has("lower"):
             yield Line2D([], [], ms=2.2, **black), "Filled: achievable rate"
         if band and self._has("upper_std"):
-            yield Patch(color="0.85", linewidth=0), f"±{band} s.d. over seeds"
+            yield Patch(color=COLOURS[0], alpha=0.2, linewidth=0), f"±{band} s.d. over seeds"
 
     def _side(self, rows: list[Row], side: str, band: int, shift: float, look: Look) -> None:
         x, y = self.points(rows, side)
@@ -168,26 +181,31 @@ class _Plot:
         rows = self.table.rows
         for column, (label, look) in KNOWN.items():
             if self._has(column) and (column != "grid_capacity" or self._grid_loses()):
-                names = dict.fromkeys(row[f"{column}_by"] for row in rows if f"{column}_by" in row)
-                self._curves(rows, column, look)
+                between = [each for row in rows for _, each in row.get("above", ())]
+                sources = rows + between if self.key in AXES else rows
+                names = dict.fromkeys(filter(None, (row.get(f"{column}_by") for row in sources)))
+                self._curves(rows, column, look, is_marked=column.startswith("known"))
                 yield Line2D([], [], **look), label + (f" ({', '.join(names)})" if names else "")
         for (label, own), dashes in zip(self.table.curves.items(), cycle(DASHES)):
             look = {"c": "black", "ls": dashes}
             self._curves(own, "nats", look)
             yield Line2D([], [], **look), label
 
-    def _curves(self, rows: list[Row], column: str, look: Look) -> None:
-        """Each once, or the dashes of two would fill each other's gaps."""
-        drawn = set()
-        for group in self.table.groups(rows):
+    def _curves(self, rows: list[Row], column: str, look: Look, is_marked: bool = False) -> None:
+        """Each once, or the dashes of two would fill each other's gaps.
+
+        With `is_marked`, each of several has its series' colour, and ends in its marker.
+        """
+        distinct: dict[Any, tuple[Any, Any, Look]] = {}
+        for group, colour, marker in zip(self.table.groups(rows), cycle(COLOURS), cycle(MARKERS)):
             x, y = self.points(group, column)
-            if (mark := (x.tobytes(), y.round(5).tobytes())) in drawn:
-                continue
-            drawn.add(mark)
+            own = {"c": colour, "marker": marker, "ms": 2.6, "mfc": "white", "markevery": [-1]}
+            distinct.setdefault((x.tobytes(), y.round(5).tobytes()), (x, y, own | {"mew": 0.5}))
+        for x, y, own in distinct.values():
             if self.is_text:  # a level stroke at each value
                 x, y = (x[:, None] + [-0.35, 0.35, math.nan]).ravel(), y.repeat(3)
             alone = {"marker": "_", "ms": 16, "mew": look.get("lw", 0.8)} if len(x) == 1 else {}
-            self.axes.plot(x, y, **look, **alone)
+            self.axes.plot(x, y, **look | (own if is_marked and len(distinct) > 1 else {}) | alone)
 
     def warnings(self) -> Iterator[tuple[Artist, str]]:
         groups = self.table.groups(self.table.rows)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -15,18 +16,32 @@ from capbound.exact.settings import Exact
 from capbound.params.point import Point
 from capbound.pipeline.store import DIGITS, setup_text
 
+# Values in nats, by name. A chord of a bound is no bound, so "above" has the literature's curves
+# on the way to the next level: each with its distance in dB.
+Known = dict[str, Any]
+STEPS, STEP_DB = 24, 0.25  # the most on that way, and the shortest
 
-def baselines(points: Mapping[str, Point], exact: Exact) -> dict[str, dict[str, float]]:
-    """In nats, under the points' own keys. What is out of quadrature's reach is left out."""
-    found = {key: _from_law(point, exact) for key, point in points.items()}
-    by_setup: dict[str, list[str]] = {}
+
+def baselines(points: Mapping[str, Point], exact: Exact) -> dict[str, Known]:
+    """Under the points' own keys. What is out of quadrature's reach is left out."""
+    found: dict[str, Known] = {key: _rounded(_from_law(p, exact)) for key, p in points.items()}
+    by_setup: dict[str, dict[float, str]] = {}
     for key, point in points.items():
-        if has_curves(point.channel):
-            by_setup.setdefault(setup_text(point.setup), []).append(key)
+        if point.level is not None and has_curves(point.channel):
+            by_setup.setdefault(setup_text(point.setup), {})[point.level] = key
     for keys in by_setup.values():  # the fibre's lower bound costs as much at one level as at many
-        for key, bounds in zip(keys, _literature([points[key] for key in keys]), strict=False):
-            found[key] |= bounds
-    return {key: {k: round(v, DIGITS) for k, v in each.items()} for key, each in found.items()}
+        levels = sorted(keys)
+        gaps = [*np.diff(levels), 0.0]
+        offsets = [np.arange(0, gap - 1e-6, max(gap / STEPS, STEP_DB))[1:] for gap in gaps]
+        dense = [
+            level + step for level, own in zip(levels, offsets, strict=True) for step in (0, *own)
+        ]
+        with suppress(OutOfReachError):
+            bounds = iter(_literature(points[keys[levels[0]]], dense))
+            for level, own in zip(levels, offsets, strict=True):
+                found[keys[level]] |= next(bounds)
+                found[keys[level]]["above"] = [[round(step, 9), next(bounds)] for step in own]
+    return found
 
 
 def _from_law(point: Point, exact: Exact) -> dict[str, float]:
@@ -44,13 +59,13 @@ def _from_law(point: Point, exact: Exact) -> dict[str, float]:
     return found
 
 
-def _literature(points: list[Point]) -> list[dict[str, float]]:
-    """Of one setup, at each point's level."""
-    name, levels = points[0].channel, np.array([point.level for point in points], float)
-    family = channels.family(name)
-    setup = family.Setup(**points[0].setup)
-    with suppress(OutOfReachError):
-        table = reference_curves(name, levels, setup, family.law(setup, 0))
-        rows = table.filter(regex="_upper$|_lower$|^capacity$").to_dict("records")
-        return [{str(k): v for k, v in row.items() if np.isfinite(v)} for row in rows]
-    return []
+def _literature(point: Point, levels: list[float]) -> list[dict[str, float]]:
+    """Of this point's channel and setup, at each level."""
+    family = channels.family(point.channel)
+    setup = family.Setup(**point.setup)
+    table = reference_curves(point.channel, np.array(levels, float), setup, family.law(setup, 0))
+    return [*map(_rounded, table.filter(regex="_upper$|_lower$|^capacity$").to_dict("records"))]
+
+
+def _rounded(values: Mapping[Any, float]) -> dict[str, Any]:
+    return {name: round(value, DIGITS) for name, value in values.items() if np.isfinite(value)}

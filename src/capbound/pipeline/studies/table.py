@@ -26,7 +26,7 @@ def row_of(
     varied: Collection[str],
     at: Mapping[str, Any],
     runs: Sequence[Result],
-    known: Mapping[str, float],
+    known: Mapping[str, Any],
 ) -> Row:
     """Means over the seeds, beside the capacity and the literature's tightest bounds.
 
@@ -40,12 +40,19 @@ def row_of(
     row |= {name: value for name, value in known.items() if name in COLUMNS}
     if not METHODS[runs[0].method].grid or "refine" in runs[0].parameters:
         row.pop("grid_capacity", None)
-    for side, tightest in (("upper", min), ("lower", max)):
+    above = [(offset, _tightest(bounds)) for offset, bounds in known.get("above", ())]
+    return row | _tightest(known) | {"above": above} | dict(at)
+
+
+def _tightest(known: Mapping[str, Any]) -> Row:
+    """Of the literature's bounds on each side, with its authors."""
+    found: Row = {}
+    for side, best in (("upper", min), ("lower", max)):
         if bounds := [name for name in known if name.endswith(f"_{side}") and name not in COLUMNS]:
-            name = tightest(bounds, key=known.__getitem__)
-            author = CURVES.get(name, (name,))[0].partition(",")[0]
-            row |= {f"known_{side}": known[name], f"known_{side}_by": author}
-    return row | dict(at)
+            name = best(bounds, key=known.__getitem__)
+            authors = CURVES.get(name, (name,))[0].partition(",")[0]
+            found |= {f"known_{side}": known[name], f"known_{side}_by": authors}
+    return found
 
 
 def study_table(study: Study, rows: list[Row]) -> StudyTable:
