@@ -36,12 +36,14 @@ def as_text(comparison: Comparison, unit: str) -> str:
 
 
 def write(comparison: Comparison, unit: Any, plot: Path | None, tex: Path | None) -> None:
-    """The revisions of one sweep or study, each labelled by the values that differ."""
     from capbound.plots.latex import latex_table  # Matplotlib is slow to load
     from capbound.plots.settings import StudyFigure
     from capbound.plots.study import study_figure
     from capbound.plots.style import save
 
+    if not (names := comparison.shown()) or (plot and len(names) > 1):
+        which = f"These moved: {', '.join(names)}" if names else "None has moved"
+        raise ValueError(f"choose the sweep or study to show, with --of. {which}")
     table, settings = overlaid(comparison), StudyFigure(unit=unit)
     if tex:
         write_text(tex, latex_table(table, unit))
@@ -50,23 +52,38 @@ def write(comparison: Comparison, unit: Any, plot: Path | None, tex: Path | None
 
 
 def overlaid(comparison: Comparison) -> "StudyTable":
-    from capbound.pipeline.studies.table import axis_label
+    """All points of one sweep or study, or else those that moved. The revision is one more key."""
     from capbound.plots.study import StudyTable
 
-    found = comparison.of_each_revision(of := comparison.only_one())
+    names = comparison.shown()
+    label, values = _telling_apart(comparison.parameters_of(names), comparison.names)
+    if is_one := len(names) == 1:
+        points = [point for point in comparison.points if point.of == names[0]]
+        keys = [*dict.fromkeys(k for each in comparison.having(names[0])[::-1] for k in each.keys)]
+        labels = _labels(comparison, names[0])
+    else:
+        points, keys, labels = comparison.moved, ["Of", "At"], {}
+    rows = []
+    for point in points:
+        place = {} if is_one else {"Of": point.of, "At": _place(point.at)}
+        verdict = {"significant": point.is_significant} if len(point.rows) > 1 else {}
+        rows += [verdict | row | place | {REVISION: values[n]} for n, row in point.rows.items()]
+    return StudyTable([*keys, REVISION], rows, labels | {REVISION: labels.get(label, label)})
+
+
+def _labels(comparison: Comparison, of: str) -> dict[str, str]:
+    """The user's own, from the last revision that has them."""
+    from capbound.pipeline.studies.table import axis_label
+
     labels = axis_label(of)
     for revision in comparison.revisions:
         entry = revision.entries("studies").get(of.removeprefix("studies."), {})
-        labels |= axis_label(str(entry.get("channel"))) | (entry.get("figure") or {}).get(
-            "labels", {}
-        )
+        own = (entry.get("figure") or {}).get("labels") or {}
+        labels |= axis_label(str(entry.get("channel"))) | {k: str(v) for k, v in own.items()}
         if entry := revision.entries("simulators").get(of.removeprefix("simulators."), {}):
             labels["value"] = str(entry.get("label", "parameter"))
     labels.pop("rate", None)  # it may name another unit
-    label, values = _telling_apart(comparison.parameters_of(of), [*found])
-    keys = dict.fromkeys(key for each in reversed(found.values()) for key in each.keys)
-    rows = [row | {REVISION: values[name]} for name, each in found.items() for row in each.rows]
-    return StudyTable([*keys, REVISION], rows, labels | {REVISION: labels.get(label, label)})
+    return labels
 
 
 def _telling_apart(parameters: dict[str, Any], names: list[str]) -> tuple[str, dict[str, str]]:
@@ -118,8 +135,7 @@ def _about_points(content: dict[str, Any], names: list[str]) -> str:
 
 
 def _rows(point: dict[str, Any], names: list[str]) -> Iterator[list[str]]:
-    at = " ".join(f"{key}={_shown(value)}" for key, value in point["at"].items())
-    start = [point["of"], at, point["method"]]
+    start = [point["of"], _place(point["at"]), point["method"]]
     is_paired = sum(any(point[s][n] is not None for s in ("lower", "upper")) for n in names) > 1
     verdict = "yes" if point["significant"] else "no" if is_paired else ""
     for side in ("lower", "upper"):
@@ -132,6 +148,10 @@ def _rows(point: dict[str, Any], names: list[str]) -> Iterator[list[str]]:
                 verdict,
             ]
             start, verdict = ["", "", ""], ""
+
+
+def _place(at: dict[str, Any]) -> str:
+    return " ".join(f"{key}={_shown(value)}" for key, value in at.items())
 
 
 def _shown(value: Any) -> str:

@@ -10,10 +10,11 @@ from capbound.methods import METHODS
 from capbound.params import experiments
 from capbound.params.point import Point
 from capbound.params.reader import Params
-from capbound.pipeline import code, store, user_code
+from capbound.pipeline import code, store
 from capbound.pipeline.launch import PACKAGE
 from capbound.pipeline.studies.expanded import Expanded, expanded, files_of
 from capbound.pipeline.studies.folder import BASELINES
+from capbound.pipeline.user_code import capbounds_modules
 
 
 @dataclass(frozen=True)
@@ -121,30 +122,39 @@ def _entries(params: Params) -> Iterator[tuple[str, Work]]:
 
 def _study(each: Expanded) -> Iterator[tuple[str, Work]]:
     name, study, folder = each.name, each.study, each.folder.as_posix()
-    files, rows = files_of(study, "channel"), {}
-    theirs = {"channel": study.channel, "files": files}
-    modules = user_code.capbounds_modules(files)
+    if study.is_builtin:
+        training = Work("train:named")
+        yield f"study_baselines.{name}", _study_baselines(each)
+    else:
+        files = files_of(study, "channel")
+        values = {"channel": study.channel, "files": files}
+        training = Work("point:of_study", modules=capbounds_modules(files), values=values)
+    rows = {}
     for own in each.points:
         point = replace(own.point, folder=f"{folder}/{own.name}")
-        work = Work("point:of_study", points=[point], modules=modules, values=theirs)
-        yield (
-            f"study_point.{name}.{own.name}",
-            Work("train:named", [], [point]) if point.channel else work,
-        )
+        yield f"study_point.{name}.{own.name}", replace(training, points=[point])
         rows[own.name] = {"at": own.at, "channel": point.about_channel(), "baseline": own.baseline}
-    builtin = [study.channel] if study.is_builtin else []
-    if builtin:
-        distinct = {own.baseline: own.channel for own in each.points}
-        points = [distinct[key] for key in sorted(distinct)]
-        modules = [f"capbound.bounds.{study.channel}"]  # if there is one
-        values = {"output": f"{folder}/{BASELINES}", "names": sorted(distinct)}
-        work = Work("study_baselines:run", ["exact"], points, [], modules, values, tabulates=True)
-        yield f"study_baselines.{name}", work
-    keys, modules = (
+    table = Work(
+        "study:run",
         [f"studies.{name}", "figures.band"],
-        user_code.capbounds_modules(files_of(study, "curves")),
+        channels=[study.channel] if study.is_builtin else [],
+        modules=capbounds_modules(files_of(study, "curves")),
+        values={"points": rows},
+        tabulates=True,
     )
-    yield f"study.{name}", Work("study:run", keys, [], builtin, modules, {"points": rows}, True)
+    yield f"study.{name}", table
+
+
+def _study_baselines(each: Expanded) -> Work:
+    distinct = dict(sorted({own.baseline: own.channel for own in each.points}.items()))
+    return Work(
+        "study_baselines:run",
+        ["exact"],
+        [*distinct.values()],
+        modules=[f"capbound.bounds.{each.study.channel}"],  # if there is one
+        values={"output": (each.folder / BASELINES).as_posix(), "names": [*distinct]},
+        tabulates=True,
+    )
 
 
 def removed(params: Params, output: str) -> dict[str, Any]:

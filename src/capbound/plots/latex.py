@@ -16,6 +16,7 @@ ESCAPES = {
     **{c: c for c in "–—±×°µ²³½·ßæÆøØłŁ‘’“”…"},
 }  # fmt: skip
 ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"  # which every font encoding has
+VERDICTS = {True: "yes", False: "no", None: "--"}
 COLUMNS = {"lower": "Achievable rate", "upper": "Upper estimate", "capacity": "Capacity"}
 
 
@@ -23,22 +24,25 @@ def latex_table(table: StudyTable, unit: str) -> str:
     """A bare `tabular`, to `\\input` in a `table` of the user's own."""
     rows = table.rows
     columns = [name for name in COLUMNS if any(row.get(name) is not None for row in rows)]
+    is_judged = "significant" not in table.keys and any("significant" in row for row in rows)
+    titles = [*(COLUMNS[name] for name in columns), *["Significant"] * is_judged]
     heads = [*(escaped(table.label(key)) for key in table.keys), "Method"]
     lines = [
         r"% Needs \usepackage{booktabs}.",
-        rf"\begin{{tabular}}{{{'l' * len(heads)}{'r' * len(columns)}}}",
+        rf"\begin{{tabular}}{{{'l' * len(heads)}{'r' * len(titles)}}}",
         r"\toprule",
-        _line([*heads, *(COLUMNS[name] for name in columns)]),
+        _line([*heads, *titles]),
         r"\midrule",
     ]
     for row in rows:
         at = [_value(row.get(key)) for key in table.keys]
         method = escaped(table.method(row)) + (r"$^\dagger$" if row.get("warnings") else "")
-        lines.append(_line([*at, method, *(_rate(row, name, unit) for name in columns)]))
+        verdict = [VERDICTS[row.get("significant")]] if is_judged else []
+        lines.append(_line([*at, method, *(_rate(row, name, unit) for name in columns), *verdict]))
     notes = [rf"In {unit} per channel use, $\pm$ one standard error."]
     if codes := {code for row in rows for code in (row.get("warnings") or "").split()}:
         notes.append(rf"$^\dagger$Warning: {escaped(', '.join(sorted(codes)))}.")
-    width = len(heads) + len(columns)
+    width = len(heads) + len(titles)
     feet = [_line([rf"\multicolumn{{{width}}}{{l}}{{\footnotesize {note}}}"]) for note in notes]
     return "\n".join([*lines, r"\bottomrule", *feet, r"\end{tabular}", ""])
 

@@ -14,6 +14,8 @@ from capbound.pipeline.compare.estimates import SIDES, Estimates, Row, estimates
 from capbound.pipeline.compare.revision import WORKSPACE, Revision, project_root
 
 SHARED = ("seed", "seeds", "device")
+# Keys that say which points there are and how they are shown, and so move none.
+LAYOUT = {"over", "sweep", "snr_db", "power_dbm", "convergence_at", "figure", "curves", "label"}
 MAX_REVISIONS = 50
 
 
@@ -35,17 +37,25 @@ class Compared:
         values = {tuple(map(row.get, SIDES)) for row in self.rows.values()}
         return len(values) > 1 or len(self.rows) < revisions
 
+    def to_dict(self, revisions: list[str], scale: float) -> dict[str, Any]:
+        found: dict[str, Any] = {"of": self.of, "method": self.method, "at": self.at}
+        for side in SIDES:
+            rows = {name: row for name, row in self.rows.items() if side in row}
+            values = {name: scale * row[side] for name, row in rows.items()}
+            errors = {name: scale * spread.standard_error(row, side) for name, row in rows.items()}
+            found[side], found[f"{side}_se"] = (
+                dict.fromkeys(revisions) | v for v in (values, errors)
+            )
+        return found | {"significant": self.is_significant}
+
 
 class Comparison:
     def __init__(self, names: Sequence[str], of: str | None = None) -> None:
         """One name is set against the workspace. With `of`, only that sweep or study counts."""
-        names, root = (
-            [*dict.fromkeys([*names, WORKSPACE] if len(names) == 1 else names)],
-            project_root(),
-        )
+        names = [*dict.fromkeys([*names, WORKSPACE] if len(names) == 1 else names)]
         if not 2 <= len(names) <= MAX_REVISIONS:
             raise ValueError(f"compare needs from 2 to {MAX_REVISIONS} different revisions")
-        self.names, self.of = names, of
+        self.names, self.of, root = names, of, project_root()
         self.revisions = [Revision.named(name, root) for name in names]
         self.parameters = differences.parameters(self.revisions)
         self.estimates = {revision.name: estimates(revision) for revision in self.revisions}
@@ -99,28 +109,7 @@ class Comparison:
 
     def to_dict(self, unit: str, scale: float) -> dict[str, Any]:
         """docs/studies.md defines the keys. `scale` turns nats into the unit."""
-
-        def values(point: Compared, column: str) -> dict[str, float | None]:
-            rows = (point.rows.get(name, {}) for name in self.names)
-            side = column.removesuffix("_se")
-            nats = (
-                None
-                if side not in r
-                else r[side]
-                if side == column
-                else spread.standard_error(r, side)
-                for r in rows
-            )
-            return {
-                n: None if v is None else scale * v for n, v in zip(self.names, nats, strict=True)
-            }
-
-        points = [
-            {"of": point.of, "method": point.method, "at": point.at}
-            | {c: values(point, c) for side in SIDES for c in (side, f"{side}_se")}
-            | {"significant": point.is_significant}
-            for point in self.moved
-        ]
+        points = [point.to_dict(self.names, scale) for point in self.moved]
         return {
             "revisions": {revision.name: revision.commit for revision in self.revisions},
             "unit": unit,
@@ -132,33 +121,20 @@ class Comparison:
             "warnings": [*self.warnings()],
         }
 
-    def only_one(self) -> str:
-        """The sweep or study to draw: the one that was named, or the only one that moved."""
-        names = [self.of] if self.of else [*dict.fromkeys(point.of for point in self.moved)]
-        if len(names) != 1:
-            which = f"These moved: {', '.join(names)}" if names else "None has moved"
-            raise ValueError(f"choose the sweep or study to show, with --of. {which}")
-        return names[0]
+    def shown(self) -> list[str]:
+        """The sweep or study that was named, or else all that moved."""
+        return [self.of] if self.of else [*dict.fromkeys(point.of for point in self.moved)]
 
-    def of_each_revision(self, of: str) -> dict[str, Estimates]:
-        return {name: own[of] for name, own in self.estimates.items() if of in own}
+    def having(self, of: str) -> list[Estimates]:
+        """In each revision that has it."""
+        return [own[of] for own in self.estimates.values() if of in own]
 
-    def parameters_of(self, of: str) -> dict[str, dict[str, Any]]:
-        """Those that differ, and that this sweep or study may read. Its lists of points are not."""
-        found = self.of_each_revision(of)
-        sections = [*SHARED, *(section for each in found.values() for section in each.sections)]
-        shown = (
-            "figure",
-            "curves",
-            "over",
-            "label",
-            "convergence_at",
-            "snr_db",
-            "power_dbm",
-            "sweep",
-        )
+    def parameters_of(self, names: list[str]) -> dict[str, dict[str, Any]]:
+        """Those that differ, and that may have moved the estimates of these sweeps or studies."""
+        own = (section for of in names for each in self.having(of) for section in each.sections)
+        sections = [*SHARED, *own]
         return {
             key: values
             for key, values in self.parameters.items()
-            if is_among(key, sections) and (".set." in key or not {*shown} & {*key.split(".")[1:]})
+            if is_among(key, sections) and (".set." in key or not LAYOUT & {*key.split(".")[1:]})
         }

@@ -18,6 +18,7 @@ Row = dict[str, Any]
 SIDES = ("lower", "upper")
 NUMBERS = (*(f"{side}{part}" for side in SIDES for part in ("", "_se", "_std")), "seeds")
 KNOWN = ("capacity", "grid_capacity", "known_lower", "known_upper")
+NAMED = ("as_printed", "continuous", "memory")  # tables of points that are listed by name
 LEVELS = ("snr_db", "power_dbm")
 
 
@@ -57,7 +58,7 @@ def _tables(revision: Revision) -> Iterator[tuple[str, str, str, Any]]:
         if name in channels.SWEEPS or set(LEVELS) & _keys(revision.params[name]):
             yield "", name, f"results/{name}.csv", _sweep
     for name in NAMED:
-        yield "", name, f"results/{name}.csv", _named
+        yield "", name, f"results/{name}.csv", _printed if name == "as_printed" else _named
     for section, suffix, reader in (
         ("studies", "csv", _study),
         ("simulators", "csv", _simulator),
@@ -66,13 +67,6 @@ def _tables(revision: Revision) -> Iterator[tuple[str, str, str, Any]]:
     ):
         for name in revision.entries(section):
             yield section, name, f"results/{section}/{name}.{suffix}", reader
-
-
-NAMED = {  # the keys of a row, its method, and its sections
-    "as_printed": (["snr_db", "channel", "batch"], "ndt", ["as_printed"]),
-    "continuous": (["point"], "continuous", ["continuous", "continuous_points", *channels.NAMES]),
-    "memory": (["point"], "memory", ["memory", "memory_points", *channels.WITH_MEMORY]),
-}
 
 
 def _sweep(revision: Revision, name: str, content: bytes) -> Estimates:
@@ -90,21 +84,20 @@ def _sweep(revision: Revision, name: str, content: bytes) -> Estimates:
     return Estimates([axis], rows, sections, sample)
 
 
-def _named(revision: Revision, name: str, content: bytes) -> Estimates:
-    (keys, method, sections), (_, lines) = NAMED[name], _lines(content)
-    rows = [_row(line, keys, method, revision) for line in lines]
-    if name == "as_printed":  # a point's own settings show in its variant
-        seeds = revision.params.get(name, {}).get("seeds", 1)
-        rows = [
-            row | {"seeds": int(line.get("seeds") or seeds)}
-            for row, line in zip(rows, lines, strict=True)
-        ]
-    points = (
-        revision.params.get(name, {}).get("points", {})
-        if name == "as_printed"
-        else [row["point"] for row in rows]
-    )
-    return Estimates(keys, rows, sections, f"results/{name}/{next(iter(points), '')}/result.json")
+def _printed(revision: Revision, name: str, content: bytes) -> Estimates:
+    """The section has its own seeds."""
+    keys, section = ["snr_db", "channel", "batch"], revision.params.get(name, {})
+    lines = ({"seeds": section.get("seeds", 1)} | line for line in _lines(content)[1])
+    sample = f"results/{name}/{next(iter(section.get('points', {})), '')}/result.json"
+    return Estimates(keys, [_row(line, keys, "ndt", revision) for line in lines], [name], sample)
+
+
+def _named(revision: Revision, method: str, content: bytes) -> Estimates:
+    lines = _lines(content)[1]
+    rows = [_row(line, ["point"], method, revision) for line in lines]
+    sections = [method, f"{method}_points", *(f"{line['channel']}.setup" for line in lines)]
+    sample = f"results/{method}/{lines[0]['point']}/result.json" if lines else ""
+    return Estimates(["point"], rows, sections, sample)
 
 
 def _study(revision: Revision, name: str, content: bytes) -> Estimates:
@@ -113,7 +106,10 @@ def _study(revision: Revision, name: str, content: bytes) -> Estimates:
     rows = [_row(line, keys, line["method"], revision) for line in lines]
     methods = [*dict.fromkeys(row["method"] for row in rows)]
     sections = [f"studies.{name}", str(entry.get("channel")), *methods, "profile", "grid_check"]
-    return Estimates(keys, rows, [*sections, "refine"])
+    stages = revision.read([f"results/entries/studies.{name}.json"]).values()
+    points = (json.loads(each)[f"point-{name}"]["foreach"][0] for each in stages)
+    sample = "".join(f"results/studies/{name}/{point}/result.json" for point in points)
+    return Estimates(keys, rows, [*sections, "refine"], sample)
 
 
 def _simulator(revision: Revision, name: str, content: bytes) -> Estimates:
