@@ -119,5 +119,6 @@ def test_a_bound_is_drawn_between_the_levels_and_not_as_its_chord():
     known = baselines(points, Exact(tolerance=1e-3))
     rows = [row_of(["snr_db"], {"snr_db": x}, [run], known[x]) for x in points]
     (axes,) = drawn(StudyTable(["snr_db"], rows)).axes
-    lower = dict(axes.lines[-2].get_xydata().tolist())
+    upper, lower = (dict(line.get_xydata().tolist()) for line in axes.lines[-3:-1])
+    assert all(y <= upper[x] + 1e-3 for x, y in axes.lines[1].get_xydata())  # the capacity
     assert lower[6] == pytest.approx(optical.lower(10**0.6, 0.4), abs=1e-6)

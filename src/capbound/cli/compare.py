@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from capbound.plots.study import StudyTable
 
 MAX_LISTED = 3  # files of code; and parameters in a label
-REVISION = "the revision"  # a key that no study can have
+REVISION = "Revision or values"  # a key that no study can have
 
 
 def as_json(comparison: Comparison, unit: str) -> str:

@@ -26,7 +26,7 @@ def latex_table(table: StudyTable, unit: str) -> str:
     columns = [name for name in COLUMNS if any(row.get(name) is not None for row in rows)]
     is_judged = "significant" not in table.keys and any("significant" in row for row in rows)
     titles = [*(COLUMNS[name] for name in columns), *["Significant"] * is_judged]
-    heads = [*(escaped(table.label(key)) for key in table.keys), "Method"]
+    heads = [*(escaped(table.label(key) or key) for key in table.keys), "Method"]
     lines = [
         r"% Needs \usepackage{booktabs}.",
         rf"\begin{{tabular}}{{{'l' * len(heads)}{'r' * len(titles)}}}",

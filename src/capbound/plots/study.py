@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import cycle
@@ -130,7 +130,7 @@ class _Plot:
             for row in rows
             for x in self._places_of(row)
         ]
-        for row in rows if self.key in AXES else ():  # the literature's curves between the levels
+        for row in rows if self.key in AXES else ():  # what is known between the levels
             between = ((offset, each) for offset, each in row.get("above", ()) if column in each)
             pairs += [
                 (row[self.key] + offset, self.scale * each[column]) for offset, each in between
@@ -167,7 +167,8 @@ class _Plot:
         x, y = self.points(rows, side)
         if np.isnan(y).all():
             return
-        self.axes.plot(x + shift, y, **look)
+        fine, along = self._joined(rows, x)
+        self.axes.plot(fine + shift, along(y), **look, markevery=np.isin(fine, x).tolist())
         half, shade = band * self.points(rows, f"{side}_std")[1], {"color": look["c"], "alpha": 0.2}
         if np.isnan(half).all():
             error = 2 * self.points(rows, f"{side}_se")[1]
@@ -175,7 +176,17 @@ class _Plot:
         elif self.is_text or len(x) == 1:
             self.axes.vlines(x + shift, y - half, y + half, lw=5, **shade)
         else:
-            self.axes.fill_between(x, y - half, y + half, linewidth=0, **shade)
+            self.axes.fill_between(fine, along(y - half), along(y + half), linewidth=0, **shade)
+
+    def _joined(self, rows: list[Row], x: Any) -> tuple[Any, Callable[[Any], Any]]:
+        """Where to draw a line through values at x. It bends as the capacity does, if that is known."""
+        has_grid = all("grid_capacity" in row for row in rows)
+        fine, known = self.points(rows, "grid_capacity" if has_grid else "capacity")
+        is_inside = fine <= x[-1]
+        fine, known = fine[is_inside], known[is_inside]
+        if len(fine) == len(x) or np.isnan(known).any():
+            return x, lambda y: y
+        return fine, lambda y: known + np.interp(fine, x, y - np.interp(x, fine, known))
 
     def references(self) -> Iterator[tuple[Artist, str]]:
         rows = self.table.rows

@@ -9,6 +9,8 @@ from typing import Any
 
 from capbound.core import spread
 from capbound.params.overrides import is_among
+from capbound.params.reader import PROFILES
+from capbound.params.schema import check
 from capbound.pipeline.compare import differences
 from capbound.pipeline.compare.estimates import SIDES, Estimates, Row, estimates
 from capbound.pipeline.compare.revision import WORKSPACE, Revision, project_root
@@ -132,9 +134,12 @@ class Comparison:
     def parameters_of(self, names: list[str]) -> dict[str, dict[str, Any]]:
         """Those that differ, and that may have moved the estimates of these sweeps or studies."""
         own = (section for of in names for each in self.having(of) for section in each.sections)
-        sections = [*SHARED, *own]
-        return {
-            key: values
-            for key, values in self.parameters.items()
-            if is_among(key, sections) and (".set." in key or not LAYOUT & {*key.split(".")[1:]})
-        }
+        sections, defaults = [*SHARED, *own], dict(differences.flattened(check({}).content))
+        in_use = {revision.params.get("profile", "fast") for revision in self.revisions}
+        idle = LAYOUT | ({*PROFILES} - in_use)
+        filled: dict[str, dict[str, Any]] = {name: {} for name in self.names}
+        for key, values in self.parameters.items():
+            if is_among(key, sections) and (".set." in key or not idle & {*key.split(".")[1:]}):
+                for name, value in values.items():
+                    filled[name][key] = defaults.get(key) if value is None else value
+        return differences.differing(filled)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,32 +17,37 @@ from capbound.exact.settings import Exact
 from capbound.params.point import Point
 from capbound.pipeline.store import DIGITS, setup_text
 
-# Values in nats, by name. A chord of a bound is no bound, so "above" has the literature's curves
-# on the way to the next level: each with its distance in dB.
+# Values in nats, by name. The chords of a curve would cross its bounds, so "above" has the values
+# on the way to the next level, each with its distance in dB. Those are only for the figure.
 Known = dict[str, Any]
-STEPS, STEP_DB = 24, 0.25  # the most on that way, and the shortest
+MAX_STEPS, STEP_DB = 12, 0.5  # on that way
+FOR_THE_EYE = {"fineness": 0.5, "tolerance": 1e-3}  # good to 0.001 nats, in a tenth of the time
 
 
 def baselines(points: Mapping[str, Point], exact: Exact) -> dict[str, Known]:
     """Under the points' own keys. What is out of quadrature's reach is left out."""
-    found: dict[str, Known] = {key: _rounded(_from_law(p, exact)) for key, p in points.items()}
+    found = {key: _rounded(_from_law(point, exact)) for key, point in points.items()}
     by_setup: dict[str, dict[float, str]] = {}
     for key, point in points.items():
-        if point.level is not None and has_curves(point.channel):
+        if point.level is not None and point.channel in channels.NAMES:
             by_setup.setdefault(setup_text(point.setup), {})[point.level] = key
-    for keys in by_setup.values():  # the fibre's lower bound costs as much at one level as at many
-        levels = sorted(keys)
-        gaps = [*np.diff(levels), 0.0]
-        offsets = [np.arange(0, gap - 1e-6, max(gap / STEPS, STEP_DB))[1:] for gap in gaps]
-        dense = [
-            level + step for level, own in zip(levels, offsets, strict=True) for step in (0, *own)
-        ]
-        with suppress(OutOfReachError):
-            bounds = iter(_literature(points[keys[levels[0]]], dense))
-            for level, own in zip(levels, offsets, strict=True):
-                found[keys[level]] |= next(bounds)
-                found[keys[level]]["above"] = [[round(step, 9), next(bounds)] for step in own]
+    rough = exact.model_copy(update=FOR_THE_EYE)
+    for keys in by_setup.values():
+        levels, point = sorted(keys), points[keys[min(keys)]]
+        offsets = dict(zip(levels, map(_offsets, [*np.diff(levels), 0.0]), strict=True))
+        dense = [level + offset for level in levels for offset in (0, *offsets[level])]
+        bounds = dict(zip(dense, _literature(point, dense), strict=True))
+        for level, key in keys.items():
+            found[key] |= bounds[level] | {"above": []}
+            for offset in offsets[level]:
+                there = _from_law(replace(point, level=level + offset), rough)
+                found[key]["above"].append([offset, _rounded(there) | bounds[level + offset]])
     return found
+
+
+def _offsets(gap: float) -> list[float]:
+    steps = min(int(gap / STEP_DB), MAX_STEPS)
+    return [round(float(gap * step / steps), 9) for step in range(1, steps)]
 
 
 def _from_law(point: Point, exact: Exact) -> dict[str, float]:
@@ -60,11 +66,15 @@ def _from_law(point: Point, exact: Exact) -> dict[str, float]:
 
 
 def _literature(point: Point, levels: list[float]) -> list[dict[str, float]]:
-    """Of this point's channel and setup, at each level."""
+    """Of this point's setup. All levels at once, since the fibre's bound is slow to set up."""
     family = channels.family(point.channel)
-    setup = family.Setup(**point.setup)
-    table = reference_curves(point.channel, np.array(levels, float), setup, family.law(setup, 0))
-    return [*map(_rounded, table.filter(regex="_upper$|_lower$|^capacity$").to_dict("records"))]
+    setup, x = family.Setup(**point.setup), np.array(levels, float)
+    with suppress(OutOfReachError):
+        if has_curves(point.channel):
+            table = reference_curves(point.channel, x, setup, family.law(setup, 0))
+            rows = table.filter(regex="_upper$|_lower$|^capacity$").to_dict("records")
+            return [*map(_rounded, rows)]
+    return [{} for _ in levels]
 
 
 def _rounded(values: Mapping[Any, float]) -> dict[str, Any]:

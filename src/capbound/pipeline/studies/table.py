@@ -37,16 +37,16 @@ def row_of(
         "seeds": len(runs),
         "unit": "nats",
     }
-    row |= {name: value for name, value in known.items() if name in COLUMNS}
-    if not METHODS[runs[0].method].grid or "refine" in runs[0].parameters:
-        row.pop("grid_capacity", None)
-    above = [(offset, _tightest(bounds)) for offset, bounds in known.get("above", ())]
-    return row | _tightest(known) | {"above": above} | dict(at)
+    is_on_grid = METHODS[runs[0].method].grid and "refine" not in runs[0].parameters
+    above = [(offset, _shown(bounds, is_on_grid)) for offset, bounds in known.get("above", ())]
+    return row | _shown(known, is_on_grid) | {"above": above} | dict(at)
 
 
-def _tightest(known: Mapping[str, Any]) -> Row:
-    """Of the literature's bounds on each side, with its authors."""
-    found: Row = {}
+def _shown(known: Mapping[str, Any], is_on_grid: bool) -> Row:
+    """The capacities, and the tightest of the literature's bounds on each side, with its authors."""
+    found = {name: known[name] for name in COLUMNS if name in known}
+    if not is_on_grid:
+        found.pop("grid_capacity", None)
     for side, best in (("upper", min), ("lower", max)):
         if bounds := [name for name in known if name.endswith(f"_{side}") and name not in COLUMNS]:
             name = best(bounds, key=known.__getitem__)
