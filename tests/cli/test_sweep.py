@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 
 SIMULATOR = """import capbound, pathlib
-def flips(p):
+def flips(p, samples=None):
+    assert samples is None, "--set is for the method"
     (pathlib.Path(__file__).parent / f"ran {p}").touch()
     assert p < 0.4, "too noisy"
     sample = lambda x, rng: (x > 0) ^ (rng.random(x.shape) < p)

@@ -19,10 +19,10 @@ from capbound.display import aligned
 from capbound.exact.settings import Exact
 from capbound.files.imports import neighbours
 from capbound.files.simulator import Signature, load_channel, signature
-from capbound.params.overrides import without_effect
+from capbound.params.overrides import full_key, without_effect
 from capbound.params.reader import Params, validated
 from capbound.params.study import Study, canonical, split_address
-from capbound.params.study_points import Expansion, StudyPoint, trials
+from capbound.params.study_points import SWITCHES, Expansion, StudyPoint, trials
 from capbound.pipeline import process, store
 from capbound.pipeline.columns import RUN_COLUMNS
 from capbound.pipeline.runner.worker import identity
@@ -128,7 +128,19 @@ class Sweep:
             return None
         file, name = split_address(self.study.channel)
         with redirect_stdout(sys.stderr):
-            return signature(file, name, trials(self.study), FIRST if self.has_at else None)
+            found = signature(file, name, trials(self.study), FIRST if self.has_at else None)
+        # --set has always changed a setting, even where the function has an argument of that name.
+        (method,) = Expansion(self.params, self.study, found).methods()
+        settings = {key for key in self.study.set if self._is_a_setting(key, method.name)}
+        return replace(
+            found, names=[n for n in found.names if n not in settings - {*found.required}]
+        )
+
+    def _is_a_setting(self, key: str, method: str) -> bool:
+        profile = self.study.set.get("profile", self.params.run.profile)
+        with suppress(ValueError):
+            return key in SWITCHES or bool(full_key(self.params, key, method, None, profile))
+        return False
 
     def _runs(self, own: StudyPoint) -> list[Run]:
         is_plain = self.has_at and len(self.study.over) == 1

@@ -132,7 +132,7 @@ class Expansion:
             return "argument"
         if key in LEVELS and self.channel:
             return "level"
-        if key in SWITCHES:
+        if key in SWITCHES and not isinstance(values[key], dict):  # `refine` is a section too
             applies = method.memory if key == "feedback" else method.checks_grid
             return "switch" if applies else None
         profile = values.get("profile", self.params.run.profile)

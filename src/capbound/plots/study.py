@@ -179,7 +179,7 @@ class _Plot:
             self.axes.fill_between(fine, along(y - half), along(y + half), linewidth=0, **shade)
 
     def _joined(self, rows: list[Row], x: Any) -> tuple[Any, Callable[[Any], Any]]:
-        """Where to draw a line through values at x. It bends as the capacity does, if that is known."""
+        """Where to draw a line through values at x. It bends as a known capacity does."""
         has_grid = all("grid_capacity" in row for row in rows)
         fine, known = self.points(rows, "grid_capacity" if has_grid else "capacity")
         is_inside = fine <= x[-1]

@@ -43,7 +43,7 @@ def row_of(
 
 
 def _shown(known: Mapping[str, Any], is_on_grid: bool) -> Row:
-    """The capacities, and the tightest of the literature's bounds on each side, with its authors."""
+    """The capacities, and the literature's tightest bound on each side, with its authors."""
     found = {name: known[name] for name in COLUMNS if name in known}
     if not is_on_grid:
         found.pop("grid_capacity", None)
