@@ -51,7 +51,7 @@ stages:
       metrics: ["results/as_printed/${key}/result.json": *git]
   as_printed_table:
     cmd: "python src/stage.py as_printed_table # ${as_printed.points}"
-    deps: [results/jobs/as_printed_table.json, results/as_printed]
+    deps: [results/jobs/as_printed_table.json, results/as_printed, data/authors.csv]
     outs: [results/as_printed.csv: *git]
   as_printed_example:
     cmd: "python src/stage.py as_printed_example # ${as_printed.seed} ${as_printed.device} ${as_printed.ndt}"
@@ -151,7 +151,7 @@ stages:
     cmd: "python src/stage.py figures # ${figures}"
     deps: [results/jobs/figures.json, results/runs, results/audits, results/baselines, results/bounds, results/convergence,
            results/divergence.csv, results/divergence_as_printed.csv, results/divergence_estimators.csv,
-           results/as_printed.csv, results/continuous, results/continuous.csv]
+           results/as_printed.csv, results/continuous, results/continuous.csv, data/authors.csv]
     outs: [results/figures.json: *kept, figures/paper: *kept, figures/awgn.png: *kept, figures/awgn.pdf: *kept,
            figures/optical.png: *kept, figures/optical.pdf: *kept, figures/nlpn.png: *kept, figures/nlpn.pdf: *kept,
            figures/inputs.png: *kept, figures/inputs.pdf: *kept, figures/divergence.png: *kept, figures/divergence.pdf: *kept,

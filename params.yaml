@@ -338,4 +338,4 @@ figures:
     width: 3.5  # inches
     dpi: 300
     unit: nats  # or bits
-    series: [ndt, as_printed]  # also last_batch and mixture
+    series: [ndt, as_printed]  # also last_batch, mixture, continuous and authors

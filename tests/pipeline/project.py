@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 from copy import deepcopy
@@ -22,6 +23,7 @@ COPIED = (
     ".gitattributes",
     ".dvc/config",
     "data/memory_cell.csv",
+    "data/authors.csv",
     *(f".dvc/plots/{name}.json" for name in ("sweep", "effort", "memory", "study")),
 )
 TINY = {
@@ -127,6 +129,12 @@ class Project:
     def files(self):
         paths = [self.folder / "dvc.lock", *self.folder.glob("results/**/*")]
         return {p.relative_to(self.folder): p.read_bytes() for p in paths if p.is_file()}
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
 def _merge(into, changes):

@@ -59,6 +59,7 @@ def test_the_committed_points_are_as_printed_and_near_the_capacity():
     assert set(zip(table["variant"], table["batch"], strict=True)) == {("as printed", 20_000)}
     capacities = [*map(grid_capacity, table["channel"], table["snr_db"])]
     assert table["capacity"].tolist() == pytest.approx(capacities, abs=1e-5)
+    assert table.query("channel == 'awgn' and snr_db == 2")["authors"].tolist() == [0.497]
     errors = table["upper"] - table["capacity"]
     assert 0 < errors.mean() <= 0.03 + 3 * RERUN_SPREAD / len(errors) ** 0.5
     # Each learned q gives a true bound, and a critic can only read that too low. Each of the nine

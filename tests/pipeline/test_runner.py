@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import socket
 import time
 from types import SimpleNamespace
 
@@ -12,7 +11,7 @@ import pytest
 from distributed import Client
 
 from capbound.pipeline.runner import command
-from tests.pipeline.project import Project
+from tests.pipeline.project import Project, free_address
 
 # Appended to the channel. A point notes its process, and waits while the gate is shut.
 GATE = """
@@ -60,12 +59,6 @@ class Gated(Project):
 @pytest.fixture
 def start(spawn):
     return lambda project, *command: lambda: spawn(command, project.folder, project.environment())
-
-
-def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
 @pytest.mark.slow

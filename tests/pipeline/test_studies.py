@@ -5,8 +5,9 @@ import re
 import pandas as pd
 import pytest
 import yaml
+from distributed import Client
 
-from tests.pipeline.project import Project
+from tests.pipeline.project import Project, free_address
 
 STAGES = ["check", "study_points", "study"]
 FLIPS = """import capbound
@@ -113,3 +114,24 @@ def test_every_method_runs_in_a_study(tmp_path):
     assert rows["printed"]["variant"].startswith("as printed, but")
     assert rows["link"]["capacity"] == pytest.approx(0.22314, abs=1e-5)  # ln 5/4
     assert "link: study" in project.run("dvc", "plots", "show", "--json")
+
+
+@pytest.mark.slow
+def test_a_point_takes_its_files_to_a_dask_worker(tmp_path, spawn):
+    project = Studies(tmp_path / "project", STAGES)
+    project.write(
+        "helper.py", "import pathlib\nLIMIT = float(pathlib.Path('limit.txt').read_text())\n"
+    )
+    project.write("limit.txt", "0.4")
+    where = "import os; print('in', os.path.basename(os.getcwd()))\n"
+    project.write("mine.py", where + "from helper import LIMIT\n" + FLIPS.replace("0.4", "LIMIT"))
+    project.study(channel="mine.py:flips", over={"p": [0.1]}, depends="limit.txt")
+    address, environment = free_address(), project.environment()
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    spawn(["dask", "scheduler", "--host", address, *quiet], tmp_path, environment)
+    alone = ["--nthreads", "1", "--no-nanny", "--host", "127.0.0.1"]
+    spawn(["dask", "worker", address, *alone, *quiet], tmp_path, environment)
+    with Client(address, timeout=60) as client:
+        client.wait_for_workers(1, timeout=60)
+    assert "in capbound-" in project.runner("--scheduler", address)
+    assert (len(project.table()), project.is_clean()) == (1, True)

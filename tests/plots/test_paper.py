@@ -55,3 +55,15 @@ def test_figure_5_says_where_the_grid_limits_it(draw):
     (region,) = axes.patches
     corners = region.get_patch_transform().transform(region.get_path().vertices)
     assert (corners[:, 0].min(), "grid" in axes.texts[0].get_text()) == (-8.75, True)
+
+
+def test_figures_3_and_4_name_their_bounds_and_their_channels(draw):
+    axes = draw(NAMES[1], series=["as_printed", "continuous", "authors"]).axes[0]
+    markers = [line.get_marker() for line in axes.lines if line.get_linestyle() == "None"]
+    assert (
+        len(set(markers)) == len(markers) == 5
+    )  # `awgn` has no point without a grid in this range
+    drawn = lines(axes.figure)
+    assert max(drawn["Rassouli–Clerckx upper bound"].get_xdata()) == 6.25
+    assert min(drawn["McKellips upper bound"].get_xdata()) == 6.25
+    assert draw(NAMES[2]).axes[0].get_legend().get_title().get_text() == "α = P/A = 0.4"

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from capbound import channels
 from capbound.core.method import DEFAULT
 from capbound.pipeline import store
+from capbound.pipeline.published import AUTHORS
 from capbound.pipeline.setups import Setups
 from capbound.pipeline.sweeps import SweepTable, every_sweep
 from capbound.plots import paper
@@ -24,6 +25,11 @@ from capbound.plots.training import convergence_figure, divergence_figure, estim
 PANELS = {
     "awgn": ("awgn", "awgn_peak"),
     **{name: (name,) for name in ("optical", "nlpn", channels.REFINED)},
+}
+OTHER_SERIES = {  # of the paper's figures, by the field of `Sweep` that holds their rows
+    "printed": ({"as_printed", "last_batch"}, store.AS_PRINTED, "points of `as_printed`"),
+    "no_grid": ({"continuous"}, store.CONTINUOUS, "points with no grid"),
+    "authors": ({"authors"}, AUTHORS, "authors' means"),
 }
 
 
@@ -80,9 +86,10 @@ def _of_paper(
     panels, sweeps = [table.setups.copy() for table in tables], []
     for table, setups in zip(tables, panels, strict=True):
         sweeps.append(_with_curves(table, setups))
-        if {"as_printed", "last_batch"} & set(settings.paper.series):
-            rows = setups.own_rows(store.read_table(store.AS_PRINTED), "points of `as_printed`")
-            sweeps[-1] = replace(sweeps[-1], printed=rows)
+        for field, (series, file, what) in OTHER_SERIES.items():
+            if series & set(settings.paper.series):
+                rows: dict[str, Any] = {field: setups.own_rows(store.read_table(file), what)}
+                sweeps[-1] = replace(sweeps[-1], **rows)
     return Drawing.of(panels, figure, *sweeps, settings.band, settings.paper)
 
 

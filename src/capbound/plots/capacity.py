@@ -83,6 +83,7 @@ class Sweep:
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     printed: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows of as_printed.csv
     no_grid: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows of continuous.csv
+    authors: pd.DataFrame = field(default_factory=pd.DataFrame)  # rows of data/authors.csv
 
     @property
     def axis(self) -> str:

@@ -4,27 +4,36 @@ Every curve has its own dashes or marker, so that they read in greyscale.
 """
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from capbound.bounds.gaussian import VALID_UP_TO
 from capbound.plots.capacity import Sweep, snr_on_top
 from capbound.plots.settings import PaperFigures
-from capbound.plots.style import LOWER, MIXTURE, NDT, styled_for_print
+from capbound.plots.style import CONTINUOUS, LOWER, MIXTURE, NDT, styled_for_print
 
 GRID_LOSS = 0.02  # nats: a grid that loses more is a visible limit at this size
 RATE = "Rate ({} per channel use)"
 DASHED: dict[str, Any] = {"ls": (0, (4, 1.5)), "c": "0.4"}
 DOTTED = (0, (1, 1))
-MARKERS: dict[str, dict[str, Any]] = {
-    "ndt": {"marker": "x", "c": MIXTURE, "ms": 3.6},
-    "mixture": {"marker": "+", "c": LOWER, "ms": 5},
-    "as_printed": {"marker": "D", "c": NDT, "ms": 5.2, "mfc": "none", "mew": 1},
-    "last_batch": {"marker": "v", "c": NDT, "ms": 3.5},
+SERIES: dict[
+    str, tuple[str, str, dict[str, Any]]
+] = {  # a label, the markers of two channels, a look
+    "ndt": ("Estimate, {}", "x+", {"c": MIXTURE, "ms": 4}),
+    "mixture": ("Estimate, from a classifier", "12", {"c": LOWER, "ms": 5}),
+    "continuous": ("Estimate, with no grid", "<>", {"c": CONTINUOUS, "ms": 4, "mfc": "none"}),
+    "as_printed": ("Estimate, {}", "Ds", {"c": NDT, "ms": 5, "mfc": "none", "mew": 1}),
+    "last_batch": ("Last batch, {}", "v^", {"c": NDT, "ms": 3.5}),
+    "authors": ("Häger and Agrell's mean", "*.", {"c": "black", "ms": 3.5, "mew": 0}),
 }
 
 
@@ -54,21 +63,26 @@ class Panel:
         if column in sweep.curves:
             self.plot(sweep.curves[sweep.axis], sweep.curves[column], label, **look)
 
-    def estimates(self, sweep: Sweep, band: int) -> None:
+    def estimates(self, sweep: Sweep, band: int, is_second: bool = False) -> None:
         """The chosen series. With several seeds, a band of `band` standard deviations."""
+        no_grid, levels = sweep.no_grid, sweep.table[sweep.axis]
+        if len(no_grid):  # whose levels go far beyond the paper's
+            no_grid = no_grid[no_grid[sweep.axis].between(levels.min(), levels.max())]
         sources = {
-            "ndt": (sweep.table, "ndt_upper", "ndt_variant", "Estimate, {}"),
-            "mixture": (sweep.table, "mixture_upper", None, "Estimate, from a classifier"),
-            "as_printed": (sweep.printed, "upper", "variant", "Estimate, {}"),
-            "last_batch": (sweep.printed, "last_batch", "variant", "Last batch, {}"),
+            "ndt": (sweep.table, "ndt_upper", "ndt_variant"),
+            "mixture": (sweep.table, "mixture_upper", None),
+            "continuous": (no_grid, "upper", None),
+            "as_printed": (sweep.printed, "upper", "variant"),
+            "last_batch": (sweep.printed, "last_batch", "variant"),
+            "authors": (sweep.authors, "mean_estimate", None),
         }
         for name in self.settings.series:
-            table, column, variant, label = sources[name]
+            (table, column, variant), (label, markers, look) = sources[name], SERIES[name]
             if column not in table or (table := table.dropna(subset=column)).empty:
                 continue
-            x, y, look = table[sweep.axis], table[column], MARKERS[name]
+            x, y = table[sweep.axis], table[column]
             ran = variant and "; ".join(table[variant].unique())
-            self.plot(x, y, label.format(ran), ls="none", **look)
+            self.plot(x, y, label.format(ran), ls="none", marker=markers[is_second], **look)
             if (spread := table.get(f"{column}_std")) is not None and spread.notna().all():
                 ends = self.in_unit(y - band * spread), self.in_unit(y + band * spread)
                 self.axes.fill_between(x, *ends, color=look["c"], alpha=0.2, linewidth=0)
@@ -80,11 +94,17 @@ class Panel:
             min(self.in_unit(low), 0.97 * bottom), max(self.in_unit(high), 1.03 * top)
         )
 
-    def finish(self, place: Any = "upper left") -> Figure:
-        """With each label once in the legend."""
-        handles, labels = self.axes.get_legend_handles_labels()
-        if entries := dict(zip(labels, handles, strict=True)):
-            self.axes.legend(entries.values(), entries, loc=place).get_frame().set_linewidth(0.5)
+    def legend(self, lines: Sequence[Line2D], place: Any, title: str | None) -> Legend:
+        legend = self.axes.legend(handles=lines, loc=place, title=title, alignment="left")
+        legend.get_frame().set_linewidth(0.5)
+        return legend
+
+    def finish(
+        self, place: Any = "upper left", lines: list[Line2D] | None = None, title: str | None = None
+    ) -> Figure:
+        """With a legend of these lines, or else of all."""
+        if lines := [*self.axes.lines] if lines is None else lines:
+            self.legend(lines, place, title)
         assert isinstance(self.axes.figure, Figure)
         return self.axes.figure
 
@@ -109,15 +129,25 @@ def figure_1(example: pd.DataFrame, settings: PaperFigures) -> Figure:
 
 @styled_for_print
 def figure_3(mean: Sweep, peak: Sweep, band: int, settings: PaperFigures) -> Figure:
-    """AWGN under both constraints."""
+    """AWGN under both constraints, with a legend for each."""
     panel, table = Panel.new(settings, 0.92, "SNR (dB)", RATE), peak.table
-    panel.curve(mean, "capacity", f"Mean power: capacity, ½ {_log(settings)}(1 + SNR)")
-    panel.curve(peak, "rassouli_clerckx_upper", "Peak: Rassouli–Clerckx upper bound", **DASHED)
-    panel.plot(table["snr_db"], table["capacity"], "Peak: discrete-input lower bound", ls=DOTTED)
-    for sweep in (mean, peak):
-        panel.estimates(sweep, band)
-    panel.show_at_least(0.3, 1.4)
-    return panel.finish()
+    panel.curve(mean, "capacity", f"Capacity, ½ {_log(settings)}(1 + SNR)")
+    panel.estimates(mean, band)
+    of_mean = [*panel.axes.lines]
+    if "rassouli_clerckx_upper" in (curves := peak.curves):
+        x, bound = curves["snr_db"], curves["rassouli_clerckx_upper"]
+        is_theirs = x <= 20 * math.log10(VALID_UP_TO)
+        is_his = x >= x[is_theirs].max() if is_theirs.any() else ~is_theirs
+        panel.plot(x[is_theirs], bound[is_theirs], "Rassouli–Clerckx upper bound", **DASHED)
+        if not is_theirs.all():
+            his = curves["mckellips_upper"][is_his]
+            panel.plot(x[is_his], his, "McKellips upper bound", ls="-.", c="0.4")
+    panel.plot(table["snr_db"], table["capacity"], "Discrete-input lower bound", ls=DOTTED)
+    panel.estimates(peak, band, is_second=True)
+    panel.show_at_least(0.0, 1.4)
+    if of_peak := panel.axes.lines[len(of_mean) :]:
+        panel.axes.add_artist(panel.legend(of_peak, "lower right", "Peak amplitude"))
+    return panel.finish(lines=of_mean, title="Mean power")
 
 
 @styled_for_print
@@ -132,7 +162,8 @@ def figure_4(optical: Sweep, band: int, settings: PaperFigures) -> Figure:
     panel.estimates(optical, band)
     panel.show_at_least(0, 2.5)
     panel.axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 10]))
-    return panel.finish()
+    peaks = re.findall(r"peak=(\S+)", " ".join(table["setup"].dropna()))
+    return panel.finish(title=f"α = P/A = {1 / float(peaks[0]):.3g}" if peaks else None)
 
 
 @styled_for_print
@@ -149,7 +180,8 @@ def figure_5(fibre: Sweep, band: int, settings: PaperFigures) -> Figure:
     panel.plot(table["power_dbm"], table["ba_upper"], grid, ls=DOTTED)
     panel.estimates(fibre, band)
     snr_on_top(panel.axes, table).set_xlabel("SNR (dB)")
-    _mark_grid_limit(panel.axes, table)
+    if settings.series != ["continuous"]:
+        _mark_grid_limit(panel.axes, table)
     return panel.finish()
 
 

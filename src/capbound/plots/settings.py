@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 from capbound.core.section import Count, Natural, Number, Section, listed
 
 Dpi = Annotated[Count, Field(ge=30, le=1200)]
-Series = Literal["ndt", "as_printed", "last_batch", "mixture"]
+Series = Literal["ndt", "as_printed", "last_batch", "mixture", "continuous", "authors"]
 Label = Annotated[str, Field(max_length=500)]
 
 

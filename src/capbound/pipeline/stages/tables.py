@@ -16,6 +16,7 @@ from capbound.params.point import Point
 from capbound.pipeline import store
 from capbound.pipeline.columns import MEMORY_COLUMNS, RUN_COLUMNS, over_seeds
 from capbound.pipeline.jobs import Job
+from capbound.pipeline.published import authors_means
 from capbound.pipeline.rows import about, row_of
 from capbound.recordings.rates.result import Rate
 from capbound.writing import write_json
@@ -27,7 +28,7 @@ CONTINUOUS = (
 AS_PRINTED = (
     "channel", "snr_db", "batch", "gamma", "upper", "last_batch", "capacity", "upper_se",
     "upper_std", "search_gamma", "search_upper", "exact_grid_upper", "variant", "power_dbm",
-    "setup", "seeds", "last_batch_std",
+    "setup", "seeds", "last_batch_std", "authors",
 )  # fmt: skip
 COMPARISON = (
     "channel", "snr_db", "batch", "transformer", "estimator", "seed", "upper", "upper_se",
@@ -52,11 +53,12 @@ def continuous(job: Job) -> None:
 
 def as_printed(job: Job) -> None:
     """The points of Algorithm 1 as printed, beside the capacity of their grid."""
-    rows = []
+    rows, published = [], authors_means()
     for name in job.at("as_printed", "points"):
         content = store.read_json(store.printed_file(name))
         runs = [_with_setup(Result.from_dict(run)) for run in content["runs"]]
-        rows.append(_about_games(runs[0].parameters) | _of_games(runs, content["searches"]))
+        rows.append(row := _about_games(runs[0].parameters) | _of_games(runs, content["searches"]))
+        row["authors"] = published.get((row["channel"], row["snr_db"], row["setup"]))
     store.write_csv(store.AS_PRINTED, sorted(rows, key=_by_level), AS_PRINTED)
 
 
