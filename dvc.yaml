@@ -226,7 +226,7 @@ stages:
   study:
     foreach: ${studies}
     do:
-      cmd: python src/stage.py study ${key}
+      cmd: "python src/stage.py study ${key} # ${figures}"
       params: ["studies.${key}"]
       deps: ["results/jobs/study.${key}.json", "results/studies/${key}.json", "results/studies/${key}"]
       outs: ["results/studies/${key}.tex": *git, "figures/studies/${key}.png": *git, "figures/studies/${key}.pdf": *git]

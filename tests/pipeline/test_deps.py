@@ -48,6 +48,9 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     project.change({"continuous_points": {"fibre": {"channel": "nlpn", "power_dbm": -20}}})
     free = {"file": "examples/amplifier.py", "function": "whole_range", "sweep": [5]}
     project.change({"simulators": {"free": free}})
+    project.write("bounds.py", "def mine(snr_db):\n    return snr_db / 10\n")
+    study = {"channel": "poisson", "over": {"snr_db": [5]}, "curves": {"Mine": "bounds.py:mine"}}
+    project.change({"studies": {"counted": study}})
     (project.folder / "data/bench").mkdir()
     sent = np.random.default_rng(0).choice([-99, 99], (2000, 2)).astype("<i2")
     np.save(project.folder / "data/bench/tx.npy", sent @ [1, 1j])
@@ -81,13 +84,15 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
         listed += [file["path"] for part in ("deps", "outs") for file in stages[command][part]]
         if command.endswith(("check", "simulators")) or " point " in command:
             listed += ["dvc.yaml", ".dvc/tmp", "results/simulators/dvc.yaml", "examples"]
-        if command.endswith("check"):
-            listed += ["results", ".dvcignore"]
+        if command.endswith("check") or " study_source " in command:
+            listed += ["results", ".dvcignore", "dvc.yaml", "examples", "bounds.py"]
+        if " study " in command:  # it depends on the digest of this file
+            listed += ["bounds.py"]
         unlisted = [f for f in reads[command] if not any(map(Path(f).is_relative_to, listed))]
         assert (command, unlisted) == (command, [])
 
     drawn = {path: path.read_bytes() for path in project.folder.glob("figures/**/*.p??")}
-    assert len(drawn) == 42
+    assert len(drawn) == 44
     for path in list(drawn)[::2]:
         path.unlink()
     project.change({"seed": 5})  # which makes every point stale

@@ -95,6 +95,9 @@ def test_whatever_changes_a_job_stands_in_its_stages_commands_or_params(tmp_path
     assert tried > 200
     # As docs/running.md says: these move only if the level at `convergence_at` leaves the sweep.
     axes = {name: channels.family(name).AXIS for name in channels.PAPER}
+    # A study's table sees its channel's setup through its points, which are upstream.
+    setups = ("optical.setup.", "awgn_peak.setup.")
+    unseen = [(k, n) for k, n in unseen if not (n.startswith("study@") and k.startswith(setups))]
     assert set(unseen) == {(f"{name}.{axis}", f"convergence@{name}") for name, axis in axes.items()}
 
 

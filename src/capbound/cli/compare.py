@@ -108,7 +108,9 @@ def _content(comparison: Comparison, unit: str) -> dict[str, Any]:
 
 
 def _by_revision(heading: str, values: dict[str, dict[str, Any]], names: list[str]) -> str:
-    rows = [[key, *(_shown(each.get(name)) for name in names)] for key, each in values.items()]
+    rows = [
+        [_shown(key), *(_shown(each.get(name)) for name in names)] for key, each in values.items()
+    ]
     return aligned([heading, *names], rows) if rows else ""
 
 

@@ -216,7 +216,8 @@ class _Plot:
             if self.is_text:  # a level stroke at each value
                 x, y = (x[:, None] + [-0.35, 0.35, math.nan]).ravel(), y.repeat(3)
             alone = {"marker": "_", "ms": 16, "mew": look.get("lw", 0.8)} if len(x) == 1 else {}
-            self.axes.plot(x, y, **look | (own if is_marked and len(distinct) > 1 else {}) | alone)
+            whole: Look = look | (own if is_marked and len(distinct) > 1 else {}) | alone
+            self.axes.plot(x, y, **whole)
 
     def warnings(self) -> Iterator[tuple[Artist, str]]:
         groups = self.table.groups(self.table.rows)
