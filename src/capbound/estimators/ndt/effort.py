@@ -7,7 +7,7 @@ from math import ceil, inf
 
 from capbound.core.method import Effort, Size
 from capbound.estimators.learning.pool import BLOCKS, CHECK_ROWS, TRIAL_ROWS
-from capbound.estimators.ndt.settings import Fast, Paper
+from capbound.estimators.ndt.settings import LATE_FACTOR, Fast, Paper
 
 # Chosen on the black boxes of benchmarks/zoo.py: with less, the critic learns its samples by heart.
 MIN_SAMPLES, MIN_BATCH = 200, 16  # of each input
@@ -29,6 +29,7 @@ def _fast(settings: Fast) -> float:
     """To train on, to tune by, and to evaluate on."""
     direct = min(CHECK_ROWS, settings.samples / 4) + TRIAL_ROWS + (2 + 1 / 16) * settings.samples
     steps = settings.pretraining + settings.steps + 2 * (settings.max_tuning + 2 * settings.tuning)
+    steps += ceil((LATE_FACTOR - 1) * settings.steps / 2)
     of_q = 2 * settings.batch * (steps + 10) + 3 * settings.samples
     return direct if settings.transformer == "direct" else direct + of_q
 

@@ -30,7 +30,7 @@ from capbound.estimators.learning.scaling import Scaler
 from capbound.estimators.learning.session import Session, array, tensor
 from capbound.estimators.learning.training import Adam, cosine_decay, train, train_until_converged
 from capbound.estimators.ndt.objectives import contrastive_loss
-from capbound.estimators.ndt.settings import Fast
+from capbound.estimators.ndt.settings import LATE_FACTOR, Fast
 from capbound.estimators.ndt.sources import Weighted, WeightedSource
 from capbound.estimators.ndt.transformers import ChannelTransformer, DirectTransformer, Snap
 from capbound.paper.algorithm import Scores, donsker_varadhan
@@ -60,6 +60,7 @@ class FastGame:
         self.typical = tensor(self.pool.batch(max(2048 // n, 64), rng)).flatten(0, 1)
         size = size_factor(len(scale.bandwidth))
         self.batch = size * settings.batch
+        self.late_factor = 1 if is_direct or snap is not None else LATE_FACTOR
         self.critic = FactoredCritic(channel.inputs, scale.bandwidth, settings)
         if is_direct:
             # No channel noise smooths this q, so it must not form detail that the critic misses.
@@ -96,8 +97,10 @@ class FastGame:
 
     def draw(self) -> Tensor:
         """Line 3: channel outputs, with shape (inputs, batch, columns)."""
-        y = tensor(self.pool.batch(max(self.batch // len(self.p), 2), self.session.rng))
-        self.reference = self.transformer.sample(self.batch)  # both players use it
+        is_late = self.settings.steps / 2 <= self.ndt_optimiser.count < self.settings.steps
+        batch = self.late_factor * self.batch if is_late else self.batch
+        y = tensor(self.pool.batch(max(batch // len(self.p), 2), self.session.rng))
+        self.reference = self.transformer.sample(batch)  # both players use it
         return y
 
     def critic_loss(self, y: Tensor) -> Tensor:

@@ -14,6 +14,11 @@ from capbound.estimators.learning.settings import Factored, Fraction, Samples, S
 
 DivergenceEstimator = Literal["dv", "mine", "nwj", "js", "smile"]
 
+# On the batch, in the second half of a fast game with a scalar input. The gradient's noise leaves a
+# ripple in q, and the maximum over inputs reads its crest. On `optical` at 14 dB, this halves the
+# error for a quarter more time.
+LATE_FACTOR = 3
+
 
 class Algorithm1(Sampling):
     """What both profiles of `ndt` set."""
