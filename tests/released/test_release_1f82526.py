@@ -52,7 +52,8 @@ def test_its_params_open_whole_and_the_pipeline_needs_only_new_keys(tmp_path):
     assert content["tables"]["memory_cell"]["input"] == ["voltage"]
     path = Path(shutil.copy(FILES / "params.yaml", tmp_path))
     levels = [f"{name}.convergence_at" for name in ("awgn", "awgn_peak", "optical", "nlpn")]
-    assert set(migrate_file(path)) == {"continuous_points", "as_printed", "continuous", *levels}
+    sections = {"studies", "continuous_points", "as_printed", "continuous"}
+    assert set(migrate_file(path)) == {*sections, *levels}
     new = path.read_text(encoding="utf-8")
     assert (only_inserts(new, text), needed_edits(new), read_checked(path).content) == (
         True,

@@ -5,13 +5,14 @@ from math import hypot
 from typing import Any
 
 # A standard error is that of the evaluation alone. Training adds this deviation, in nats, to
-# `lower` and to `upper`. benchmarks/spread.py measures it on the committed points, at two seeds.
+# `lower` and to `upper`. benchmarks/spread.py checks it on the committed points. That of the
+# printed algorithm is from reruns of nine points on other processors.
 OF_TRAINING = {
     "mixture": (0.0005, 0.001),
     "ndt": (0.0, 0.004),
     "as printed": (0.0, 0.012),
     "continuous": (0.001, 0.003),
-    "memory": (0.002, 0.003),
+    "memory": (0.003, 0.005),
 }
 OF_OTHERS = (0.002, 0.002)  # tables, recordings, and any new method
 CHANCE = 3.0  # deviations. A point has two sides, so chance passes this at under 1% of points.
