@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from dvc.repo import Repo
 
+from capbound.pipeline.compare.comparison import Comparison
 from tests.pipeline.project import ROOT
 
 RELEASES = [Path(__file__).with_name(commit) for commit in ("1f82526", "babd48a")]
@@ -33,3 +34,15 @@ def test_files_keep_their_columns_and_keys(folder):
 def test_make_keeps_its_targets():
     command = ["make", "--dry-run", "setup", *TARGETS.split()]
     assert subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("commit", "points"), [("827089e", 112), ("1f82526", 129), ("babd48a", 159)]
+)
+def test_compare_reads_every_point_of_a_release(commit, points, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    if subprocess.run(["git", "cat-file", "-e", commit], capture_output=True).returncode:
+        pytest.skip("this clone lacks the history")
+    found = [point for point in Comparison([commit]).points if commit in point.rows]
+    assert len(found) == points
+    assert all(len(point.rows) == 2 for point in found)  # each is matched with today's
