@@ -28,7 +28,8 @@ BRIEF = {
 
 @pytest.mark.slow
 def test_feedback_beats_every_input_without_it():
-    result = capbound.estimate("ma1", seed=3, snr_db=0, feedback=True, settings=BRIEF)
+    longer = BRIEF | {"model_rounds": 5, "game_rounds": 48, "decoder_rounds": 14}
+    result = capbound.estimate("ma1", seed=3, snr_db=0, feedback=True, settings=longer)
     assert 0.405465 + 0.06 < result.lower < 0.546191  # water-filling, and Kim's formula
     assert result.upper == pytest.approx(0.546191, abs=0.04)
     assert result.independent == pytest.approx(0.3786, abs=0.015)
