@@ -63,7 +63,7 @@ def full_key(params: Params, key: str, section: str, channel: str | None, profil
     if head in short:
         return short[head] + dot + rest
     raise ValueError(
-        f"unknown key {key}.{_guess(head, [*short, *params.content])} Allowed: a path in "
+        f"unknown key {key}.{suggestion(head, [*short, *params.content])} Allowed: a path in "
         f"params.yaml, or one of {', '.join(short)}"
     )
 
@@ -74,7 +74,7 @@ def with_more_keys(error: ValueError, key: str, more: Iterable[str]) -> str:
     if not allowed:
         return str(error)
     more = [name for name in more if name not in allowed.split(", ")]
-    start = f"unknown key {key}.{guess}" if (guess := _guess(key, more)) else start
+    start = f"unknown key {key}.{guess}" if (guess := suggestion(key, more)) else start
     return f"{start} Allowed: {', '.join([allowed, *more])}"
 
 
@@ -116,5 +116,5 @@ def _home(section: str, profile: Any) -> str:
     return ".".join(METHODS[section].section(checked)) if section in METHODS else section
 
 
-def _guess(key: str, allowed: Iterable[str]) -> str:
+def suggestion(key: str, allowed: Iterable[str]) -> str:
     return "".join(f" Did you mean {name}?" for name in get_close_matches(key, allowed, 1))

@@ -38,10 +38,10 @@ class Work:
     tabulates: bool = False
 
 
-def jobs(params: Params) -> dict[str, dict[str, Any]]:
-    """The content of each job file, for checked parameters."""
+def jobs(params: Params, studies: list[Expanded] | None = None) -> dict[str, dict[str, Any]]:
+    """The content of each job file, for checked parameters. `studies` are theirs, expanded."""
     planned = [*_sweeps(params), *_named_points(params), *_entries(params)]
-    planned += [work for each in expanded(params) for work in _study(each)]
+    planned += [work for each in studies or expanded(params) for work in _study(each)]
     found = {name: _job(params, work) for name, work in planned}
     for name in params.at("as_printed", "points"):
         point = experiments.printed_point(params, name)

@@ -148,7 +148,7 @@ class _Plot:
         for index, (rows, colour, marker) in enumerate(looks):
             line = "none" if self.is_text else "-"
             look: Look = {"c": colour, "marker": marker, "lw": 0.5}
-            shift = 0.5 * ((index + 0.5) / len(groups) - 0.5) if self.is_text else 0
+            shift = self._shift(index, len(groups))
             self._side(rows, "lower", band, shift, look | {"ls": "none", "ms": 2.2, "zorder": 3})
             look |= {"ls": line, "mfc": "none", "ms": 5}
             self._side(rows, "upper", band, shift, look)
@@ -223,10 +223,14 @@ class _Plot:
         groups = self.table.groups(self.table.rows)
         for index, rows in enumerate(groups):
             x, y = self.points([row for row in rows if row.get("warnings")], "upper")
-            shift = 0.5 * ((index + 0.5) / len(groups) - 0.5) if self.is_text else 0
+            shift = self._shift(index, len(groups))
             self.axes.plot(x + shift, y, **WARNED)
         if codes := {c for row in self.table.rows for c in (row.get("warnings") or "").split()}:
             yield Line2D([], [], **WARNED), "Warning: " + ", ".join(sorted(codes))
+
+    def _shift(self, index: int, series: int) -> float:
+        """On an axis of texts, the series stand side by side round each value."""
+        return 0.5 * ((index + 0.5) / series - 0.5) if self.is_text else 0
 
     def _has(self, column: str) -> bool:
         return any(row.get(column) is not None for row in self.table.rows)

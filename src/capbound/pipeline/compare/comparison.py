@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 from capbound.core import spread
-from capbound.params.overrides import is_among
+from capbound.params.overrides import is_among, suggestion
 from capbound.params.reader import PROFILES
 from capbound.params.schema import check
 from capbound.pipeline.compare import differences
@@ -64,7 +63,7 @@ class Comparison:
         if of is not None:
             every = [*dict.fromkeys(name for own in self.estimates.values() for name in own)]
             if of not in every:
-                guess = "".join(f" Did you mean {k}?" for k in get_close_matches(of, every, 1))
+                guess = suggestion(of, every)
                 raise ValueError(
                     f"no revision has results of {of!r}.{guess} They have {', '.join(every)}"
                 )

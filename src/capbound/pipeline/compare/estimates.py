@@ -7,11 +7,13 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from statistics import fmean, stdev
 from typing import Any
 
 from capbound import channels
+from capbound.core.result import Result
 from capbound.methods import METHODS
+from capbound.params.study_points import LEVELS
+from capbound.pipeline.columns import over_seeds
 from capbound.pipeline.compare.revision import Revision
 
 Row = dict[str, Any]
@@ -19,7 +21,6 @@ SIDES = ("lower", "upper")
 NUMBERS = (*(f"{side}{part}" for side in SIDES for part in ("", "_se", "_std")), "seeds")
 KNOWN = ("capacity", "grid_capacity", "known_lower", "known_upper")
 NAMED = ("as_printed", "continuous", "memory")  # tables of points that are listed by name
-LEVELS = ("snr_db", "power_dbm")
 
 
 @dataclass(frozen=True)
@@ -122,21 +123,21 @@ def _simulator(revision: Revision, name: str, content: bytes) -> Estimates:
 
 
 def _table(revision: Revision, name: str, content: bytes) -> Estimates:
-    runs = [_in_nats(run, SIDES) for run in json.loads(content)["runs"]]
-    row: Row = {"method": "table", "seeds": len(runs), "warnings": _codes(runs)}
-    for side in SIDES:
-        values = [run[side] for run in runs]
-        row |= {side: fmean(values), f"{side}_std": stdev(values) if len(runs) > 1 else None}
-        row[f"{side}_se"] = (fmean(run[f"{side}_se"] ** 2 for run in runs) / len(runs)) ** 0.5
+    runs = [*map(Result.from_dict, json.loads(content)["runs"])]
+    means, nats = over_seeds(runs), _nats_in(runs[0].unit)
+    row: Row = {name: nats * means[name] for name in NUMBERS if means.get(name) is not None}
+    row |= {"method": "table", "seeds": len(runs), "warnings": means["warnings"]}
     return Estimates([], [row], [f"tables.{name}", "table"], f"results/tables/{name}.json")
 
 
 def _recording(revision: Revision, name: str, content: bytes) -> Estimates:
     """Its rate is achievable, so that is its `lower`."""
-    run = _in_nats(json.loads(content), ["rate"])
-    row = {"method": "rate", "seeds": 1, "lower": run["rate"], "lower_se": run["rate_se"]}
+    run = json.loads(content)
+    nats, codes = _nats_in(run["unit"]), sorted({warning["code"] for warning in run["warnings"]})
+    row = {"method": "rate", "seeds": 1, "warnings": " ".join(codes)}
+    row |= {"lower": nats * run["rate"], "lower_se": nats * run["rate_se"]}
     sections, sample = [f"recordings.{name}", "receiver"], f"results/recordings/{name}.json"
-    return Estimates([], [row | {"warnings": _codes([run])}], sections, sample)
+    return Estimates([], [row], sections, sample)
 
 
 def _lines(content: bytes) -> tuple[list[str], list[dict[str, str]]]:
@@ -159,13 +160,8 @@ def _value(cell: str) -> Any:
     return {"True": True, "False": False}.get(cell, cell[1:] if is_guarded else cell)
 
 
-def _in_nats(run: dict[str, Any], names: Any) -> dict[str, Any]:
-    factor = math.log(2) if run["unit"] == "bits" else 1.0
-    return run | {key: factor * run[key] for name in names for key in (name, f"{name}_se")}
-
-
-def _codes(runs: list[dict[str, Any]]) -> str:
-    return " ".join(sorted({warning["code"] for run in runs for warning in run["warnings"]}))
+def _nats_in(unit: str) -> float:
+    return math.log(2) if unit == "bits" else 1.0
 
 
 def _keys(section: Any) -> set[str]:

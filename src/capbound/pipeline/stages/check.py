@@ -18,7 +18,8 @@ ENTRIES = store.RESULTS / "entries"
 
 def run(params: Params) -> None:
     inputs, checked = launch.inputs_digest(), preflight()
-    studies, planned = expanded(checked), plan.jobs(checked)
+    studies = expanded(checked)
+    planned = plan.jobs(checked, studies)
     planned |= _removed(checked, planned)
     for name in generated.write_stages(studies):
         update_text(generated.unread_mark(name), "")
