@@ -47,7 +47,7 @@ stages:
     do:
       cmd: python src/stage.py as_printed ${key}
       deps: ["results/jobs/as_printed.${key}.json"]
-      params: [as_printed.seed, as_printed.seeds, as_printed.device, as_printed.ndt, "as_printed.setup.${item.channel}", "as_printed.points.${key}"]
+      params: [as_printed.seed, as_printed.seeds, as_printed.reuse_gamma, as_printed.device, as_printed.ndt, "as_printed.setup.${item.channel}", "as_printed.points.${key}"]
       metrics: ["results/as_printed/${key}/result.json": *git]
   as_printed_table:
     cmd: "python src/stage.py as_printed_table # ${as_printed.points}"

@@ -189,7 +189,9 @@ ndt:
     latent: 50
     batch: 20000
     estimator: dv  # dv, mine, nwj, js or smile
+    pooling: arithmetic  # Eq. (7); or geometric
     quick: true
+    gamma: search  # or linear, or a number
     gamma_min: 0.01
     gamma_max: 2.0
     gamma_trials: 12
@@ -281,7 +283,8 @@ receiver:
 # Algorithm 1 as printed. It reads no key outside this section, since it takes long to run.
 as_printed:
   seed: 0
-  seeds: 1
+  seeds: 5
+  reuse_gamma: true  # only the first seed searches
   device: cpu
   points:
     awgn_2: {channel: awgn, snr_db: 2}
@@ -297,6 +300,7 @@ as_printed:
     awgn: {inputs: 15, extent: 2.5}
     awgn_peak: {inputs: 15}
     optical: {inputs: 15, peak: 2.5}
+    nlpn: {inputs: 9, extent: 1.75, segments: 50, noise_dbm: -21.3, nonlinearity: 1.27, length_km: 5000}
   ndt:
     samples: 4000000
     thinning: 16
@@ -310,10 +314,12 @@ as_printed:
     latent: 50
     batch: 20000
     estimator: dv
+    pooling: arithmetic
     quick: true
+    gamma: search
     gamma_min: 0.01
     gamma_max: 2.0
-    gamma_trials: 12
+    gamma_trials: 8
   comparison: {channel: awgn_peak, snr_db: 10, seeds: 5, batch: 500, samples: 1000000}
 
 # Baselines, the example of Fig. 1, and the figures.

@@ -5,7 +5,7 @@ network T_θ is the *critic*, and its NDT f_τ the *transformer*.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from capbound.paper.channels import ChannelModel, Floats
 Progress = Callable[[str, int], Iterable[int]]  # the steps of a named phase, to loop over
 
 ROWS_IN_MEMORY = 100_000  # above this, the critic's activations are recomputed input by input
-CHUNK = 2500  # latents whose activations fit a processor's cache
+CHUNK = 1250  # rows whose activations fit a processor's cache
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Hyperparameters:
     latent: int  # l
     transformer: str  # "channel" or "direct"
     normalise: bool
+    pooling: str  # "arithmetic" or "geometric"
+    gamma: float | str  # γ itself, "search" or "linear"
     gamma_min: float
     gamma_max: float
     gamma_trials: int
@@ -105,6 +107,11 @@ def donsker_varadhan(own: Scores, reference: Scores) -> Tensor:
     D̂(x) = (1/B) Σ_i T(y_i, x) − ln (1/B) Σ_i e^{T(ỹ_i, x)}.
     """
     return own.mean() - reference.log_mean_exp()
+
+
+def geometric_loss(own: Scores, reference: Scores) -> Tensor:
+    """−mean_j D̂(x_j), which the paper finds less stable than Eq. (7), and does not use."""
+    return -donsker_varadhan(own, reference).mean()
 
 
 def pooled_loss(own: Scores, reference: Scores) -> Tensor:
@@ -181,7 +188,7 @@ def hard_maximum(divergences: Iterable[Tensor], penalties: Iterable[float]) -> T
 
 
 class Batch:
-    """The samples of one step, each of which passes the critic. quick.py has a cheaper way.
+    """The samples of one step, each of which passes the critic. quick.py and plane.py are cheaper.
 
     Args:
         x: The inputs x_j.
@@ -191,6 +198,13 @@ class Batch:
 
     def __init__(self, x: Tensor, y: Tensor, sample_q: Callable[[int], Tensor]) -> None:
         self.x, self.y, self.sample_q = x, y, sample_q
+
+    @classmethod
+    def of_each_step(cls, transformer: Transformer) -> Iterator["Batch"]:
+        channel, size = transformer.channel, transformer.settings.batch
+        x = tensor(channel.inputs)
+        while True:
+            yield cls(x, tensor(channel.outputs(size, transformer.rng)), transformer)
 
     def scores(self, critic: StatisticsNetwork) -> tuple[Scores, Scores]:
         """T(y_ij, x_j) and T(ỹ_ij, x_j), with a new batch of q for each input."""
@@ -203,6 +217,9 @@ class Batch:
         for own, x in zip(self.y, self.x, strict=True):
             values = critic(own, x), critic(self.sample_q(len(own)), x)
             yield objectives.divergences(*map(Scores.of_samples, values))
+
+    def bound(self, critic: StatisticsNetwork, objectives: Objectives, penalties: Floats) -> Tensor:
+        return hard_maximum(self.divergences(critic, objectives), penalties)
 
 
 def scores(critic: StatisticsNetwork, y: Tensor, x: Tensor) -> Scores:
@@ -234,14 +251,15 @@ def play(
     progress: Progress = lambda phase, steps: range(steps),
 ) -> Game:
     """Algorithm 1 at one multiplier γ, after pretraining the critic as Sec. VI says."""
-    x, d_out = tensor(channel.inputs), channel.outputs(2, rng).shape[2]
-    critic = StatisticsNetwork(d_out + x.shape[1], settings.width)
+    d_in, d_out = channel.inputs.shape[1], channel.outputs(2, rng).shape[2]
+    critic = StatisticsNetwork(d_out + d_in, settings.width)
     transformer = Transformer(channel, d_out, settings, rng)
+    batches, penalties = batch_type.of_each_step(transformer), gamma * channel.excess
     theta = torch.optim.Adam(critic.parameters(), settings.learning_rate)
     tau = torch.optim.Adam(transformer.parameters(), settings.learning_rate)
 
     def update_critic() -> Batch:
-        batch = batch_type(x, tensor(channel.outputs(settings.batch, rng)), transformer)  # line 3
+        batch = next(batches)  # line 3
         loss = objectives.loss(*batch.scores(critic))  # line 4: Eq. (7)
         descend(theta, loss)  # line 5
         return batch
@@ -252,8 +270,7 @@ def play(
     history = []
     for _ in progress("Algorithm 1", settings.steps):  # line 2
         batch = update_critic()  # lines 3 to 5
-        divergences = batch.divergences(critic, objectives)  # line 6, on the y of line 3; Eq. (6)
-        bound = hard_maximum(divergences, gamma * channel.excess)  # line 7: Eq. (9)
+        bound = batch.bound(critic, objectives, penalties)  # lines 6 and 7: Eqs. (6) and (9)
         descend(tau, bound)  # line 8
         history.append(bound.item())
     return Game(gamma, critic, transformer, history)  # line 9
@@ -271,16 +288,12 @@ def descend(optimiser: torch.optim.Optimizer, loss: Tensor) -> None:
 # ---- Sec. VI: the search over γ
 
 
-def search_gamma(
-    play_at: Callable[[float], Game], channel: ChannelModel, settings: Hyperparameters
-) -> Game:
+def search_gamma(play_at: Callable[[float], Game], settings: Hyperparameters) -> Game:
     """Eq. (2), C = min over γ ≥ 0 of [F(γ) + γP], with a whole game for each γ that is tried.
 
     Returns:
-        The game whose last step had the least F̂(γ) + γP. With no cost there is one, at γ = 0.
+        The game whose last step had the least F̂(γ) + γP.
     """
-    if not channel.excess.any():
-        return play_at(0.0)
     games = []
 
     def bound(gamma: float) -> float:

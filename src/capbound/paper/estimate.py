@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from importlib import import_module
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -21,6 +21,7 @@ from capbound.paper.algorithm import (
     Objectives,
     Progress,
     Scores,
+    geometric_loss,
     play,
     search_gamma,
     tensor,
@@ -30,10 +31,13 @@ from capbound.paper.quick import BinnedBatch
 
 BLOCKS = 32  # their spread gives a standard error to 1/√(2 · 31), or 13%
 MIN_STRATA = 512  # of a block: with fewer, thinning saves no time worth its noise
+MIN_PLANAR_BATCH = 2000  # a step of plane.py scores 400 samples an input, so less gains little
+LINEAR_SAMPLES = 10_000  # an input: on 15 inputs, the noise's power is then known to about 1%
 AUDIT_SAMPLES = 2**20  # a thousandth of the mass of q is then known to 3%
 PRINTED = {
     "transformer": "channel", "normalise": True, "pretraining": 200, "steps": 500,
     "learning_rate": 0.001, "width": 100, "latent": 50, "batch": 20_000, "estimator": "dv",
+    "pooling": "arithmetic", "gamma": "search",
 }  # fmt: skip
 PRINTED_FOR_VECTORS = PRINTED | {"steps": 2500, "width": 150}  # case (iv)
 
@@ -42,8 +46,10 @@ class PrintedRun(NamedTuple):
     settings: Hyperparameters  # as they ran
     variant: str  # the words "as printed", and each setting that is not
     game: Game  # the one that the search over γ chose
+    trials: list[tuple[float, float]]  # the γ and the last batch of every game that was played
     divergences: Floats  # on fresh samples, with shape (blocks, inputs)
-    atoms: Floats | None  # equally likely inputs whose output is q; none for a direct transformer
+    atoms: Floats | None  # inputs whose output is q; none for a direct transformer
+    atom_weights: Floats | None
 
 
 def run_as_printed(
@@ -52,39 +58,72 @@ def run_as_printed(
     rng: np.random.Generator,
     progress: Progress = lambda phase, steps: range(steps),
 ) -> PrintedRun:
-    is_scalar = channel.outputs(2, rng).shape[2] == 1
-    settings = as_they_run(settings, channel, is_scalar)
-    batch_type = BinnedBatch if settings.quick else Batch
+    columns = channel.outputs(2, rng).shape[2]
+    settings, trials = as_they_run(settings, channel, columns), []
 
     def play_at(gamma: float) -> Game:
         def named(phase: str, steps: int) -> Iterable[int]:
             return progress(f"γ = {gamma:.3f}: {phase}", steps)
 
-        return play(channel, gamma, settings, rng, batch_type, objectives(settings), named)
+        kind = batch_type(settings, columns)
+        game = play(channel, gamma, settings, rng, kind, objectives(settings), named)
+        trials.append((gamma, game.history[-1]))
+        return game
 
-    game = search_gamma(play_at, channel, settings)
+    if not channel.excess.any():
+        game = play_at(0.0)
+    elif settings.gamma == "search":
+        game = search_gamma(play_at, settings)
+    elif settings.gamma == "linear":
+        game = play_at(linear_gamma(channel, rng))
+    else:
+        game = play_at(float(settings.gamma))
     divergences = fresh_divergences(game, channel, settings, rng, progress)
-    printed = PRINTED if is_scalar else PRINTED_FOR_VECTORS
+    printed = PRINTED if columns == 1 else PRINTED_FOR_VECTORS
     changed = [f"{k}={v}" for k, stated in printed.items() if (v := getattr(settings, k)) != stated]
     variant = f"as printed, but {', '.join(changed)}" if changed else "as printed"
-    return PrintedRun(settings, variant, game, divergences, atoms(game, settings.atoms))
+    return PrintedRun(settings, variant, game, trials, divergences, *atoms(game, settings.atoms))
 
 
-def as_they_run(
-    settings: Hyperparameters, channel: ChannelModel, is_scalar: bool
-) -> Hyperparameters:
+def as_they_run(settings: Hyperparameters, channel: ChannelModel, columns: int) -> Hyperparameters:
     """Without what this channel rules out, so that a result can say what ran."""
     transformer = settings.transformer if channel.differentiable else "direct"
     lacks_eq_8 = transformer == "channel" and channel.excess.any() and not channel.degree
-    normalise, quick = settings.normalise and not lacks_eq_8, settings.quick and is_scalar
-    return replace(settings, transformer=transformer, normalise=normalise, quick=quick)
+    has_quick = columns == 1 or (columns == 2 and settings.batch >= MIN_PLANAR_BATCH)
+    return replace(
+        settings,
+        transformer=transformer,
+        normalise=settings.normalise and not lacks_eq_8,
+        quick=settings.quick and has_quick,
+        gamma=settings.gamma if channel.excess.any() else "search",  # which plays once, at γ = 0
+    )
+
+
+def batch_type(settings: Hyperparameters, columns: int) -> type[Batch]:
+    if not settings.quick:
+        return Batch
+    return BinnedBatch if columns == 1 else _by_name("plane").SubsampledBatch
 
 
 def objectives(settings: Hyperparameters) -> Objectives:
-    """The others load by name, so that an edit to them repeats none of the paper's own games."""
-    if settings.estimator == "dv":
-        return Objectives()
-    return import_module(f"{__package__}.divergences").estimator(settings.estimator)
+    if settings.estimator != "dv":
+        return _by_name("divergences").estimator(settings.estimator)
+    return Objectives(geometric_loss) if settings.pooling == "geometric" else Objectives()
+
+
+def linear_gamma(channel: ChannelModel, rng: np.random.Generator) -> float:
+    """γ = d / 2(P + N), the best for Y = X + Z with d columns and Gaussian noise of power N.
+
+    N = E‖Y‖² − ‖x‖² is measured on samples. This takes the place of a search where games are dear.
+    """
+    x, y = channel.inputs, channel.outputs(LINEAR_SAMPLES, rng)
+    power = channel.budget + np.square(y).sum(2).mean() - np.square(x).sum(1).mean()
+    if channel.degree != 2 or y.shape[2] != x.shape[1] or power < 0.9 * channel.budget:
+        raise ValueError(
+            "gamma: linear needs the cost ‖x‖², and a channel that keeps its input's columns and "
+            "power: use `search`, or a number"
+        )
+    return float(y.shape[2] / (2 * power))
 
 
 def fresh_divergences(
@@ -122,9 +161,9 @@ def thinned(y: Floats, factor: int, rng: np.random.Generator) -> Tensor:
     A mean over those is unbiased, and nearly as precise as one over all. y is (groups, rows, d).
     """
     groups, rows, columns = y.shape
-    if columns > 1:
-        return tensor(y)
     strata = max(rows // factor, min(rows, MIN_STRATA))
+    if columns > 1:
+        return _by_name("plane").thinned(y, strata, rng) if columns == 2 else tensor(y)
     places = (np.arange(strata) + rng.random((groups, strata))) * (rows / strata)
     chosen = places.astype(int).clip(max=rows - 1)[..., None]
     return tensor(np.take_along_axis(np.sort(y, axis=1), chosen, axis=1))
@@ -150,18 +189,26 @@ def by_block(divergence: Callable[[Scores, Scores], Tensor], own: Tensor, other:
 
 
 @torch.no_grad()
-def atoms(game: Game, count: int) -> Floats | None:
-    """q as a list of inputs, which an audit can read. For a scalar input they are its quantiles."""
+def atoms(game: Game, count: int) -> tuple[Floats, Floats] | tuple[None, None]:
+    """q as inputs and their weights, which an audit can read. Scalar ones are its quantiles."""
     transformer, grid = game.transformer, game.transformer.channel.inputs
     if transformer.is_direct:
-        return None
-    if grid.shape[1] > 1:
-        found = transformer.inputs(count)
-    else:
+        return None, None
+    weights = np.full(count, 1 / count)
+    if grid.shape[1] == 1:
         ordered = transformer.inputs(count * max(AUDIT_SAMPLES // count, 1)).sort(0).values
-        found = ordered.view(count, -1).mean(1, keepdim=True)
-    return array(found).round(4 - math.floor(math.log10(np.ptp(grid, axis=0).max() or 1)))
+        found = array(ordered.view(count, -1).mean(1, keepdim=True))
+    elif grid.shape[1] == 2:
+        found, weights = _by_name("plane").atoms(array(transformer.inputs(AUDIT_SAMPLES)), count)
+    else:
+        found = array(transformer.inputs(count))
+    return found.round(4 - math.floor(math.log10(np.ptp(grid, axis=0).max() or 1))), weights
 
 
 def array(values: Tensor) -> Floats:
     return values.detach().cpu().numpy().astype(float)
+
+
+def _by_name(module: str) -> Any:
+    """Not an import statement, so that an edit there repeats only the games that use it."""
+    return import_module(f"{__package__}.{module}")

@@ -1,10 +1,12 @@
 """The stages that play the games. Plain values go in, and plain numbers come out.
 
 A point has a `channel`, its `model` (the address of a function that builds it), the `level`,
-`setup` and `ndt`, and `seeds` and a `device`. A run is written in format 1 of a result, which every
-release reads. The audit and the tables are later, cheap stages.
+`setup` and `ndt`; `seeds`, each with its stream of random numbers; `reuse_gamma`, and a `device`.
+A run is written in format 1 of a result, which every release reads. The audit and the tables are
+later, cheap stages.
 """
 
+from contextlib import suppress
 from dataclasses import asdict
 from pkgutil import resolve_name
 from statistics import fmean
@@ -24,24 +26,29 @@ UNUSED_FIELDS = (
 )  # fmt: skip
 
 
-def as_printed(points: list[Plain]) -> Plain:
+def as_printed(points: list[Plain], environment: Plain) -> Plain:
     """One point's runs, under their mean. `searches` has what the paper reports of each."""
     (point,) = points
-    runs, searches = zip(*(_run(point, seed) for seed in point["seeds"]), strict=True)
+    runs, searches = list[Plain](), list[Plain]()
+    for seed, stream in point["seeds"]:
+        run, search = _run(point, seed, stream)
+        runs.append(run | {"environment": environment})
+        searches.append(search)
+        if point["reuse_gamma"] and point["ndt"]["gamma"] == "search":
+            point = point | {"ndt": point["ndt"] | {"gamma": search["search_gamma"]}}
     upper = round(fmean(run["upper"] for run in runs), 6)
-    return {"upper": upper, "runs": list(runs), "searches": list(searches)}
+    return {"upper": upper, "runs": runs, "searches": searches}
 
 
-def comparison(points: list[Plain]) -> Plain:
+def comparison(points: list[Plain], environment: Plain) -> Plain:
     """A run for each point and seed. One that diverges is a finding too, and has no result."""
     games = []
     for point in points:
-        for seed in point["seeds"]:
+        for seed, stream in point["seeds"]:
             games.append({"seed": seed, "parameters": _parameters(point, point["ndt"])})
-            try:
-                games[-1]["run"], games[-1]["search"] = _run(point, seed)
-            except FloatingPointError:
-                continue
+            with suppress(FloatingPointError):
+                run, search = _run(point, seed, stream)
+                games[-1] |= {"run": run | {"environment": environment}, "search": search}
     return {"games": games}
 
 
@@ -62,15 +69,14 @@ def least_bound(divergences: Floats, excess: Floats) -> tuple[float, float]:
     return bound(gamma), gamma
 
 
-def _run(point: Plain, seed: int) -> tuple[Plain, Plain]:
+def _run(point: Plain, seed: int, stream: int) -> tuple[Plain, Plain]:
     (level,) = point["level"].values()
     channel = resolve_name(point["model"])(point["channel"], level, point["setup"])
-    run = run_as_printed(channel, Hyperparameters(**point["ndt"]), _start(seed, point["device"]))
+    run = run_as_printed(channel, Hyperparameters(**point["ndt"]), _start(stream, point["device"]))
     blocks, x = run.divergences, channel.inputs
     divergences, errors = blocks.mean(axis=0), blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
     upper, gamma = least_bound(divergences, channel.excess)
     is_worst = divergences - gamma * channel.excess >= upper - 1e-9  # under a budget, two tie
-    atoms = None if run.atoms is None else run.atoms.tolist()
     result = {
         "format": 1,
         "unit": "nats",
@@ -86,11 +92,16 @@ def _run(point: Plain, seed: int) -> tuple[Plain, Plain]:
         "inputs": (x[:, 0] if x.shape[1] == 1 else x).tolist(),
         "divergences": divergences.tolist(),
         "excess_costs": channel.excess.tolist(),
-        "atoms": atoms,
-        "atom_weights": atoms and [round(1 / len(atoms), 9)] * len(atoms),
+        "atoms": None if run.atoms is None else run.atoms.tolist(),
+        "atom_weights": None if run.atom_weights is None else run.atom_weights.round(9).tolist(),
         "complex_inputs": channel.is_complex,
     }
-    search = {"search_gamma": run.game.gamma, "last_batch": run.game.history[-1]}
+    search = {
+        "search_gamma": run.game.gamma,
+        "last_batch": run.game.history[-1],
+        "trials": np.round(run.trials, 6).tolist(),
+        "history": np.round(run.game.history, 4).tolist(),
+    }
     return result | dict.fromkeys(UNUSED_FIELDS), search
 
 
@@ -99,7 +110,7 @@ def _parameters(point: Plain, settings: Plain) -> Plain:
     return about | {"profile": "paper", "ndt": settings}
 
 
-def _start(seed: int, device: str) -> np.random.Generator:
+def _start(stream: int, device: str) -> np.random.Generator:
     """Seeded and on one thread, so that bytes repeat. The process is the stage's own."""
     if device != "cpu" and torch.cuda.is_available():
         torch.set_default_device("cuda")
@@ -107,6 +118,6 @@ def _start(seed: int, device: str) -> np.random.Generator:
         raise ValueError("device is cuda, but PyTorch finds no CUDA device: use cpu or auto")
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)  # a confident critic underflows, and that is slow
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(stream)
     torch.manual_seed(int(rng.integers(2**63)))
     return rng

@@ -131,7 +131,8 @@ def link_point(params: Params, entry: LinkPoint, method: Method, *place: str) ->
 def printed_point(params: Params, name: str) -> Point:
     place = ("as_printed", "points", name)
     entry = params.section(PrintedPoint, *place)
-    point = _printed(params, entry, entry.ndt, params.at("as_printed", "seeds"), (*place, "ndt"))
+    seeds = entry.seeds or params.at("as_printed", "seeds")
+    point = _printed(params, entry, entry.ndt, seeds, (*place, "ndt"))
     return replace(point, folder=f"results/as_printed/{name}")
 
 
@@ -140,7 +141,7 @@ def comparison_points(params: Params) -> list[Point]:
     place = ("as_printed", "comparison")
     entry, points = params.section(Comparison, *place), []
     for transformer, estimator in product(("channel", "direct"), get_args(DivergenceEstimator)):
-        changes = {"transformer": transformer, "estimator": estimator}
+        changes = {"transformer": transformer, "estimator": estimator, "pooling": "arithmetic"}
         sizes = {"batch": entry.batch, "samples": entry.samples}
         points.append(_printed(params, entry, changes | sizes, entry.seeds, place))
     return points

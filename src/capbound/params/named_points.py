@@ -59,6 +59,7 @@ class RangePoint(Section):
 
 class PrintedPoint(RangePoint):
     ndt: dict[str, Any] = Field(default_factory=dict)  # what differs from `as_printed.ndt`
+    seeds: Count | None = None  # in place of `as_printed.seeds`
 
 
 class Comparison(RangePoint):
@@ -86,6 +87,7 @@ class AsPrinted(Section):
 
     seed: Natural = 0
     seeds: Count = 1
+    reuse_gamma: bool = False  # further seeds play once, at the γ that the first found
     device: Device = "cpu"
     points: dict[Name, PrintedPoint] = Field(default_factory=_default_points)
     setup: dict[str, dict[str, Any]] = Field(default_factory=dict)  # by channel

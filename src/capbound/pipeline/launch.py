@@ -15,6 +15,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from capbound import _environment as environment
 from capbound.pipeline import process
 from capbound.pipeline.watch import Watch
 from capbound.writing import write_json
@@ -96,7 +97,8 @@ def sha256(content: bytes) -> str:
 
 def _start(job: dict[str, Any] | None, name: str, arguments: list[str]) -> None:
     if job and "output" in job:  # games of the paper, which load nothing else of capbound
-        write_json(Path(job["output"]), resolve_name(job["run"])(job["points"]))
+        made_with = environment(job["points"][0]["device"])
+        write_json(Path(job["output"]), resolve_name(job["run"])(job["points"], made_with))
     elif job:
         resolve_name(job["run"])(resolve_name("capbound.pipeline.jobs:Job").of(job), *arguments)
     else:  # a user's own stage may have no job either

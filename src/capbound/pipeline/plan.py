@@ -8,7 +8,7 @@ from typing import Any
 from capbound import channels
 from capbound.methods import METHODS
 from capbound.params import experiments
-from capbound.params.point import Point
+from capbound.params.point import Point, stream_of
 from capbound.params.reader import Params
 from capbound.pipeline import code, store
 from capbound.pipeline.launch import PACKAGE
@@ -45,7 +45,8 @@ def jobs(params: Params, studies: list[Expanded] | None = None) -> dict[str, dic
     found = {name: _job(params, work) for name, work in planned}
     for name in params.at("as_printed", "points"):
         point = experiments.printed_point(params, name)
-        found[f"as_printed.{name}"] = _games("as_printed", [point], f"{point.folder}/result.json")
+        output, reuse = f"{point.folder}/result.json", params.at("as_printed", "reuse_gamma")
+        found[f"as_printed.{name}"] = _games("as_printed", [point], output, reuse)
     points = experiments.comparison_points(params)
     return found | {"divergence_games": _games("comparison", points, store.GAMES.as_posix())}
 
@@ -182,7 +183,7 @@ def _job(params: Params, work: Work) -> dict[str, Any]:
     }
 
 
-def _games(run: str, points: list[Point], output: str) -> dict[str, Any]:
+def _games(run: str, points: list[Point], output: str, reuse: bool = False) -> dict[str, Any]:
     """For paper/stage.py. No field of `Point` or entry of the methods' table is in it."""
     name, run = points[0].channel, f"capbound.paper.stage:{run}"
     is_papers = name in channels.PAPER
@@ -190,6 +191,8 @@ def _games(run: str, points: list[Point], output: str) -> dict[str, Any]:
     addresses = [run, model] + ([] if is_papers else [channels.module_name(name)])
     if any(point.settings["estimator"] != "dv" for point in points):
         addresses.append("capbound.paper.divergences")
+    if name == "nlpn":
+        addresses.append("capbound.paper.plane")
     plain = [
         {
             "channel": point.channel,
@@ -197,7 +200,8 @@ def _games(run: str, points: list[Point], output: str) -> dict[str, Any]:
             "level": {point.axis: point.level},
             "setup": _sorted(point.setup),
             "ndt": _sorted(point.settings),
-            "seeds": point.seeds,
+            "seeds": [[s, stream_of(s, name, point.level, point.setup)] for s in point.seeds],
+            "reuse_gamma": reuse and len(point.seeds) > 1,
             "device": point.device,
         }
         for point in points

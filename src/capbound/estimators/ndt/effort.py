@@ -8,6 +8,7 @@ from math import ceil, inf
 from capbound.core.method import Effort, Size
 from capbound.estimators.learning.pool import BLOCKS, CHECK_ROWS, TRIAL_ROWS
 from capbound.estimators.ndt.settings import LATE_FACTOR, Fast, Paper
+from capbound.paper.estimate import LINEAR_SAMPLES
 
 # Chosen on the black boxes of benchmarks/zoo.py: with less, the critic learns its samples by heart.
 MIN_SAMPLES, MIN_BATCH = 200, 16  # of each input
@@ -35,7 +36,8 @@ def _fast(settings: Fast) -> float:
 
 
 def _paper(settings: Paper, size: Size) -> float:
-    games = settings.gamma_trials if size.has_cost else 1
+    games = settings.gamma_trials if size.has_cost and settings.gamma == "search" else 1
     batches = games * (settings.pretraining + settings.steps) * size.inputs
     direct = batches * settings.batch + (2 * games + 2) * size.inputs + settings.samples
+    direct += LINEAR_SAMPLES * size.inputs * (settings.gamma == "linear")
     return direct if settings.transformer == "direct" else 3 * direct + BLOCKS * settings.batch

@@ -3,8 +3,6 @@
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-
 from capbound.core.channel import Channel, Differentiable, NormCost
 from capbound.core.result import Result
 from capbound.estimators.learning.evaluation import summarise
@@ -12,7 +10,7 @@ from capbound.estimators.learning.pool import try_out
 from capbound.estimators.learning.session import Session
 from capbound.estimators.ndt.settings import Paper
 from capbound.estimators.ndt.transformers import confine, squash
-from capbound.paper import divergences  # noqa: F401 (paper/ loads it by name; jobs must list it)
+from capbound.paper import divergences, plane  # noqa: F401 (loaded by name; jobs must list them)
 from capbound.paper.algorithm import Hyperparameters
 from capbound.paper.channels import ChannelModel
 from capbound.paper.estimate import run_as_printed
@@ -28,7 +26,7 @@ def as_printed(session: Session, channel: Channel, settings: Paper) -> Result:
     if (atoms := run.atoms) is not None:
         if channel.region is not None and not (run.settings.normalise and channel.cost):
             atoms = channel.region.project(atoms)  # they were rounded
-        result = replace(result, atoms=atoms, atom_weights=np.full(len(atoms), 1 / len(atoms)))
+        result = replace(result, atoms=atoms, atom_weights=run.atom_weights)
     note = f"The paper reports the last training batch, which read {run.game.history[-1]:.4f} nats."
     ran = {"ndt": asdict(run.settings)}
     return replace(result, variant=run.variant, notes=[note], parameters=ran)

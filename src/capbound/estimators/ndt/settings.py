@@ -4,9 +4,9 @@ Those of `Paper` are from its Table I and Sec. VI, and the range of γ from the 
 Those of `Fast` were chosen on the paper's three scalar channels.
 """
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from capbound.core.channel import MAX_INPUTS
 from capbound.core.section import Count, Natural, Number, Positive, Section
@@ -49,6 +49,12 @@ class Fast(Algorithm1, Factored):
     tolerance: Positive = 0.01
 
 
+def _check_gamma(value: Any) -> Any:
+    if value not in ("search", "linear") and not (type(value) in (int, float) and value >= 0):
+        raise ValueError("it should be search, linear, or a number that is not negative")
+    return value
+
+
 class Paper(Algorithm1):
     normalise: bool = True
     steps: Count = 500
@@ -57,15 +63,19 @@ class Paper(Algorithm1):
     latent: Width = 50
     batch: Count = Field(20_000, le=1_000_000)
     estimator: DivergenceEstimator = "dv"
+    pooling: Literal["arithmetic", "geometric"] = "arithmetic"
     quick: bool = True
+    gamma: Annotated[Literal["search", "linear"] | float, BeforeValidator(_check_gamma)] = "search"
     gamma_min: Number = Field(0.01, ge=0)
     gamma_max: Positive = 2.0
     gamma_trials: Count = Field(12, ge=2)
 
     @model_validator(mode="after")
-    def _ordered(self) -> "Paper":
+    def _consistent(self) -> "Paper":
         if self.gamma_min >= self.gamma_max:
             raise ValueError("gamma_min should be less than gamma_max")
+        if self.pooling == "geometric" and self.estimator != "dv":
+            raise ValueError("only the estimator dv has a geometric pooling")
         return self
 
 

@@ -1,0 +1,175 @@
+"""The quick evaluation of a batch, for an output in the plane, such as the fibre's.
+
+There are too many nodes in a plane, so each input scores a few hundred of its samples in place of
+all B. They are stratified, and weighted so that E_f T and E_q e^T stay unbiased.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from capbound.paper.algorithm import (
+    CHUNK,
+    Batch,
+    Objectives,
+    Scores,
+    StatisticsNetwork,
+    Transformer,
+    hard_maximum,
+    tensor,
+)
+from capbound.paper.channels import Floats
+
+# Chosen on `nlpn` at −10 dBm: benchmarks/printed.py has the errors.
+OWN, OF_Q = 144, 256  # the samples that each input scores
+WORST, CLOSER = 4, 8  # so many of the worst inputs are scored again, on so many times as many
+POOL_STEPS = 250  # between two draws of the inputs' own outputs, which cost twenty steps
+BITS = 6  # of each column, in a histogram's cell
+DEFENSIVE = 0.2  # the share of q itself in a proposal, which keeps every weight under 5/B
+
+
+def in_cells(y: Tensor, cells: int) -> Tensor:
+    """Each group of y, (groups, rows, 2), cut into strips and each strip into cells of equal mass.
+
+    The shape is (groups, cells, rows of a cell, 2), with the next square number of cells below.
+    """
+    side = math.isqrt(min(cells, y.shape[1]))
+    depth = y.shape[1] // side**2
+    y = y[:, : side**2 * depth]  # before sorting, so that no part of the plane is lost
+    strips = y.take_along_dim(y[..., :1].argsort(1), 1).view(len(y), side, side * depth, 2)
+    return strips.take_along_dim(strips[..., 1:].argsort(2), 2).view(len(y), side**2, depth, 2)
+
+
+def from_each(cells: Tensor, rows: int = 1) -> Tensor:
+    """So many rows at random from each cell, as (groups, samples, 2)."""
+    places = torch.randint(cells.shape[2], (*cells.shape[:2], rows, 1))
+    return cells.take_along_dim(places, 2).flatten(1, 2)
+
+
+def thinned(y: Floats, strata: int, rng: np.random.Generator) -> Tensor:
+    """One row from each of about so many cells of each group."""
+    return from_each(in_cells(tensor(y), strata)) if strata < y.shape[1] else tensor(y)
+
+
+class Pool:
+    """B outputs of each input: in cells of equal mass, and as a histogram that all inputs share."""
+
+    def __init__(self, y: Tensor) -> None:
+        self.cells = in_cells(y, OWN)
+        self.low = y.amin((0, 1))
+        self.width = (y.amax((0, 1)) - self.low + 1e-6) / 2**BITS
+        self.histogram = y.new_zeros(len(y), 4**BITS).scatter_add_(
+            1, self.bins(y), y.new_full(y.shape[:2], 1 / y.shape[1])
+        )
+
+    def bins(self, y: Tensor) -> Tensor:
+        """In Morton's order, in which bins with close numbers are mostly close in the plane."""
+        index = ((y - self.low) / self.width).clamp(0, 2**BITS - 1).long()
+        spread = sum(((torch.arange(2**BITS) >> bit) & 1) << 2 * bit for bit in range(BITS))
+        return 2 * torch.as_tensor(spread)[index[..., 0]] + torch.as_tensor(spread)[index[..., 1]]
+
+
+class SubsampledBatch(Batch):
+    """One batch of q serves all the inputs, and each takes of it where its own outputs lie."""
+
+    def __init__(self, x: Tensor, pool: Pool, sample_q: Callable[[int], Tensor], size: int) -> None:
+        super().__init__(x, from_each(pool.cells), sample_q)
+        self.pool, self.reference = pool, sample_q(size)
+        bins = pool.bins(self.reference.detach())
+        self.order, self.counts = bins.argsort(), bins.bincount(minlength=4**BITS)
+        own = pool.histogram * (self.counts > 0)
+        proposal = (1 - DEFENSIVE) * own + DEFENSIVE * self.counts / size
+        self.proposal = proposal / proposal.sum(1, keepdim=True)
+
+    @classmethod
+    def of_each_step(cls, transformer: Transformer) -> Iterator[Batch]:
+        """The last is a full batch, since the paper reports its value."""
+        channel, settings = transformer.channel, transformer.settings
+        x, last = tensor(channel.inputs), settings.pretraining + settings.steps - 1
+        for step in count():
+            if step % POOL_STEPS == 0 or step == last:
+                y = tensor(channel.outputs(settings.batch, transformer.rng))
+                pool = Pool(y)
+            batch = cls(x, pool, transformer, settings.batch)
+            yield FullBound(batch, y) if step == last else batch
+
+    def of_q(self, inputs: Tensor, size: int) -> tuple[Tensor, Tensor]:
+        """Systematic importance sampling: so many ỹ for each of these inputs, and their weights."""
+        proposal = self.proposal[inputs].double()
+        ends = proposal.cumsum(1)
+        u = (torch.arange(size) + torch.rand(len(inputs), 1, dtype=torch.float64)) / size
+        bins = torch.searchsorted(ends, u * ends[:, -1:], right=True)
+        counts = self.counts[bins]
+        within = (torch.rand(bins.shape, dtype=torch.float64) * counts).long()
+        rows = self.order[self.counts.cumsum(0)[bins] - counts + within]
+        weights = counts / (len(self.reference) * size * proposal.gather(1, bins))
+        return self.reference[rows], weights.float()
+
+    def scores(self, critic: StatisticsNetwork) -> tuple[Scores, Scores]:
+        with torch.no_grad():
+            reference, weights = self.of_q(torch.arange(len(self.x)), OF_Q)
+        self.scored = _scores(critic, self.x, self.y, reference, weights)
+        return self.scored
+
+    def bound(self, critic: StatisticsNetwork, objectives: Objectives, penalties: Floats) -> Tensor:
+        """The scores of line 4 name the worst inputs, and the new critic looks at those closer."""
+        with torch.no_grad():
+            first = objectives.divergences(*self.scored) - tensor(penalties)
+        worst = first.topk(min(WORST, len(first))).indices
+        return hard_maximum(self.closer(critic, objectives, worst), penalties[worst.tolist()])
+
+    def closer(
+        self, critic: StatisticsNetwork, objectives: Objectives, inputs: Tensor
+    ) -> Iterable[Tensor]:
+        """D̂ at each of these inputs, with a gradient towards f_τ."""
+        own = from_each(self.pool.cells[inputs], CLOSER)
+        samples = zip(self.x[inputs], own, *self.of_q(inputs, CLOSER * OF_Q), strict=True)
+        for x, y, reference, weights in samples:
+            p = Scores.of_samples(critic(y, x).detach())
+            yield objectives.divergences(p, Scores(critic(reference, x), weights))
+
+
+class FullBound(Batch):
+    """The critic steps as ever, and Eq. (9) then has all B samples at every input."""
+
+    def __init__(self, batch: SubsampledBatch, y: Tensor) -> None:
+        super().__init__(batch.x, y, lambda size: batch.reference)
+        self.batch = batch
+
+    def scores(self, critic: StatisticsNetwork) -> tuple[Scores, Scores]:
+        return self.batch.scores(critic)
+
+
+def atoms(samples: Floats, most: int) -> tuple[Floats, Floats]:
+    """At most so many points and weights for these samples: their means in the cells of a grid."""
+    low, span = samples.min(0), np.ptp(samples, axis=0) + 1e-9
+    side = math.isqrt(most)
+    while True:  # most cells are empty, so finer grids may fit
+        finer = math.ceil(1.1 * side)
+        if finer > most or len(np.unique(_cells(samples, low, span, finer))) > most:
+            break
+        side = finer
+    _, cell, counts = np.unique(
+        _cells(samples, low, span, side), return_inverse=True, return_counts=True
+    )
+    means = np.stack([np.bincount(cell, column) / counts for column in samples.T], 1)
+    return means, counts / len(samples)
+
+
+def _cells(samples: Floats, low: Floats, span: Floats, side: int) -> Floats:
+    return np.floor((samples - low) / span * side).clip(max=side - 1) @ np.array([side, 1.0])
+
+
+def _scores(
+    critic: StatisticsNetwork, x: Tensor, own: Tensor, reference: Tensor, weights: Tensor
+) -> tuple[Scores, Scores]:
+    y = torch.cat([own, reference], 1)
+    rows = zip(
+        y.flatten(0, 1).split(CHUNK), x.repeat_interleave(y.shape[1], 0).split(CHUNK), strict=True
+    )
+    t = torch.cat([critic(*pair) for pair in rows]).view(y.shape[:2])
+    return Scores.of_samples(t[:, : own.shape[1]]), Scores(t[:, own.shape[1] :], weights)
