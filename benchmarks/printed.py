@@ -1,6 +1,6 @@
 """Algorithm 1 as printed. `python -m benchmarks.printed [PART]...` prints Markdown tables.
 
-The parts are cost and agreement. Times are CPU times, in multiples of one scalar point's.
+The parts are cost, agreement, subsampling and swing. Times are CPU times, in multiples of one scalar point's.
 """
 
 import sys
@@ -16,13 +16,24 @@ from benchmarks.markdown import print_table
 from benchmarks.speed import CAPBOUND, measure
 from benchmarks.trust import DEFAULTS
 from capbound.estimators.ndt.settings import Paper
-from capbound.paper import channels
-from capbound.paper.algorithm import Game, Hyperparameters, Objectives, play, scores, tensor
+from capbound.paper import channels, plane
+from capbound.paper.algorithm import (
+    Batch,
+    Game,
+    Hyperparameters,
+    Objectives,
+    Scores,
+    play,
+    scores,
+    tensor,
+)
 from capbound.paper.channels import ChannelModel
+from capbound.paper.estimate import linear_gamma
 from capbound.paper.quick import BinnedBatch
 
 SHARPEST = (("awgn", 11, 0.45), ("awgn_peak", 11, 0.0), ("optical", 14, 0.37))  # with the best γ
 PRINTED = Hyperparameters(**Paper().model_dump())
+ON_THE_FIBRE = replace(PRINTED, **DEFAULTS.at("nlpn", "ndt", "paper"))
 
 
 class Disagreement(NamedTuple):
@@ -59,9 +70,7 @@ def both_ways(game: Game, objectives: Objectives) -> list[list[torch.Tensor]]:
         divergences = objectives.divergences(p, q)
         losses = objectives.loss(p, q), divergences[len(y) // 2]
         ways.append([divergences.detach()])
-        for loss, player in zip(losses, (critic, transformer), strict=True):
-            parts = torch.autograd.grad(loss, [*player.parameters()], retain_graph=True)
-            ways[-1].append(torch.cat([part.flatten() for part in parts]))
+        ways[-1] += map(gradient, losses, (critic, transformer))
     return ways
 
 
@@ -89,6 +98,58 @@ def agreement() -> None:
             [f"{name}, {level} dB", f"{worst[0]:.1e}", f"{worst[2]:.0%}", f"{worst[3]:.0%}"]
         )
     print_table(["Point", "Divergences (nats)", "Critic's gradient", "Transformer's"], rows)
+
+
+def gradient(loss: torch.Tensor, player: torch.nn.Module) -> torch.Tensor:
+    parts = torch.autograd.grad(loss, [*player.parameters()], retain_graph=True)
+    return torch.cat([part.flatten() for part in parts])
+
+
+def in_the_plane(game: Game, draws: int) -> tuple[list[torch.Tensor], list[torch.Tensor]]:
+    """On one new batch: what the plain evaluation gives, and a stack of so many subsamples' values.
+
+    Each list has every input's divergence, the critic's gradient, and then the divergence and the
+    transformer's gradient at the middle input, as if it were the worst.
+    """
+    critic, transformer, objectives = game.critic, game.transformer, Objectives()
+    channel, size = transformer.channel, transformer.settings.batch
+    x, y = tensor(channel.inputs), tensor(channel.outputs(size, transformer.rng))
+    reference, middle = transformer(size), len(x) // 2
+
+    def values(p: Scores, q: Scores, worst: torch.Tensor) -> list[torch.Tensor]:
+        of_critic = objectives.divergences(p, q).detach(), gradient(objectives.loss(p, q), critic)
+        return [*of_critic, worst.detach(), gradient(worst, transformer)]
+
+    full = Batch(x, y, lambda size: reference)
+    at_middle = (Scores.of_samples(critic(each, x[middle])) for each in (y[middle], reference))
+    plain = values(*full.scores(critic), objectives.divergences(*at_middle))
+    pool, quick = plane.Pool(y), []
+    for _ in range(draws):
+        batch = plane.SubsampledBatch(x, pool, lambda size: reference, size)
+        scored = batch.scores(critic)
+        quick.append(values(*scored, *batch.closer(critic, objectives, torch.tensor([middle]))))
+    return plain, [torch.stack(each) for each in zip(*quick, strict=True)]
+
+
+def fibre_game(power_dbm: float, steps: int, seed: int) -> Game:
+    channel, rng = model("nlpn", power_dbm), seeded(seed)
+    settings = replace(ON_THE_FIBRE, steps=steps)
+    return play(channel, linear_gamma(channel, rng), settings, rng, plane.SubsampledBatch)
+
+
+def subsampling(batches: int = 3, draws: int = 32) -> None:
+    """On the fibre at −10 dBm, after 300 steps. Each figure is a root mean square."""
+    game = fibre_game(-10, steps=300, seed=1)
+    found = [in_the_plane(game, draws) for _ in range(batches)]
+    names = ("Divergences", "The critic's gradient", "Line 7's divergence", "Its gradient")
+    rows = []
+    for i, name in enumerate(names):
+        plain, quick = (torch.stack([each[way][i] for each in found]) for way in (0, 1))
+        errors = quick - plain[:, None]
+        squares = plain.square(), plain.var(0), errors.square(), errors.mean(1).square()
+        rows.append([name, *(f"{each.mean().sqrt():.1e}" for each in squares)])
+    heads = ["Size", "Noise of a full batch", "Error of a subsample", f"Of a mean of {draws}"]
+    print_table(["Quantity", *heads], rows)
 
 
 def plain_game_seconds(name: str, level: float) -> float:
@@ -123,6 +184,6 @@ def cost() -> None:
 if __name__ == "__main__":
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    parts = {part.__name__: part for part in (cost, agreement)}
+    parts = {part.__name__: part for part in (cost, agreement, subsampling)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,7 +1,8 @@
 """The quick evaluation of a batch, for an output in the plane, such as the fibre's.
 
 There are too many nodes in a plane, so each input scores a few hundred of its samples in place of
-all B. They are stratified, and weighted so that E_f T and E_q e^T stay unbiased.
+all B. Its own outputs are stratified. Those of q are drawn where the critic's e^T is large, and
+weighted. So E_f T and E_q e^T stay unbiased.
 """
 
 import math
@@ -11,6 +12,7 @@ from itertools import count
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from capbound.paper.algorithm import (
     CHUNK,
@@ -28,8 +30,9 @@ from capbound.paper.channels import Floats
 OWN, OF_Q = 144, 256  # the samples that each input scores
 WORST, CLOSER = 4, 8  # so many of the worst inputs are scored again, on so many times as many
 POOL_STEPS = 250  # between two draws of the inputs' own outputs, which cost twenty steps
-BITS = 6  # of each column, in a histogram's cell
-DEFENSIVE = 0.2  # the share of q itself in a proposal, which keeps every weight under 5/B
+BITS, FINE_BITS = 5, 8  # of each column: in a bin of the proposal, and in the order of q's samples
+GUIDE_STEPS = 10  # between two looks at the critic in every bin, which cost a quarter of a step
+DEFENSIVE = 0.1  # the share of q itself in a proposal, which bounds the weights
 
 
 def in_cells(y: Tensor, cells: int) -> Tensor:
@@ -55,35 +58,43 @@ def thinned(y: Floats, strata: int, rng: np.random.Generator) -> Tensor:
     return from_each(in_cells(tensor(y), strata)) if strata < y.shape[1] else tensor(y)
 
 
+def morton(index: Tensor) -> Tensor:
+    """The bits of two columns, interleaved. Close numbers are then mostly close in the plane."""
+    values = torch.arange(2**FINE_BITS)
+    spread = torch.stack([((values >> bit) & 1) << 2 * bit for bit in range(FINE_BITS)]).sum(0)
+    return 2 * spread[index[:, 0]] + spread[index[:, 1]]
+
+
 class Pool:
-    """B outputs of each input: in cells of equal mass, and as a histogram that all inputs share."""
+    """B outputs of each input, in cells of equal mass; and a grid of bins that spans them all."""
 
     def __init__(self, y: Tensor) -> None:
-        self.cells = in_cells(y, OWN)
-        self.low = y.amin((0, 1))
-        self.width = (y.amax((0, 1)) - self.low + 1e-6) / 2**BITS
-        self.histogram = y.new_zeros(len(y), 4**BITS).scatter_add_(
-            1, self.bins(y), y.new_full(y.shape[:2], 1 / y.shape[1])
-        )
+        self.cells, self.low = in_cells(y, OWN), y.amin((0, 1))
+        self.span, self.uses = y.amax((0, 1)) - self.low + 1e-6, count()
 
-    def bins(self, y: Tensor) -> Tensor:
-        """In Morton's order, in which bins with close numbers are mostly close in the plane."""
-        index = ((y - self.low) / self.width).clamp(0, 2**BITS - 1).long()
-        spread = sum(((torch.arange(2**BITS) >> bit) & 1) << 2 * bit for bit in range(BITS))
-        return 2 * torch.as_tensor(spread)[index[..., 0]] + torch.as_tensor(spread)[index[..., 1]]
+    def places(self, y: Tensor) -> Tensor:
+        """In Morton's order, so a place's leading bits are its bin."""
+        return morton(((y - self.low) / self.span * 2**FINE_BITS).clamp(0, 2**FINE_BITS - 1).long())
+
+    @torch.no_grad()
+    def ratios(self, critic: StatisticsNetwork, x: Tensor) -> Tensor:
+        """e^T at the centre of each bin, up to a factor for each input, as it was lately."""
+        if next(self.uses) % GUIDE_STEPS == 0:
+            index = torch.cartesian_prod(*2 * [torch.arange(2**BITS)])
+            centres = self.low + self.span * (index[morton(index).argsort()] + 0.5) / 2**BITS
+            self.latest = torch.stack([critic(centres, each) for each in x]).double().softmax(1)
+        return self.latest
 
 
 class SubsampledBatch(Batch):
-    """One batch of q serves all the inputs, and each takes of it where its own outputs lie."""
+    """One batch of q serves all the inputs, and each takes of it where its e^T is large."""
 
     def __init__(self, x: Tensor, pool: Pool, sample_q: Callable[[int], Tensor], size: int) -> None:
         super().__init__(x, from_each(pool.cells), sample_q)
         self.pool, self.reference = pool, sample_q(size)
-        bins = pool.bins(self.reference.detach())
-        self.order, self.counts = bins.argsort(), bins.bincount(minlength=4**BITS)
-        own = pool.histogram * (self.counts > 0)
-        proposal = (1 - DEFENSIVE) * own + DEFENSIVE * self.counts / size
-        self.proposal = proposal / proposal.sum(1, keepdim=True)
+        places = pool.places(self.reference.detach())
+        bins = places >> 2 * (FINE_BITS - BITS)
+        self.order, self.counts = places.argsort(), bins.bincount(minlength=4**BITS)
 
     @classmethod
     def of_each_step(cls, transformer: Transformer) -> Iterator[Batch]:
@@ -99,17 +110,19 @@ class SubsampledBatch(Batch):
 
     def of_q(self, inputs: Tensor, size: int) -> tuple[Tensor, Tensor]:
         """Systematic importance sampling: so many ỹ for each of these inputs, and their weights."""
-        proposal = self.proposal[inputs].double()
+        proposal = self.proposal[inputs]  # of each bin; `scores` has set it
         ends = proposal.cumsum(1)
         u = (torch.arange(size) + torch.rand(len(inputs), 1, dtype=torch.float64)) / size
         bins = torch.searchsorted(ends, u * ends[:, -1:], right=True)
-        counts = self.counts[bins]
-        within = (torch.rand(bins.shape, dtype=torch.float64) * counts).long()
-        rows = self.order[self.counts.cumsum(0)[bins] - counts + within]
-        weights = counts / (len(self.reference) * size * proposal.gather(1, bins))
-        return self.reference[rows], weights.float()
+        counts, shares = self.counts[bins], proposal.gather(1, bins)
+        to_end = ((ends.gather(1, bins) - u) / shares * counts).long().clamp(min=0)
+        rows = self.order[self.counts.cumsum(0)[bins] - 1 - to_end.minimum(counts - 1)]
+        return self.reference[rows], (counts / (len(self.reference) * size * shares)).float()
 
     def scores(self, critic: StatisticsNetwork) -> tuple[Scores, Scores]:
+        q = self.counts.double() / len(self.reference)
+        best = normalize(self.pool.ratios(critic, self.x) * q, p=1, eps=1e-300)
+        self.proposal = normalize((1 - DEFENSIVE) * best + DEFENSIVE * q, p=1)
         with torch.no_grad():
             reference, weights = self.of_q(torch.arange(len(self.x)), OF_Q)
         self.scored = _scores(critic, self.x, self.y, reference, weights)
