@@ -13,7 +13,7 @@ from benchmarks.printed import PRINTED, model, seeded
 from capbound.bounds.gaussian import gaussian_divergence
 from capbound.core.dual import dual_bound
 from capbound.estimators.ndt.estimator import NO_GRADIENT
-from capbound.paper import algorithm
+from capbound.paper import algorithm, estimate
 from capbound.paper.algorithm import Scores, Transformer
 from capbound.paper.stage import least_bound
 from tests.truth import family, grid_capacity
@@ -137,3 +137,10 @@ def test_the_printed_algorithm_learns():
     assert (np.median(errors, axis=0) < [0.06, (before.exact_upper - capacity) / 3]).all()
     assert after[0].variant == "as printed, but pretraining=100, steps=300, batch=2000"
     assert "last training batch" in after[0].notes[0]
+
+
+def test_geometric_pooling_has_the_mean_over_inputs_outside_its_logarithm():
+    own, reference = torch.linspace(-2, 3, 40).reshape(2, 4, 5)
+    loss = estimate.objectives(replace(PRINTED, pooling="geometric")).loss
+    found = loss(Scores.of_samples(own), Scores.of_samples(reference))
+    assert found == pytest.approx(-own.mean() + reference.exp().mean(1).log().mean())
