@@ -9,6 +9,7 @@ from matplotlib.text import Text
 
 from capbound.pipeline import store
 from capbound.pipeline.drawings import drawings
+from capbound.plots.paper import Panel
 from capbound.plots.settings import Figures
 from capbound.plots.style import save
 from tests.pipeline.project import ROOT
@@ -59,11 +60,24 @@ def test_figure_5_says_where_the_grid_limits_it(draw):
 
 def test_figures_3_and_4_name_their_bounds_and_their_channels(draw):
     axes = draw(NAMES[1], series=["as_printed", "continuous", "authors"]).axes[0]
-    markers = [line.get_marker() for line in axes.lines if line.get_linestyle() == "None"]
-    assert (
-        len(set(markers)) == len(markers) == 5
-    )  # `awgn` has no point without a grid in this range
+    markers = [line.get_marker() for line in axes.lines if line.get_marker() != "None"]
+    assert len(set(markers)) == len(markers) == 5  # `awgn` has no point without a grid here
     drawn = lines(axes.figure)
     assert max(drawn["Rassouli–Clerckx upper bound"].get_xdata()) == 6.25
     assert min(drawn["McKellips upper bound"].get_xdata()) == 6.25
     assert draw(NAMES[2]).axes[0].get_legend().get_title().get_text() == "α = P/A = 0.4"
+
+
+def test_the_printed_algorithm_is_a_curve_in_a_band_of_two_deviations(draw):
+    figure = draw(NAMES[2], series="as_printed")
+    table = pd.read_csv(store.AS_PRINTED).query("channel == 'optical'")
+    curve, (band,) = lines(figure)["Estimate, as printed"], figure.axes[0].collections
+    assert (curve.get_linestyle(), [*curve.get_ydata()]) == ("-", [*table["upper"]])
+    tops = pd.DataFrame(band.get_paths()[0].vertices).groupby(0)[1].max()
+    assert [*tops] == pytest.approx([*table["upper"] + 2 * table["upper_std"]])
+
+
+def test_where_few_levels_have_several_seeds_those_get_a_bar():
+    panel = Panel.new(Figures().paper, 1, "x", "{}")
+    panel.band(*map(pd.Series, ([0, 1, 2], [None, 3.0, None], [None, 4.0, None])), "red")
+    assert [bar.tolist() for bar in panel.axes.collections[0].get_segments()] == [[[1, 3], [1, 4]]]

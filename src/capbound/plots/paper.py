@@ -25,14 +25,13 @@ GRID_LOSS = 0.02  # nats: a grid that loses more is a visible limit at this size
 RATE = "Rate ({} per channel use)"
 DASHED: dict[str, Any] = {"ls": (0, (4, 1.5)), "c": "0.4"}
 DOTTED = (0, (1, 1))
-SERIES: dict[
-    str, tuple[str, str, dict[str, Any]]
-] = {  # a label, the markers of two channels, a look
+# Each has a label, the markers of two channels, and a look. The printed algorithm is the curve.
+SERIES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "ndt": ("Estimate, {}", "x+", {"c": MIXTURE, "ms": 4}),
     "mixture": ("Estimate, from a classifier", "12", {"c": LOWER, "ms": 5}),
     "continuous": ("Estimate, with no grid", "<>", {"c": CONTINUOUS, "ms": 4, "mfc": "none"}),
-    "as_printed": ("Estimate, {}", "Ds", {"c": NDT, "ms": 5, "mfc": "none", "mew": 1}),
-    "last_batch": ("Last batch, {}", "v^", {"c": NDT, "ms": 3.5}),
+    "as_printed": ("Estimate, {}", "Ds", {"c": NDT, "ls": "-", "lw": 0.8, "ms": 2.6}),
+    "last_batch": ("Last batch, {}", "v^", {"c": NDT, "ms": 3.5, "mfc": "none", "mew": 0.6}),
     "authors": ("Häger and Agrell's mean", "*.", {"c": "black", "ms": 3.5, "mew": 0}),
 }
 
@@ -82,10 +81,17 @@ class Panel:
                 continue
             x, y = table[sweep.axis], table[column]
             ran = variant and "; ".join(table[variant].unique())
-            self.plot(x, y, label.format(ran), ls="none", marker=markers[is_second], **look)
-            if (spread := table.get(f"{column}_std")) is not None and spread.notna().all():
-                ends = self.in_unit(y - band * spread), self.in_unit(y + band * spread)
-                self.axes.fill_between(x, *ends, color=look["c"], alpha=0.2, linewidth=0)
+            self.plot(x, y, label.format(ran), marker=markers[is_second], **{"ls": "none"} | look)
+            if (spread := table.get(f"{column}_std")) is not None:
+                self.band(x, y - band * spread, y + band * spread, look["c"])
+
+    def band(self, x: pd.Series, low: pd.Series, high: pd.Series, colour: str) -> None:
+        """Where only some levels have several seeds, those get a bar."""
+        ends, is_known = (self.in_unit(low), self.in_unit(high)), low.notna()
+        if is_known.all() and len(x) > 1:
+            self.axes.fill_between(x, *ends, color=colour, alpha=0.25, linewidth=0)
+        elif is_known.any():
+            self.axes.vlines(x[is_known], *(end[is_known] for end in ends), colour, linewidth=0.8)
 
     def show_at_least(self, low: float, high: float) -> None:
         """The paper's range of rates, in nats; or more, where the sweeps have been extended."""
