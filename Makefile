@@ -36,7 +36,7 @@ PAPER := 'ndt_*' divergence 'bounds@*' figures \
   $(foreach stage,baselines audit,'$(stage)@awgn*' $(stage)@optical $(stage)@nlpn)
 
 paper: setup
-	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures summary collect
+	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures claims collect
 
 PYTEST := "$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
 
@@ -71,6 +71,7 @@ bench: setup
 	"$(BIN)/pip" install --quiet -c requirements.lock -e ".[bench]"
 	"$(BIN)/python" -m benchmarks.speed
 	"$(BIN)/python" -m benchmarks.printed
+	"$(BIN)/python" -m benchmarks.seeds 1 2
 	"$(BIN)/python" -m benchmarks.large
 	"$(BIN)/python" -m benchmarks.pipeline
 	"$(BIN)/python" -m benchmarks.studies

@@ -49,10 +49,17 @@ stages:
       deps: ["results/jobs/as_printed.${key}.json"]
       params: [as_printed.seed, as_printed.seeds, as_printed.reuse_gamma, as_printed.device, as_printed.ndt, "as_printed.setup.${item.channel}", "as_printed.points.${key}"]
       metrics: ["results/as_printed/${key}/result.json": *git]
+  remark_games:
+    foreach: ${as_printed.remarks.changes}
+    do:
+      cmd: python src/stage.py remark_games ${key}
+      deps: ["results/jobs/remark_games.${key}.json"]
+      params: [as_printed.seed, as_printed.seeds, as_printed.device, as_printed.ndt, as_printed.setup, as_printed.remarks.points, as_printed.remarks.ndt, "as_printed.remarks.changes.${key}"]
+      metrics: ["results/remarks/${key}.json": *git]
   as_printed_table:
-    cmd: "python src/stage.py as_printed_table # ${as_printed.points}"
-    deps: [results/jobs/as_printed_table.json, results/as_printed, data/authors.csv]
-    outs: [results/as_printed.csv: *git]
+    cmd: "python src/stage.py as_printed_table # ${as_printed.points} ${as_printed.remarks}"
+    deps: [results/jobs/as_printed_table.json, results/as_printed, results/remarks, data/authors.csv]
+    outs: [results/as_printed.csv: *git, results/as_printed_runs.csv: *git, results/remarks.csv: *git]
   as_printed_example:
     cmd: "python src/stage.py as_printed_example # ${as_printed.seed} ${as_printed.device} ${as_printed.ndt}"
     deps: [results/jobs/as_printed_example.json]
@@ -149,16 +156,17 @@ stages:
     outs: [results/summary.json: *git]
   figures:
     cmd: "python src/stage.py figures # ${figures}"
-    deps: [results/jobs/figures.json, results/runs, results/audits, results/baselines, results/bounds, results/convergence,
-           results/divergence.csv, results/divergence_as_printed.csv, results/divergence_estimators.csv,
-           results/as_printed.csv, results/continuous, results/continuous.csv, data/authors.csv]
-    outs: [results/figures.json: *kept, figures/paper: *kept, figures/awgn.png: *kept, figures/awgn.pdf: *kept,
-           figures/optical.png: *kept, figures/optical.pdf: *kept, figures/nlpn.png: *kept, figures/nlpn.pdf: *kept,
-           figures/inputs.png: *kept, figures/inputs.pdf: *kept, figures/divergence.png: *kept, figures/divergence.pdf: *kept,
-           figures/divergence_estimators.png: *kept, figures/divergence_estimators.pdf: *kept,
-           figures/nlpn_refined.png: *kept, figures/nlpn_refined.pdf: *kept, figures/mass_points.png: *kept,
-           figures/mass_points.pdf: *kept, figures/more_channels.png: *kept, figures/more_channels.pdf: *kept,
+    deps: [results/jobs/figures.json, results/runs, results/audits, results/baselines, results/bounds, results/convergence, results/divergence.csv,
+           results/divergence_as_printed.csv, results/divergence_estimators.csv, results/as_printed.csv, results/continuous, results/continuous.csv, data/authors.csv]
+    outs: [results/figures.json: *kept, figures/paper: *kept, figures/awgn.png: *kept, figures/awgn.pdf: *kept, figures/optical.png: *kept, figures/optical.pdf: *kept,
+           figures/nlpn.png: *kept, figures/nlpn.pdf: *kept, figures/nlpn_refined.png: *kept, figures/nlpn_refined.pdf: *kept, figures/inputs.png: *kept, figures/inputs.pdf: *kept,
+           figures/divergence.png: *kept, figures/divergence.pdf: *kept, figures/divergence_estimators.png: *kept, figures/divergence_estimators.pdf: *kept,
+           figures/mass_points.png: *kept, figures/mass_points.pdf: *kept, figures/more_channels.png: *kept, figures/more_channels.pdf: *kept,
            figures/convergence.png: *kept, figures/convergence.pdf: *kept]
+  claims:  # it also writes the tables of README.md and docs/reproducing.md
+    cmd: python src/stage.py claims
+    deps: [results/jobs/claims.json, results/as_printed.csv, results/as_printed_runs.csv, results/remarks.csv, results/divergence_as_printed.csv, results/bounds/nlpn.json, results/summary.json, results/continuous.csv, data/authors.csv]
+    outs: [results/claims.csv: *git]
 
   # ---- Further channels
   mixture_nlpn_refined:

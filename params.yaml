@@ -321,6 +321,18 @@ as_printed:
     gamma_max: 2.0
     gamma_trials: 8
   comparison: {channel: awgn_peak, snr_db: 10, seeds: 5, batch: 500, samples: 1000000}
+  remarks:  # each change is played at each point; results/claims.csv has the verdicts
+    points:
+      awgn_10: {channel: awgn, snr_db: 10, ndt: {gamma: linear}}
+      awgn_peak_10: {channel: awgn_peak, snr_db: 10}
+    ndt: {batch: 2000, samples: 1000000}
+    changes:
+      unchanged: {}
+      geometric: {pooling: geometric}
+      small_latent: {latent: 10}
+      large_latent: {latent: 250}
+      no_pretraining: {pretraining: 0}
+      direct: {transformer: direct, steps: 2500}
 
 # Baselines, the example of Fig. 1, and the figures.
 exact:

@@ -1,6 +1,6 @@
 """Algorithm 1 as printed. `python -m benchmarks.printed [PART]...` prints Markdown tables.
 
-The parts are cost, agreement, subsampling and swing. Times are CPU times, in multiples of one scalar point's.
+The parts are cost, agreement and subsampling. Times are CPU times, also in scalar points.
 """
 
 import sys
@@ -175,6 +175,9 @@ def cost() -> None:
     start = time.process_time()
     play(model("awgn", 10), 0.45, PRINTED, seeded(0), BinnedBatch)
     rows.append(["one game", time.process_time() - start, ""])
+    sizes = ["--set", "gamma=linear", "--set", "atoms=4096"]
+    fibre = measure(*CAPBOUND, "estimate", "nlpn", "--power-dbm", -10, *printed, *sizes)
+    rows.append(["the command for one game, nlpn", fibre.cpu_seconds, f"{fibre.megabytes:.0f}"])
     for name, level in (("awgn", 10), ("nlpn", -10)):
         rows.append([f"one plain game, {name} (extrapolated)", plain_game_seconds(name, level), ""])
     cells = [[what, f"{s:,.0f}", f"{s / point.cpu_seconds:,.1f}", mb] for what, s, mb in rows]

@@ -36,6 +36,13 @@ def test_params_yaml_states_every_default():
     stated = yaml.safe_load(TEXT) | {group: {} for group in ENTRIES}
     for name in PAPER:  # left out, it follows the sweep's highest level, as in older files
         stated[name]["convergence_at"] = None
+    # Which games are played is a list of entries too. An older file keeps its nine, at one seed.
+    played = ("points", "remarks", "seeds", "reuse_gamma")
+    printed, defaults = stated["as_printed"], DEFAULTS.at("as_printed")
+    printed |= {key: defaults[key] for key in played}
+    assert printed["setup"].pop("nlpn") == DEFAULTS.at("nlpn", "setup")
+    assert (printed["ndt"]["gamma_trials"], defaults["ndt"]["gamma_trials"]) == (8, 12)
+    printed["ndt"]["gamma_trials"] = 12
     assert stated == DEFAULTS.content
 
 
@@ -43,13 +50,33 @@ def test_params_yaml_states_every_default():
     ("point", "cause"),
     [
         ({"channel": "nlpn", "snr_db": 1}, "a point of nlpn should have power_dbm"),
-        ({"channel": "ising", "snr_db": 1}, "its channel should be one of"),
+        ({"channel": "ising", "snr_db": 1}, "channel is .ising., but it should be one of"),
         ({"channel": "awgn", "snr_db": 1, "ndt": {"step": 9}}, "ndt.step"),
     ],
 )
 def test_a_printed_point_is_checked(point, cause):
     with pytest.raises(ValueError, match=rf"as_printed\.points\.a.*{cause}"):
         check({"as_printed": {"points": {"a": point}}})
+
+
+@pytest.mark.parametrize(
+    ("remarks", "cause"),
+    [
+        ({"points": {}}, "remarks.* no points to play them at"),
+        ({"changes": {"c": {"latnet": 5}}}, r"remarks\.changes\.c\.latnet.*Did you mean latent"),
+        ({"changes": {"c": {"gamma": -1}}}, r"remarks\.changes\.c\.gamma.*not negative"),
+        ({"changes": {"../c": {}}}, "should match"),
+        ({"ndt": {"batch": 0}}, r"remarks\.ndt\.batch"),
+        (
+            {"points": {"p": {"channel": "awgn", "snr_db": 1, "ndt": {"x": 1}}}},
+            r"points\.p\.ndt\.x",
+        ),
+    ],
+)
+def test_a_mistake_in_the_remarks_is_named_where_it_stands(remarks, cause):
+    sound = {"points": {"p": {"channel": "awgn", "snr_db": 1}}, "changes": {"c": {}}}
+    with pytest.raises(ValueError, match=cause):
+        check({"as_printed": {"remarks": sound | remarks}})
 
 
 def test_every_key_is_documented():

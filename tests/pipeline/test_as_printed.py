@@ -9,15 +9,17 @@ import pandas as pd
 import pytest
 from dvc.repo import Repo
 
+from benchmarks.printed import seeded
+from capbound.paper import stage
 from capbound.params.overrides import with_changes
 from capbound.params.schema import check
 from capbound.pipeline import plan, store
-from tests.pipeline.project import ROOT, Project
+from capbound.pipeline.reproduction import files
+from tests.pipeline.project import ROOT, TINY, Project
 from tests.truth import grid_capacity
 
-RERUN_SPREAD = 0.01  # nats: the deviation of one point, from two runs of all nine
 PLUMBING = ("launch", "process", "watch")
-LONG = ("as_printed", "divergence_games")
+LONG = ("as_printed", "divergence_games", "remark_games")
 
 
 def games(changes):
@@ -52,20 +54,61 @@ def test_a_game_loads_twelve_modules_at_most(tmp_path):
     assert (run.variant.startswith("as printed, but"), len(run.divergences)) == (True, 15)
 
 
-def test_the_committed_points_are_as_printed_and_near_the_capacity():
+def test_the_committed_points_are_as_printed_and_bounded_by_their_audits():
     """One game is chaotic, and a rerun plays others. So each bound allows for their spread."""
-    table = pd.read_csv(ROOT / "results/as_printed.csv")
-    assert table["channel"].value_counts().to_dict() == {"awgn": 3, "awgn_peak": 3, "optical": 3}
-    assert set(zip(table["variant"], table["batch"], strict=True)) == {("as printed", 20_000)}
-    capacities = [*map(grid_capacity, table["channel"], table["snr_db"])]
-    assert table["capacity"].tolist() == pytest.approx(capacities, abs=1e-5)
+    table, runs = (pd.read_csv(ROOT / file) for file in (store.AS_PRINTED, files.RUNS))
+    scalar = table.query("channel != 'nlpn'")
+    settings = scalar[["variant", "batch", "seeds"]].drop_duplicates()
+    assert settings.to_numpy().tolist() == [["as printed", 20_000, 5]]
+    capacities = [*map(grid_capacity, scalar["channel"], scalar["snr_db"])]
+    assert scalar["capacity"].tolist() == pytest.approx(capacities, abs=1e-5)
     assert table.query("channel == 'awgn' and snr_db == 2")["authors"].tolist() == [0.497]
-    errors = table["upper"] - table["capacity"]
-    assert 0 < errors.mean() <= 0.03 + 3 * RERUN_SPREAD / len(errors) ** 0.5
-    # Each learned q gives a true bound, and a critic can only read that too low. Each of the nine
-    # is a maximum over inputs, so three standard errors would fail about one rerun in a hundred.
-    assert (table["exact_grid_upper"] >= table["capacity"] - 1e-5).all()
+    means = runs.groupby("point")[kept := ["upper", "last_batch", "exact_grid_upper"]].mean()
+    assert means.loc[table["point"]].to_numpy() == pytest.approx(table[kept].to_numpy(), abs=2e-6)
+    errors = scalar["upper"] - scalar["capacity"]
+    assert 0 < errors.mean() <= 0.04
+    # Each learned q gives a true bound, and a critic can only read that too low. Each run is a
+    # maximum over 15 inputs or more, so four standard errors would fail some rerun of them all.
+    assert (runs["exact_grid_upper"] >= runs["capacity"] - 1e-5).all()
+    assert (runs["upper"] <= runs["exact_grid_upper"] + 5 * runs["upper_se"]).all()
     assert (table["upper"] <= table["exact_grid_upper"] + 4 * table["upper_se"]).all()
+
+
+def test_further_seeds_play_once_at_the_gamma_that_the_first_found(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setattr(stage, "_start", lambda stream, device: seeded(stream))
+    found = {}
+    for reuse in (True, False):
+        section = TINY["as_printed"] | {"seeds": 2, "reuse_gamma": reuse}
+        section["points"] = {"p": {"channel": "awgn", "snr_db": 3}}
+        job = plan.jobs(check({"as_printed": section}))["as_printed.p"]
+        found[reuse] = stage.as_printed(job["points"], {})
+    first, second = found[True]["searches"]
+    assert (len(first["trials"]), len(second["trials"])) == (2, 1)
+    assert second["search_gamma"] == first["search_gamma"]
+    assert f"gamma={first['search_gamma']}" in found[True]["runs"][1]["variant"]
+    assert [len(search["trials"]) for search in found[False]["searches"]] == [2, 2]
+    assert found[False]["runs"][0] == found[True]["runs"][0]
+
+
+def test_a_change_is_played_at_each_point_and_reruns_alone(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    points = {"a": {"channel": "awgn", "snr_db": 1, "ndt": {"gamma": 0.3, "latent": 7}}}
+    points["b"] = {"channel": "poisson", "snr_db": 5, "seeds": 2}
+
+    def jobs(**changes):
+        remarks = {"points": points, "ndt": {"batch": 99, "gamma": 0.1}, "changes": changes}
+        return plan.jobs(check({"as_printed": {"remarks": remarks}}))
+
+    before, after = jobs(one={"latent": 3}), jobs(one={"latent": 3}, two={})
+    a, b = before["remark_games.one"]["points"]
+    assert [(p["ndt"]["batch"], p["ndt"]["gamma"], p["ndt"]["latent"]) for p in (a, b)] == [
+        (99, 0.3, 3),
+        (99, 0.1, 3),
+    ]
+    assert (len(a["seeds"]), len(b["seeds"]), a["model"] == b["model"]) == (1, 2, False)
+    moved = {name for name in after if after[name] != before.get(name)}
+    assert moved == {"remark_games.two", "as_printed_table"}
 
 
 def test_make_paper_leaves_no_stage_stale_and_repeats_no_printed_point():

@@ -15,6 +15,7 @@ from tests.pipeline.project import ROOT, Project
 
 OTHER_TEXT = {"profile": "paper", "device": "auto", "transformer": "direct", "estimator": "nwj"}
 OTHER_TEXT |= {"unit": "bits", "label": "dB", "labels": "natural", "input": "v", "output": "r"}
+OTHER_TEXT |= {"pooling": "geometric", "gamma": 0.5}
 
 
 def leaves(node, path=()):

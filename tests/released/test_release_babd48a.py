@@ -17,7 +17,7 @@ from capbound.params.migrate import migrate_file
 from capbound.params.schema import read_checked
 from capbound.pipeline import store
 from capbound.pipeline.jobs import Job
-from capbound.pipeline.stages import tables
+from capbound.pipeline.stages import printed
 from tests.released.test_release_0_1 import holds
 from tests.truth import family
 
@@ -45,18 +45,18 @@ def test_its_printed_point_opens_whole_and_gives_the_row_that_it_gave(tmp_path, 
     (written,) = store.read_json(FILES / "printed_point.json")["runs"]
     assert holds(json.loads(run.to_json()), written)
     (tmp_path / "data").symlink_to(Path(__file__).parents[2] / "data")
-    tables.as_printed(Job.of({"params": {"as_printed.points": {"old": {}}}, "points": []}))
+    printed.points(Job.of({"params": {"as_printed.points": {"old": {}}}, "points": []}))
     (row,) = pd.read_csv(store.AS_PRINTED).to_dict("records")
     (old,) = pd.read_csv(FILES / "printed_row.csv").dropna(axis=1).to_dict("records")
     assert {key: row[key] for key in old} == pytest.approx(old, abs=2e-6)
 
 
-def test_its_params_open_whole_and_the_pipeline_needs_only_studies(tmp_path):
+def test_its_params_open_whole_and_the_pipeline_needs_only_what_is_new(tmp_path):
     path = Path(shutil.copy(FILES / "params.yaml", tmp_path))
     content = read_checked(path).content
     entries = {group: content[group] for group in ("tables", "recordings")}  # a name becomes a list
     assert holds(content, yaml.safe_load(path.read_bytes()) | entries)
-    assert migrate_file(path) == ["studies"]
+    assert migrate_file(path) == ["as_printed.reuse_gamma", "as_printed.remarks", "studies"]
 
 
 def test_a_script_plays_the_printed_algorithm_by_its_earlier_names():

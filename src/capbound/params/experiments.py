@@ -13,7 +13,7 @@ from capbound.core.method import DEFAULT_WITH_MEMORY, DEFAULT_WITHOUT_GRID, Meth
 from capbound.core.section import check_level
 from capbound.estimators.ndt.settings import DivergenceEstimator, Paper
 from capbound.methods import METHODS
-from capbound.params.named_points import Comparison, LinkPoint, PrintedPoint, RangePoint
+from capbound.params.named_points import Comparison, LinkPoint, PrintedPoint, RangePoint, Remarks
 from capbound.params.point import Point
 from capbound.params.reader import Params, validated
 
@@ -134,6 +134,29 @@ def printed_point(params: Params, name: str) -> Point:
     seeds = entry.seeds or params.at("as_printed", "seeds")
     point = _printed(params, entry, entry.ndt, seeds, (*place, "ndt"))
     return replace(point, folder=f"results/as_printed/{name}")
+
+
+def remark_points(params: Params, change: str) -> list[Point]:
+    """The games of one change. It overrides a point's own `ndt`, which overrides the section's."""
+    remarks, points = params.section(Remarks, "as_printed", "remarks"), []
+    for _, entry in sorted(remarks.points.items()):
+        changes = remarks.ndt | entry.ndt | remarks.changes[change]
+        seeds = entry.seeds or params.at("as_printed", "seeds")
+        place = ("as_printed", "remarks", "changes", change)
+        points.append(_printed(params, entry, changes, seeds, place))
+    return points
+
+
+def check_remarks(params: Params) -> None:
+    """Layer by layer, so that a message names the place where the wrong key stands."""
+    place = ("as_printed", "remarks")
+    remarks = params.section(Remarks, *place)
+    shared = params.at("as_printed", "ndt") | remarks.ndt
+    validated(Paper, shared, (*place, "ndt"))
+    for name, entry in remarks.points.items():
+        validated(Paper, shared | entry.ndt, (*place, "points", name, "ndt"))
+    for change in remarks.changes:
+        remark_points(params, change)
 
 
 def comparison_points(params: Params) -> list[Point]:

@@ -1,8 +1,9 @@
 """The sections of params.yaml that list their points by name."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Annotated, Any
 
-from pydantic import Field, model_serializer, model_validator
+from pydantic import AfterValidator, Field, model_serializer, model_validator
 
 from capbound import channels
 from capbound.core.section import Count, Device, Level, Name, Natural, Section
@@ -13,18 +14,26 @@ from capbound.estimators.ndt.settings import Paper
 PRINTED_LEVELS = {"awgn": (2, 6, 10), "awgn_peak": (2, 6, 10), "optical": (0, 6, 12)}
 
 
+def _among(names: Sequence[str], name: str) -> str:
+    if name not in names:
+        raise ValueError(f"it should be one of {', '.join(names)}")
+    return name
+
+
+WithMemory = Annotated[str, AfterValidator(lambda name: _among(channels.WITH_MEMORY, name))]
+Memoryless = Annotated[str, AfterValidator(lambda name: _among(channels.NAMES, name))]
+
+
 class LinkPoint(Section):
     """An entry of `memory_points`."""
 
-    channel: str
+    channel: WithMemory
     snr_db: Level | None = None
     feedback: bool = False
     setup: dict[str, Any] = Field(default_factory=dict)  # what differs from the channel's section
 
     @model_validator(mode="after")
     def _fits_its_channel(self) -> "LinkPoint":
-        if self.channel not in channels.WITH_MEMORY:
-            raise ValueError(f"its channel should be one of {', '.join(channels.WITH_MEMORY)}")
         if channels.family(self.channel).AXIS is None and self.snr_db is not None:
             raise ValueError(f"{self.channel} has no SNR")
         if channels.family(self.channel).AXIS is not None and self.snr_db is None:
@@ -35,14 +44,12 @@ class LinkPoint(Section):
 class RangePoint(Section):
     """An entry of `continuous_points`: a memoryless channel at one level."""
 
-    channel: str
+    channel: Memoryless
     snr_db: Level | None = None
     power_dbm: Level | None = None
 
     @model_validator(mode="after")
     def _fits_its_channel(self) -> "RangePoint":
-        if self.channel not in channels.NAMES:
-            raise ValueError(f"its channel should be one of {', '.join(channels.NAMES)}")
         axis = channels.family(self.channel).AXIS
         if {key for key in ("snr_db", "power_dbm") if getattr(self, key) is not None} != {axis}:
             raise ValueError(f"a point of {self.channel} should have {axis}, and no other level")
@@ -65,7 +72,7 @@ class PrintedPoint(RangePoint):
 class Comparison(RangePoint):
     """Of the divergence estimators and the transformers. Its other settings are the points'."""
 
-    channel: str = "awgn_peak"
+    channel: Memoryless = "awgn_peak"
     seeds: Count = 5
     batch: Count = Field(500, le=1_000_000)
     samples: Samples = 1_000_000
@@ -75,6 +82,20 @@ class Comparison(RangePoint):
     def _has_a_level(cls, given: Any) -> Any:
         is_due = isinstance(given, dict) and "power_dbm" not in given
         return {"snr_db": 10} | given if is_due else given
+
+
+class Remarks(Section):
+    """Shorter games that test the paper's remarks: each change is played at each point."""
+
+    points: dict[Name, PrintedPoint] = Field(default_factory=dict)
+    ndt: dict[str, Any] = Field(default_factory=dict)  # what differs from `as_printed.ndt`
+    changes: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # what differs from that
+
+    @model_validator(mode="after")
+    def _has_somewhere_to_play(self) -> "Remarks":
+        if self.changes and not self.points:
+            raise ValueError("it has changes, but no points to play them at")
+        return self
 
 
 def _default_points() -> dict[str, PrintedPoint]:
@@ -93,3 +114,4 @@ class AsPrinted(Section):
     setup: dict[str, dict[str, Any]] = Field(default_factory=dict)  # by channel
     ndt: Paper = Paper()
     comparison: Comparison = Comparison()
+    remarks: Remarks = Remarks()

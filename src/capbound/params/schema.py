@@ -15,7 +15,12 @@ from capbound.estimators.tables.settings import Table
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
 from capbound.params.entries import RecordingEntry, SimulatorEntry, TableEntry
-from capbound.params.experiments import comparison_points, memory_point, printed_point
+from capbound.params.experiments import (
+    check_remarks,
+    comparison_points,
+    memory_point,
+    printed_point,
+)
 from capbound.params.named_points import PRINTED_LEVELS, AsPrinted, LinkPoint, RangePoint
 from capbound.params.reader import PROFILES, Params, TopLevel, read_params, validated
 from capbound.params.study import Study
@@ -82,6 +87,7 @@ def check(content: Any) -> Params:
     for name in params.at("as_printed", "points"):
         printed_point(params, name)
     comparison_points(params)
+    check_remarks(params)
     return params
 
 
@@ -90,7 +96,8 @@ def _fill_printed_setups(section: dict[str, Any]) -> None:
     given, place = section["setup"], ("as_printed", "setup")
     fields: dict[str, Any] = dict.fromkeys(channels.NAMES, (Any, None))
     validated(create_model("Setups", __base__=Section, **fields), given, place)
-    named = [point["channel"] for point in (*section["points"].values(), section["comparison"])]
+    points = [*section["points"].values(), *section["remarks"]["points"].values()]
+    named = [point["channel"] for point in (*points, section["comparison"])]
     section["setup"] = {
         name: validated(
             channels.family(name).Setup, given.get(name, {}), (*place, name)

@@ -12,6 +12,7 @@ from capbound.params.point import Point, stream_of
 from capbound.params.reader import Params
 from capbound.pipeline import code, store
 from capbound.pipeline.launch import PACKAGE
+from capbound.pipeline.reproduction.files import remark_file
 from capbound.pipeline.studies.expanded import Expanded, expanded, files_of
 from capbound.pipeline.studies.folder import BASELINES
 from capbound.pipeline.user_code import capbounds_modules
@@ -47,6 +48,9 @@ def jobs(params: Params, studies: list[Expanded] | None = None) -> dict[str, dic
         point = experiments.printed_point(params, name)
         output, reuse = f"{point.folder}/result.json", params.at("as_printed", "reuse_gamma")
         found[f"as_printed.{name}"] = _games("as_printed", [point], output, reuse)
+    for change in params.at("as_printed", "remarks", "changes"):
+        points, output = experiments.remark_points(params, change), remark_file(change).as_posix()
+        found[f"remark_games.{change}"] = _games("comparison", points, output)
     points = experiments.comparison_points(params)
     return found | {"divergence_games": _games("comparison", points, store.GAMES.as_posix())}
 
@@ -92,9 +96,12 @@ def _named_points(params: Params) -> Iterator[tuple[str, Work]]:
     yield "memory_baselines", Work("bounds:with_memory", keys, channels=named("memory_points"))
     yield "memory_figure", Work("plots:memory", ["figures"], tabulates=True)
 
-    printed, compared = named("as_printed", "points"), params.at("as_printed", "comparison")
-    yield "as_printed_table", Work("tables:as_printed", ["as_printed.points"], channels=printed)
-    yield "divergence_estimators", Work("tables:comparison", channels=[compared["channel"]])
+    keys = ["as_printed.points", "as_printed.remarks.changes"]
+    played = named("as_printed", "points") + named("as_printed", "remarks", "points")
+    yield "as_printed_table", Work("printed:tables", keys, channels=played)
+    compared = params.at("as_printed", "comparison", "channel")
+    yield "divergence_estimators", Work("printed:comparison", channels=[compared])
+    yield "claims", Work("claims:run", channels=["nlpn"])
     keys = ["as_printed.seed", "as_printed.device", "as_printed.ndt"]
     yield "as_printed_example", Work("example:as_printed", keys)
 
@@ -185,28 +192,39 @@ def _job(params: Params, work: Work) -> dict[str, Any]:
 
 def _games(run: str, points: list[Point], output: str, reuse: bool = False) -> dict[str, Any]:
     """For paper/stage.py. No field of `Point` or entry of the methods' table is in it."""
-    name, run = points[0].channel, f"capbound.paper.stage:{run}"
-    is_papers = name in channels.PAPER
-    model = "capbound.paper.channels:model" if is_papers else "capbound.runs.printed:model"
-    addresses = [run, model] + ([] if is_papers else [channels.module_name(name)])
-    if any(point.settings["estimator"] != "dv" for point in points):
-        addresses.append("capbound.paper.divergences")
-    if name == "nlpn":
-        addresses.append("capbound.paper.plane")
+    run = f"capbound.paper.stage:{run}"
+    addresses = [run, *(address for point in points for address in _modules_of_a_game(point))]
     plain = [
         {
             "channel": point.channel,
-            "model": model,
+            "model": _model(point.channel),
             "level": {point.axis: point.level},
             "setup": _sorted(point.setup),
             "ndt": _sorted(point.settings),
-            "seeds": [[s, stream_of(s, name, point.level, point.setup)] for s in point.seeds],
+            "seeds": [
+                [seed, stream_of(seed, point.channel, point.level, point.setup)]
+                for seed in point.seeds
+            ],
             "reuse_gamma": reuse and len(point.seeds) > 1,
             "device": point.device,
         }
         for point in points
     ]
     return {"run": run, "points": plain, "output": output, **_code(addresses, [])}
+
+
+def _model(channel: str) -> str:
+    return f"capbound.{'paper.channels' if channel in channels.PAPER else 'runs.printed'}:model"
+
+
+def _modules_of_a_game(point: Point) -> Iterator[str]:
+    yield _model(point.channel)
+    if point.channel not in channels.PAPER:
+        yield channels.module_name(point.channel)
+    if point.channel == "nlpn":
+        yield "capbound.paper.plane"
+    if point.settings["estimator"] != "dv":
+        yield "capbound.paper.divergences"
 
 
 def _code(addresses: list[str], uncounted: list[str]) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 PREFIX = "python src/stage.py "
 TRAINING = (
-    "train", "as_printed", "divergence_games", "point", "study_point", "memory", "continuous",
+    "train", "as_printed", "divergence_games", "remark_games", "point", "study_point", "memory",
+    "continuous",
 )  # fmt: skip
 
 

@@ -53,5 +53,6 @@ def _bookkeeping(params: Params, studies: list[Expanded]) -> dict[Path, str]:
         files[generated.entry_file(each.name)] = to_json(generated.stages_of(each)) + "\n"
     # Later stages depend on these folders, even for an empty sweep.
     folders = [store.runs_folder(s, m.name) for s in SWEEPS for m in methods_of(params, s)]
-    folders += [store.RESULTS / name for name in ("memory", "continuous", "as_printed", "entries")]
+    named = ("memory", "continuous", "as_printed", "remarks", "entries")
+    folders += [store.RESULTS / name for name in named]
     return files | {folder / ".gitkeep": "" for folder in folders}

@@ -1,0 +1,1 @@
+"""From the printed algorithm's games to the verdicts and the tables of docs/reproducing.md."""
