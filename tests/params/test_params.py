@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from capbound.channels import PAPER
@@ -93,6 +93,7 @@ def test_a_misspelt_key_is_named(path):
 
 @given(st.sampled_from(PATHS), st.sampled_from(["many", None, float("nan"), {"a": 1}, [[1]]]))
 def test_a_wrong_type_is_named(path, value):
+    assume((path[-1], value) != ("convergence_at", None))  # which means the highest level
     with pytest.raises(ValueError, match=re.escape(".".join(path)) + ".* should"):
         check(nested(path, value))
 

@@ -3,7 +3,14 @@
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from capbound import channels
 from capbound.core.section import Count, Device, Level, Name, Natural, Section
@@ -47,6 +54,14 @@ class RangePoint(Section):
     channel: Memoryless
     snr_db: Level | None = None
     power_dbm: Level | None = None
+
+    @field_validator("snr_db", "power_dbm")
+    @classmethod
+    def _is_not_empty(cls, level: float | None, info: ValidationInfo) -> float | None:
+        channel = info.data.get("channel")
+        if level is None and channel and info.field_name == channels.family(channel).AXIS:
+            raise ValueError("it should be a number")
+        return level
 
     @model_validator(mode="after")
     def _fits_its_channel(self) -> "RangePoint":
