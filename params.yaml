@@ -296,6 +296,7 @@ as_printed:
     optical_0: {channel: optical, snr_db: 0}
     optical_6: {channel: optical, snr_db: 6}
     optical_12: {channel: optical, snr_db: 12}
+    nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
   setup:
     awgn: {inputs: 15, extent: 2.5}
     awgn_peak: {inputs: 15}
@@ -326,13 +327,7 @@ as_printed:
       awgn_10: {channel: awgn, snr_db: 10, ndt: {gamma: linear}}
       awgn_peak_10: {channel: awgn_peak, snr_db: 10}
     ndt: {batch: 2000, samples: 1000000}
-    changes:
-      unchanged: {}
-      geometric: {pooling: geometric}
-      small_latent: {latent: 10}
-      large_latent: {latent: 250}
-      no_pretraining: {pretraining: 0}
-      direct: {transformer: direct, steps: 2500}
+    changes: {}
 
 # Baselines, the example of Fig. 1, and the figures.
 exact:
