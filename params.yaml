@@ -1,6 +1,6 @@
 # Every parameter of the pipeline. docs/parameters.md explains each. Rates are in nats.
 
-profile: fast  # of method ndt: fast (a variant), or paper (as printed: hours for the scalar sweeps, weeks for nlpn)
+profile: fast  # of method ndt: fast (a variant), or paper (as printed: hours for each sweep)
 seed: 0
 seeds: 1       # runs a point, from `seed` upward; more than one gives a mean and a band
 device: cpu    # cpu, cuda or auto
@@ -327,7 +327,10 @@ as_printed:
       awgn_10: {channel: awgn, snr_db: 10, ndt: {gamma: linear}}
       awgn_peak_10: {channel: awgn_peak, snr_db: 10}
     ndt: {batch: 2000, samples: 1000000}
-    changes: {}
+    changes:
+      unchanged: {}
+      geometric: {pooling: geometric}
+      no_pretraining: {pretraining: 0}
 
 # Baselines, the example of Fig. 1, and the figures.
 exact:

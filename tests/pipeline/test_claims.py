@@ -1,5 +1,6 @@
 """The rules behind the verdicts, on made-up games; and the tables of the pages."""
 
+import shutil
 from dataclasses import replace
 from functools import cache
 
@@ -146,3 +147,18 @@ def test_only_a_tables_rows_are_replaced(tmp_path):
         page.write_text(f"<!-- table: {text}")
         with pytest.raises(ValueError, match=cause):
             with_tables(page, tables)
+
+
+def test_a_project_with_no_games_and_no_sweeps_still_gets_its_tables(tmp_path, monkeypatch):
+    for folder in ("data", "results/bounds"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    for file in (store.AS_PRINTED, store.CONTINUOUS, files.RUNS, files.REMARKS):
+        (tmp_path / file).write_bytes((ROOT / file).read_bytes().splitlines(keepends=True)[0])
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    for file in (store.EXAMPLE_AS_PRINTED, "README.md"):
+        shutil.copy(ROOT / file, tmp_path / file)
+    (tmp_path / "results/summary.json").write_text("{}")
+    monkeypatch.chdir(tmp_path)
+    claims.run(None)
+    assert store.read_table(files.CLAIMS)["verdict"].eq("untested").sum() == len(CLAIMS) - 1
+    assert "as printed, at 0 points" in (tmp_path / "README.md").read_text(encoding="utf-8")

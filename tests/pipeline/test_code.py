@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -30,7 +31,7 @@ class A(B, metaclass=M):
         try: del a
         except* E as error: raise F from None
 """
-GAMES = ("as_printed.*", "divergence_games")
+GAMES = ("as_printed.*", "divergence_games", "remark_games.*")
 OTHER_PYTHONS = [f"3.{minor}" for minor in range(11, 16) if minor != sys.version_info.minor]
 
 
@@ -105,7 +106,7 @@ def changed_jobs(project, name, old, new):
     for file, content in (before | {path: text}).items():
         file.write_bytes(content)
     training = ("train.", "memory.", "point.", "table.", "rate.", "convergence.", "continuous.")
-    training += ("as_printed.", "divergence_games")
+    training += ("as_printed.", "divergence_games", "remark_games.")
     return {job for job in changed if job.startswith(training) or job == "divergence"}
 
 
@@ -119,6 +120,7 @@ def named(project, *patterns):
     [
         ("paper/algorithm.py", ["*.ndt.*", "convergence.*", "divergence", *GAMES]),
         ("paper/divergences.py", ["*.ndt.*", "convergence.*", "divergence_games"]),
+        ("paper/plane.py", ["*.ndt.*", "convergence.*", "as_printed.nlpn*"]),
         ("estimators/ndt/fast.py", ["*.ndt.*", "convergence.*"]),
         ("estimators/ndt/example.py", ["divergence"]),
         ("estimators/memory/game.py", ["memory.*", "point.memory.*"]),
@@ -181,4 +183,5 @@ def test_no_edit_outside_the_papers_folder_repeats_a_game(tmp_path):
     project.edit(package / "__init__.py", '"Channel", "Chan', '"added", "Channel", "Chan')
     kept = {name for name, content in jobs().items() if content == before[name]}
     assert kept == named(project, *GAMES)
-    assert len(kept) == 10
+    section = yaml.safe_load((ROOT / "params.yaml").read_bytes())["as_printed"]
+    assert len(kept) == len(section["points"]) + len(section["remarks"]["changes"]) + 1

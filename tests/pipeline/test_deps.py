@@ -39,6 +39,7 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     project.change({group: real[group] for group in ("simulators", "tables", "recordings")})
     project.change({"simulators": {"amplifier": {"sweep": [5]}}, "awgn": {"snr_db": [2.5]}})
     project.change({"as_printed": {"points": {"one": {"channel": "optical", "snr_db": 3}}}})
+    project.change({"as_printed": {"remarks": {"changes": {"unchanged": {}}}}})
     project.change({"counts": {"snr_db": [5], "setup": {}, "mixture": {}}})
     project.change({"memory_points": {"echo": {"channel": "dicode", "snr_db": 3}}})
     project.change(
@@ -64,6 +65,8 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     assert (no_grid["exact_upper"] >= no_grid["capacity"]).all()
     assert len(pd.read_csv(project.folder / "results/counts.csv")) == 1
     assert pd.read_csv(project.folder / "results/as_printed.csv")["batch"].tolist() == [50]
+    assert pd.read_csv(project.folder / "results/remarks.csv")["change"].eq("unchanged").sum() == 2
+    assert pd.read_csv(project.folder / "results/claims.csv")["verdict"].eq("untested").sum() == 9
     assert set(project.result("summary.json")) >= {"awgn", "counts"}
     assert (project.folder / "figures/tables/memory_cell.pdf").read_bytes().startswith(b"%PDF")
     assert pd.read_csv(project.folder / "results/memory.csv")["point"].tolist() == ["echo"]

@@ -9,6 +9,7 @@ from matplotlib.text import Text
 
 from capbound.pipeline import store
 from capbound.pipeline.drawings import drawings
+from capbound.plots.capacity import Sweep
 from capbound.plots.paper import Panel
 from capbound.plots.settings import Figures
 from capbound.plots.style import save
@@ -68,16 +69,23 @@ def test_figures_3_and_4_name_their_bounds_and_their_channels(draw):
     assert draw(NAMES[2]).axes[0].get_legend().get_title().get_text() == "α = P/A = 0.4"
 
 
-def test_the_printed_algorithm_is_a_curve_in_a_band_of_two_deviations(draw):
-    figure = draw(NAMES[2], series="as_printed")
-    table = pd.read_csv(store.AS_PRINTED).query("channel == 'optical'")
-    curve, (band,) = lines(figure)["Estimate, as printed"], figure.axes[0].collections
-    assert (curve.get_linestyle(), [*curve.get_ydata()]) == ("-", [*table["upper"]])
-    tops = pd.DataFrame(band.get_paths()[0].vertices).groupby(0)[1].max()
-    assert [*tops] == pytest.approx([*table["upper"] + 2 * table["upper_std"]])
+def printed_at(levels, deviations):
+    printed = pd.DataFrame({"snr_db": levels, "upper_std": deviations, "variant": "as printed"})
+    table, panel = pd.DataFrame({"snr_db": [0, 1, 2]}), Panel.new(Figures().paper, 1, "x", "{}")
+    panel.estimates(Sweep("awgn", "", "", table, printed=printed.assign(upper=levels)), band=2)
+    (line,), (band,) = panel.axes.lines, panel.axes.collections
+    return line, band
 
 
-def test_where_few_levels_have_several_seeds_those_get_a_bar():
-    panel = Panel.new(Figures().paper, 1, "x", "{}")
-    panel.band(*map(pd.Series, ([0, 1, 2], [None, 3.0, None], [None, 4.0, None])), "red")
-    assert [bar.tolist() for bar in panel.axes.collections[0].get_segments()] == [[[1, 3], [1, 4]]]
+def test_the_printed_algorithm_is_a_curve_in_a_band_of_two_deviations():
+    line, band = printed_at([0, 1, 2], [0.5, 1, 0.25])
+    ends = pd.DataFrame(band.get_paths()[0].vertices).groupby(0)[1].agg(["min", "max"])
+    assert (line.get_linestyle(), ends.to_numpy().tolist()) == ("-", [[-1, 1], [-1, 3], [1.5, 2.5]])
+
+
+def test_a_gap_in_the_levels_or_in_their_seeds_gives_bars():
+    line, bars = printed_at([0, 1, 2], [None, 1, None])
+    assert line.get_linestyle() == "-"
+    assert [bar.tolist() for bar in bars.get_segments()] == [[[1, -1], [1, 3]]]
+    line, bars = printed_at([0, 2], [1, 1])
+    assert (line.get_linestyle(), len(bars.get_segments())) == ("None", 2)

@@ -25,12 +25,12 @@ GRID_LOSS = 0.02  # nats: a grid that loses more is a visible limit at this size
 RATE = "Rate ({} per channel use)"
 DASHED: dict[str, Any] = {"ls": (0, (4, 1.5)), "c": "0.4"}
 DOTTED = (0, (1, 1))
-# Each has a label, the markers of two channels, and a look. The printed algorithm is the curve.
+# Each has a label, the markers of two channels, and a look.
 SERIES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "ndt": ("Estimate, {}", "x+", {"c": MIXTURE, "ms": 4}),
     "mixture": ("Estimate, from a classifier", "12", {"c": LOWER, "ms": 5}),
     "continuous": ("Estimate, with no grid", "<>", {"c": CONTINUOUS, "ms": 4, "mfc": "none"}),
-    "as_printed": ("Estimate, {}", "Ds", {"c": NDT, "ls": "-", "lw": 0.8, "ms": 2.6}),
+    "as_printed": ("Estimate, {}", "Ds", {"c": NDT, "lw": 0.8, "ms": 3}),
     "last_batch": ("Last batch, {}", "v^", {"c": NDT, "ms": 3.5, "mfc": "none", "mew": 0.6}),
     "authors": ("Häger and Agrell's mean", "*.", {"c": "black", "ms": 3.5, "mew": 0}),
 }
@@ -81,14 +81,16 @@ class Panel:
                 continue
             x, y = table[sweep.axis], table[column]
             ran = variant and "; ".join(table[variant].unique())
-            self.plot(x, y, label.format(ran), marker=markers[is_second], **{"ls": "none"} | look)
+            is_whole = len(x) > 1 and levels.isin(x).all()  # a chord across a gap would mislead
+            line = {"ls": "-" if name == "as_printed" and is_whole else "none"}
+            self.plot(x, y, label.format(ran), marker=markers[is_second], **line | look)
             if (spread := table.get(f"{column}_std")) is not None:
-                self.band(x, y - band * spread, y + band * spread, look["c"])
+                self.band(x, y - band * spread, y + band * spread, look["c"], is_whole)
 
-    def band(self, x: pd.Series, low: pd.Series, high: pd.Series, colour: str) -> None:
-        """Where only some levels have several seeds, those get a bar."""
+    def band(self, x: Any, low: pd.Series, high: pd.Series, colour: str, is_whole: bool) -> None:
+        """Where only some of the sweep's levels have several seeds, those get a bar."""
         ends, is_known = (self.in_unit(low), self.in_unit(high)), low.notna()
-        if is_known.all() and len(x) > 1:
+        if is_whole and is_known.all():
             self.axes.fill_between(x, *ends, color=colour, alpha=0.25, linewidth=0)
         elif is_known.any():
             self.axes.vlines(x[is_known], *(end[is_known] for end in ends), colour, linewidth=0.8)

@@ -100,7 +100,11 @@ def errors(evidence: Evidence) -> Table:
     grid = "the capacity of the input grid"
     yield ["Method", "Measured against", "The paper's scalar channels", "Its fibre channel"]
     yield [f"Algorithm 1 as printed, at {len(printed)} points", grid, *of_rows(printed, "upper")]
-    yield ["The authors' curves at those, read off their plots", grid, *of_rows(printed, "authors")]
+    yield [
+        "The authors' means at those points, read off their plots",
+        grid,
+        *of_rows(printed, "authors"),
+    ]
     yield [f"`ndt`: {'; '.join(sorted(variants))}", grid, *of_sweeps("ndt_upper")]
     yield ["`mixture`, either side", grid, *of_sweeps("mixture_lower", "mixture_upper")]
     everywhere = "the capacity over all inputs"
