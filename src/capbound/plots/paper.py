@@ -81,7 +81,7 @@ class Panel:
                 continue
             x, y = table[sweep.axis], table[column]
             ran = variant and "; ".join(table[variant].unique())
-            is_whole = len(x) > 1 and levels.isin(x).all()  # a chord across a gap would mislead
+            is_whole = len(x) > 1 and set(levels) <= set(x)  # a chord across a gap would mislead
             line = {"ls": "-" if name == "as_printed" and is_whole else "none"}
             self.plot(x, y, label.format(ran), marker=markers[is_second], **line | look)
             if (spread := table.get(f"{column}_std")) is not None:
@@ -93,7 +93,8 @@ class Panel:
         if is_whole and is_known.all():
             self.axes.fill_between(x, *ends, color=colour, alpha=0.25, linewidth=0)
         elif is_known.any():
-            self.axes.vlines(x[is_known], *(end[is_known] for end in ends), colour, linewidth=0.8)
+            bottom, top = (end[is_known] for end in ends)
+            self.axes.vlines(x[is_known], bottom, top, color=colour, linewidth=0.8)
 
     def show_at_least(self, low: float, high: float) -> None:
         """The paper's range of rates, in nats; or more, where the sweeps have been extended."""
