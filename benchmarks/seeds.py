@@ -6,8 +6,7 @@ import pandas as pd
 
 import capbound
 from benchmarks.markdown import print_table
-
-SWEEPS = ("awgn", "awgn_peak", "optical")
+from capbound.pipeline.reproduction.tables import SCALAR
 
 
 def row(sweep: str, seed: int) -> list[str]:
@@ -23,5 +22,5 @@ def row(sweep: str, seed: int) -> list[str]:
 
 
 if __name__ == "__main__":
-    rows = (row(sweep, int(seed)) for sweep in SWEEPS for seed in sys.argv[1:])
+    rows = (row(sweep, int(seed)) for sweep in SCALAR for seed in sys.argv[1:])
     print_table(["Sweep", "Seed", "Mean error (nats)", "Lowest", "Highest"], rows)
