@@ -40,13 +40,9 @@ def audit(
     """
     if result.search is not None:
         return _over_range(result, channel, law, fineness)
-    channel = channel.with_inputs(result.inputs.reshape(len(result.inputs), -1))
-    if result.atoms is not None and result.atom_weights is not None:
-        atoms, weights = result.atoms, result.atom_weights / result.atom_weights.sum()
-    elif result.lower is not None and result.probabilities is not None:  # q is that input's output
-        atoms, weights = channel.inputs, result.probabilities
-    else:
+    if (reference := _reference(result, channel)) is None:
         return None
+    channel, atoms, weights = reference
 
     def bounds(fineness: float) -> tuple[float, float, str]:
         rule = quadrature(law, fineness)
@@ -62,10 +58,29 @@ def audit(
     return Audit(upper, abs(upper - bounds(fineness / 2)[0]), over, grid_upper)
 
 
+def grid_bound(result: Result, channel: Channel, law: LineLaw | RingLaw) -> float | None:
+    """`Audit.grid_upper` alone, which on the fibre takes a fraction of the time."""
+    if (reference := _reference(result, channel)) is None:
+        return None
+    channel, atoms, weights = reference
+    divergences = quadrature(law, 1.0).divergences(channel.inputs, atoms, weights)
+    return dual_bound(divergences, channel.excess()).value
+
+
 def grid_capacity(channel: Channel, law: LineLaw | RingLaw) -> float:
     """Blahut–Arimoto on the channel's own inputs, to 10⁻⁶ nats."""
     matrix = quadrature(law, 1.0).transition_matrix(channel.inputs)
     return solve(matrix, channel.excess(), 1e-6).upper
+
+
+def _reference(result: Result, channel: Channel) -> tuple[Channel, Floats, Floats] | None:
+    """The channel on the result's grid, and the inputs and weights whose output is q."""
+    channel = channel.with_inputs(result.inputs.reshape(len(result.inputs), -1))
+    if result.atoms is not None and result.atom_weights is not None:
+        return channel, result.atoms, result.atom_weights / result.atom_weights.sum()
+    if result.lower is not None and result.probabilities is not None:
+        return channel, channel.inputs, result.probabilities
+    return None
 
 
 def _on_whole_line(

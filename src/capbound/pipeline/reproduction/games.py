@@ -1,6 +1,7 @@
 """The printed algorithm's runs as rows of tables, beside the capacity of their grid."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from statistics import fmean, stdev
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from capbound.core.dual import lagrangian
+from capbound.core.laws import OutOfReachError
 from capbound.core.result import Result
-from capbound.exact.audit import grid_capacity
+from capbound.exact.audit import grid_bound, grid_capacity
 from capbound.params.point import Point
 from capbound.pipeline.columns import over_seeds
-from capbound.pipeline.rows import about, row_of
+from capbound.pipeline.rows import about
 
 Row = dict[str, Any]
 
@@ -41,7 +43,11 @@ def row_of_game(game: dict[str, Any]) -> Row:
 
 def _of_run(run: Result, search: dict[str, Any]) -> Row:
     """With what the paper reports, and the fresh estimate at the γ of its game."""
-    row = _about(run.parameters) | row_of([run], fineness=1.0) | {"seed": run.seed}
+    row = _about(run.parameters) | over_seeds([run]) | {"seed": run.seed}
+    point = Point.of_record(run.parameters)
+    with suppress(OutOfReachError):
+        if (bound := grid_bound(run, point.simulator(), point.law())) is not None:
+            row["exact_grid_upper"] = bound
     row |= {key: search[key] for key in ("search_gamma", "last_batch")}
     row["search_upper"] = lagrangian(run.divergences, run.excess_costs, row["search_gamma"]).max()
     if "history" in search:  # an earlier release kept none

@@ -5,6 +5,7 @@ from capbound.pipeline.jobs import Job
 from capbound.pipeline.published import authors_means
 from capbound.pipeline.reproduction import files
 from capbound.pipeline.reproduction.games import Row, row_of_game, rows_of_point
+from capbound.pipeline.rows import by_level
 
 AS_PRINTED = (
     "channel", "snr_db", "batch", "gamma", "upper", "last_batch", "capacity", "upper_se",
@@ -35,8 +36,8 @@ def points(job: Job) -> None:
         authors = published.get((row["channel"], row["snr_db"], row["setup"]))
         means.append(row | {"point": name, "authors": authors})
         runs += [run | {"point": name} for run in own]
-    store.write_csv(store.AS_PRINTED, sorted(means, key=_by_level), AS_PRINTED)
-    store.write_csv(files.RUNS, sorted(runs, key=_by_level), ("point", *OF_A_RUN))
+    store.write_csv(store.AS_PRINTED, sorted(means, key=by_level), AS_PRINTED)
+    store.write_csv(files.RUNS, sorted(runs, key=by_level), ("point", *OF_A_RUN))
 
 
 def remarks(job: Job) -> None:
@@ -45,14 +46,10 @@ def remarks(job: Job) -> None:
         for change in job.at("as_printed", "remarks", "changes")
         for game in store.read_json(files.remark_file(change))["games"]
     ]
-    store.write_csv(files.REMARKS, sorted(rows, key=_by_level), ("change", *OF_A_RUN))
+    store.write_csv(files.REMARKS, sorted(rows, key=by_level), ("change", *OF_A_RUN))
 
 
 def comparison(job: Job) -> None:
     """A row for each game with each divergence estimator."""
     games = store.read_json(store.GAMES)["games"]
     store.write_csv(store.COMPARISON, map(row_of_game, games), COMPARISON)
-
-
-def _by_level(row: Row) -> tuple[str, float]:
-    return row["channel"], row["snr_db"]
