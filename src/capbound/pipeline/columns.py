@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from statistics import fmean, stdev
 from typing import Any
 
-from capbound.core.result import Result
+import numpy as np
+
+from capbound.core.result import Result, input_names
 
 SIDES = ("lower", "lower_se", "lower_std", "upper", "upper_se", "upper_std")
 MEMORY_COLUMNS = ("independent", "independent_se")
@@ -30,3 +32,14 @@ def over_seeds(runs: Sequence[Result]) -> dict[str, Any]:
     if intervals := [run.interval for run in runs if run.interval]:
         row["interval_low"], row["interval_high"] = map(fmean, zip(*intervals, strict=True))
     return row
+
+
+def input_rows(runs: Sequence[Result]) -> list[dict[str, Any]]:
+    """A row for each input of a user's table, with means over the seeds."""
+    inputs = runs[0].inputs
+    columns = {
+        "input": inputs.tolist() if inputs.ndim == 1 else input_names(inputs, digits=17),
+        "probability": np.mean([np.asarray(run.probabilities) for run in runs], axis=0),
+        "divergence": np.mean([run.divergences for run in runs], axis=0),
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -20,6 +20,10 @@ def about(point: Point) -> dict[str, Any]:
     return {"channel": point.channel, **level, "setup": setup_text(point.setup)}
 
 
+def by_level(row: dict[str, Any]) -> tuple[str, float]:
+    return row["channel"], row["snr_db"]
+
+
 def row_of(runs: list[Result], fineness: float) -> dict[str, Any]:
     """With means over the seeds. What is beyond quadrature, or has no q to audit, is left out."""
     point = Point.of_record(runs[0].parameters)

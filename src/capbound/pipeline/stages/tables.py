@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from capbound.core.laws import OutOfReachError
 from capbound.exact.quadrature import quadrature
@@ -11,7 +10,7 @@ from capbound.params.point import Point
 from capbound.pipeline import store
 from capbound.pipeline.columns import MEMORY_COLUMNS, RUN_COLUMNS, over_seeds
 from capbound.pipeline.jobs import Job
-from capbound.pipeline.rows import row_of
+from capbound.pipeline.rows import by_level, row_of
 from capbound.recordings.rates.result import Rate
 from capbound.writing import write_json
 
@@ -33,7 +32,7 @@ def continuous(job: Job) -> None:
             rule = quadrature(point.law(), exact.fineness)
             truth = rule.capacity(point.simulator(), exact.reach, exact.tolerance)
             row |= {"capacity": truth.lower, "capacity_upper": truth.upper}
-    store.write_csv(store.CONTINUOUS, sorted(rows, key=_by_level), CONTINUOUS)
+    store.write_csv(store.CONTINUOUS, sorted(rows, key=by_level), CONTINUOUS)
 
 
 def simulator(job: Job, name: str) -> None:
@@ -54,7 +53,3 @@ def recording(job: Job, name: str) -> None:
     rows = [{"receiver": r, "rate": getattr(found, r), "unit": found.unit} for r in RECEIVERS]
     store.write_csv(folder / f"{name}.csv", rows, list(rows[0]))
     found.save(folder / f"{name}.json")
-
-
-def _by_level(row: dict[str, Any]) -> tuple[str, float]:
-    return row["channel"], row["snr_db"]
