@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -56,15 +57,14 @@ class Ledger:
             self.record(stage)
             return None
         stage.save_deps()  # which fails on a missing one
-        lines, shell = shell_commands._enforce_cmd_list(stage.cmd), shell_commands.get_executable()
         read = {path for each in (stage, *self.upstream[stage]) for path in self.begun[each]}
         task = Task(
-            tuple(shell_commands._make_cmd(shell, line) for line in lines),
+            _commands(stage),
             shell_commands.prepare_kwargs(stage)["env"],
             stage.wdir,
             tuple(os.path.relpath(path, stage.wdir) for path in sorted(read)),
             tuple(out.def_path for out in stage.outs),
-            own_words(lines),
+            _words(stage),
         )
         if task.words is None:  # our stages replace their files whole, so the old ones can stay
             stage.remove_outs()
@@ -112,7 +112,7 @@ class Ledger:
 
     def _stamps(self, stage: Stage) -> Stamps:
         local = [dep for dep in stage.deps if dep.protocol == "local" and dep.exists]
-        if stage.cmd and own_words(shell_commands._enforce_cmd_list(stage.cmd)) is None:
+        if stage.cmd and _words(stage) is None:
             # A user's command may well touch what it reads, so only the content counts.
             return {dep.fs_path: dep.get_hash().value for dep in local}
         files: list[str] = []
@@ -139,6 +139,15 @@ class Ledger:
 
 def matches(stage: Stage, patterns: list[str]) -> bool:
     return any(fnmatchcase(stage.addressing, pattern) for pattern in patterns)
+
+
+def _commands(stage: Stage) -> tuple[list[str], ...]:
+    lines, shell = shell_commands._enforce_cmd_list(stage.cmd), shell_commands.get_executable()
+    return tuple(shell_commands._make_cmd(shell, line) for line in lines)
+
+
+def _words(stage: Stage) -> list[str] | None:
+    return own_words(shell_commands._enforce_cmd_list(stage.cmd))
 
 
 def _has_same_job(stage: Stage) -> bool:
@@ -178,3 +187,52 @@ def open_ledger(prepare: Callable[[], object], targets: Names, only: Names) -> I
                 ledger.write_lock()
     except DvcException as error:
         raise ValueError(str(error)) from None
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A stage as plain values. Paths are from the project's root, unless they were given whole."""
+
+    name: str
+    defined_in: str
+    working_folder: str
+    commands: tuple[list[str], ...]
+    words: list[str] | None
+    inputs: tuple[str, ...]  # its own, and the source files of the stages just before it
+    outputs: tuple[str, ...]
+    is_stale: bool
+
+    @property
+    def verb(self) -> str | None:
+        """The word after src/stage.py, in one of capbound's own commands."""
+        return self.words[2] if self.words else None
+
+
+def declared_stages() -> list[Declared]:
+    """Those with a command. Nothing is written."""
+
+    def paths(files: list[Any]) -> list[str]:
+        local = (file for file in files if file.protocol == "local")
+        return [
+            f.def_path if Path(f.def_path).is_absolute() else _relative(f.fs_path) for f in local
+        ]
+
+    logging.getLogger("dvc").setLevel(logging.ERROR)
+    try:
+        with Repo() as repo, lock_repo(repo):
+            graph, found = repo.index.graph, []
+            made = {path for stage in graph for path in paths(stage.outs)}
+            for stage in (stage for stage in repo.index.stages if stage.cmd):
+                before = (path for each in graph.successors(stage) for path in paths(each.deps))
+                inputs = [*paths(stage.deps), *(path for path in before if path not in made)]
+                places = _relative(stage.path), _relative(stage.wdir)
+                files = (*dict.fromkeys(inputs),), (*paths(stage.outs),)
+                command = _commands(stage), _words(stage)
+                found.append(Declared(stage.addressing, *places, *command, *files, stage.changed()))
+            return found
+    except DvcException as error:
+        raise ValueError(str(error)) from None
+
+
+def _relative(path: str) -> str:
+    return Path(os.path.relpath(path)).as_posix()
