@@ -1,4 +1,6 @@
-"""Print the results in brief. `make` ends with this; it writes nothing, so DVC does not run it."""
+"""Print the results in brief. `make` ends with this; it has no output, so DVC does not run it."""
+
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -7,10 +9,11 @@ from rich.table import Table
 from capbound.channels import REFINED
 from capbound.methods import METHODS
 from capbound.params.reader import Params
-from capbound.pipeline import store
+from capbound.pipeline import environments, store
 from capbound.pipeline.setups import tell
 
 ERROR = "{mae:.4f} ({worst:+.4f})"
+TOLD = Path(".dvc/tmp/environments.json")
 
 
 def run(params: Params) -> None:
@@ -29,4 +32,9 @@ def run(params: Params) -> None:
     print(f"The paper's algorithm as printed: {store.AS_PRINTED}")
     for name, record in store.read_json(store.DRAWN).items():
         tell(f"figures/{name}", record["left_out"])
+    if found := environments.untold(store.RESULTS.rglob("*.json"), params.run.device, TOLD):
+        print(
+            f"Some results were made in another environment. {environments.in_words(found)} That "
+            "retrains nothing; `make verify` checks them here."
+        )
     print("Neural values are estimates, not proven bounds. Tables: results/  Figures: figures/")
