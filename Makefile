@@ -3,6 +3,7 @@
 # make fresh    recompute everything
 # make figures  redraw every figure from the results that are there; it trains nothing
 # make paper    recompute the fast sweeps and the baselines; the points as printed come from the cache
+# make verify   recompute a sample of the results elsewhere, and compare (STAGES=patterns, SEED=n)
 # make test     run the tests, except the slowest
 # make slow     run those
 # make margins  the numerical tests again, with other arithmetic and, with SHIFT=n, at other seeds
@@ -14,15 +15,17 @@
 # make continuous  the benchmarks of inputs with no grid
 # make memory   the benchmarks of channels with memory (hours)
 # make rates    the benchmarks of recordings
+# make reruns   six runs of `make verify` with other arithmetic, and how far the estimates moved
 
 IS_NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null
 PYTHON ?= $(or $(shell for name in python3.11 python3 python3.12 python3.13; do \
   $$name $(IS_NEW_ENOUGH) && echo $$name && break; done),python3)
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
-RUNNER := "$(BIN)/python" -m capbound.runner $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
+PLACES := $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
+RUNNER := "$(BIN)/python" -m capbound.runner $(PLACES)
 
-.PHONY: all fresh figures paper test slow margins lint docs floors bench trust continuous memory rates setup
+.PHONY: all fresh figures paper verify test slow margins lint docs floors bench trust continuous memory rates reruns setup
 
 all fresh: setup
 	$(RUNNER) $(if $(filter fresh,$@),--force)
@@ -37,6 +40,9 @@ PAPER := 'ndt_*' divergence 'bounds@*' figures \
 
 paper: setup
 	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures claims collect
+
+verify: setup
+	"$(BIN)/python" -m capbound.pipeline.verify $(PLACES) $(if $(SEED),--seed $(SEED)) -- "$$STAGES"
 
 PYTEST := "$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
 
@@ -90,6 +96,9 @@ memory: setup
 rates: setup
 	"$(BIN)/python" -m benchmarks.rates
 	"$(BIN)/python" -m benchmarks.captures
+
+reruns: setup
+	"$(BIN)/python" -m benchmarks.reruns
 
 setup: .venv/installed
 

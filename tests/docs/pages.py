@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 NUMBER = re.compile(r"[-+]?\d+(?:\.\d+)?(?:e-?\d+)?%?")
 # Another processor gives other last digits.
 NATS, PERCENT = 0.01, 2
-ALREADY_RUNNING = "make test"
+CI_RUNS = ("make test", "make verify")
 
 
 class Step(NamedTuple):
@@ -88,7 +88,7 @@ class Clone:
         elif step.kind != "command":
             assert step.kind.endswith(".py")
             (self.folder / step.kind).write_text(step.text, encoding="utf-8")
-        elif step.text != ALREADY_RUNNING:
+        elif not step.text.startswith(CI_RUNS):
             printed = self.run(step.text)
             # DVC lists its rows in no fixed order.
             missing = [

@@ -1,0 +1,108 @@
+"""Run one stage in a folder of its own, and compare what it writes with the snapshot."""
+
+import csv
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from capbound.pipeline import environments
+from capbound.pipeline.runner.schedule import Place
+from capbound.pipeline.runner.task import TRAINING, StageError
+from capbound.pipeline.verify import computed, copies, trained
+from capbound.pipeline.verify.rows import Outcome, Row
+from capbound.pipeline.verify.stages import Chosen, job_of
+
+WITH_RUNS = (*TRAINING, "table", "rate")
+TRAINED_TABLES = ("convergence", "divergence", "as_printed_example")
+GRID_CAPACITY = 1e-6  # the solver's tolerance in the tables of the printed games
+
+
+@dataclass(frozen=True)
+class Verified:
+    """A stage's rows, and where its committed and its new results were made."""
+
+    name: str
+    rows: list[Row]
+    seconds: float
+    committed_with: list[environments.Environment] = field(default_factory=list)
+    made_with: list[environments.Environment] = field(default_factory=list)
+
+    @property
+    def worst(self) -> Row:
+        return max(self.rows, key=lambda row: row.share)
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.worst.outcome
+
+
+def recompute(chosen: Chosen, place: Place, root: Path, scratch: Path) -> Verified:
+    """The working folder is the snapshot. A stage that fails is different."""
+    start = time.monotonic()
+    with TemporaryDirectory(dir=scratch) as own:
+        try:
+            task = copies.prepared(chosen, root, Path(own))
+            place.run(task)
+        except (StageError, OSError, ValueError, LookupError) as error:
+            failure = Row("", "the stage", "a result", f"failed: {error}")
+            return Verified(chosen.name, [failure], time.monotonic() - start)
+        folder = Path(task.environment["DVC_ROOT"])
+        files = _written(chosen, folder)
+        rows = [row for file in files for row in _compare(chosen, file, folder)]
+        is_trained = chosen.stage.verb in WITH_RUNS
+        both = (
+            environments.recorded(f / name for name in files if is_trained)
+            for f in (Path(), folder)
+        )
+        rows = rows or [Row("", "files", 0, 0)]
+        return Verified(chosen.name, rows, time.monotonic() - start, *both)
+
+
+def _written(chosen: Chosen, folder: Path) -> list[str]:
+    """Its outputs, and the files that it rewrote: training histories, and tables in pages."""
+    outputs = {file for root in (Path(), folder) for file in _files(chosen.stage.outputs, root)}
+    inputs = {*_files(copies.inputs(chosen.stage), Path())}
+    rewritable = (file for file in inputs if file.endswith((".csv", ".md")))
+    rewritten = {file for file in rewritable if _read(Path(file)) != _read(folder / file)}
+    return sorted(outputs | rewritten)
+
+
+def _files(paths: Sequence[str], root: Path) -> Iterator[str]:
+    for path in paths:
+        if (root / path).is_dir():
+            inside = (
+                f.relative_to(root / path) for f in (root / path).rglob("[!.]*") if f.is_file()
+            )
+            yield from ((path / file).as_posix() for file in inside)
+        else:
+            yield path
+
+
+def _compare(chosen: Chosen, file: str, folder: Path) -> list[Row]:
+    committed, new, verb = _read(Path(file)), _read(folder / file), chosen.stage.verb
+    if committed is None or new is None:
+        return [Row(file, "the file", None if committed is None else "there", new and "written")]
+    try:
+        if verb in WITH_RUNS and file.endswith(".json"):
+            return [*trained.compare_runs(file, committed, new, chosen.game)]
+        if verb in TRAINED_TABLES:
+            return [*trained.compare_table(file, committed, new)]
+        if verb == "table":
+            return trained.compare_inputs(file, committed, Path(f"{file[:-4]}.json").read_bytes())
+        return computed.compare(file, committed, new, _solver_tolerance(chosen))
+    except (ValueError, LookupError, TypeError, AttributeError, OSError, SyntaxError, csv.Error):
+        if committed == new:  # a user's stage may give any file such a name
+            return [Row(file, "bytes", len(committed), len(new))]
+        return [Row(file, "the file", "not as capbound writes it", "written")]
+
+
+def _solver_tolerance(chosen: Chosen) -> float:
+    if chosen.stage.verb in ("as_printed_table", "divergence_estimators"):
+        return GRID_CAPACITY
+    return job_of(chosen.stage).get("params", {}).get("exact", {}).get("tolerance", 0.0)
+
+
+def _read(path: Path) -> bytes | None:
+    return path.read_bytes() if path.is_file() else None
