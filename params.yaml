@@ -290,12 +290,22 @@ as_printed:
     awgn_2: {channel: awgn, snr_db: 2}
     awgn_6: {channel: awgn, snr_db: 6}
     awgn_10: {channel: awgn, snr_db: 10}
+    awgn_peak_0: {channel: awgn_peak, snr_db: 0}
+    awgn_peak_1: {channel: awgn_peak, snr_db: 1}
     awgn_peak_2: {channel: awgn_peak, snr_db: 2}
+    awgn_peak_3: {channel: awgn_peak, snr_db: 3}
+    awgn_peak_4: {channel: awgn_peak, snr_db: 4}
+    awgn_peak_5: {channel: awgn_peak, snr_db: 5}
     awgn_peak_6: {channel: awgn_peak, snr_db: 6}
+    awgn_peak_7: {channel: awgn_peak, snr_db: 7}
+    awgn_peak_8: {channel: awgn_peak, snr_db: 8}
+    awgn_peak_9: {channel: awgn_peak, snr_db: 9}
     awgn_peak_10: {channel: awgn_peak, snr_db: 10}
+    awgn_peak_11: {channel: awgn_peak, snr_db: 11}
     optical_0: {channel: optical, snr_db: 0}
     optical_6: {channel: optical, snr_db: 6}
     optical_12: {channel: optical, snr_db: 12}
+    nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
   setup:
     awgn: {inputs: 15, extent: 2.5}
@@ -331,6 +341,7 @@ as_printed:
       unchanged: {}
       geometric: {pooling: geometric}
       no_pretraining: {pretraining: 0}
+      small_latent: {latent: 10}
 
 # Baselines, the example of Fig. 1, and the figures.
 exact:
