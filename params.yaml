@@ -342,6 +342,8 @@ as_printed:
       geometric: {pooling: geometric}
       no_pretraining: {pretraining: 0}
       small_latent: {latent: 10}
+      large_latent: {latent: 250}
+      direct: {transformer: direct, steps: 2500}
 
 # Baselines, the example of Fig. 1, and the figures.
 exact:
