@@ -48,7 +48,7 @@ def cells(name: str, rows: list[dict[str, Any]]) -> list[str]:
         str(len(rows)),
         f"{fmean(move**2 for move in moves) ** 0.5:.4f}",
         f"{max(moves):.4f}",
-        f"{min(tolerances):.3f} to {max(tolerances):.3f}",
+        " to ".join(dict.fromkeys(f"{end(tolerances):.3f}" for end in (min, max))),
         f"{max(move / tolerance for move, tolerance in zip(moves, tolerances, strict=True)):.0%}",
     ]
 
