@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 import tomllib
@@ -124,3 +125,15 @@ def test_an_option_that_has_no_effect_gets_a_note(cli, words, unread):
     status, out, _ = cli(*words.split(), *unread.split(), "--json")
     (note,) = (note for note in json.loads(out)["notes"] if "has no effect" in note)
     assert (status, note.split()[0] in unread) == (0, True)
+
+
+def test_a_closed_pipe_ends_quietly_and_loses_no_file(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "capbound", "estimate", "awgn", "--snr-db", "0", *QUICK]
+    done = subprocess.run(
+        [*command, "--plot"], cwd=tmp_path, stdout=writing, stderr=subprocess.PIPE, text=True
+    )
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, "Wrote capbound.png\n")
+    assert (tmp_path / "capbound.png").exists()

@@ -11,6 +11,5 @@ __all__ = ["app", "main", "spell_out"]
 
 def main() -> None:
     process.prepare()
-    for stream in (sys.stdout, sys.stderr):  # a legacy code page has no γ
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    process.prepare_output()
     app(spell_out(sys.argv[1:]), prog_name="capbound")

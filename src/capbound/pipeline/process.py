@@ -1,10 +1,12 @@
 """How capbound's own processes start and end. Importing the library changes none of this."""
 
 import gc
+import io
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 def prepare() -> None:
@@ -17,6 +19,24 @@ def prepare() -> None:
     os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**27))
     # PyTorch's import makes a million objects, which the collector would scan again and again.
     gc.set_threshold(1_000_000)
+
+
+class _Pipe(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
+
+
+def prepare_output() -> None:
+    """A legacy code page has no γ. And once `head` has read enough, files are still to write."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        stream.reconfigure(errors="replace")
+        if stream is getattr(sys, f"__{name}__") and not stream.isatty():
+            pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+            setattr(sys, name, io.TextIOWrapper(pipe, stream.encoding, "replace", None, True))
 
 
 def cores() -> int:
