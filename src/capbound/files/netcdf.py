@@ -49,6 +49,9 @@ def decoded(
     if array.dtype.kind not in "iuf":
         return array
     stored, is_unsigned = array.dtype, "true" in str(attributes.get("_Unsigned")).lower()
+    # A range of a wider type is the older way to say that bytes have no sign.
+    top = np.ravel(attributes.get("valid_max", attributes.get("valid_range", 0)))[-1:]
+    is_unsigned |= stored == "i1" and top.dtype.kind in "iu" and bool((top == 255).any())
     array = array.view(stored.str.replace("i", "u")) if is_unsigned else array
 
     def numbers(key: str, *default: float) -> NDArray[Any]:
@@ -69,11 +72,18 @@ def decoded(
     gaps = np.zeros(array.shape, bool)
     for marker in (*numbers("_FillValue", *unwritten), *numbers("missing_value")):
         gaps |= array == marker
-    ends = numbers("valid_range")
-    for low in (*numbers("valid_min"), *ends[:1]):
-        gaps |= array < low
-    for high in (*numbers("valid_max"), *ends[1:2]):
-        gaps |= array > high
+    values, scale = array, numbers("scale_factor", 1)[:1]
     if attributes.keys() & {"scale_factor", "add_offset"}:
-        array = array * numbers("scale_factor", 1)[:1] + numbers("add_offset", 0)[:1]
-    return with_gaps(array, gaps.reshape(array.shape))
+        values = array * scale + numbers("add_offset", 0)[:1]
+    ends = numbers("valid_range")
+    for is_beyond, sign, limits in (
+        (np.less, -1, (*numbers("valid_min"), *ends[:1])),
+        (np.greater, 1, (*numbers("valid_max"), *ends[1:2])),
+    ):
+        for limit in limits:
+            # A float on packed integers is in their unpacked unit, as netCDF-Java reads it.
+            if values is not array and limit.dtype.kind == "f" and stored.kind != "f":
+                gaps |= is_beyond(values, limit + sign * np.abs(scale) / 2)
+            else:
+                gaps |= is_beyond(array, limit)
+    return with_gaps(values, gaps.reshape(values.shape))
