@@ -51,6 +51,9 @@ def pairs(rows):
         (lines('"{k}",{x},{y}', '"","dose","signal"\n'), {}),
         (lines("{x},{y}", ",signal\n"), {"input": "1"}),
         (lines("{x},{y}", "0,1\n"), {"input": "0", "output": "1"}),
+        (lines("{x},{y}", "dose,signal\nmg,1/s\n"), {}),
+        (lines("{x},{y}", "dose,signal\ngain,10\nrange,2\ndose,signal\n-,V\n"), {}),
+        (workbook([("dose", "signal"), ("mg", "V"), *zip(X, Y, strict=True)]), {}),
         (lines("{x},{y}", "10,20\n"), {"input": "10", "output": "20", "no_header": False}),
         *((lines(f"{{x}}{mark}{{y}}", "# dose signal\n"), {}) for mark in ",;\t "),
         (lines("{x} {y}", "# dose, signal\n"), {}),
@@ -212,3 +215,21 @@ def test_any_text_gives_rows_or_a_message(read, body, options):
     except ValueError as error:
         outcome = "table: " in str(error)
     assert outcome
+
+
+@pytest.mark.parametrize(
+    ("top", "rows"),
+    [
+        ("control,4\ncontrol,5\ndose,signal\n", 8),
+        ("blank,4\n", 7),
+        ("control,4\n" * 3, 9),
+    ],
+)
+def test_rows_with_a_word_for_their_input_are_no_preamble(read, top, rows):
+    assert len(read(lines("{x},{y}", f"dose,signal\n{top}")).y) == rows
+
+
+def test_a_slip_in_the_first_row_is_no_unit(read):
+    for top in ("1,volt\n", ",12x\n"):
+        with pytest.raises(ValueError, match="line 2"):
+            read(lines("{x},{y}", f"dose,signal\n{top}"))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from capbound.core.channel import Channel
     from capbound.core.link import ChannelWithMemory
 
-FORMATS = "delimited text, .xlsx, .npy, .npz, .mat, HDF5, netCDF or Parquet"
+FORMATS = "delimited text, .xlsx, .npy, .npz, .mat, HDF5, netCDF, Parquet or WAV"
 
 Seed = Annotated[int | None, Option(help="Random seed.  [default: 0]")]
 Changes = Annotated[

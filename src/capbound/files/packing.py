@@ -6,9 +6,13 @@ import io
 import lzma
 import re
 import struct
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import IO, Any
 
 from capbound.files.limits import MAX_ROWS, check_bytes, check_rows
@@ -35,39 +39,82 @@ REFUSED = {
     ),
 }
 LITTER = re.compile(r"(^|/)(__MACOSX/.*|\.[^/]*|Icon\r|Thumbs\.db|desktop\.ini)\Z")
-HDF5 = b"\x89HDF\r\n"
+HDF5, ZIP = b"\x89HDF\r\n", b"PK\x03\x04"
+PACKED = (".gz", ".bz2", ".xz", ".zip")
 PIECE = 2**24
 MAX_LAYERS = 3
 
 
 def unpack(file: IO[bytes]) -> tuple[str, IO[bytes]]:
     """The format's name, and the file without its compression."""
-    try:
+    with _naming_damage():
         for _ in range(MAX_LAYERS):
             check_bytes(file.seek(0, io.SEEK_END))
-            file.seek(0)
             if _is_hdf5(file):
                 return "hdf5", file
-            head = file.read(520)
-            file.seek(0)
-            if opener := next((f for mark, f in COMPRESSED.items() if head.startswith(mark)), None):
-                file = _inflated(opener(file))
-            elif not head.startswith(b"PK\x03\x04"):
-                return _format(head), file
+            if (plain := _decompressed(file)) is not file:
+                file = plain
+            elif not _head(file).startswith(ZIP):
+                return _format(_head(file)), file
             else:
                 kind, file = _from_zip(file)
                 if kind:
                     return kind, file
+    raise ValueError("it is packed many times over: unpack it")
+
+
+def without_packing(file: IO[bytes]) -> IO[bytes]:
+    """Less one layer, whatever is inside."""
+    with _naming_damage():
+        return _from_zip(file)[1] if _head(file).startswith(ZIP) else _decompressed(file)
+
+
+def plain_suffix(path: Path) -> str:
+    """The name's ending, before that of its packing."""
+    return (Path(path.stem) if path.suffix.lower() in PACKED else path).suffix.lower()
+
+
+@contextmanager
+def open_archive(file: IO[bytes]) -> Iterator[Mapping[str, Callable[[], Any]]]:
+    """By name, what opens each file of a zip or a tar archive."""
+    with _naming_damage():
+        if _head(file).startswith(ZIP):
+            zipped = zipfile.ZipFile(file)
+            check_bytes(sum(member.file_size for member in members(zipped)))
+            yield {member.filename: partial(zipped.open, member) for member in members(zipped)}
+            return
+        with tarfile.open(fileobj=_decompressed(file), mode="r:") as tar:
+            files = (member for member in tar if member.isfile() and not LITTER.search(member.name))
+            yield {member.name: partial(tar.extractfile, member) for member in files}
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
+    try:
+        yield
     except (
         EOFError,
         zlib.error,
         lzma.LZMAError,
         gzip.BadGzipFile,
         zipfile.BadZipFile,
+        tarfile.TarError,
         RuntimeError,
     ) as error:
         raise ValueError(f"it is a damaged or locked archive ({error})") from None
-    raise ValueError("it is packed many times over: unpack it")
+
+
+def _head(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    head = file.read(520)
+    file.seek(0)
+    return head
+
+
+def _decompressed(file: IO[bytes]) -> IO[bytes]:
+    head = _head(file)
+    opener = next((opener for mark, opener in COMPRESSED.items() if head.startswith(mark)), None)
+    return _inflated(opener(file)) if opener else file
 
 
 def _format(head: bytes) -> str:
@@ -76,6 +123,8 @@ def _format(head: bytes) -> str:
             raise ValueError(cause)
     if head[257:262] == b"ustar":
         raise ValueError("it is a tar archive: unpack it, and name one file")
+    if head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:12] == b"WAVE":
+        return "wav"
     plain = "mat" if _is_mat_4(head) else "text"
     return next((kind for mark, kind in FORMATS.items() if head.startswith(mark)), plain)
 

@@ -25,6 +25,7 @@ from capbound.files.selection import Selection
 from capbound.files.sheet import Sheet
 from capbound.files.text import read_text
 from capbound.files.variables import Named, Variables, choose
+from capbound.files.wav import read_wav
 from capbound.files.xlsx import read_xlsx
 
 ARRAY_READERS = {
@@ -33,6 +34,7 @@ ARRAY_READERS = {
     "mat": read_mat,
     "netcdf": read_netcdf,
     "parquet": read_parquet,
+    "wav": read_wav,
 }
 # What the libraries raise on a damaged file
 DAMAGE = (EOFError, OSError, KeyError, RuntimeError, TokenError, zlib.error, zipfile.BadZipFile)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from capbound.files import numbers
+from capbound.files import numbers, preamble
 from capbound.files.limits import check_columns, check_rows
 from capbound.files.names import NoColumnError, Request, clean, fold, matches
 
@@ -25,13 +25,19 @@ class Sheet:
     delimiter: str | None = None
 
 
-def find_header(head: Sequence[Line], request: Request) -> tuple[int, list[str]]:
+def find_header(
+    head: Sequence[Line], request: Request, notes: list[str] | None = None
+) -> tuple[int, list[str]]:
     """How many of the first lines come before the rows, and the name of each column."""
+    notes = [] if notes is None else notes
     filled = [i for i, (_, cells) in enumerate(head) if _size(cells)]
     if not filled:
         raise NoColumnError(request.names, [])
     first = _first_of_table(head, filled)
     takes_all = request.names == ["*"] and request.no_header is None and not request.wide
+    if takes_all and _may_be_numbered_by_pandas(head, first):
+        notes.append(f"Line {head[first][0]} was taken for a header that pandas numbered.")
+        return first + 1, list(head[first][1])
     if request.no_header or (takes_all and _may_be_data(head, first, request)):
         first = next((i for i in filled if i >= first and not _is_comment(head[i][1])), first)
         header = _numbered([""] * max(len(head[i][1]) for i in filled if i >= first))
@@ -54,13 +60,36 @@ def find_header(head: Sequence[Line], request: Request) -> tuple[int, list[str]]
                     "name the columns by their number from 1, or --header if that line does hold "
                     "their names"
                 )
-            return index + 1, _numbered(cells)
+            if request.wide:
+                return index + 1, _numbered(cells)
+            return _past_preamble(head, [i for i in filled if i >= index], request, notes)
     words = [name for name in request.names if any(map(str.isalpha, name))]
     best = max([first, *filled], key=lambda i: sum(bool(matches(n, head[i][1])) for n in words))
     cells = head[best][1]
     hint = ". If that line is data, give --no-header, and name the columns 1, 2, …"
     missing = [name for name in request.names if not matches(name, _numbered(cells))]
     raise NoColumnError(missing or request.names, cells, hint * _looks_like_data(head, best))
+
+
+def _past_preamble(
+    head: Sequence[Line], filled: list[int], request: Request, notes: list[str]
+) -> tuple[int, list[str]]:
+    """The first of these lines names the columns. So may others, among an instrument's settings."""
+    top, *below = filled
+    below = [i for i in below if not _is_comment(head[i][1])]
+    settings = below[: preamble.settings([head[i][1] for i in below])]
+    for i in settings:
+        cells = head[i][1]
+        is_named = all(matches(name, cells) for name in request.names)
+        is_worded = not any(map(numbers.is_number, map(clean, cells)))
+        if is_named and is_worded and len({*filter(None, map(fold, cells))}) == _size(cells):
+            top = i
+    below = [i for i in below if i > top]
+    skipped = below[: preamble.units([head[i][1] for i in below])]
+    if request.names == ["*"]:  # no line of words can be a row of a signal
+        skipped = max(skipped, [i for i in settings if i > top], key=len)
+    notes += [f"Line {head[i][0]} holds units or settings, and was skipped." for i in skipped[-1:]]
+    return max([top, *skipped]) + 1, _numbered(head[top][1])
 
 
 def read_body(
@@ -138,6 +167,23 @@ def _header_with_blanks(head: Sequence[Line], filled: list[int]) -> int:
             f"{head[first][0]}: give each column its name in one line, with no other above it"
         )
     return first
+
+
+def _may_be_numbered_by_pandas(head: Sequence[Line], index: int) -> bool:
+    """The line counts from 0, and one of its numbers is neither in its column nor a first time."""
+    cells, below = [*map(clean, head[index][1])], [row for _, row in head[index + 1 :] if row]
+    if cells != [str(k) for k in range(len(cells))]:
+        return False
+    columns = ([clean(row[j]) for row in below if j < len(row)] for j in range(len(cells)))
+    return any(
+        cell not in column and not _rises([cell, *column])
+        for cell, column in zip(cells, columns, strict=True)
+    )
+
+
+def _rises(cells: Sequence[str]) -> bool:
+    values = [(numbers.parse(cell, "point") or 0).real for cell in cells]
+    return values == sorted(values)
 
 
 def _may_be_data(head: Sequence[Line], index: int, request: Request) -> bool:

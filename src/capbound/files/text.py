@@ -5,6 +5,7 @@ import csv
 import io
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
@@ -34,16 +35,17 @@ def read_text(data: bytes, request: Request) -> Sheet:
     ranked = _ranked(texts)
     # Where names are numbers or patterns, any delimiter would give some, so only the best is tried.
     worded = all(any(map(str.isalpha, name)) and "*" not in name for name in request.names)
-    failures = []
+    failures, notes = [], list[str]()
     for delimiter in ranked if worded else ranked[:1]:
         head = _heading(texts, delimiter)
         try:
-            start, header = find_header(head, request)
+            start, header = find_header(head, request, notes)
         except NoColumnError as failure:
             failures.append(failure)
             continue
         skipped = head[start][0] - 1 if start < len(head) else len(texts)
-        return _body(texts[skipped:], stream, skipped, header, delimiter, request)
+        sheet = _body(texts[skipped:], stream, skipped, header, delimiter, request)
+        return replace(sheet, notes=notes + sheet.notes)
     raise max(failures, key=lambda failure: failure.fit[0])
 
 
@@ -184,5 +186,5 @@ def _encoding(data: bytes) -> str:
             continue
     raise ValueError(
         "it is not text in UTF-8, UTF-16 or Windows-1252, nor .xlsx, .npy, .npz, .mat, HDF5, "
-        "netCDF or Parquet: save it as one of those"
+        "netCDF, Parquet or WAV: save it as one of those"
     )

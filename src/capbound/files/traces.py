@@ -1,5 +1,6 @@
 """A file that holds one side of a recording: the sent symbols, or the capture."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from capbound.files.limits import OVERSAMPLING
+from capbound.files.numbers import is_number
 from capbound.files.packing import unpack
 from capbound.files.raw import names_its_type, read_raw
 from capbound.files.reader import read_columns
@@ -16,23 +18,34 @@ from capbound.files.variables import Named
 
 Arrays = list[NDArray[Any]]
 
+HEAD = 2**16  # bytes, in which text has the end of a line
+CONTROLS = bytes({*range(32)} - {*b"\t\n\r\x1a"})
+
 
 def is_untyped(path: Path) -> bool:
     """It is binary, and of no format that says what its bytes mean."""
     if names_its_type(path):
         return False
     with path.open("rb") as packed:
-        head = packed.read(4096)
         try:
-            is_text = unpack(packed)[0] == "text" and packed.tell() == 0
+            kind, file = unpack(packed)
         except ValueError:
             return path.suffix.lower() in ("", ".bin", ".dat", ".iq", ".raw")
-    is_wide = head.startswith((b"\xff\xfe", b"\xfe\xff")) and head.count(0) > len(head) / 3
-    return (
-        is_text
-        and not is_wide
-        and sum(byte < 9 or 13 < byte < 26 for byte in head) > len(head) / 200
-    )
+        return kind == "text" and not _is_text(file.read(HEAD))
+
+
+def _is_text(head: bytes) -> bool:
+    """Samples of one byte may all be printable, but they do not come in lines."""
+    if head.startswith((b"\xff\xfe", b"\xfe\xff")) and head.count(0) > len(head) / 3:
+        return True
+    controls = len(head) - len(head.translate(None, CONTROLS))
+    is_in_lines = head.count(b"\n") + head.count(b"\r") > controls
+    return controls <= len(head) / 200 and (is_in_lines or _is_one_row(head))
+
+
+def _is_one_row(head: bytes) -> bool:
+    cells = re.split(r"[,;\s]+", head.decode("latin-1").strip())[:-1]
+    return not head or (len(cells) > 0 and all(map(is_number, cells[:1000])))
 
 
 def read_side(
@@ -47,7 +60,8 @@ def read_side(
     if dtype or names_its_type(path):
         if bits:
             raise ValueError("raw samples have no columns of bits")
-        return _channels(read_raw(path, dtype), names), [], []
+        notes: list[str] = []
+        return _channels(read_raw(path, dtype, notes), names), [], notes
     if is_untyped(path):
         raise ValueError(
             "it holds raw samples of an unknown type: give --dtype, such as cf32 or ci16"
@@ -61,12 +75,12 @@ def read_side(
 
 
 def _signals(named: Named) -> Named:
-    """The columns of the longest arrays, less a time and what a last delimiter leaves."""
+    """The columns of the longest arrays, less a time and any that are empty."""
     longest = max(len(array) for _, array in named)
     named = [part for key, array in named for part in _split(key, array) if len(array) == longest]
     if all(pd.isna(array[0]) for _, array in named):  # as a line of dashes under the header gives
         named = [(key, array[1:]) for key, array in named]
-    named = named[:-1] if len(named) > 1 and pd.isna(named[-1][1]).all() else named
+    named = [(key, array) for key, array in named if not pd.isna(array).all()] or named
     named = [(key, array) for key, array in named if not _only_rises(array)] or named
     words = [key for key, array in named if array.dtype.kind in "OSU"]
     if 0 < len(words) < len(named):

@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -35,12 +36,12 @@ def read_xlsx(file: IO[bytes], request: Request, title: str | None) -> Sheet:
     pages = [page for page in book.worksheets if title is None or fold(page.title) == fold(title)]
     if not pages:
         raise ValueError(f"it has no sheet {title!r}, only {', '.join(book.sheetnames)}")
-    found, failures = {}, []
+    found, failures, notes = {}, [], list[str]()
     for page in pages:
         lines = _lines(page, request.wide)
         head = list(islice(lines, HEADER_LINES))
         try:
-            start, header = find_header(head, request)
+            start, header = find_header(head, request, notes)
         except NoColumnError as failure:
             failures.append(failure)
         else:
@@ -49,7 +50,8 @@ def read_xlsx(file: IO[bytes], request: Request, title: str | None) -> Sheet:
         raise max(failures, key=lambda failure: (failure.fit[1] > 0, failure.fit))
     if len(found) > 1:
         raise ValueError(f"the sheets {', '.join(found)} all have these columns: give --sheet")
-    return read_body(*found.popitem()[1], request, ragged=True)
+    sheet = read_body(*found.popitem()[1], request, ragged=True)
+    return replace(sheet, notes=notes + sheet.notes)
 
 
 def _lines(page: Any, wide: bool) -> Iterator[Line]:
