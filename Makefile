@@ -96,6 +96,7 @@ memory: setup
 rates: setup
 	"$(BIN)/python" -m benchmarks.rates
 	"$(BIN)/python" -m benchmarks.captures
+	"$(BIN)/python" -m benchmarks.sources
 
 reruns: setup
 	"$(BIN)/python" -m benchmarks.reruns

@@ -11,11 +11,6 @@ from capbound.recordings.rates.diagnosis import match_lost, structure_left
 from tests.captures import SIGMA, N, aligned
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_a_periodic_gain_and_its_pilots(rng):
     x = sim.qam(rng, 4, shape=(200, 48))
     x[:, ::12] = x[0, 0]

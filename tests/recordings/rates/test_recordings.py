@@ -18,11 +18,6 @@ ROWS = 20_000
 TAPS_RATE = 0.9183  # sim.taps_rate(0.4)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def near(found, truth, bias=0.01):
     return truth - bias - 3 * found.rate_se < found.rate < truth + 3 * found.rate_se
 

@@ -11,11 +11,6 @@ from capbound.recordings.rates.waveform import decided_symbols
 from tests.captures import SIGMA, N, aligned, capture, loss_db
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize(
     "kind", ["held", "held for 2.5", "zeros", "returns to zero", "Manchester", "pulses"]
 )

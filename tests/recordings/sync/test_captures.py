@@ -9,11 +9,6 @@ from capbound.recordings.rates.recording import Traces
 from tests.captures import SIGMA, N, aligned, capture, loss_db
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize(
     ("ratio", "frequency", "options", "note"),
     [

@@ -8,7 +8,10 @@ import numpy as np
 from capbound.core.arrays import Floats, Indices
 from capbound.recordings.rates import sent
 from capbound.recordings.rates.alignment import Aligned, align
-from capbound.recordings.rates.recording import Recording, Traces
+from capbound.recordings.rates.diagnosis import loud_part
+from capbound.recordings.rates.pairing import dependence
+from capbound.recordings.rates.recording import TRIALS, Recording, Traces
+from capbound.recordings.rates.structure import with_structure
 from capbound.recordings.rates.symbols import (
     as_bits,
     find_streams,
@@ -20,9 +23,12 @@ from capbound.recordings.rates.symbols import (
 )
 from capbound.recordings.rates.waveform import decided_symbols
 from capbound.recordings.sync.capture import Synchronised, of_carrier, synchronise
-from capbound.recordings.sync.search import find_match
+from capbound.recordings.sync.search import Match, find_match
+from capbound.recordings.sync.timing import Timing
 
 SCRAMBLES = 3  # random points for the labels, for when their numbers follow no axis of the output
+USUAL_COLUMNS = 8  # real ones: two polarisations of two modes
+MIN_LEAD = 1.1  # of the rows as they stand, over the synchroniser's pairing of them
 
 
 def in_step(
@@ -77,16 +83,24 @@ def in_step(
     if labels is not None:
         streams = with_labels(streams, labels[found.rows] if is_by_row else labels)
     data = align(recording, streams, information, 0, ahead, found.timing, period)
-    return replace(data, notes=of_carrier(data.timing, traces.y) + data.notes, warnings=warnings)
+    notes = of_carrier(data.timing, traces.y) + data.notes + _of_streams(x)
+    return with_structure(replace(data, notes=notes, warnings=warnings))
 
 
 def _reduced(x: Floats) -> tuple[Floats, Indices | slice, list[str]]:
     """The symbols, their rows in x, and notes."""
     if held := sent.symbol_rows(x):
         return x[held[0]], held[0], [held[1]]
-    if sent.coloured_input(x) and (decided := decided_symbols(x)):
+    decided = decided_symbols(x) if sent.coloured_input(x) else None
+    # A waveform has more values than its symbols. Otherwise, the rows between are symbols too.
+    if decided and len(np.unique(x[:4096], axis=0)) > len(np.unique(decided[0][:4096], axis=0)):
         return decided[0], decided[1], [decided[2]]
     return x, slice(None), []
+
+
+def _of_streams(x: Floats) -> list[str]:
+    note = f"The input's {x.shape[1]} real columns were read as streams, and rated together. "
+    return [note + TRIALS] if x.shape[1] > USUAL_COLUMNS else []
 
 
 def _check_white(x: Floats, labels: Any) -> None:
@@ -102,16 +116,46 @@ def _check_white(x: Floats, labels: Any) -> None:
 def _synchronised(
     x: Floats, y: Floats, ratio: float | None, period: int | None, codes: Any
 ) -> Synchronised:
+    """Rows that stand side by side stay so, unless the synchroniser pairs them as well."""
+    as_given = Synchronised(x, y[:, None], slice(None), Timing(1.0, 0), [])
+    may_be_paired = len(x) == len(y) and ratio in (None, 1)
+    shared = dependence(x, y) if may_be_paired else 0.0
+    match = _match(x, y, ratio, period, codes)
+    if match is None and (shared or (may_be_paired and ratio == 1)):
+        return as_given
+    if match is None:
+        raise ValueError(_no_match(y))
+    # The carrier is taken off in place, and the capture may need a second look.
+    is_needed = codes is not None or (shared and match.timing.frequency)
+    found = synchronise(x, y.copy() if is_needed else y, match)
+    samples = found.y.swapaxes(0, 1)
+    is_worse = shared and shared > MIN_LEAD * max(dependence(found.x, z) for z in samples)
+    return as_given if is_worse else found
+
+
+def _match(
+    x: Floats, y: Floats, ratio: float | None, period: int | None, codes: Any
+) -> Match | None:
     others = []
     if codes is not None and codes.max() > 1:
         angles = np.random.default_rng(0).uniform(0, 2 * np.pi, (SCRAMBLES, codes.max() + 1))
         points = np.exp(1j * angles)[:, codes[:, 0]].astype(np.complex64)
         others = list(points - points.mean(axis=1, keepdims=True))
-    match = find_match(x, y, ratio, period, others) if x.any() and y.any() else None
-    if match is None:
-        raise ValueError(
-            "there is no lag at which the output matches the input, at any clock or carrier that "
-            "was tried. Check that they are of the same run, or give the samples a symbol"
+    return find_match(x, y, ratio, period, others) if x.any() and y.any() else None
+
+
+def _no_match(y: Floats) -> str:
+    cause = (
+        "there is no lag at which the output matches the input, at any clock or carrier that was "
+        "tried. "
+    )
+    if rows := loud_part(y):
+        return (
+            f"{cause}The capture looks like a packet with silence round it: cut it to rows "
+            f"{rows.start + 1:,} to {rows.stop:,}"
         )
-    # The carrier is taken off in place, and labels may need a second look at the capture.
-    return synchronise(x, y if codes is None else y.copy(), match)
+    return (
+        f"{cause}Check that they are of the same run, or give the samples a symbol. The output "
+        "must be linear in the input: under differential modulation, give the symbols after "
+        "encoding; under frequency modulation, such as FSK or GMSK, demodulate the capture first"
+    )

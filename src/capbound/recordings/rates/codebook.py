@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from scipy.special import entr
 
 from capbound.core.arrays import Floats
 from capbound.core.record import ResultWarning
@@ -23,7 +24,7 @@ from capbound.recordings.rates.alignment import Aligned
 from capbound.recordings.rates.diagnosis import structure_left
 from capbound.recordings.rates.equaliser import Equaliser, View, fit_equaliser, longest_span
 from capbound.recordings.rates.estimator import SHOWN, training_rows, uneven
-from capbound.recordings.rates.patterns import random_twin
+from capbound.recordings.rates.patterns import loop_length, random_twin
 from capbound.recordings.rates.result import Rate
 from capbound.recordings.rates.settings import Receiver
 
@@ -36,9 +37,10 @@ def codebook_rates(session: Session, data: Aligned, span: int | None, settings: 
     """Cross-fitted, as `rates` is."""
     limit, x = settings.max_memory if span is None else span, data.x
     stretches = np.array_split(np.flatnonzero(data.usable), settings.stretches)
-    words = np.unique(x[spread_out(np.arange(len(x)), CODEBOOK_ROWS)], axis=0)
-    is_looped = len(words) < 0.9 * min(len(x), CODEBOOK_ROWS)
-    limit = min(limit, len(words) // (32 * x.shape[1])) if is_looped else limit
+    frame = loop_length(x)
+    # A value that was sent often is as common among the words.
+    words = x[spread_out(np.arange(frame or len(x)), CODEBOOK_ROWS)]
+    limit = min(limit, frame // (32 * x.shape[1])) if frame else limit
     step = 2 - x.shape[1] % 2
     terms = {name: np.zeros(len(stretches)) for name in ("rate", "memoryless")}
     shown: dict[str, Floats] = {}
@@ -49,7 +51,7 @@ def codebook_rates(session: Session, data: Aligned, span: int | None, settings: 
         views = View(x, data.y, columns, decisions=True), View(x, data.single, columns, False)
         for name, view in zip(terms, views, strict=True):
             most = longest_span(view, len(rows), limit) if name == "rate" else 0
-            twin = random_twin(x, view.y, rows, most, session.rng) if is_looped and most else None
+            twin = random_twin(x, view.y, rows, most, session.rng) if frame and most else None
             fitted = replace(view, x=twin[0], y=twin[1]) if twin else view
             equaliser = fit_equaliser(fitted, rows, most, 0, fixed=span is not None)
             score = Score(equaliser, words[:, columns], session.rng)
@@ -58,18 +60,18 @@ def codebook_rates(session: Session, data: Aligned, span: int | None, settings: 
                 terms[name][index] += score(x[scored, columns], equaliser(view, scored))
             if name == "rate":
                 read, room = max(read, equaliser.span), min(room, score.headroom)
-                ceiling += np.log(len(words)) / 2
+                ceiling += score.entropy / 2
                 bias += equaliser.weights.size / (4 * len(rows))
             shown.setdefault(name, equaliser(view, stretches[fold][:SHOWN])[:, :2])
         session.report("evaluating", fold + 1, 2)
     rate, memoryless = (Estimate.of(values, ceiling) for values in terms.values())
     message = (
-        f"The rate is close to the most that {len(words):,} distinct inputs can show, so it is "
+        f"The rate is close to the most that {len(words):,} inputs can show, so it is "
         "probably too low. Record more, or send a longer frame."
     )
     warnings = [ResultWarning("rate_too_low", message)] if room < MIN_HEADROOM else []
     warnings = warnings or uneven(terms["rate"], stretches)
-    warnings = warnings or structure_left(data, read, len(words) if is_looped else None)
+    warnings = warnings or structure_left(data, read, frame)
     points = {"sent": words[:0, :2], "before": shown["memoryless"], "after": shown["rate"]}
     note = (
         "The input never repeats, so its rows are taken as independent draws from its own law. "
@@ -100,7 +102,9 @@ class Score:
         )
         rate = (np.linalg.slogdet(covariance)[1] - np.linalg.slogdet(equaliser.error)[1]) / 2
         self.size = int(min(np.exp(min(rate, 20) + HEADROOM), len(words) - 1))
-        self.headroom = float(np.log(len(words)) - rate)
+        counts = np.unique(words, axis=0, return_counts=True)[1]
+        self.entropy = float(entr(counts / len(words)).sum())
+        self.headroom = float(np.log(len(counts)) - rate)
 
     def __call__(self, x: Floats, estimates: Floats) -> float:
         """The mean of the bound's terms. A floor on s keeps one wild row from sinking it."""

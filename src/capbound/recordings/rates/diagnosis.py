@@ -4,7 +4,7 @@ The constants were chosen on the captures of benchmarks/captures.py and benchmar
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.special import chdtri
 
 from capbound.core.arrays import Floats
@@ -79,13 +79,23 @@ def at_its_limit(gain: float, span: int) -> list[ResultWarning]:
 
 
 def match_lost(rate: float, se: float) -> list[ResultWarning]:
-    """For a recording, in which the synchroniser found the sent symbols."""
+    """For a recording, whose rows were paired by the synchroniser or by the user."""
     message = (
-        "The rate is probably too low: part of the capture matches the input, but the receiver "
-        "gets nothing. The likely cause is a clock or a carrier that was not followed, or gaps. "
-        "Give the samples a symbol, or rate a shorter part."
+        "The receiver gets nothing. Unless the output does not depend on the input, the likely "
+        "cause is a clock or a carrier that was not followed, or gaps. Give the samples a symbol, "
+        "or rate a shorter part."
     )
     return [ResultWarning("rate_too_low", message)] if rate <= 2 * se else []
+
+
+def loud_part(y: Floats) -> range | None:
+    """The rows from the first to the last with a signal, if they are under half of all."""
+    size = max(len(y) // 1024, BLOCK // 4)
+    blocks = y[: len(y) // size * size].reshape(-1, size, y.shape[1])
+    power = median_filter(blocks.var(axis=1).sum(axis=1), 5)
+    loud = np.flatnonzero(power > max(2 * np.quantile(power, 0.25), power.max() / 4))
+    is_packet = len(loud) and np.ptp(loud) < len(power) / 2
+    return range(loud[0] * size, (loud[-1] + 1) * size) if is_packet else None
 
 
 def _jump(inputs: Floats, errors: Floats) -> int | None:

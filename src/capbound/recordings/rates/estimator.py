@@ -58,7 +58,8 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
             found.append(_fit(task, data, span))
             for index in range(fold, len(stretches), 2):
                 for name, fitted in found[-1].items():
-                    mean = _mean_log_q(fitted.logits, stream, stretches[index], name == "gmi")
+                    logits = _in_context(fitted.logits, stream, decisions=name == "rate")
+                    mean = _mean_log_q(logits, stream, stretches[index], name == "gmi")
                     terms[name][index] += mean
                 task.session.report("evaluating", index // 2 + 1, len(stretches) // 2)
 
@@ -73,7 +74,7 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
         if read
         else []
     )
-    if patterned and not data.warnings:
+    if patterned and not (data.warnings or any(stream.source for stream in data.streams)):
         notes.append(
             "The input is not random: it repeats, or follows from its neighbours. The receiver was "
             "kept from learning that, so the rates are those of random data."
@@ -115,6 +116,13 @@ def _fit(task: TrainingSet, data: Aligned, span: int | None) -> dict[str, Fitted
         least = known if name == "rate" else simple.logits
         fitted[name] = simple if nothing_more else receivers.with_memory(task, view, span, least)
     return fitted
+
+
+def _in_context(logits: Logits, stream: Stream, decisions: bool) -> Logits:
+    """With each symbol's own prior. Only a receiver with decisions knows the earlier symbols."""
+    if stream.source is None or (stream.source.context.lags and not decisions):
+        return logits
+    return lambda rows: logits(rows) + tensor(stream.log_ratios(rows))
 
 
 def training_rows(stretches: Sequence[Indices], span: int, most: int) -> Indices:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import torch
+from scipy.spatial.distance import cdist
 from torch import Tensor
 
 from capbound.core.arrays import Floats, Indices
@@ -19,6 +20,7 @@ Metric = Callable[[Floats], Tensor]
 
 PRIOR_ROWS = 30  # the weight of the common covariance in each symbol's own
 MAX_CLASSES = 128  # beyond this, the network is too slow to try
+MIN_CHECKING_ROWS = 4  # of a symbol that the network learns
 FLOOR = 1e-7  # on a variance, for an output without noise
 
 
@@ -88,15 +90,25 @@ def own_gaussians(stream: Stream, sent: Indices, z: Floats) -> Metric:
 
 
 def classifier(session: Session, stream: Stream, sent: Indices, z: Floats) -> Metric | None:
-    """The critic of method `mixture`, for noise of any shape. It needs rows of every symbol."""
-    m = len(stream.points)
+    """The critic of method `mixture`, for noise of any shape.
+
+    A symbol with too few rows to learn from is scored as the nearest one that has enough.
+    """
     checking = np.arange(len(z)) % 8 == 0
-    if m > MAX_CLASSES or np.bincount(sent[checking], minlength=m).min() < 4:
+    counts = [np.bincount(sent[r], minlength=len(stream.points)) for r in (~checking, checking)]
+    common = np.flatnonzero(np.minimum(*counts) >= MIN_CHECKING_ROWS)
+    if not 2 <= len(common) <= MAX_CLASSES:
         return None
-    pools = [Pool.from_rows(z[rows].astype(float), sent[rows], m) for rows in (~checking, checking)]
+    points, is_kept = stream.points.astype(float), np.isin(sent, common)
+    nearest = cdist(points, points[common]).argmin(axis=1)
+    nearest[common] = np.arange(len(common))
+    train, check = (
+        Pool.from_rows(z[rows].astype(float), nearest[sent[rows]], len(common))
+        for rows in (~checking & is_kept, checking & is_kept)
+    )
     settings = Classifier(max_steps=1050, tolerance=0.003)
-    scorer = train_classifier(session, stream.points.astype(float), pools[0], pools[1], settings)[0]
-    keys = scorer.keys().detach().T
+    scorer = train_classifier(session, points[common], train, check, settings)[0]
+    keys = scorer.keys().detach()[nearest].T
 
     @torch.no_grad()
     def metric(rows: Floats) -> Tensor:

@@ -52,6 +52,13 @@ def frame_length(stream: Stream) -> int | None:
     return distinct if distinct < 0.98 * len(words) else None
 
 
+def loop_length(x: Floats) -> int | None:
+    """The same for an input that hardly repeats, though one value may be common in it."""
+    codes = pd.factorize(x[:PATTERN_ROWS].astype(float) @ np.sqrt(np.arange(x.shape[1]) + 2))[0]
+    log_p = np.log(np.bincount(codes) / len(codes))
+    return frame_length(Stream(slice(None), codes, x[:0], log_p))
+
+
 def _has_recurrence(sent: Indices, log_p: Floats, network_span: int) -> bool:
     """Some triple of symbols takes too few values, as under a shift register's two taps."""
     m, n = len(log_p), len(sent) - 2 * network_span

@@ -15,6 +15,7 @@ MIN_ROWS = 1000  # some 30 in each of the default 32 stretches
 MIN_FRAME = 31  # symbols, of one that is looped
 MAX_COLUMNS = 64  # real ones
 ROUNDING = 1e-12  # a column this much smaller than the others, as sin(π) is, counts as constant
+TRIALS = "If a matrix holds trials × time, join the trials end to end, as x.ravel() does."
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +42,15 @@ class Traces:
     ) -> "Traces":
         sent = [_numbered(array) for array in sent]
         x, y = as_matrix(sent, "the input"), as_matrix(received, "the output")
+        cure = f". {TRIALS[:-1]}" if x.shape == y.shape and x.shape[1] > 2 else ""
         if len(x) < MIN_FRAME or len(y) < MIN_ROWS or (len(x) < MIN_ROWS and len(y) < 2 * len(x)):
             raise ValueError(
                 f"there are too few rows: {min(len(x), len(y)):,} symbols, and a rate needs "
-                f"{MIN_ROWS:,} or more. Record some tens of thousands"
+                f"{MIN_ROWS:,} or more. Record some tens of thousands{cure}"
             )
         if y.shape[1] > MAX_COLUMNS:
             raise ValueError(
-                f"a symbol has {y.shape[1]} real outputs, and the limit is {MAX_COLUMNS}"
+                f"a symbol has {y.shape[1]} real outputs, and the limit is {MAX_COLUMNS}{cure}"
             )
         return cls(x, y, all(map(_is_numbered, sent)))
 

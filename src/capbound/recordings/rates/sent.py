@@ -49,11 +49,14 @@ def _within_a_symbol(codes: Indices, period: int) -> int | None:
     most = len(pd.unique(codes[: (MIN_SYMBOLS + 1) * period]))
     if most > 0.9 * (MIN_SYMBOLS + 1) * period:  # hardly a row repeats another
         return None
+    in_a_phase = max(len(pd.unique(codes[j::period])) for j in range(period))
     for start in range(period):
         if len(pd.unique(first_words[start::period])) > most:
             continue
         rows = codes[start : start + (len(codes) - start) // period * period].reshape(-1, period)
         words = pd.factorize(rows @ weights)[0]
+        if words.max() >= in_a_phase:
+            continue
         distinct = [len(pd.unique(phase)) for phase in rows.T]
         # In a short loop, each word has only one that follows it.
         is_data = pair_codes(words[:-1], words[1:]).max() + 1 >= 1.5 * (words.max() + 1)
@@ -131,8 +134,8 @@ def coloured_input(x: Floats) -> list[ResultWarning]:
     share = predicted_share(x)
     message = (
         f"The input is held, pulse-shaped or filtered: earlier rows predict {share:.0%} of its "
-        "power. The rates count each row as a new symbol, so they may be too high, even above "
-        "the capacity. Give the symbols that were sent, one a row."
+        "power. A row is then no new symbol, so the rates may be too high, even above the "
+        "capacity. Give the symbols that were sent, one a row."
     )
     return [ResultWarning("coloured_input", message)] if share > MAX_PREDICTED else []
 

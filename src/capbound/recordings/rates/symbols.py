@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from capbound.core.arrays import Flags, Floats, Indices, as_array
 from capbound.recordings.rates.entropy import ROWS_PER_SYMBOL, pair_codes, self_information
+from capbound.recordings.rates.source import Source
 
 MAX_SYMBOLS = 4096  # of one stream
 JOINT = 64  # streams with no more symbols than this, together, are decoded as one
@@ -23,6 +24,13 @@ class Stream:
     points: Floats
     log_p: Floats
     bits: Flags | None = None  # (symbols, bits)
+    source: Source | None = None  # None for symbols that are independent and alike
+
+    def log_ratios(self, rows: Indices) -> Floats:
+        """ln P(x | its context) / P(x), with shape (rows, symbols)."""
+        if self.source is None:
+            return np.zeros((len(rows), len(self.points)), np.float32)
+        return self.source.log_ratios(rows, self.log_p)
 
 
 def find_streams(x: Floats) -> tuple[list[Stream], Floats]:

@@ -24,6 +24,7 @@ from capbound.recordings.sync.tracking import Pair, track
 
 MAX_OFFSET = 0.27  # cycles a symbol: a quarter, and a margin
 NEAR_CENTRE = 0.04  # the same, round the middle of a band that was seen
+MAX_DRIFT = 0.02  # ten times what a clock may be off, and four symbols over a short piece
 MAX_SENT = 2**21  # symbols among which a capture may start
 MAX_STREAMS = 4, 2  # sent and received ones that are tried
 
@@ -82,9 +83,15 @@ def _first(
             if trial.guess.ratio == 1 and (periodic := _periodic(pair, round(lock.timing.start))):
                 return periodic
             may_turn = np.iscomplexobj(trial.y) or bool(trial.guess.frequency)
-            if found := track(pair, lock, may_turn):
+            if found := _tracked(pair, lock, may_turn):
                 return Match(*found, pair)
     return None
+
+
+def _tracked(pair: Pair, lock: Lock, may_turn: bool) -> tuple[Timing, range] | None:
+    """A track that ends far from its first ratio has followed outliers, and no clock."""
+    found = track(pair, lock, may_turn)
+    return found if found and abs(found[0].ratio / lock.timing.ratio - 1) < MAX_DRIFT else None
 
 
 def _periodic(pair: Pair, lag: int) -> Match | None:
@@ -104,7 +111,7 @@ def _by_power(
     symbols = range(max(inside.start, 0), min(inside.stop, len(x)))
     lock = Lock(timing, (symbols.start + symbols.stop) // 2, min(LONG.length, len(symbols) // 4))
     for stream in sent:
-        if found := track(Pair(stream, received), lock, np.iscomplexobj(received)):
+        if found := _tracked(Pair(stream, received), lock, np.iscomplexobj(received)):
             return Match(*found, Pair(stream, received))
     return Match(timing, symbols, None)
 

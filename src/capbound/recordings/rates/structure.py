@@ -1,0 +1,68 @@
+"""What a recording's rates make of an input with structure: a lower entropy, or a warning."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from capbound.core.arrays import Flags, Floats
+from capbound.core.record import ResultWarning
+from capbound.core.windows import pieces
+from capbound.recordings.rates.alignment import Aligned
+from capbound.recordings.rates.pairing import cells
+from capbound.recordings.rates.patterns import frame_length, loop_length
+from capbound.recordings.rates.source import Source, find_source
+
+MAX_COST = 0.003  # nats: about a rate's standard error
+
+
+def with_structure(data: Aligned) -> Aligned:
+    """Each stream gets the law of its symbols in their context, if that differs from their own."""
+    if not data.streams:
+        return replace(data, warnings=data.warnings or _of_numbers(data.x, data.usable))
+    sources = [find_source(s.sent, data.usable, frame_length(s)) for s in data.streams]
+    if not (found := [source for source in sources if source]):
+        return data
+    streams = [replace(s, source=own) for s, own in zip(data.streams, sources, strict=True)]
+    information, rows = data.self_information.copy(), np.flatnonzero(data.usable)
+    for stream in streams:
+        for part in pieces(rows) if stream.source else ():
+            information[part] -= stream.log_ratios(part)[np.arange(len(part)), stream.sent[part]]
+    entropy = max(float(information[rows].mean(dtype=float)), 0.0)
+    note = (
+        f"A symbol's law depends on {found[0].context}. That lowers the entropy from "
+        f"{data.entropy:.3f} to {entropy:.3f} nats, and the rates with it."
+    )
+    message = (
+        "The symbols are not independent and alike. The entropy allows for the structure that was "
+        "found, but there may be more, so the rates may be too high. Send random data, or give "
+        "each word of the code as one row."
+    )
+    is_settled = all(map(_is_settled, found))
+    return replace(
+        data,
+        streams=streams,
+        self_information=information,
+        entropy=entropy,
+        notes=[*data.notes, note],
+        warnings=data.warnings or [ResultWarning("structured_input", message)] * (not is_settled),
+    )
+
+
+def _is_settled(source: Source) -> bool:
+    """Given its place in a period, each symbol is independent of the others, and well counted."""
+    context = source.context
+    return not (context.lags or context.stretch) and source.learning_cost < MAX_COST
+
+
+def _of_numbers(x: Floats, usable: Flags) -> list[ResultWarning]:
+    """An input that never repeats has no entropy to lower. Its cells can still show structure."""
+    step, frame = 2 - x.shape[1] % 2, loop_length(x)
+    for start, most in ((start, most) for start in range(0, x.shape[1], step) for most in (16, 64)):
+        if source := find_source(cells(x[:, start : start + step], most), usable, frame):
+            message = (
+                f"The inputs are not independent and alike: each depends on {source.context}. The "
+                "rates take them to be, so they may be too high. Give the symbols that were sent, "
+                "before any rotation or spreading."
+            )
+            return [ResultWarning("structured_input", message)]
+    return []
