@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri
+from scipy.special import chdtri, fdtri
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.delay import (
@@ -21,6 +21,7 @@ from capbound.core.record import ResultWarning
 
 SMALL_GROUP = 50  # rows; the mean of so few has a standard error of 0.14 deviations
 MIN_CORRELATION = 0.05  # one this weak is worth ρ²/2 ≈ 0.001 nats
+MIN_SHARE = 0.04  # of the variance within bins; so much is worth about 0.02 nats
 MAX_LAG = 20_000  # rows; it limits the time
 LAG_ROWS = 200_000  # are searched for a lag
 MAX_FEATURES = 8  # columns; it limits the time
@@ -83,6 +84,34 @@ def out_of_step(
         f"the rows as they are. Move the output {'up' if lag > 0 else 'down'} by {rows_off}."
     )
     return [ResultWarning("out_of_step", message)]
+
+
+def coarse_bins(
+    labels: Indices, finer: Sequence[Indices], y: Floats, rng: np.random.Generator
+) -> list[ResultWarning]:
+    """Do the inputs within a bin differ in their outputs? `finer` are other groupings of the rows.
+
+    It is an analysis of variance of the outputs' ranks within each bin, and of their spread.
+    """
+    ranks = pd.DataFrame(_ranks(_leading(y), rng)).groupby(labels).rank().to_numpy()
+    centred = (ranks - 0.5) / np.bincount(labels)[labels, None] - 0.5
+    effects, share = standardised(np.hstack([centred, np.abs(centred)])), 0.0
+    for grouping in finer:
+        groups = pd.factorize(labels * (grouping.max() + 1) + grouping)[0]
+        counts = np.bincount(groups)
+        added, left = len(counts) - labels.max() - 1, len(y) - len(counts)
+        if min(added, left) < 1:
+            continue
+        between = max((np.bincount(groups, effect) ** 2 / counts).sum() for effect in effects.T)
+        within = max(len(y) - between, 0) / left
+        level = FALSE_ALARM / (len(finer) * effects.shape[1])
+        if between / added > within * fdtri(added, left, 1 - level):
+            share = max(share, 1 - within)
+    message = (
+        f"Inputs within a bin differ in their outputs: they explain {share:.0%} of what the bins "
+        "take for noise. The capacity of the inputs themselves is higher. Use more bins, or none."
+    )
+    return [ResultWarning("coarse_bins", message)] if share > MIN_SHARE else []
 
 
 def _ranks(y: Floats, rng: np.random.Generator) -> Floats:

@@ -14,6 +14,7 @@ from capbound.core.dual import excess_cost
 from capbound.core.result import Report, Result, input_names
 from capbound.core.section import Device
 from capbound.estimators.tables.checks import (
+    coarse_bins,
     correlated_rows,
     lost_inputs,
     out_of_step,
@@ -21,6 +22,8 @@ from capbound.estimators.tables.checks import (
 )
 from capbound.estimators.tables.groups import MAX_DISTINCT_INPUTS, Rows
 from capbound.estimators.tables.settings import Table
+
+FINER = 4, 32  # parts of a bin, for inputs that do not repeat
 
 
 def estimate_table(
@@ -40,11 +43,15 @@ def estimate_table(
     """
     if (rows.costs is None) != (budget is None):
         raise ValueError("a cost needs a budget and a budget needs a cost: give both or none")
-    rows, folds = rows if bins is None else rows.binned(bins), settings.folds
+    given, folds = rows, settings.folds
+    rows = rows if bins is None else rows.binned(bins)
     labels = rows.labels()
     counts = np.bincount(labels)
     _check_repeats(counts, folds, rows.lost)
     warnings = small_groups(input_names(_values(_distinct(rows, labels))), counts, folds)
+    if bins is not None:
+        finer = [given.labels(), *(given.binned(parts * bins).labels() for parts in FINER)]
+        warnings += coarse_bins(labels, finer, rows.y, np.random.default_rng([2, seed]))
     rows = rows.only(counts[labels] >= folds, f"whose input has fewer than {folds} rows")
     labels = rows.labels()
     inputs = _distinct(rows, labels)
