@@ -130,7 +130,7 @@ def outcome(seed: int) -> str:
 
 if __name__ == "__main__":
     process.prepare()
-    first = int(sys.argv[1]) if sys.argv[1:] else 1000
+    first = int(sys.argv[1]) if sys.argv[1:] else 2000
     seeds, found = range(first, first + RECORDINGS), defaultdict(list)
     with ProcessPoolExecutor(process.cores(), multiprocessing.get_context("spawn")) as pool:
         for seed, each in zip(seeds, pool.map(outcome, seeds), strict=True):

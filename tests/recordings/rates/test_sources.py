@@ -48,6 +48,13 @@ def test_a_shift_register_stands_for_random_data(rng, order):
     assert aligned(turning, turning).entropy == pytest.approx(np.log(2), abs=0.01)
 
 
+def test_a_small_code_is_no_loop_and_a_loop_with_a_header_is_no_code(rng):
+    code = rng.choice(rng.choice(QPSK, (5, 12)), ROWS // 12).ravel()
+    assert aligned(code, code).entropy < 0.3
+    loop = np.r_[rng.choice([-1, 1], 100), np.resize(rng.choice([-1, 1], 700), ROWS)]
+    assert aligned(loop, loop).streams[0].source is None
+
+
 def test_a_turning_alphabet_has_the_rates_of_a_still_one(rng):
     x, noise = rng.choice(QPSK[::2], 4000), sim.noise(rng, 4000, 0.8)
     turns = QPSK[np.arange(4000) % 2]
@@ -57,11 +64,12 @@ def test_a_turning_alphabet_has_the_rates_of_a_still_one(rng):
     assert "structured_input" not in codes(turning)
 
 
-def test_pulse_position_is_warned_of_and_loses_most_of_its_excess(rng):
-    x = np.eye(4)[rng.integers(4, size=ROWS // 4)].ravel()
-    found = capbound.rate_from_samples(x, x + 0.1 * rng.normal(size=ROWS)).in_bits()
-    assert found.rate == pytest.approx(0.5, abs=0.015)
-    assert codes(found) & {"structured_input", "coloured_input"}
+@pytest.mark.parametrize("slots", [4, 16, 64])
+def test_pulse_position_has_the_entropy_of_its_words(rng, slots):
+    x = np.eye(slots)[rng.integers(slots, size=ROWS // slots)].ravel()[3:]
+    data = aligned(x, x + 0.1 * rng.normal(size=len(x)))
+    assert data.entropy == pytest.approx(np.log(slots) / slots, rel=0.04)
+    assert codes(data) & {"structured_input", "coloured_input"}
 
 
 def test_numbers_that_follow_from_each_other_are_warned_of(rng):

@@ -120,7 +120,7 @@ def _fit(task: TrainingSet, data: Aligned, span: int | None) -> dict[str, Fitted
 
 def _in_context(logits: Logits, stream: Stream, decisions: bool) -> Logits:
     """With each symbol's own prior. Only a receiver with decisions knows the earlier symbols."""
-    if stream.source is None or (stream.source.context.lags and not decisions):
+    if stream.source is None or (stream.source.context.reads_symbols and not decisions):
         return logits
     return lambda rows: logits(rows) + tensor(stream.log_ratios(rows))
 

@@ -51,7 +51,7 @@ def with_structure(data: Aligned) -> Aligned:
 def _is_settled(source: Source) -> bool:
     """Given its place in a period, each symbol is independent of the others, and well counted."""
     context = source.context
-    return not (context.lags or context.stretch) and source.learning_cost < MAX_COST
+    return not (context.reads_symbols or context.stretch) and source.learning_cost < MAX_COST
 
 
 def _of_numbers(x: Floats, usable: Flags) -> list[ResultWarning]:
