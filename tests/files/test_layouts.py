@@ -53,6 +53,7 @@ def pairs(rows):
         (lines("{x},{y}", "0,1\n"), {"input": "0", "output": "1"}),
         (lines("{x},{y}", "dose,signal\nmg,1/s\n"), {}),
         (lines("{x},{y}", "dose,signal\ngain,10\nrange,2\ndose,signal\n-,V\n"), {}),
+        (lines("{k},{x},{y},a", "n,dose,signal,by\n0,mg,V,a\n"), {}),
         (workbook([("dose", "signal"), ("mg", "V"), *zip(X, Y, strict=True)]), {}),
         (lines("{x},{y}", "10,20\n"), {"input": "10", "output": "20", "no_header": False}),
         *((lines(f"{{x}}{mark}{{y}}", "# dose signal\n"), {}) for mark in ",;\t "),

@@ -85,11 +85,14 @@ def _past_preamble(
         if is_named and is_worded and len({*filter(None, map(fold, cells))}) == _size(cells):
             top = i
     below = [i for i in below if i > top]
-    skipped = below[: preamble.units([head[i][1] for i in below])]
+    header = _numbered(head[top][1])
+    chosen = sorted({j for name in request.names for j in matches(name, header)})
+    rows = [[head[i][1][j] for j in chosen if j < len(head[i][1])] for i in below]
+    skipped = below[: preamble.units(rows)]
     if request.names == ["*"]:  # no line of words can be a row of a signal
         skipped = max(skipped, [i for i in settings if i > top], key=len)
     notes += [f"Line {head[i][0]} holds units or settings, and was skipped." for i in skipped[-1:]]
-    return max([top, *skipped]) + 1, _numbered(head[top][1])
+    return max([top, *skipped]) + 1, header
 
 
 def read_body(
