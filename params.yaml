@@ -307,6 +307,7 @@ as_printed:
     optical_12: {channel: optical, snr_db: 12}
     optical_14: {channel: optical, snr_db: 14}
     nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
   setup:

@@ -124,7 +124,7 @@ def test_a_misspelt_stage_is_refused(project):
 
 
 def test_an_interrupt_leaves_nothing_behind(tmp_path, spawn):
-    project, scratch = Gated(tmp_path / "project", [3]), tmp_path / "scratch"
+    project, scratch = Gated(tmp_path / "project", [3]), tmp_path / ("too long for a socket" * 4)
     project.runner()
     scratch.mkdir()
     before, environment = project.files(), project.environment() | {"TMPDIR": str(scratch)}

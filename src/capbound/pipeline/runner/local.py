@@ -10,18 +10,19 @@ import runpy
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from contextlib import suppress
-from multiprocessing import forkserver, resource_tracker
+from multiprocessing import forkserver, resource_tracker, util
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
-from tempfile import NamedTemporaryFile
 
 from capbound.pipeline import process
 from capbound.pipeline.runner.task import StageError, Task, outcome
 
 LIBRARIES = ["numpy", "pydantic", "scipy.spatial", "scipy.special", "torch", "yaml"]
+MAX_TEMPORARY_PATH = 70  # bytes, which leaves a socket in it under the limit of 104
 
 
 class Cores:
@@ -30,6 +31,7 @@ class Cores:
         process.prepare()  # the new processes inherit its variables, and a user's command must not
         self.ours = {name: before.get(name) for name, _ in os.environ.items() - before.items()}
         self.count = count or process.cores()
+        _place_the_socket()
         self.context = multiprocessing.get_context("forkserver")
         self.context.set_forkserver_preload(LIBRARIES)
         self.children: set[BaseProcess] = set()
@@ -42,7 +44,7 @@ class Cores:
         return self.count
 
     def run(self, task: Task) -> str:
-        with NamedTemporaryFile("r", errors="replace", prefix="capbound-") as log:
+        with tempfile.NamedTemporaryFile("r", errors="replace", prefix="capbound-") as log:
             child = self.context.Process(target=_serve, args=(task, self.ours, log.name))
             with self.lock:
                 if self.stopped:
@@ -69,6 +71,16 @@ class Cores:
         self.abort()
         for helper in (forkserver._forkserver, resource_tracker._resource_tracker):
             getattr(helper, "_stop", lambda: None)()
+
+
+def _place_the_socket() -> None:
+    """The fork server's socket needs a short path. Python keeps the folder that it first makes."""
+    if len(os.fsencode(usual := tempfile.gettempdir())) > MAX_TEMPORARY_PATH:
+        tempfile.tempdir = "/tmp"
+        try:
+            util.get_temp_dir()
+        finally:
+            tempfile.tempdir = usual
 
 
 def _serve(task: Task, ours: dict[str, str | None], log: str) -> None:
