@@ -310,6 +310,7 @@ as_printed:
     nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-12_5: {channel: nlpn, power_dbm: -12.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-7_5: {channel: nlpn, power_dbm: -7.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
   setup:
     awgn: {inputs: 15, extent: 2.5}
