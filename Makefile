@@ -88,7 +88,7 @@ trust: setup
 	"$(BIN)/python" -m benchmarks.limits
 
 continuous: setup
-	for part in known hard unlike stress; do "$(BIN)/python" -m benchmarks.continuous $$part; done
+	for part in known hard unlike uneven stress; do "$(BIN)/python" -m benchmarks.continuous $$part; done
 
 memory: setup
 	for part in known unlike stress; do "$(BIN)/python" -m benchmarks.memory $$part; done

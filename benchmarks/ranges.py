@@ -317,3 +317,57 @@ STRESS = {
     "useless within 6 deviations": flash(6),
     "useless within 15 deviations": flash(15),
 }
+
+
+def hill(x: Any, half: float, slope: float = 1.0) -> Any:
+    return x**slope / (x**slope + half**slope)
+
+
+def response(mean: Callable[[Any], Any], low: float, high: float) -> Case:
+    """The mean takes every value from 0 to 1, which is 20 deviations of the noise."""
+    return own(Channel.from_range(lambda x, rng: rng.normal(mean(x), 0.05), low, high), 1.7583)
+
+
+def cheap_round(minima: Any, margins: Any = SCALAR) -> Case:
+    """Gaussian channels at 0 dB, so far apart that the choice among them is seen for certain."""
+    places = np.array(minima, float).reshape(len(minima), -1)
+    channel = Channel.from_range(
+        noisy,
+        [-INF] * places.shape[1],
+        INF,
+        cost=lambda x: ((x[:, None] - places) ** 2).sum(axis=2).min(axis=1),
+        budget=places.shape[1],
+    )
+    return own(channel, np.log(len(places)) + places.shape[1] * np.log(2) / 2, margins)
+
+
+# All that matters lies in a small part of the range.
+UNEVEN = {
+    "a dose over six decades": response(lambda x: hill(x, 1e-9), 0, 1e-3),
+    "the same, from the top": response(lambda x: hill(1 - x, 1e-7, 2), 0, 1),
+    "a logarithm over nine decades": response(lambda x: np.log10(x) / 9, 1, 1e9),
+    "a switch, 1e-5 wide": response(lambda x: (1 + np.tanh((x - 0.37) / 1e-5)) / 2, -3, 5),
+    "a resonance, 1e-3 wide": response(lambda x: np.exp(-(((x - 0.37) / 1e-3) ** 2)), 0, 1),
+    "a dose that opens ten gates": own(
+        Channel.from_range(lambda x, rng: rng.binomial(10, hill(x, 1e-5, 1.5)), 0, 100), 1.232456
+    ),
+    "a dose and a plain input": own(
+        Channel.from_range(
+            lambda x, rng: rng.normal(np.c_[hill(x[:, 0], 1e-6), x[:, 1]], 0.05), [0, 0], 1
+        ),
+        2 * 1.7583,
+        PLANE,
+    ),
+    "a cube root, with its power limited": own(
+        Channel.from_range(
+            lambda x, rng: rng.normal(np.cbrt(x), 0.1),
+            -INF,
+            INF,
+            cost=lambda x: np.cbrt(x) ** 2,
+            budget=1,
+        ),
+        np.log(101) / 2,
+    ),
+    "three cheap regions": cheap_round([-40, 0, 200]),
+    "two cheap regions in a plane": cheap_round([[0, 0], [30, -20]], PLANE),
+}

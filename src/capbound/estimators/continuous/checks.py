@@ -8,6 +8,7 @@ import numpy as np
 from capbound.core.record import ResultWarning
 from capbound.core.result import Result
 from capbound.estimators.continuous.model import Model
+from capbound.estimators.continuous.survey import Survey
 from capbound.estimators.continuous.upper import Search
 from capbound.estimators.inputs.domain import Domain
 from capbound.estimators.inputs.laws import Law
@@ -17,6 +18,8 @@ MAX_LOSS = 0.015  # half of the 0.03 by which `upper` may not read low in silenc
 MIN_ROUNDS = 3  # of the search: fewer cannot show that it has settled
 EDGE = 0.8  # of the reach, in cost over the budget
 MAX_MASS, MAX_WORTH = 0.002, 0.003  # of p there, and of the budget that it spends there
+NO_RATE = 1e-4  # that of Gaussian noise at −37 dB
+MANY_VALUES = 64  # without noise; the model tells fewer apart
 
 
 def poor_model(model: Model, search: Search) -> list[ResultWarning]:
@@ -48,6 +51,12 @@ def at_edge(model: Model, law: Law, result: Result) -> list[ResultWarning]:
     reach, budget = model.domain.reach, model.channel.budget
     if reach is None or budget is None or result.search is None or result.lower is None:
         return []
+    if model.domain.is_open:
+        message = (
+            "The cost is low again far beyond the inputs that were searched, so `upper` may be too "
+            "low. Give the input finite ends."
+        )
+        return [ResultWarning("search_at_edge", message)]
     x, p = law.weighted()
     excess, edge = model.excess(x), EDGE * (reach - budget)
     outer = p * (excess > edge)
@@ -72,10 +81,37 @@ def bracket(result: Result) -> list[ResultWarning]:
     )
 
 
-def reach_notes(domain: Domain) -> list[str]:
-    if domain.reach is None:
+def nothing_found(result: Result, survey: Survey, domain: Domain) -> list[ResultWarning]:
+    """A useless channel looks the same as one whose response is too narrow to be hit."""
+    assert result.interval is not None
+    if result.interval[0] > NO_RATE:
         return []
+    spacing = f"1/{1 / survey.spacing:,.0f} of the range"
+    if len(domain.centre) == 1:
+        spacing = f"{2 * domain.half[0] * survey.spacing:.2g}, or {spacing}"
+    message = (
+        "No input was found to change the output. Along each column, the inputs that were tried "
+        f"lie apart by {spacing}. A narrower response would be missed: narrow the range, or raise "
+        "continuous.samples."
+    )
+    return [ResultWarning("nothing_found", message)]
+
+
+def noiseless(survey: Survey) -> list[ResultWarning]:
+    message = (
+        f"An output column has no noise: it took {survey.noiseless_values:,} values, and each "
+        "repeated exactly at its input. Unless it is quantised, the capacity is infinite and "
+        "`upper` means nothing. Add the noise or the resolution of the measurement."
+    )
+    is_noiseless = survey.noiseless_values >= min(MANY_VALUES, 0.5 / survey.spacing + 4)
+    return [ResultWarning("noiseless_output", message)] if is_noiseless else []
+
+
+def reach_notes(result: Result) -> list[str]:
+    if result.search is None or result.search["reach"] is None:
+        return []
+    reach, low, high = (result.search[key] for key in ("reach", "low", "high"))
     return [
-        f"The search covered the inputs that cost up to {domain.reach:.4g}, whose columns lie from "
-        f"{domain.low.min():.4g} to {domain.high.max():.4g}. `upper` is for those."
+        f"The search covered the inputs that cost up to {reach:.4g}, whose columns lie from "
+        f"{min(low):.4g} to {max(high):.4g}. `upper` is for those."
     ]

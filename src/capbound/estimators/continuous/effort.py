@@ -15,6 +15,7 @@ class Shares(NamedTuple):
     training: float = 0.12
     validation: float = 0.044
     pilot: float = 0.2
+    survey: float = 0.012
     choosing: float = 0.03
     screening: float = 0.02
     ranking: float = 0.22

@@ -24,9 +24,11 @@ from capbound.estimators.continuous.points import (
 from capbound.estimators.continuous.settings import Continuous
 from capbound.estimators.continuous.smooth import as_gaussians
 from capbound.estimators.continuous.solution import Solution
+from capbound.estimators.continuous.survey import survey
 from capbound.estimators.continuous.upper import Search, search
 from capbound.estimators.inputs.domain import Domain
 from capbound.estimators.inputs.laws import Law, Points
+from capbound.estimators.inputs.warp import Warp
 from capbound.estimators.learning.evaluation import TAIL, Estimate
 from capbound.estimators.learning.session import Session
 
@@ -46,6 +48,12 @@ def continuous(session: Session, channel: Channel, settings: Continuous) -> Resu
 
     The first is achievable whatever f̂ is. The second estimates Eqs. (2) and (3) of the paper.
     """
+    # Numbers of its own, so that a survey that changes nothing leaves the run as it is.
+    rng = np.random.Generator(session.rng.bit_generator.jumped())  # type: ignore[attr-defined]
+    seen = survey(
+        channel, _first_domain(channel, settings), int(SHARES.survey * settings.samples), rng
+    )
+    channel = seen.warp.of(channel)
     model = learn_model(session, channel, _domain(session, channel, settings), settings)
     chosen, rate, reference = _choose(session, model, settings)
     found = search(session, model, reference, settings)
@@ -53,7 +61,29 @@ def continuous(session: Session, channel: Channel, settings: Continuous) -> Resu
     result = _result(model, chosen.law, reference, lower, found)
     warnings = checks.poor_model(model, found) + checks.unsettled(found, settings.search_rounds)
     warnings += checks.at_edge(model, chosen.law, result) + checks.bracket(result)
-    return replace(result, warnings=warnings, notes=checks.reach_notes(model.domain))
+    warnings += checks.nothing_found(result, seen, model.domain) + checks.noiseless(seen)
+    result = _unwarped(result, seen.warp)
+    return replace(result, warnings=warnings, notes=checks.reach_notes(result))
+
+
+def _room(channel: Channel) -> float:
+    """By how much the budget exceeds the least cost."""
+    assert channel.cost is not None
+    assert channel.budget is not None
+    room = channel.budget - float(channel.cost(Domain.of(channel, channel.budget).centre[None])[0])
+    if not room > 0:
+        raise ValueError(
+            f"the budget {channel.budget:g} must exceed the least cost, for continuous"
+        )
+    return room
+
+
+def _first_domain(channel: Channel, settings: Continuous) -> Domain:
+    """As `_domain`, for the γ of Gaussian noise at a high SNR. No smooth channel's is far above."""
+    if channel.budget is None:
+        return Domain.of(channel)
+    gamma = channel.inputs.shape[1] / (2 * _room(channel))
+    return Domain.of(channel, channel.budget + settings.reach / gamma)
 
 
 def _domain(session: Session, channel: Channel, settings: Continuous) -> Domain:
@@ -62,15 +92,8 @@ def _domain(session: Session, channel: Channel, settings: Continuous) -> Domain:
     An input beyond would have to be one of some e^reach that the output tells apart, or a q with
     faint, wide tails would keep it under the bound. A short run gives γ.
     """
-    if channel.cost is None or channel.budget is None:
-        return Domain.of(channel)
-    budget = channel.budget
-    room = budget - float(channel.cost(Domain.of(channel, budget).centre[None])[0])
-    if not room > 0:
-        raise ValueError(f"the budget {budget:g} must exceed the least cost, for continuous")
-    # No smooth channel's γ is much above that of Gaussian noise at a high SNR.
-    first = Domain.of(channel, budget + settings.reach * 2 * room / channel.inputs.shape[1])
-    if first.reach is None:
+    first = _first_domain(channel, settings)
+    if first.reach is None or channel.budget is None:
         return first
     sizes = {
         key: int(SHARES.pilot * getattr(settings, key)) + 1
@@ -83,7 +106,8 @@ def _domain(session: Session, channel: Channel, settings: Continuous) -> Domain:
     pilot = session.aside("finding the reach")
     model = learn_model(pilot, channel, first, brief)
     gamma = next(_solutions(pilot, model, brief, is_rough=True)).gamma
-    wanted = budget + settings.reach / max(gamma, settings.reach / (MAX_REACH * room))
+    least_gamma = settings.reach / (MAX_REACH * _room(channel))
+    wanted = channel.budget + settings.reach / max(gamma, least_gamma)
     return Domain.of(channel, max(wanted, first.reach))
 
 
@@ -154,4 +178,21 @@ def _result(model: Model, law: Law, reference: Solution, lower: Estimate, found:
         atom_weights=None if atoms is None else atoms.probabilities,
         law=law.to_dict(),
         search=model.domain.to_dict() | {"worst_input": finalists.x[worst].tolist()},
+    )
+
+
+def _unwarped(result: Result, warp: Warp) -> Result:
+    """In the channel's own inputs. A density stays in the model's, and keeps the warp."""
+    if not warp.columns:
+        return result
+    assert result.law is not None
+    assert result.search is not None
+    places = "low", "high", "centre", "worst_input"
+    search = {key: warp(result.search[key]).tolist() for key in places} | {"axes": None}
+    return replace(
+        result,
+        inputs=warp(result.inputs.reshape(len(result.inputs), -1)).reshape(result.inputs.shape),
+        atoms=None if result.atoms is None else warp(result.atoms),
+        law=result.law | ({"warp": warp.to_list()} if result.law["kind"] == "gaussians" else {}),
+        search=result.search | search,
     )

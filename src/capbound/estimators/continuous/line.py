@@ -37,6 +37,8 @@ class Line:
         low, high = model.frame.inputs(np.array([domain.low, domain.high]))[:, 0]
         fine = np.linspace(0, 1, 4097) if model.space.has_angle else np.linspace(low, high, 4097)
         steps = _fisher_lengths(self._outputs(fine))
+        if domain.minima is not None and domain.reach is not None and model.channel.cost:
+            steps *= model.channel.cost(self.points(fine[1:])) <= domain.reach  # skip the gaps
         self.length = float(steps.sum())
         count = int(np.clip(PER_DEVIATION * self.length, MIN_INPUTS, MAX_INPUTS))
         position = np.append(0, (steps + 0.25 * steps.mean() + 1e-12).cumsum())

@@ -12,6 +12,7 @@ The constants were chosen on the ball, the cube and the three sensors of benchma
 from math import isqrt, log
 
 import numpy as np
+import torch
 
 from capbound.core.arrays import Floats
 from capbound.core.discrete import DiscreteChannel
@@ -67,7 +68,8 @@ def as_mass_points(session: Session, model: Model, steps: int) -> Solution:
             np.log(p) + MASS_STEP * (0.2 + 0.8 * pace) * divergences, model.excess(ascent.x)
         )
     x, excess = ascent.x, model.excess(ascent.x)
-    for step in range(settling := max(SETTLING * steps // 600, 2)):
+    settling = max(SETTLING * steps // 600, 2)
+    for step in session.steps("training the points' masses", settling):
         divergences = model_divergences(model, Reference.of_points(model, x, p), x, 16 * rows)
         p = _masses(np.log(p) + cosine_decay(step / settling) * divergences, excess)
     return _solution(session, model, Points(x, p), gamma, steps)
@@ -94,7 +96,7 @@ def with_worst_inputs(session: Session, model: Model, solution: Solution, steps:
     x = np.vstack([solution.atoms.points, added])
     even = np.full(len(added), ADDED_MASS / len(added))
     p = np.concatenate([(1 - ADDED_MASS) * solution.atoms.probabilities, even])
-    channel, excess = DiscreteChannel(_sampled_matrix(model, x, p)), model.excess(x)
+    channel, excess = DiscreteChannel(_sampled_matrix(session, model, x, p)), model.excess(x)
     for _ in session.steps("training the masses", steps // 3 + 1):
         p = _masses(np.log(p) + channel.divergences(p), excess)
     kept = p > MIN_MASS
@@ -102,13 +104,20 @@ def with_worst_inputs(session: Session, model: Model, solution: Solution, steps:
     return _solution(session, model, atoms, solution.gamma, steps)
 
 
-def _sampled_matrix(model: Model, x: Floats, p: Floats) -> Floats:
+def _sampled_matrix(session: Session, model: Model, x: Floats, p: Floats) -> Floats:
     """W_jk ∝ f̂(u_k | x_j) / q(u_k), for outputs u_k that are drawn from q = Σ_j p_j f̂(· | x_j)."""
     f = model.at(x)
     u = f.mixed(tensor(p)).sample(even_noise(MATRIX_ROWS, f.columns))[0]
-    logs = array(f.with_background().log_density(u.expand(len(x), -1, -1)))
+    counts = np.ones(MATRIX_ROWS, int)
+    if model.space.is_discrete:  # equal outputs make one column
+        values, counts = np.unique(array(u[0]), axis=0, return_counts=True)
+        order = session.rng.permutation(len(values))  # since time may run out
+        u, counts = tensor(values[order])[None], counts[order]
+    parts, f = u.expand(len(x), -1, -1).split(MATRIX_ROWS // 32, 1), f.with_background()
+    done = session.steps("tabulating the model", len(parts))
+    logs = array(torch.cat([f.log_density(parts[index]) for index in done], 1))
     matrix = np.exp(logs - logs.max(axis=0), out=logs)
-    matrix /= p @ matrix
+    matrix /= p @ matrix / counts[: matrix.shape[1]]
     matrix /= matrix.sum(axis=1, keepdims=True)
     return matrix
 
@@ -130,14 +139,17 @@ def worst_inputs(
     ascent = Ascent(
         model, np.vstack([x[values.argsort()[-2 * CLIMBERS // 3 :]], x[-CLIMBERS // 3 :]])
     )
-    for step in range(steps):
+    done = 0
+    for step in session.steps("searching the model for its worst input", steps):
+        done += 1
         noise = even_noise(4 * rows, model.density.columns)
         gradients = divergence_gradients(model, q, ascent.x, noise)[1]
         ascent.step(
             gradients - gamma * cost_gradients(model, ascent.x), 0.08 * cosine_decay(step / steps)
         )
     x = np.vstack([ascent.x, x[:128], domain.centre])
-    return *dual_bound(model_divergences(model, q, x, 128 * rows), model.excess(x)), x
+    rows *= 128 if done == steps else 8  # time is short
+    return *dual_bound(model_divergences(model, q, x, rows), model.excess(x)), x
 
 
 def _sizes(model: Model) -> tuple[int, int]:

@@ -128,7 +128,10 @@ def _screen(session: Session, model: Model, solution: Solution, samples: int) ->
     likely = _worst_first(precise, model.excess(starts), solution.gamma)
     likely = np.concatenate([likely[:16], rng.permutation(likely[16 : 3 * len(likely) // 4])])
     order = np.concatenate([np.arange(len(likely)), 3 * np.arange(len(suspect)) + 0.5]).argsort()
-    return np.vstack([starts[likely], suspect])[order[:FIRST_ROUND]]
+    chosen = np.vstack([starts[likely], suspect])[order]
+    if (minima := model.domain.minima) is not None:  # random inputs may miss a small cheap region
+        chosen = np.vstack([_apart(model, minima, FINALISTS), chosen])
+    return chosen[:FIRST_ROUND]
 
 
 def _worst_first(divergences: Floats, excess: Floats, gamma: float) -> Indices:

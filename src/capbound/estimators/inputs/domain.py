@@ -1,6 +1,6 @@
 """The bounded set that is searched: the channel's region, cut where inputs cost too much."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.limits import INSIDE, cheapest_input, ray_ends
 from capbound.core.region import Region
+from capbound.estimators.inputs.minima import FARTHEST, local_minima
 
 RAYS = 256
 OVERHANG = 1.1  # of random inputs beyond the box, so that some lie on its faces
@@ -22,6 +23,8 @@ class Domain:
     centre: Floats  # the cheapest input, if there is a cost
     axes: Floats | None = None  # the ellipsoid's semi-axes
     reach: float | None = None  # the cost at which the channel's own region was cut
+    minima: Floats | None = None  # of the cost, in cheap regions that lie apart from the centre's
+    is_open: bool = False  # there are such regions as far out as was looked, and none is included
 
     @classmethod
     def of(cls, channel: Channel, reach: float = np.inf) -> "Domain":
@@ -44,6 +47,20 @@ class Domain:
         if region.bounded:  # the cost may fall again beyond a ray's end
             others = region.scatter(RAYS, columns, rng)
             ends = np.vstack([ends, others[channel.cost(others) <= reach]])
+        first = cls._round(centre, ends, radius, reach)
+        minima = local_minima(region, centre, first.half, channel.cost, reach)
+        minima = minima[(np.abs(first.project(minima) - minima) > 0.01 * first.half).any(axis=1)]
+        if not len(minima):
+            return first
+        if (np.abs(minima - centre) > FARTHEST / 4 * first.half).any():
+            return replace(first, is_open=True)
+        outermost = np.unique([minima.argmin(axis=0), minima.argmax(axis=0)])
+        more = [ray_ends(region, x, along, channel.cost, reach) for x in minima[outermost]]
+        whole = cls._round(centre, np.vstack([ends, minima, *more]), radius, reach)
+        return replace(whole, minima=minima)
+
+    @classmethod
+    def _round(cls, centre: Floats, ends: Floats, radius: float, reach: float) -> "Domain":
         half = np.abs(ends - centre).max(axis=0)
         axes = half * np.linalg.norm((ends - centre) / half, axis=1).max()
         return cls(Region(ends.min(axis=0), ends.max(axis=0), radius), centre, axes, reach)
@@ -70,14 +87,17 @@ class Domain:
         return np.clip(self.centre + (x - self.centre) / np.maximum(norms, 1), self.low, self.high)
 
     def scatter(self, n: int, rng: np.random.Generator) -> Floats:
-        """Random inputs all over it, with more on its faces and near its centre."""
+        """Random inputs all over it, with more on its faces and near its cheapest inputs."""
         middle = (self.low + self.high) / 2
         even = rng.uniform(-1, 1, (n, len(middle)))
         is_pushed_out = rng.random((n, 1)) < (0.3 if self.reach is None else 0)
         x = middle + self.half * np.where(is_pushed_out, np.sin(np.pi / 2 * even), OVERHANG * even)
         is_drawn_in = rng.random((n, 1)) < (0.2 if self.reach is None else 0.7)
         factor = np.where(is_drawn_in, rng.random((n, 1)), 1)
-        return self.project(self.centre + factor * (x - self.centre))
+        cheap = self.centre
+        if self.minima is not None:
+            cheap = np.where(rng.random((n, 1)) < 0.5, cheap, rng.choice(self.minima, n))
+        return self.project(cheap + factor * (x - cheap))
 
     def to_dict(self) -> dict[str, Any]:
         radius = self.region.radius

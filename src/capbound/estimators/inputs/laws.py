@@ -1,6 +1,6 @@
 """The input laws that a result may hold, and drawing from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from capbound.core.arrays import Floats
 from capbound.core.result import Result
 from capbound.estimators.inputs.domain import Domain
+from capbound.estimators.inputs.warp import Warp
 
 MAX_VALUES = 2**28  # in one draw: 2 GiB
 DRAWS = 20_000  # that stand for a density
@@ -64,13 +65,14 @@ class Gaussians:
     means: Floats
     factors: Floats  # a component's covariance is factor @ factor.T
     domain: Domain
+    warp: Warp = field(default_factory=Warp)  # from the domain to the channel's inputs
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         chosen = rng.choice(len(self.weights), n, p=self.weights / self.weights.sum())
         x = rng.standard_normal((n, self.means.shape[1]))
         for index, (mean, factor) in enumerate(zip(self.means, self.factors, strict=True)):
             x[chosen == index] = mean + x[chosen == index] @ factor.T
-        return self.domain.project(x)
+        return self.warp(self.domain.project(x))
 
     def weighted(self) -> tuple[Floats, Floats]:
         return self.sample(DRAWS, np.random.default_rng(0)), np.full(DRAWS, 1 / DRAWS)
@@ -97,7 +99,8 @@ def law_of(result: Result) -> Law:
             return Rings(*values("radii", "probabilities"))
         if law["kind"] == "gaussians":
             weights, means, factors = values("weights", "means", "factors")
-            return Gaussians(weights, means, factors, Domain.from_dict(law["domain"]))
+            domain, warp = Domain.from_dict(law["domain"]), Warp.from_list(law.get("warp", []))
+            return Gaussians(weights, means, factors, domain, warp)
     except (KeyError, TypeError) as error:
         raise ValueError(f"the result's input law is damaged: {error!r}") from None
     if result.probabilities is not None:
