@@ -84,6 +84,8 @@ bench: setup
 
 trust: setup
 	"$(BIN)/python" -m benchmarks.trust
+	"$(BIN)/python" -m benchmarks.rare
+	"$(BIN)/python" -m benchmarks.coordinates table
 	"$(BIN)/python" -m benchmarks.caps
 	"$(BIN)/python" -m benchmarks.limits
 

@@ -108,7 +108,8 @@ def test_inputs_that_never_repeat(rng):
         ([0, 1] * 9, [f"{k} V" for k in range(18)], {}, "array of numbers"),
         ([0, 1] * 9, [0.0] * 18, {"budget": 1}, "needs a cost"),
         ([0, 1] * 9, [0.0] * 18, {"cost": [2] * 18, "budget": 1}, "no input meets"),
-        (np.arange(3000).repeat(5), np.zeros(15_000), {}, "limit is 2,048"),
+        (np.arange(4097).repeat(5), np.zeros(20_485), {}, "limit is 4,096"),
+        (np.eye(20), np.eye(20), {}, r"each column a time, pass x.ravel\(\)"),
         ([0, 1] * 9, np.zeros((18, 300)), {}, "limit is 256"),
     ],
 )

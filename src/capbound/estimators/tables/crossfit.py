@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.columns import Residuals
 from capbound.core.result import Result
 from capbound.estimators.learning import checks
 from capbound.estimators.learning.evaluation import block_divergences, summarise
@@ -12,6 +13,8 @@ from capbound.estimators.learning.pool import BLOCKS, Pool
 from capbound.estimators.learning.session import Session
 from capbound.estimators.mixture.distribution import fit_distribution
 from capbound.estimators.tables.critics import best_critic, shuffled_places
+from capbound.estimators.tables.errors import Terms, with_error_of_rows
+from capbound.estimators.tables.rare import cautious_distribution, joined_critic, rare_inputs
 from capbound.estimators.tables.settings import Table
 
 
@@ -30,6 +33,7 @@ def crossfit(
         excess: c(x) − P at each input.
     """
     n, folds, counts = len(inputs), settings.folds, np.bincount(labels)
+    y = Residuals(y)(y)  # fitted without the labels
     place = shuffled_places(labels, session.rng)
     per_fold = int(np.clip(counts.min() // folds, 1, max(BLOCKS // folds, 1)))
     block = (place + labels) % (folds * per_fold)
@@ -37,22 +41,29 @@ def crossfit(
     def pool(rows: Indices) -> Pool:
         return Pool.from_rows(y[rows], labels[rows], n)
 
-    divergences, rates, distributions, gaps, biases = [], [], [], [], []
+    rare, slack = rare_inputs(counts), settings.slack / np.sqrt(len(y) / n)
+    divergences, terms, distributions, gaps, biases = [], [], [], [], []
     for fold in range(folds):
         side = session.aside(f"fold {fold + 1} of {folds}")
         seen = np.flatnonzero(block % folds != fold)
-        scorer, gap, bias = best_critic(side, inputs, labels[seen], y[seen], settings)
-        p = fit_distribution(side, scorer, pool(seen), excess, settings.slack / np.sqrt(len(y) / n))
-        held_out = (np.flatnonzero(block == b) for b in range(fold, folds * per_fold, folds))
-        moments = [scorer.moments(pool(rows), p) for rows in held_out]
+        if rare.any():
+            scorer, gap, bias = joined_critic(side, inputs, labels[seen], y[seen], rare, settings)
+            p = cautious_distribution(side, scorer, pool(seen), excess, slack, rare)
+        else:
+            scorer, gap, bias = best_critic(side, inputs, labels[seen], y[seen], settings)
+            p = fit_distribution(side, scorer, pool(seen), excess, slack)
+        held_out = [pool(np.flatnonzero(block == b)) for b in range(fold, folds * per_fold, folds)]
+        moments = [scorer.moments(rows, p) for rows in held_out]
+        terms += [Terms.of(scorer, rows, p) for rows in held_out]
         divergences.append(block_divergences(moments))
-        rates += [p @ part.mean for part in moments]
         distributions.append(p)
         gaps.append(gap)
         biases.append(bias)
 
     p, gap, bias = np.mean(distributions, axis=0), float(np.median(gaps)), float(np.mean(biases))
-    result = summarise("mixture", inputs, excess, np.vstack(divergences), p, np.array(rates), bias)
+    rates = np.array([each.rate for each in terms])
+    result = summarise("mixture", inputs, excess, np.vstack(divergences), p, rates, bias)
+    result = with_error_of_rows(result, terms)
     warnings = checks.critic_not_converged(gap, "Raise table.max_steps, or measure more rows.")
     warnings += checks.saturation(p, float(np.mean(rates)), "measure more of them.")
     warnings += checks.few_samples(result.largest_se, "Measure more rows for each input.")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from capbound import _environment as environment
 from capbound.core.arrays import Floats, Indices
 from capbound.core.calling import MAX_INTEGER
+from capbound.core.channel import MAX_INPUTS
 from capbound.core.dual import excess_cost
 from capbound.core.result import Report, Result, input_names
 from capbound.core.section import Device
@@ -20,10 +21,15 @@ from capbound.estimators.tables.checks import (
     out_of_step,
     small_groups,
 )
-from capbound.estimators.tables.groups import MAX_DISTINCT_INPUTS, Rows
+from capbound.estimators.tables.groups import Rows
 from capbound.estimators.tables.settings import Table
 
 FINER = 4, 32  # parts of a bin, for inputs that do not repeat
+MIN_TIMES = 5  # columns; fewer are more likely one vector, such as two complex polarisations
+TRIALS_BY_TIME = (
+    ". If each row is a trial and each column a time, pass x.ravel() and y.ravel(), so that a row "
+    "is one use of the channel"
+)
 
 
 def estimate_table(
@@ -47,7 +53,7 @@ def estimate_table(
     rows = rows if bins is None else rows.binned(bins)
     labels = rows.labels()
     counts = np.bincount(labels)
-    _check_repeats(counts, folds, rows.lost)
+    _check_repeats(rows, counts, folds)
     warnings = small_groups(input_names(_values(_distinct(rows, labels))), counts, folds)
     if bins is not None:
         finer = [given.labels(), *(given.binned(parts * bins).labels() for parts in FINER)]
@@ -85,20 +91,22 @@ def estimate_table(
     return replace(result, notes=notes, seed=seed, parameters=record, environment=made_with)
 
 
-def _check_repeats(counts: Indices, least: int, lost: list[str]) -> None:
-    usable = counts[counts >= least]
+def _check_repeats(rows: Rows, counts: Indices, least: int) -> None:
+    usable, lost = counts[counts >= least], rows.lost
     if len(counts) == 1:
         cause = f" (no row is complete for {'; '.join(lost[:10])})" if lost else ""
         raise ValueError(f"every row has the same input{cause}, and a capacity needs at least two")
     if len(usable) < 2 or usable.sum() < counts.sum() / 2:
+        is_by_time = rows.x.shape[1] == rows.y.shape[1] >= MIN_TIMES
         raise ValueError(
             f"the inputs hardly repeat: {counts.sum():,} rows have {len(counts):,} distinct ones. "
             f"Each input needs {least} rows or more, and hundreds for a close estimate. Measure "
             "each one repeatedly, or group numeric inputs with --bins N (bins=N in Python)"
+            + (TRIALS_BY_TIME if is_by_time else "")
         )
-    if len(usable) > MAX_DISTINCT_INPUTS:
+    if len(usable) > MAX_INPUTS:
         raise ValueError(
-            f"there are {len(usable):,} distinct inputs, and the limit is {MAX_DISTINCT_INPUTS:,}: "
+            f"there are {len(usable):,} distinct inputs, and the limit is {MAX_INPUTS:,}: "
             "group them with --bins N (bins=N in Python)"
         )
 

@@ -21,8 +21,6 @@ from capbound.estimators.tables.values import (
 )
 from capbound.files.limits import check_rows
 
-MAX_DISTINCT_INPUTS = 2048  # limits the time of each fold
-
 
 @dataclass(frozen=True, eq=False)
 class Rows:

@@ -1,0 +1,52 @@
+"""The sampling error of a table's rate, from its rows.
+
+A small group leaves only five blocks, whose spread is itself uncertain by a third.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from capbound.core.arrays import Floats, Indices
+from capbound.core.result import Result
+from capbound.estimators.learning.evaluation import TAIL
+from capbound.estimators.learning.pool import Pool
+from capbound.estimators.mixture.scores import Scorer
+
+UNSEEN = 2.0  # nats: how far off each input's next row may be; chosen as rare.py's constants were
+
+
+class Terms(NamedTuple):
+    """p_j T_j(y) at each row of one block."""
+
+    values: Floats
+    labels: Indices
+    weights: Floats  # 1 / the rows that the block has of that input
+
+    @classmethod
+    def of(cls, scorer: Scorer, pool: Pool, p: Floats) -> "Terms":
+        ratios = np.concatenate([part.log_ratios(p) for part in scorer.scores(pool)])
+        return cls(p[pool.labels] * ratios, pool.labels, 1 / pool.counts[pool.labels])
+
+    @property
+    def rate(self) -> float:
+        return float(self.weights @ self.values)
+
+
+def with_error_of_rows(result: Result, blocks: Sequence[Terms]) -> Result:
+    """With the error of a sum of independent means, at Welch's (1947) degrees of freedom."""
+    assert result.lower is not None
+    assert result.interval is not None
+    assert result.probabilities is not None
+    values, labels, weights = (np.concatenate(column) for column in zip(*blocks, strict=True))
+    counts = np.bincount(labels)
+    deviations = values - (np.bincount(labels, values) / counts)[labels]
+    squares = np.bincount(labels, (weights * deviations / len(blocks)) ** 2)
+    variances = squares * counts / (counts - 1) + (UNSEEN * result.probabilities / counts) ** 2
+    freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
+    error = float(np.sqrt(variances.sum()))
+    low = max(result.lower - float(stdtrit(freedom, 1 - TAIL)) * error, 0.0)
+    return replace(result, lower_se=error, interval=(low, result.interval[1]))
