@@ -25,6 +25,10 @@ def test_columns_that_differ_are_not_touched():
     assert np.array_equal(Residuals(z[:3])(z), z)
 
 
-def test_a_column_that_repeats_another_exactly():
-    y = np.random.default_rng(0).normal(size=(500, 1)) * [1, 1, -3]
-    assert np.abs(Residuals(y)(y)[:, 1:]).max() < 1e-9
+@pytest.mark.parametrize("dtype", [np.float32, float])
+@pytest.mark.parametrize("seed", range(10))
+def test_an_exact_combination_does_not_become_a_column_of_rounding_errors(seed, dtype):
+    rng = np.random.default_rng(seed)
+    z = rng.normal(rng.normal(), size=(1000, 2)).astype(dtype)
+    y = np.c_[z, z[:, 0], z @ rng.normal(size=2).astype(dtype) + dtype(3)].astype(float)
+    assert Residuals(y).is_identity

@@ -15,6 +15,7 @@ from capbound.core.ranks import centre_and_spread
 NEAR = 0.1  # a column is replaced if those before it leave less than this share of its spread
 KEPT = 0.8  # the share of the rows that is fitted, so that outliers do not rule the fit
 STEPS = 8  # of trimming
+LAST_PLACES = 2  # that a few operations lose
 MAX_ROWS = 4000  # limits the time
 MIN_ROWS = 10  # for each column; with fewer, any column can be fitted by chance
 
@@ -28,11 +29,26 @@ class Residuals:
         self.centre, spread = np.transpose([*map(centre_and_spread, y.T)])
         self.matrix = np.eye(columns)
         if columns > 1 and len(y) >= MIN_ROWS * columns:
-            self.matrix = trimmed_regressions((y - self.centre) / spread) * spread / spread[:, None]
+            matrix = trimmed_regressions((y - self.centre) / spread) * spread / spread[:, None]
+            left = (y - self.centre) @ matrix
+            noise = np.median(np.abs(left - np.median(left, axis=0)), axis=0)
+            # What an exact copy leaves is rounding, which must not be blown up into a column.
+            self.matrix = np.where(noise > rounding(y) @ np.abs(matrix), matrix, self.matrix)
+
+    @property
+    def is_identity(self) -> bool:
+        return np.array_equal(self.matrix, np.eye(len(self.matrix)))
 
     def __call__(self, y: Floats) -> Floats:
-        is_plain = np.array_equal(self.matrix, np.eye(len(self.matrix)))
-        return y if is_plain else (y - self.centre) @ self.matrix
+        return y if self.is_identity else (y - self.centre) @ self.matrix
+
+
+def rounding(y: Floats) -> Floats:
+    """A few last places of each column, in the precision that it was computed in."""
+    with np.errstate(over="ignore"):
+        is_single = (y.astype(np.float32) == y).all(axis=0) & (y % 1).any(axis=0)
+    epsilon = np.where(is_single, np.finfo(np.float32).eps, np.finfo(float).eps)
+    return LAST_PLACES * epsilon * np.median(np.abs(y), axis=0)
 
 
 def trimmed_regressions(z: Floats) -> Floats:

@@ -15,6 +15,7 @@ from capbound.estimators.continuous.effort import SHARES
 from capbound.estimators.continuous.line import Line, on_a_line
 from capbound.estimators.continuous.lower import Rate, rate_of
 from capbound.estimators.continuous.model import Model, learn_model
+from capbound.estimators.continuous.outputs import with_residuals
 from capbound.estimators.continuous.points import (
     as_mass_points,
     has_room,
@@ -50,9 +51,9 @@ def continuous(session: Session, channel: Channel, settings: Continuous) -> Resu
     """
     # Numbers of its own, so that a survey that changes nothing leaves the run as it is.
     rng = np.random.Generator(session.rng.bit_generator.jumped())  # type: ignore[attr-defined]
-    seen = survey(
-        channel, _first_domain(channel, settings), int(SHARES.survey * settings.samples), rng
-    )
+    first = _first_domain(channel, settings)
+    channel = with_residuals(channel, first, rng)
+    seen = survey(channel, first, int(SHARES.survey * settings.samples), rng)
     channel = seen.warp.of(channel)
     model = learn_model(session, channel, _domain(session, channel, settings), settings)
     chosen, rate, reference = _choose(session, model, settings)

@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats, Indices
+from capbound.estimators.continuous.outputs import needed_columns
 from capbound.estimators.learning.session import tensor
 
 MAX_COLUMNS = 32  # as real numbers; the time grows with the square
@@ -83,7 +84,7 @@ def wrapped(angle: Tensor) -> Tensor:
 class Coordinates:
     """The map from outputs y to u.
 
-    It drops a column that earlier ones determine linearly, and puts the discrete ones first.
+    It drops a column that others determine, and puts the discrete ones first.
     """
 
     def __init__(self, y: Floats) -> None:
@@ -93,7 +94,7 @@ class Coordinates:
                 f"the output has {y.shape[2]} real columns, and continuous takes {MAX_COLUMNS}: "
                 "use fewer, or a grid of inputs and the method mixture"
             )
-        found = {i: Column(y[..., i]) for i in _independent_columns(y.reshape(-1, y.shape[2]))}
+        found = {i: Column(y[..., i]) for i in needed_columns(y.reshape(-1, y.shape[2]))}
         self.kept = sorted(found, key=lambda index: not found[index].is_discrete)
         self.columns = [found[index] for index in self.kept]
         cells = tuple(column.cells for column in self.columns)
@@ -204,18 +205,3 @@ def _best_power(y: Floats) -> Callable[[Floats], Floats]:
     if best == 1:
         return _same
     return partial(_root, best) if best else partial(_logarithm, np.abs(y).min() / 100)
-
-
-def _independent_columns(y: Floats) -> list[int]:
-    """At least one."""
-    centred = y - np.median(y, axis=0)
-    typical = np.median(np.abs(centred), axis=0)
-    scaled = centred / np.where(typical, typical, np.abs(centred).max(axis=0) + 1e-300)
-    rows = np.column_stack([np.ones(len(y)), scaled])
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True)  # or one wild row would rule
-    kept: list[int] = []
-    for index in range(1, rows.shape[1]):
-        own = np.asarray(np.linalg.qr(rows[:, [0, *kept, index]], mode="r"))[-1, -1]
-        if abs(own) > 1e-6 * np.linalg.norm(rows[:, index]):
-            kept.append(index)
-    return [index - 1 for index in kept] or [0]
