@@ -287,8 +287,12 @@ as_printed:
   reuse_gamma: true  # only the first seed searches
   device: cpu
   points:
+    awgn_0: {channel: awgn, snr_db: 0}
+    awgn_1: {channel: awgn, snr_db: 1}
     awgn_2: {channel: awgn, snr_db: 2}
+    awgn_4: {channel: awgn, snr_db: 4}
     awgn_6: {channel: awgn, snr_db: 6}
+    awgn_8: {channel: awgn, snr_db: 8}
     awgn_10: {channel: awgn, snr_db: 10}
     awgn_peak_0: {channel: awgn_peak, snr_db: 0}
     awgn_peak_1: {channel: awgn_peak, snr_db: 1}
@@ -310,6 +314,7 @@ as_printed:
     nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-12_5: {channel: nlpn, power_dbm: -12.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-10: {channel: nlpn, power_dbm: -10, seeds: 3, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-7_5: {channel: nlpn, power_dbm: -7.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
   setup:

@@ -62,7 +62,7 @@ def trimmed_regressions(z: Floats) -> Floats:
         kept = z[distances.argsort(kind="stable")[: int(KEPT * len(z))]]
         centre = kept.mean(axis=0)
         # The rows of the identity keep R invertible where a column repeats another exactly.
-        r = np.linalg.qr(np.vstack([kept - centre, 1e-12 * identity]), mode="r")
+        r = np.asarray(np.linalg.qr(np.vstack([kept - centre, 1e-12 * identity]), mode="r"))
         inverse = solve_triangular(r, identity)
         distances = (((z - centre) @ inverse) ** 2).sum(axis=1)
     is_near = np.abs(r.diagonal()) < NEAR * np.linalg.norm(r, axis=0)

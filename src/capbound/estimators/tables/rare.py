@@ -71,8 +71,14 @@ def joined_critic(
     every, rows = best_critic(session, inputs, labels, y, settings), ~rare[labels]
     places = np.cumsum(~rare) - 1
     common = best_critic(session, inputs[~rare], places[labels[rows]], y[rows], settings)
-    parts = {"common": common.scorer, "every": every.scorer, "counts": np.bincount(labels)}
-    scorer = JoinedScorer(every.scorer.features, every.scorer.keys, rare=rare, **parts)
+    scorer = JoinedScorer(
+        every.scorer.features,
+        every.scorer.keys,
+        common=common.scorer,
+        every=every.scorer,
+        rare=rare,
+        counts=np.bincount(labels),
+    )
     return common._replace(scorer=scorer)
 
 
