@@ -163,6 +163,18 @@ def test_every_long_loop_ends_when_time_is_up(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["a logarithm over nine decades", "three cheap regions"])
-def test_the_defaults_meet_their_margins(name):
-    brackets(UNEVEN[name].run(seed=0), UNEVEN[name].capacity(), 0.015)
+def test_the_defaults_meet_their_margins_in_three_cheap_regions():
+    case = UNEVEN["three cheap regions"]
+    brackets(case.run(seed=0), case.capacity(), 0.015)
+
+
+@pytest.mark.slow
+def test_a_warp_leaves_both_sides_close_and_the_lower_one_without_bias():
+    """The model is nearly exact here, so only a mean over seeds tells a bias from chance."""
+    case = UNEVEN["a logarithm over nine decades"]
+    results, capacity = [case.run(seed=seed) for seed in range(12)], case.capacity()
+    for result in results:
+        assert capacity - 0.015 < result.lower
+        assert capacity - 3 * result.upper_se < result.upper < capacity + 0.015
+    error = np.linalg.norm([result.lower_se for result in results]) / len(results)
+    assert np.mean([result.lower for result in results]) < capacity + 3 * error
