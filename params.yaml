@@ -290,6 +290,7 @@ as_printed:
     awgn_0: {channel: awgn, snr_db: 0}
     awgn_1: {channel: awgn, snr_db: 1}
     awgn_2: {channel: awgn, snr_db: 2}
+    awgn_3: {channel: awgn, snr_db: 3}
     awgn_4: {channel: awgn, snr_db: 4}
     awgn_6: {channel: awgn, snr_db: 6}
     awgn_8: {channel: awgn, snr_db: 8}
