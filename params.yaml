@@ -292,7 +292,9 @@ as_printed:
     awgn_2: {channel: awgn, snr_db: 2}
     awgn_3: {channel: awgn, snr_db: 3}
     awgn_4: {channel: awgn, snr_db: 4}
+    awgn_5: {channel: awgn, snr_db: 5}
     awgn_6: {channel: awgn, snr_db: 6}
+    awgn_7: {channel: awgn, snr_db: 7}
     awgn_8: {channel: awgn, snr_db: 8}
     awgn_10: {channel: awgn, snr_db: 10}
     awgn_peak_0: {channel: awgn_peak, snr_db: 0}
