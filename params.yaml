@@ -296,7 +296,9 @@ as_printed:
     awgn_6: {channel: awgn, snr_db: 6}
     awgn_7: {channel: awgn, snr_db: 7}
     awgn_8: {channel: awgn, snr_db: 8}
+    awgn_9: {channel: awgn, snr_db: 9}
     awgn_10: {channel: awgn, snr_db: 10}
+    awgn_11: {channel: awgn, snr_db: 11}
     awgn_peak_0: {channel: awgn_peak, snr_db: 0}
     awgn_peak_1: {channel: awgn_peak, snr_db: 1}
     awgn_peak_2: {channel: awgn_peak, snr_db: 2}
@@ -309,7 +311,9 @@ as_printed:
     awgn_peak_9: {channel: awgn_peak, snr_db: 9}
     awgn_peak_10: {channel: awgn_peak, snr_db: 10}
     awgn_peak_11: {channel: awgn_peak, snr_db: 11}
+    optical_-2: {channel: optical, snr_db: -2}
     optical_0: {channel: optical, snr_db: 0}
+    optical_2: {channel: optical, snr_db: 2}
     optical_6: {channel: optical, snr_db: 6}
     optical_12: {channel: optical, snr_db: 12}
     optical_14: {channel: optical, snr_db: 14}
