@@ -314,8 +314,12 @@ as_printed:
     optical_-2: {channel: optical, snr_db: -2}
     optical_0: {channel: optical, snr_db: 0}
     optical_2: {channel: optical, snr_db: 2}
+    optical_4: {channel: optical, snr_db: 4}
     optical_6: {channel: optical, snr_db: 6}
+    optical_8: {channel: optical, snr_db: 8}
+    optical_10: {channel: optical, snr_db: 10}
     optical_12: {channel: optical, snr_db: 12}
+    optical_13: {channel: optical, snr_db: 13}
     optical_14: {channel: optical, snr_db: 14}
     nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
