@@ -315,9 +315,13 @@ as_printed:
     optical_0: {channel: optical, snr_db: 0}
     optical_2: {channel: optical, snr_db: 2}
     optical_4: {channel: optical, snr_db: 4}
+    optical_5: {channel: optical, snr_db: 5}
     optical_6: {channel: optical, snr_db: 6}
+    optical_7: {channel: optical, snr_db: 7}
     optical_8: {channel: optical, snr_db: 8}
+    optical_9: {channel: optical, snr_db: 9}
     optical_10: {channel: optical, snr_db: 10}
+    optical_11: {channel: optical, snr_db: 11}
     optical_12: {channel: optical, snr_db: 12}
     optical_13: {channel: optical, snr_db: 13}
     optical_14: {channel: optical, snr_db: 14}
