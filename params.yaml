@@ -313,7 +313,9 @@ as_printed:
     awgn_peak_11: {channel: awgn_peak, snr_db: 11}
     optical_-2: {channel: optical, snr_db: -2}
     optical_0: {channel: optical, snr_db: 0}
+    optical_1: {channel: optical, snr_db: 1}
     optical_2: {channel: optical, snr_db: 2}
+    optical_3: {channel: optical, snr_db: 3}
     optical_4: {channel: optical, snr_db: 4}
     optical_5: {channel: optical, snr_db: 5}
     optical_6: {channel: optical, snr_db: 6}
