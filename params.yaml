@@ -394,4 +394,4 @@ figures:
     width: 3.5  # inches
     dpi: 300
     unit: nats  # or bits
-    series: [ndt, as_printed]  # also last_batch, mixture, continuous and authors
+    series: [as_printed]  # also ndt, last_batch, mixture, continuous and authors
