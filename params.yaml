@@ -312,6 +312,7 @@ as_printed:
     awgn_peak_10: {channel: awgn_peak, snr_db: 10}
     awgn_peak_11: {channel: awgn_peak, snr_db: 11}
     optical_-2: {channel: optical, snr_db: -2}
+    optical_-1: {channel: optical, snr_db: -1}
     optical_0: {channel: optical, snr_db: 0}
     optical_1: {channel: optical, snr_db: 1}
     optical_2: {channel: optical, snr_db: 2}
