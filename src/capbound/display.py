@@ -89,6 +89,7 @@ def _of_capacity(result: Result) -> dict[str, str]:
         "lower": "NOT known to be achievable: see the warning" if coupled else "achievable rate",
         "upper": "estimate, not a proven bound",
         "interval": f"if {trained} converged",
+        "observed": "achievable with the inputs as often as they occurred",
         "independent": "achievable without shaping over time",
         "exact_upper": f"numerical, over {result.exact_over}; error {result.exact_error or 0:.0e}",
     }

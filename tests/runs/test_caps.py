@@ -50,7 +50,7 @@ def test_mixture_spends_the_cap_and_its_interval_holds(cap, width):
     assert 0.7 * cap < simulator.rows <= cap
     assert result.interval[0] < FOUR_LEVELS < result.interval[1] < result.interval[0] + width
     assert "shortened the run" in result.notes[-1]
-    assert result.parameters["max_samples"] == cap
+    assert (result.parameters["max_samples"], result.observed) == (cap, None)
 
 
 def test_a_cap_that_is_not_reached_shortens_nothing():

@@ -28,6 +28,7 @@ class Result(Record):
         lower, lower_se: An achievable rate, up to sampling error, and its standard error.
         upper, upper_se: An estimate of the dual bound, and not a proven bound; likewise.
         interval: A 95% interval for the capacity on the inputs that were tried.
+        observed, observed_se: Of a table: the achievable rate with its inputs as they occurred.
         inputs, probabilities: The input distribution that achieves `lower`.
         warnings: Reasons not to trust these numbers, each a `ResultWarning`.
         unit: "nats" or "bits", per channel use.
@@ -36,7 +37,7 @@ class Result(Record):
     HEADLINE = ("lower", "upper")
     IN_UNIT = (
         "upper", "upper_se", "lower", "lower_se", "interval", "independent", "independent_se",
-        "exact_upper", "exact_error", "gamma", "divergences",
+        "observed", "observed_se", "exact_upper", "exact_error", "gamma", "divergences",
     )  # fmt: skip
     ARRAYS = ("inputs", "probabilities", "divergences", "excess_costs", "atoms", "atom_weights")
 
@@ -49,6 +50,8 @@ class Result(Record):
     interval: tuple[float, float] | None = None
     independent: float | None = None
     independent_se: float | None = None
+    observed: float | None = None
+    observed_se: float | None = None
     exact_upper: float | None = None
     exact_error: float | None = None
     exact_over: str | None = None

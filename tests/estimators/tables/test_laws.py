@@ -8,10 +8,10 @@ from scipy import stats
 import capbound
 from benchmarks import rare
 from benchmarks.zoo import cells
-from capbound.core.result import Result
+from capbound.display import describe
 from capbound.estimators.learning.pool import Pool
 from capbound.estimators.mixture.scores import Scorer, linear_scorer
-from capbound.estimators.tables.errors import Terms, with_error_of_rows
+from capbound.estimators.tables.errors import Terms, rate_of_rows
 from capbound.estimators.tables.rare import JoinedScorer, rare_inputs
 
 
@@ -56,14 +56,12 @@ def test_an_outlier_costs_a_rare_input_a_bounded_amount():
 def test_the_error_of_a_rate_is_its_spread():
     rng, p, counts = np.random.default_rng(0), np.array([0.3, 0.7]), np.array([40, 100])
     scorer = linear_scorer(lambda y: torch.tensor(y).float(), np.c_[[0.0, 2.0]], np.eye(1))
-    shapes = dict.fromkeys(("inputs", "divergences", "excess_costs", "probabilities"), p)
-    found = Result(method="", upper=1, upper_se=0, gamma=0, lower=1, interval=(0, 1), **shapes)
     rates, errors = [], []
     for _ in range(400):
         pools = [Pool(rng.normal(np.repeat([0, 2], counts))[:, None], counts) for _ in range(5)]
         blocks = [Terms.of(scorer, pool, p) for pool in pools]
         rates.append(np.mean([block.rate for block in blocks]))
-        errors.append(with_error_of_rows(found, blocks).lower_se)
+        errors.append(rate_of_rows(blocks, p).se)
     assert np.mean(errors) == pytest.approx(np.std(rates), rel=0.15)
 
 
@@ -74,3 +72,17 @@ def test_times_of_sending_and_of_arrival():
     found = capbound.estimate_from_samples(x, np.c_[sent, arrival])
     matrix = cells(stats.norm(np.arange(3)[:, None], 0.4), np.linspace(-3, 5, 999))
     assert found.lower == pytest.approx(capbound.blahut_arimoto(matrix).lower, abs=0.04)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_observed_is_the_information_at_the_frequencies_of_the_table(seed):
+    rng = np.random.default_rng(seed)
+    W = rng.dirichlet(np.full(4, 0.3), 3)
+    x = rng.choice(3, 6000, p=rng.permutation([0.85, 0.1, 0.05]))
+    y = (rng.random((len(x), 1)) > W.cumsum(axis=1)[x]).sum(axis=1)
+    p, found = np.bincount(x) / len(x), capbound.estimate_from_samples(x, y, seed)
+    information = p @ stats.entropy(W, p @ W, axis=1)
+    assert found.observed_se < 0.012
+    assert found.observed == pytest.approx(information, abs=3 * found.observed_se)
+    assert found.in_bits().observed == pytest.approx(found.observed / np.log(2))
+    assert f"{found.observed:.4f} ± {found.observed_se:.4f} nats" in describe(found)

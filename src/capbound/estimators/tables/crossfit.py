@@ -13,7 +13,7 @@ from capbound.estimators.learning.pool import BLOCKS, Pool
 from capbound.estimators.learning.session import Session
 from capbound.estimators.mixture.distribution import fit_distribution
 from capbound.estimators.tables.critics import best_critic, shuffled_places
-from capbound.estimators.tables.errors import Terms, with_error_of_rows
+from capbound.estimators.tables.errors import Terms, rate_of_rows
 from capbound.estimators.tables.rare import cautious_distribution, joined_critic, rare_inputs
 from capbound.estimators.tables.settings import Table
 
@@ -24,7 +24,8 @@ def crossfit(
     """Method `mixture`, with the critic and p of each fold fitted to the other folds.
 
     Each fold has its own p. Divergence is convex and rate concave, so the folds' mean divergences
-    and mean rate hold for their mean p as well.
+    and mean rate hold for their mean p as well. `observed` is the same rate for the inputs'
+    frequencies in place of p.
 
     Args:
         inputs: The distinct inputs, (N, d_in).
@@ -43,6 +44,7 @@ def crossfit(
 
     rare, slack = rare_inputs(counts), settings.slack / np.sqrt(len(y) / n)
     divergences, terms, distributions, gaps, biases = [], [], [], [], []
+    frequencies, observed_terms = counts / len(y), []
     for fold in range(folds):
         side = session.aside(f"fold {fold + 1} of {folds}")
         seen = np.flatnonzero(block % folds != fold)
@@ -55,6 +57,7 @@ def crossfit(
         held_out = [pool(np.flatnonzero(block == b)) for b in range(fold, folds * per_fold, folds)]
         moments = [scorer.moments(rows, p) for rows in held_out]
         terms += [Terms.of(scorer, rows, p) for rows in held_out]
+        observed_terms += [Terms.of(scorer, rows, frequencies) for rows in held_out]
         divergences.append(block_divergences(moments))
         distributions.append(p)
         gaps.append(gap)
@@ -63,7 +66,11 @@ def crossfit(
     p, gap, bias = np.mean(distributions, axis=0), float(np.median(gaps)), float(np.mean(biases))
     rates = np.array([each.rate for each in terms])
     result = summarise("mixture", inputs, excess, np.vstack(divergences), p, rates, bias)
-    result = with_error_of_rows(result, terms)
+    lower, observed = rate_of_rows(terms, p), rate_of_rows(observed_terms, frequencies)
+    assert result.interval is not None
+    interval = lower.low, result.interval[1]
+    result = replace(result, lower=lower.value, lower_se=lower.se, interval=interval)
+    result = replace(result, observed=observed.value, observed_se=observed.se)
     warnings = checks.critic_not_converged(gap, "Raise table.max_steps, or measure more rows.")
     warnings += checks.saturation(p, float(np.mean(rates)), "measure more of them.")
     warnings += checks.few_samples(result.largest_se, "Measure more rows for each input.")

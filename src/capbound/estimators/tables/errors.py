@@ -4,15 +4,13 @@ A small group leaves only five blocks, whose spread is itself uncertain by a thi
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import entr, stdtrit
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.result import Result
-from capbound.estimators.learning.evaluation import TAIL
+from capbound.estimators.learning.evaluation import TAIL, Estimate
 from capbound.estimators.learning.pool import Pool
 from capbound.estimators.mixture.scores import Scorer
 
@@ -36,17 +34,15 @@ class Terms(NamedTuple):
         return float(self.weights @ self.values)
 
 
-def with_error_of_rows(result: Result, blocks: Sequence[Terms]) -> Result:
+def rate_of_rows(blocks: Sequence[Terms], p: Floats) -> Estimate:
     """With the error of a sum of independent means, at Welch's (1947) degrees of freedom."""
-    assert result.lower is not None
-    assert result.interval is not None
-    assert result.probabilities is not None
     values, labels, weights = (np.concatenate(column) for column in zip(*blocks, strict=True))
     counts = np.bincount(labels)
     deviations = values - (np.bincount(labels, values) / counts)[labels]
     squares = np.bincount(labels, (weights * deviations / len(blocks)) ** 2)
-    variances = squares * counts / (counts - 1) + (UNSEEN * result.probabilities / counts) ** 2
+    variances = squares * counts / (counts - 1) + (UNSEEN * p / counts) ** 2
     freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
+    rate = float(np.clip(np.mean([each.rate for each in blocks]), 0, entr(p).sum()))
     error = float(np.sqrt(variances.sum()))
-    low = max(result.lower - float(stdtrit(freedom, 1 - TAIL)) * error, 0.0)
-    return replace(result, lower_se=error, interval=(low, result.interval[1]))
+    half = float(stdtrit(freedom, 1 - TAIL)) * error
+    return Estimate(rate, error, max(rate - half, 0.0), rate + half)

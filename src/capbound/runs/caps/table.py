@@ -70,7 +70,7 @@ def from_table(
     warnings += small_groups(input_names(channel.inputs), np.bincount(labels), settings.folds)
     record = {"rows": len(labels), "table": settings.model_dump()}
     result = replace(result, warnings=warnings + result.warnings, notes=notes)
-    return replace(result, seed=seed, parameters=record)
+    return replace(result, observed=None, observed_se=None, seed=seed, parameters=record)
 
 
 def _fill(session: Session, rows: DrawnRows, more: int, speed: float, usage: Usage) -> None:
