@@ -1,15 +1,23 @@
 """`max_samples` and `max_seconds`. The clock is a fake one, which only the simulator advances."""
 
+import re
+from collections import Counter
+
 import numpy as np
 import pytest
 
 import capbound
 from benchmarks.zoo import zoo
 from capbound.core.method import Size
+from capbound.estimators.learning.pool import MIN_BLOCKS
 from capbound.estimators.memory.effort import draws
 from capbound.estimators.memory.settings import Memory
+from capbound.methods import METHODS
+from capbound.params.experiments import point_of
+from capbound.params.overrides import choose_params
 from capbound.runs.caps import planning, usage
 from capbound.runs.caps.usage import Usage
+from capbound.runs.point import run_point
 from tests.truth import SHORT, codes
 
 FOUR_LEVELS = 1.0196  # nats: 0, 1, 2 and 3 in noise of deviation 0.4
@@ -95,7 +103,7 @@ def test_a_printed_game_under_a_cap_never_reads_low_unwarned(mean, deviation, ca
 def test_the_uses_with_memory_are_foreseen():
     simulator, settings = Counted(), SHORT | {"precision": 1e-9, "max_evaluations": 2}
     capbound.estimate(simulator.link(), settings=settings)
-    most = draws(Memory(**settings), Size(4, 1)) + 4500
+    most = draws(Memory(**settings), Size(4, 1)) + 6000
     assert 0.8 * most < simulator.rows <= most
 
 
@@ -181,3 +189,28 @@ def test_no_block_is_too_short_for_a_long_filter(options):
     link = capbound.ChannelWithMemory.from_function(sample, [-1, 1])
     found = capbound.rate(link, memory=0, settings={"symbols": 16_000, "steps": 0}, **options)
     assert found.rate == pytest.approx(0.337, abs=0.03)
+
+
+@pytest.mark.parametrize(("speed", "said"), [(100, 1), (10_000, 0)])
+def test_a_long_wait_is_announced_once(speed, said, slow, caplog):
+    slow.speed = speed
+    capbound.estimate(slow.channel(), settings={"samples": 40_000})
+    assert len(caplog.messages) == said
+    assert not said or re.search(r"needs about 0:\d\d:\d\d more.* max_seconds", caplog.text)
+
+
+def test_too_many_inputs_for_the_time_are_refused_at_once(slow):
+    with pytest.raises(ValueError, match=r"too short for 4,096 inputs .* allow 129 or more"):
+        capbound.estimate(capbound.Channel.from_function(slow, range(4096)), max_seconds=10)
+    assert slow.rows < 1000
+
+
+@pytest.mark.parametrize(("method", "columns"), [("mixture", 1), ("mixture", 2), ("ndt", 1)])
+def test_every_loop_ends_once_time_is_up(method, columns):
+    """Late from the first report on, each phase does its least: a step, or a few blocks."""
+    channel = Counted(lambda x, rng: rng.normal(x * np.ones(columns))).channel(input_range=(0, 3))
+    params = choose_params(None, {"samples": 100_000}, 0, method, "")
+    point, reports = point_of(params, METHODS[method], "", None, False, False), Counter()
+    result, _ = run_point(point, 0, channel, lambda phase, *_: not reports.update([phase]))
+    assert 0 <= result.upper <= np.log(4)
+    assert max(reports.values()) <= 2 * MIN_BLOCKS

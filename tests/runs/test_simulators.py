@@ -64,7 +64,9 @@ def fussy(x, rng):
     ("sample", "cause"),
     [
         (fussy, r"raised KeyError at input 0\.5: 'no calibration'"),
-        (lambda x, rng: np.where(x == 0, np.nan, x), "returned NaN at input 0$"),
+        (lambda x, rng: np.where(x == 0, np.nan, x), "returned NaN at input 0. To mark an era"),
+        (lambda x, rng: np.ma.masked_equal(x, 0), "a masked value at input 0. .*filled"),
+        (lambda x, rng: (x, x[:, 0]), "a tuple of 2. .*np.column_stack"),
         (lambda x, rng: x[:3], r"shape \(3, 1\) for x of shape \(300, 1\) at input -1"),
         (lambda x, rng: x + rng.normal(size=len(x)), "broadcasts"),
         (lambda x, rng: np.tile(x, 1 + int(x[0, 0] > 0)), "2 real columns at input 0.5"),

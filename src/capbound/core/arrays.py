@@ -12,7 +12,8 @@ Indices = NDArray[np.integer[Any]]
 
 def as_array(values: Any) -> NDArray[Any]:
     """A NumPy array, from tensors too. A masked entry becomes NaN, or None among labels."""
-    if isinstance(values, list | tuple) and any(hasattr(item, "detach") for item in values[:1]):
+    first = values[0] if isinstance(values, list | tuple) and values else None
+    if hasattr(first, "detach") or np.ma.isMaskedArray(first):
         return np.array([as_array(item) for item in values])
     if hasattr(values, "detach"):  # PyTorch; NumPy has no bfloat16
         values = values.detach().cpu().resolve_conj().resolve_neg()

@@ -12,7 +12,7 @@ from capbound.core.calling import InputForm
 from capbound.core.dual import COST_AND_BUDGET, excess_cost
 from capbound.core.limits import region_between, trial_inputs
 from capbound.core.region import Region
-from capbound.core.simulator import Simulator, checked_cost
+from capbound.core.simulator import ONE_COST, Simulator, checked_cost
 
 Sampler = Callable[[Floats, np.random.Generator], Floats]
 
@@ -129,7 +129,7 @@ class Channel:
             raise ValueError(f"inputs must have shape (N,) or (N, d_in), not {given.shape}")
         if not np.isfinite(given).all():
             raise ValueError("inputs must be finite, but they hold NaN or infinity")
-        limit = _number(budget, "the budget")
+        limit = _budget(budget)
         points = real_columns(given).copy()
         region = None if input_range is None else Region.around(given, input_range)
         if region is not None and not region.bounded and cost is None:
@@ -167,7 +167,7 @@ class Channel:
             >>> Channel.from_range(noisy, [-np.inf] * 4, np.inf, peak=3).region.bounded
             True
         """
-        limit, radius = _number(budget, "the budget"), _number(peak, "the peak")
+        limit, radius = _budget(budget), _number(peak, "the peak")
         if radius is not None and not radius > 0:
             raise ValueError(f"the peak must be positive, not {radius:g}")
         if (cost is None) != (budget is None):
@@ -178,6 +178,12 @@ class Channel:
         points = trial_inputs(region, np.size(region.low), costs, limit)
         kind = {"has_grid": False, "is_complex": np.iscomplexobj(example)}
         return cls(Simulator(sample, form), points, costs, limit, region, **kind)
+
+
+def _budget(value: Any) -> float | None:
+    if as_array(value).size > 1:
+        raise ValueError(f"the budget must be a number, not {value!r}. {ONE_COST}")
+    return _number(value, "the budget")
 
 
 def _number(value: Any, name: str) -> float | None:

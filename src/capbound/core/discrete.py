@@ -4,10 +4,14 @@ Blahut–Arimoto's multiplicative update needs about 1/tol steps. Primal-dual in
 reach the same fixed point in a few dozen, and stop on the same certificate.
 """
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
 from capbound.core.arrays import Floats
 from capbound.core.dual import dual_bound, tilt
+
+Steps = Callable[[int], Iterable[int]]  # as `range`, but it may end early
 
 CENTRING = 0.15  # the barrier shrinks by this factor after a full step
 TO_BOUNDARY = 0.99  # the usual fraction-to-the-boundary rule
@@ -25,6 +29,11 @@ class DiscreteChannel:
         """D(W_j ‖ pW) + bonus for each input j. Their mean under p is the rate."""
         return self.bonus - self.entropies - self.W @ np.log(np.maximum(p @ self.W, TINY))
 
+    def gap(self, p: Floats, excess: Floats) -> float:
+        """By how much the dual bound of pW exceeds the rate of p."""
+        divergences = self.divergences(p)
+        return dual_bound(divergences, excess).value - float(p @ divergences)
+
     def curvature(self, p: Floats) -> Floats:
         """−diag(p) · (the rate's Hessian) · diag(p)."""
         root = p[:, None] * self.W / np.sqrt(np.maximum(p @ self.W, TINY))
@@ -32,7 +41,9 @@ class DiscreteChannel:
         return root @ root.T
 
 
-def maximise_rate(channel: DiscreteChannel, excess: Floats, tol: float, max_steps: int) -> Floats:
+def maximise_rate(
+    channel: DiscreteChannel, excess: Floats, tol: float, max_steps: int, steps: Steps = range
+) -> Floats:
     """Eq. (1): the p that maximises I(p) = Σ_j p_j D(W_j ‖ pW), subject to Σ_j p_j (c_j − P) ≤ 0.
 
     Args:
@@ -45,7 +56,7 @@ def maximise_rate(channel: DiscreteChannel, excess: Floats, tol: float, max_step
     z = 0.1 / (len(x) * x)  # the multipliers of x ≥ 0
     divergences = channel.divergences(x[:n])
     best_gap, best = np.inf, x[:n]
-    for _ in range(max_steps):
+    for _ in steps(max_steps):
         rate = float(x[:n] @ divergences)
         gap = dual_bound(divergences, excess).value - rate
         if gap < best_gap:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from capbound.core.arrays import Floats, as_numbers
-from capbound.core.region import Region, per_column
+from capbound.core.region import Region, per_column, refuse_none
 
 Cost = Callable[[Floats], Floats]
 
@@ -21,6 +21,7 @@ INSIDE = 1 - 1e-6  # of a peak, so that no rounding, even to single precision, p
 
 def region_between(low: ArrayLike, high: ArrayLike, peak: float | None) -> tuple[Region, Any]:
     """The region that a user gave, and an input as that user would write it."""
+    refuse_none((low, high))
     ends = [as_numbers(low, "low"), as_numbers(high, "high")]
     shapes = {end.shape for end in ends} - {()}
     if len(shapes) > 1 or any(len(shape) > 1 or 0 in shape for shape in shapes):

@@ -37,6 +37,7 @@ class Region:
     @classmethod
     def around(cls, inputs: NDArray[Any], ends: tuple[ArrayLike, ArrayLike]) -> "Region":
         """The box that a user gave for these inputs."""
+        refuse_none(ends)
         try:
             low, high = (per_column(end, inputs) for end in ends)
         except (TypeError, ValueError):
@@ -49,6 +50,15 @@ class Region:
         if not inside.all():
             raise ValueError(f"the input {show(inputs[inside.argmin()])} lies outside input_range")
         return cls(low, high)
+
+
+def refuse_none(ends: Any) -> None:
+    """NumPy would read None as NaN."""
+    if ends is None:
+        raise ValueError("an end of the range is None: write -np.inf or np.inf for an open end")
+    if isinstance(ends, list | tuple) or (isinstance(ends, np.ndarray) and ends.dtype == object):
+        for end in ends if isinstance(ends, list | tuple) else ends.flat:
+            refuse_none(end)
 
 
 def per_column(end: ArrayLike, inputs: NDArray[Any]) -> Floats:

@@ -12,8 +12,15 @@ from capbound.core.arrays import Floats, as_numbers, real_columns, show
 from capbound.core.calling import EitherKind, InputForm, signature_advice
 
 MAX_OUTPUT_COLUMNS = 256  # under the rows of a first call, so an (n, n) broadcast shows
+COST = "the cost"
 BROADCASTS = "adding noise without the last axis of x broadcasts"
 ONE_AT_A_TIME = "If it takes one input a call, pass vectorized=False to Channel.from_function"
+SIDE_BY_SIDE = "Return several outputs as the columns of one array, as np.column_stack gives them"
+ONE_COST = (
+    "A channel has one cost and one budget: give a weighted sum of the costs and the same sum of "
+    "their budgets, whose capacity is at least that under all the limits"
+)
+ERASURE = "To mark an erasure, give it a column: np.c_[np.nan_to_num(y), np.isnan(y)]"
 
 
 class Guard:
@@ -41,6 +48,10 @@ class Guard:
         self.max_columns, self.complex_counts = max_columns, complex_counts
         self.first: dict[str, Any] = {}  # what the first call returned, which the rest must match
 
+    @property
+    def is_cost(self) -> bool:
+        return self.name == COST
+
     def inputs(self, x: Floats) -> NDArray[Any]:
         """A copy, since the function may work in place."""
         return np.array(x, float, order="C").view(self.dtype)
@@ -66,6 +77,8 @@ class Guard:
         uses, given = x.shape[:-1], np.ascontiguousarray(x, float).view(self.dtype)
         if returned is None:
             raise ValueError(f"{self.name} returned None; expected an array")
+        if isinstance(returned, tuple) and len(returned) != uses[0] and not self.is_cost:
+            raise ValueError(f"{self.name} returned a tuple of {len(returned)}. {SIDE_BY_SIDE}")
         y = as_numbers(returned, f"what {self.name} returned")
         if y.shape[: len(uses)] != uses or y.ndim > x.ndim or y.size == 0:
             raise ValueError(
@@ -81,7 +94,10 @@ class Guard:
         if not np.isfinite(rows).all():
             row = int(np.isfinite(rows).all(axis=1).argmin())
             fault = "NaN" if np.isnan(rows[row]).any() else "infinity"
-            raise ValueError(f"{self.name} returned {fault}{self._at(x, row)}")
+            cure = f". {ERASURE}" if fault == "NaN" and not self.is_cost else ""
+            if np.ma.is_masked(returned):
+                fault, cure = "a masked value", cure and f"{cure}, after y = y.filled(np.nan)"
+            raise ValueError(f"{self.name} returned {fault}{self._at(x, row)}{cure}")
         return rows
 
     def outputs(self, returned: Any, x: Floats) -> Floats:
@@ -133,7 +149,7 @@ class Simulator:
 
 def checked_cost(cost: Callable[[Any], ArrayLike], form: InputForm) -> Callable[[Floats], Floats]:
     """`cost` on real arrays, with one real value for each row."""
-    guard, on_all_rows = Guard("the cost", form.dtype), form._replace(vectorized=True)
+    guard, on_all_rows = Guard(COST, form.dtype), form._replace(vectorized=True)
     ways = [EitherKind(cost, each) for each in dict.fromkeys([form, on_all_rows])]
 
     def costs(x: Floats) -> Floats:
@@ -145,7 +161,9 @@ def checked_cost(cost: Callable[[Any], ArrayLike], form: InputForm) -> Callable[
             except Exception:
                 raise error from error.__cause__
         if values.shape[1] != 1:
-            raise ValueError(f"the cost returned shape {values.shape}; expected ({len(x)},)")
+            raise ValueError(
+                f"the cost returned shape {values.shape}; expected ({len(x)},). {ONE_COST}"
+            )
         if (np.abs(values.imag) > 1e-12 * np.abs(values)).any():
             raise ValueError("the cost returned complex values; a power is abs(x) ** 2")
         return values.real[:, 0]

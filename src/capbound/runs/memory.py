@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 from capbound.core.link import ChannelWithMemory
 from capbound.core.result import Report, Result
 from capbound.estimators.learning.repeatability import own_generator
+from capbound.estimators.learning.residuals import link_with_residuals
 from capbound.methods import METHODS
 from capbound.params.point import Point
 
@@ -24,5 +25,5 @@ def run_link(
     with open_session(seed, point.device, report) as session:
         link = link.called_through(session.outside)
         notes = own_generator(link)
-        result = estimate(session, link, point.feedback, settings)
+        result = estimate(session, link_with_residuals(link), point.feedback, settings)
     return replace(result, notes=result.notes + notes), session.history

@@ -10,6 +10,7 @@ from capbound.core.result import Report, Result
 from capbound.estimators.learning.checks import few_samples
 from capbound.estimators.learning.coupling import coupled_rows
 from capbound.estimators.learning.repeatability import own_generator
+from capbound.estimators.learning.residuals import grid_with_residuals
 from capbound.estimators.mixture.settings import GridCheck, Refine
 from capbound.methods import METHODS
 from capbound.params.point import Point
@@ -36,6 +37,7 @@ def run_channel(
             channel = channel.called_through(session.outside)
             notes = own_generator(channel)
             warnings = coupled_rows(channel, samples_of(point), np.random.default_rng([1, seed]))
+            channel = grid_with_residuals(channel) if method.grid else channel
         if isinstance(grid, Refine):
             channel, checked = refine_grid(session, channel, grid)
         elif grid:

@@ -5,8 +5,7 @@ import pytest
 
 import capbound
 from capbound import Channel
-from capbound.estimators.continuous.outputs import needed_columns, with_residuals
-from capbound.estimators.inputs.domain import Domain
+from capbound.estimators.continuous.outputs import needed_columns
 from tests.estimators.continuous.test_brackets import QUICK, brackets
 
 CAPACITY = 1.7583  # of Gaussian noise, on a range of 20 deviations
@@ -34,18 +33,6 @@ def test_columns_that_differ_in_one_row_are_both_kept():
     a = np.arange(1000) % 2 * 1.0
     assert needed_columns(np.c_[a, np.append(a[:-1], 2)]) == [1]  # it tells the first, too
     assert needed_columns(np.c_[a, np.append(a[:-1], 0)]) == [0, 1]
-
-
-def test_counts_keep_their_lattice():
-    channel = Channel.from_range(lambda x, rng: rng.poisson(x * [300, 300]), 0, 1)
-    assert with_residuals(channel, Domain.of(channel), np.random.default_rng(0)) is channel
-
-
-def test_a_small_difference_gets_a_column():
-    channel, rng = Channel.from_range(sent_and_arrived, 0, 1), np.random.default_rng(0)
-    x = rng.random((1000, 1))
-    y = with_residuals(channel, Domain.of(channel), rng).sample(x, rng)
-    assert np.corrcoef(x[:, 0], y[:, 1])[0, 1] > 0.95
 
 
 @pytest.mark.slow

@@ -54,3 +54,10 @@ def test_series_are_paired_by_their_index():
     )
     with pytest.raises(ValueError, match="indexes of x and y differ"):
         Rows.from_arrays(x, y.set_axis(list("cca")), None)
+
+
+def test_many_missing_outputs_may_be_erasures():
+    x = np.arange(200) % 2
+    assert Rows.from_arrays(x, np.where(np.arange(200) < 1, np.nan, x), None).notes == []
+    (note,) = Rows.from_arrays(x, np.ma.masked_where(np.arange(200) < 60, x), None).notes
+    assert note.startswith("30% of the rows have no output. If those are erasures")

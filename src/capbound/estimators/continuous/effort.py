@@ -4,7 +4,6 @@ from math import ceil
 from typing import NamedTuple
 
 from capbound.core.method import Effort, Size
-from capbound.estimators.continuous.outputs import ROWS
 from capbound.estimators.continuous.settings import MIN_SAMPLES, Continuous
 
 
@@ -30,4 +29,4 @@ ROUNDING = 4096  # rows, by which the least sizes of groups may raise a short ru
 
 def effort(settings: Continuous, size: Size, share: float) -> Effort:
     samples = max(ceil(share * settings.samples), MIN_SAMPLES)
-    return Effort({"samples": samples}, samples + ROWS + ROUNDING * size.columns)
+    return Effort({"samples": samples}, samples + ROUNDING * size.columns)

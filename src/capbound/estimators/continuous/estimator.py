@@ -15,7 +15,6 @@ from capbound.estimators.continuous.effort import SHARES
 from capbound.estimators.continuous.line import Line, on_a_line
 from capbound.estimators.continuous.lower import Rate, rate_of
 from capbound.estimators.continuous.model import Model, learn_model
-from capbound.estimators.continuous.outputs import with_residuals
 from capbound.estimators.continuous.points import (
     as_mass_points,
     has_room,
@@ -31,6 +30,7 @@ from capbound.estimators.inputs.domain import Domain
 from capbound.estimators.inputs.laws import Law, Points
 from capbound.estimators.inputs.warp import Warp
 from capbound.estimators.learning.evaluation import TAIL, Estimate
+from capbound.estimators.learning.residuals import RESIDUAL_ROWS, with_residuals
 from capbound.estimators.learning.session import Session
 
 MAX_REACH = 1000  # budgets: dearer inputs are so rare that they add about 0.01 nats at most
@@ -52,7 +52,8 @@ def continuous(session: Session, channel: Channel, settings: Continuous) -> Resu
     # Numbers of its own, so that a survey that changes nothing leaves the run as it is.
     rng = np.random.Generator(session.rng.bit_generator.jumped())  # type: ignore[attr-defined]
     first = _first_domain(channel, settings)
-    channel = with_residuals(channel, first, rng)
+    typical = rng.uniform(first.low, first.high, (RESIDUAL_ROWS, len(first.centre)))
+    channel = with_residuals(channel, first.region.project(typical), rng)
     seen = survey(channel, first, int(SHARES.survey * settings.samples), rng)
     channel = seen.warp.of(channel)
     model = learn_model(session, channel, _domain(session, channel, settings), settings)

@@ -1,31 +1,8 @@
-"""Output columns that depend on one another. A density needs each to have noise of its own."""
-
-from dataclasses import replace
+"""Output columns that others determine. A density needs each to have noise of its own."""
 
 import numpy as np
 
 from capbound.core.arrays import Floats
-from capbound.core.channel import Channel
-from capbound.core.columns import Residuals
-from capbound.estimators.inputs.domain import Domain
-
-ROWS = 1024  # show which columns nearly repeat others
-MIN_DISTINCT = 0.98  # of a column's values; with fewer it has point masses, which must stay apart
-
-
-def with_residuals(channel: Channel, domain: Domain, rng: np.random.Generator) -> Channel:
-    """The channel with each nearly dependent column replaced by its residual."""
-    x = domain.region.project(rng.uniform(domain.low, domain.high, (ROWS, len(domain.centre))))
-    y = channel.sample(x, rng)
-    is_smooth = np.array([len(np.unique(column)) >= MIN_DISTINCT * ROWS for column in y.T])
-    if is_smooth.sum() < 2 or (residuals := Residuals(y[:, is_smooth])).is_identity:
-        return channel
-
-    def sample(x: Floats, rng: np.random.Generator) -> Floats:
-        y = channel.sample(x, rng)
-        return np.hstack([residuals(y[:, is_smooth]), y[:, ~is_smooth]])
-
-    return replace(channel, sample=sample)
 
 
 def needed_columns(y: Floats) -> list[int]:

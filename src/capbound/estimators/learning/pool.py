@@ -16,6 +16,7 @@ TRIAL_ROWS = 300  # of a first call; over MAX_OUTPUT_COLUMNS, so an (n, n) broad
 CHECK_ROWS = 16_384  # for a scaling, or a look at how training goes
 BLOCKS = 32  # their spread gives a standard error to 1/√(2 · 31), or 13%
 COMMON_BLOCKS = 16  # fewer, since each costs a call of the simulator for every input
+MIN_BLOCKS = 4  # that are evaluated however late it is
 MIN_CELLS = 81  # the least that a group of outputs in the plane is cut into
 MAX_VALUES = 2**25  # in a training pool: 256 MiB
 

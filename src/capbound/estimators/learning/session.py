@@ -23,11 +23,11 @@ class Session:
     outside: Callable[..., Any]  # calls a user's function, under the user's own torch defaults
     history: list[float] = field(default_factory=list)  # the running estimate, a value per step
 
-    def steps(self, phase: str, total: int, first: int = 0) -> Iterator[int]:
-        """Every training loop runs over this. It reports each step, and ends if time is up."""
+    def steps(self, phase: str, total: int, first: int = 0, least: int = 1) -> Iterator[int]:
+        """Every long loop runs over this. It reports each step, and ends if time is up."""
         for step in range(first, total):
             yield step
-            if self.report(phase, step + 1, total):
+            if self.report(phase, step + 1, total) and step + 1 >= least:
                 return
 
     def aside(self, name: str) -> "Session":

@@ -72,8 +72,12 @@ def train(
     steps: int,
     draw: Callable[[], Batch],
     players: Sequence[tuple[Adam, Callable[[Batch], Tensor]]],
-) -> None:
-    """At each step draw a batch, and let each player descend its own loss on it, in turn."""
+) -> bool:
+    """At each step draw a batch, and let each player descend its own loss on it, in turn.
+
+    Returns whether time ran out first.
+    """
+    step = -1
     for step in session.steps(phase, steps):
         batch = draw()
         for optimiser, loss_of in players:
@@ -83,11 +87,12 @@ def train(
                     f"training diverged at step {step + 1} of '{phase}': lower the learning rate"
                 )
             optimiser.step(loss, step / steps)
+    return step + 1 < steps
 
 
 def train_until_converged(
     optimiser: Adam,
-    run: Callable[[int], None],
+    run: Callable[[int], bool | None],
     score: Callable[[], float],
     steps: int,
     max_steps: int,
@@ -99,18 +104,19 @@ def train_until_converged(
 
     Returns what still seems to be missing: the last round's gain, or `known_gap` if that is more.
     Training ends once that is within the tolerance, or once a round does clear harm, which means
-    that the samples are used up. With `twice`, the first round cannot end it.
+    that the samples are used up. With `twice`, the first round cannot end it, unless `run` returns
+    True, for time that ran out.
     """
     best_score, best_weights, done = score(), optimiser.weights.clone(), 0
     while True:
         steps = min(steps, max_steps - done)
-        run(steps)
+        is_late = run(steps)
         gain = score() - best_score
         if gain > 0:
             best_score, best_weights = best_score + gain, optimiser.weights.clone()
         optimiser.weights.copy_(best_weights)
         unconverged_gap = max(gain, known_gap())
         settled = unconverged_gap <= tolerance or gain < -tolerance
-        if done + steps == max_steps or (settled and (done or not twice)):
+        if is_late or done + steps == max_steps or (settled and (done or not twice)):
             return unconverged_gap
         done, steps = done + steps, 2 * steps

@@ -82,8 +82,8 @@ def train_classifier(
         lead = neighbour_terms - scorer.uniform_terms(balanced)
         return float(lead.mean() - 3 * lead.std() / np.sqrt(len(lead)))
 
-    def run(steps: int) -> None:
-        train(session, "training the critic", steps, draw, [(optimiser, loss)])
+    def run(steps: int) -> bool:
+        return train(session, "training the critic", steps, draw, [(optimiser, loss)])
 
     def rate() -> float:
         return float(scorer.moments(validation, uniform).mean.mean())

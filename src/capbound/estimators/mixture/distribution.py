@@ -3,10 +3,12 @@
 The constants were chosen on the paper's three scalar channels and `nlpn`.
 """
 
+from functools import partial
+
 import numpy as np
 
 from capbound.core.arrays import Floats
-from capbound.core.discrete import DiscreteChannel, maximise_rate
+from capbound.core.discrete import DiscreteChannel, Steps, maximise_rate
 from capbound.core.dual import dual_bound, tilt
 from capbound.estimators.learning.pool import Pool
 from capbound.estimators.learning.session import Session, array, tensor
@@ -17,6 +19,7 @@ MODEL_VALUES = 2**25  # in its matrix: 256 MiB
 MAX_STEPS = 40  # Newton steps, of which a few dozen reach any gap
 NEWTON_INPUTS = 1024  # beyond this, a Newton step costs more than all the plain ones
 PLAIN_STEPS = 150  # limits the time
+FITTING = "fitting the input distribution"
 
 
 class Surrogate:
@@ -27,30 +30,33 @@ class Surrogate:
     """
 
     def __init__(
-        self, scorer: Scorer, pool: Pool, rng: np.random.Generator, rows: int = MODEL_ROWS
+        self, session: Session, scorer: Scorer, pool: Pool, rows: int = MODEL_ROWS
     ) -> None:
-        n = len(pool.counts)
-        few = pool.at_most(min(max(rows // n, 8), MODEL_VALUES // n**2), rng)
+        n, self.steps = len(pool.counts), partial(session.steps, FITTING)
+        few = pool.at_most(min(max(rows // n, 8), MODEL_VALUES // n**2), session.rng)
         self.channel = DiscreteChannel(next(scorer.scores(few, len(few.y))).transition_matrix())
 
     def correct(self, p: Floats, divergences: Floats) -> None:
         self.channel.bonus += divergences - self.channel.divergences(p)
 
     def best(self, excess: Floats, gap: float, near: Floats | None = None) -> Floats:
-        """A p whose duality gap in the model is about `gap`."""
-        if len(excess) <= NEWTON_INPUTS:
-            return maximise_rate(self.channel, excess, gap, MAX_STEPS)
-        p = tilt(np.zeros(len(excess)), excess) if near is None else near
-        return accelerated_blahut_arimoto(self.channel, excess, gap, p)
+        """A p whose duality gap in the model is about `gap`, unless time runs out."""
+        if len(excess) > NEWTON_INPUTS:
+            p = tilt(np.zeros(len(excess)), excess) if near is None else near
+            return accelerated_blahut_arimoto(self.channel, excess, gap, p, self.steps)
+        p = maximise_rate(self.channel, excess, gap, MAX_STEPS, self.steps)
+        if near is None or self.channel.gap(p, excess) <= max(gap, self.channel.gap(near, excess)):
+            return p
+        return near  # Newton's method starts afresh, so it may be behind when it is cut short
 
 
 def accelerated_blahut_arimoto(
-    channel: DiscreteChannel, excess: Floats, gap: float, p: Floats
+    channel: DiscreteChannel, excess: Floats, gap: float, p: Floats, steps: Steps = range
 ) -> Floats:
     """Blahut–Arimoto's update from p, with Nesterov's momentum and in single precision."""
     W, offset = tensor(channel.W), channel.bonus - channel.entropies
     best_gap, best, behind, run = np.inf, p, np.log(p + 1e-12), 0
-    for _ in range(PLAIN_STEPS):
+    for _ in steps(PLAIN_STEPS):
         divergences = offset - array(W @ (tensor(p) @ W).add_(1e-30).log_())
         left = dual_bound(divergences, excess).value - p @ divergences
         if left < best_gap:
@@ -76,11 +82,12 @@ def fit_distribution(
         excess: c_j − P for each input.
         gap: The duality gap to reach, in nats.
     """
-    model = Surrogate(scorer, pool, session.rng)
+    model = Surrogate(session, scorer, pool)
     p = model.best(excess, 10 * gap)
     passes = (pool.at_most(max(pool.counts.max() // 8, 1024), session.rng), pool)
     for done, (rows, tol) in enumerate(zip(passes, (10 * gap, gap), strict=True)):
-        session.report("fitting the input distribution", done, len(passes))
+        if session.report(FITTING, done, len(passes)):
+            break
         model.correct(p, scorer.moments(rows, p).divergences())
         p = model.best(excess, tol, p)
     return p

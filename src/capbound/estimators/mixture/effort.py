@@ -21,11 +21,17 @@ def effort(settings: Mixture, size: Size, share: float) -> Effort:
 def grid_effort(settings: GridCheck, size: Size, share: float) -> Effort:
     """Of the grid check, or of all the rounds of refining."""
     changes = {"samples": ceil(share * settings.samples)}
-    finer, rounds = size.inputs + min(max(size.inputs, MIN_PROPOSALS), MAX_PROPOSALS), 1
-    if isinstance(settings, Refine):
-        finer, rounds = settings.max_inputs, settings.max_rounds
+    finer = finer_size(settings, size).inputs
+    rounds = settings.max_rounds if isinstance(settings, Refine) else 1
     samples = sample_budget(finer, settings.model_copy(update=changes))
     return Effort(changes, rounds * (_training(samples, finer) + samples))
+
+
+def finer_size(settings: GridCheck, size: Size) -> Size:
+    """Of the largest grid that is tried."""
+    if isinstance(settings, Refine):
+        return size._replace(inputs=settings.max_inputs)
+    return size._replace(inputs=size.inputs + min(max(size.inputs, MIN_PROPOSALS), MAX_PROPOSALS))
 
 
 def _training(samples: int, inputs: int) -> float:

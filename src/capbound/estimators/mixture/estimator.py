@@ -59,7 +59,7 @@ def mixture(session: Session, channel: Channel, settings: Mixture) -> Result:
     measure = MomentEstimator(session, scorer, channel, settings.thinning)
     if is_large(pool):
         samples = samples * MANY_COLUMNS // max(pool.y.shape[1], MANY_COLUMNS)
-        model = stratified_model(scorer, pool, session.rng)
+        model = stratified_model(session, scorer, pool)
         del pool
         p = fit_on_fresh(measure, model, samples, settings.slack)
         divergences, rates = evaluate_common(measure, p, samples)

@@ -201,7 +201,8 @@ def best_start(
         rates = [-np.inf]
         for model in family(u, most):
             rates.append(enter(model.scorer(whiten)))
-            session.report("fitting Gaussians", len(rates) - 1, most.bit_length())
+            if session.report("fitting Gaussians", len(rates) - 1, most.bit_length()):
+                return best
             gain = rates[-1] - rates[-2]
             if abs(gain) <= tolerance or rates[-1] + 2 * gain < best.rate:
                 break

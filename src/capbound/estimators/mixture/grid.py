@@ -14,7 +14,7 @@ from capbound.core.record import ResultWarning
 from capbound.core.result import Result
 from capbound.estimators.learning import checks
 from capbound.estimators.learning.evaluation import standard_error
-from capbound.estimators.learning.pool import Pool, blocks
+from capbound.estimators.learning.pool import BLOCKS, MIN_BLOCKS, Pool, blocks
 from capbound.estimators.learning.session import Session
 from capbound.estimators.mixture.distribution import fit_distribution
 from capbound.estimators.mixture.estimator import learn_ratios, sample_budget
@@ -64,7 +64,8 @@ def check_grid(
         before = fit_distribution(session, scorer, pool.first(n), channel.excess(), gap)
     both = (np.pad(before, (0, len(new))), after)
     fresh = blocks(finer, sample_budget(len(finer.inputs), settings), settings.thinning, rng)
-    scored = (scorer.scores(Pool.from_groups(y)) for y in fresh)
+    steps = session.steps("evaluating", BLOCKS, least=MIN_BLOCKS)
+    scored = (scorer.scores(Pool.from_groups(next(fresh))) for _ in steps)
     rates = np.array([np.sum([[s.rate(q) for q in both] for s in parts], 0) for parts in scored])
     gains = rates[:, 1] - rates[:, 0]
     clear = gains.mean() > max(settings.min_gain, 2 * standard_error(gains))
@@ -101,6 +102,8 @@ def refine_grid(
             break
         channel, p = channel.with_inputs(checked.finer), checked.finer_probabilities
         if len(channel.inputs) > 0.9 * settings.max_inputs:  # too little room for a telling round
+            break
+        if session.report("refining", index + 1, settings.max_rounds):
             break
     return channel, checked
 

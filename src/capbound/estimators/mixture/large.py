@@ -12,9 +12,15 @@ from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.dual import tilt
 from capbound.estimators.learning.evaluation import Moments, block_divergences, standard_error
-from capbound.estimators.learning.pool import COMMON_BLOCKS, Pool, blocks, one_from_each_cell
+from capbound.estimators.learning.pool import (
+    COMMON_BLOCKS,
+    MIN_BLOCKS,
+    Pool,
+    blocks,
+    one_from_each_cell,
+)
 from capbound.estimators.learning.session import Session
-from capbound.estimators.mixture.distribution import Surrogate
+from capbound.estimators.mixture.distribution import FITTING, Surrogate
 from capbound.estimators.mixture.scores import Scorer
 
 PASSES = ((1 / 16, 4), (1 / 4, 8), (1, COMMON_BLOCKS))  # a share of the samples, and its blocks
@@ -38,12 +44,10 @@ class MomentEstimator(NamedTuple):
     def __call__(
         self, phase: str, p: Floats, samples: float, count: int, common: bool = False
     ) -> list[Moments]:
-        """For each of `count` independent blocks."""
-        moments, rng = [], self.session.rng
-        for y in blocks(self.channel, int(samples), self.thinning, rng, count, common):
-            moments.append(self.scorer.moments(Pool.from_groups(y), p))
-            self.session.report(phase, len(moments), count)
-        return moments
+        """For each of `count` independent blocks, or of fewer if time runs out."""
+        fresh = blocks(self.channel, int(samples), self.thinning, self.session.rng, count, common)
+        steps = self.session.steps(phase, count, least=MIN_BLOCKS)
+        return [self.scorer.moments(Pool.from_groups(next(fresh)), p) for _ in steps]
 
 
 def block_rates(moments: list[Moments], p: Floats) -> Floats:
@@ -79,12 +83,12 @@ def without_noise(measured: Floats, excess: Floats) -> tuple[Floats, float]:
     return line + share * (mean - line), share
 
 
-def stratified_model(scorer: Scorer, pool: Pool, rng: np.random.Generator) -> Surrogate:
+def stratified_model(session: Session, scorer: Scorer, pool: Pool) -> Surrogate:
     """An input whose few rows all lie to one side would look redundant, so they are spread."""
     n, size = len(pool.counts), max(MODEL_ROWS // len(pool.counts), 16)
     if pool.y.shape[1] == 2 and pool.counts[0] > size:
-        pool = Pool.from_groups(one_from_each_cell(pool.y.reshape(n, -1, 2), size, rng))
-    return Surrogate(scorer, pool, rng, n * size)
+        pool = Pool.from_groups(one_from_each_cell(pool.y.reshape(n, -1, 2), size, session.rng))
+    return Surrogate(session, scorer, pool, n * size)
 
 
 def fit_on_fresh(measure: MomentEstimator, model: Surrogate, samples: int, slack: float) -> Floats:
@@ -92,7 +96,9 @@ def fit_on_fresh(measure: MomentEstimator, model: Surrogate, samples: int, slack
     excess = measure.channel.excess()
     p = tilt(np.zeros(len(excess)), excess)
     for index, (part, count) in enumerate(PASSES):
-        moments = measure("fitting the input distribution", p, part * samples, count, common=True)
+        if measure.session.report(FITTING, index, len(PASSES)) and index:
+            break
+        moments = measure(FITTING, p, part * samples, count, common=True)
         measured = leads(moments, p)
         divergences, signal = without_noise(measured, excess)
         margin = MARGIN * signal * np.sqrt(part) * standard_error(measured)
@@ -107,5 +113,5 @@ def evaluate_common(measure: MomentEstimator, p: Floats, samples: int) -> tuple[
     """Each block's divergences and rate. The rate has samples of its own, independent by input."""
     independent = min(RATE_SHARE * samples, np.clip(RATE_SCORES / len(p), *RATE_SAMPLES))
     rates = block_rates(measure("evaluating the rate", p, independent, COMMON_BLOCKS), p)
-    moments = measure("evaluating", p, samples, COMMON_BLOCKS, common=True)
-    return leads(moments, p) + rates[:, None], rates
+    moments = measure("evaluating", p, samples * len(rates) / COMMON_BLOCKS, len(rates), True)
+    return leads(moments, p) + rates[: len(moments), None], rates

@@ -20,6 +20,7 @@ from capbound.estimators.learning.evaluation import Moments, block_divergences
 from capbound.estimators.learning.pool import (
     BLOCKS,
     CHECK_ROWS,
+    MIN_BLOCKS,
     Pool,
     blocks,
     stratified_subsample,
@@ -88,9 +89,10 @@ class FastGame:
         self.ndt_optimiser.use_average()
         self.transformer.freeze(self.settings.atoms)
 
-    def train_critic(self, phase: str, steps: int) -> None:
-        """Lines 3 to 5 alone."""
-        train(self.session, phase, steps, self.draw, [(self.critic_optimiser, self.critic_loss)])
+    def train_critic(self, phase: str, steps: int) -> bool:
+        """Lines 3 to 5 alone. Returns whether time ran out."""
+        players = [(self.critic_optimiser, self.critic_loss)]
+        return train(self.session, phase, steps, self.draw, players)
 
     def training_pool(self, samples: int) -> Pool:
         return training_pool(self.channel, samples, self.settings.thinning, self.session.rng)
@@ -144,8 +146,9 @@ class FastGame:
     def fresh_blocks(self, samples: int) -> Iterator[tuple[Tensor, Weighted]]:
         """Independent blocks of new outputs, of the channel and of q."""
         rng, thinning = self.session.rng, self.settings.thinning
-        for done, y in enumerate(blocks(self.channel, samples, thinning, rng)):
-            self.session.report("evaluating", done + 1, BLOCKS)
+        fresh = blocks(self.channel, samples, thinning, rng)
+        for _ in self.session.steps("evaluating", BLOCKS, least=MIN_BLOCKS):
+            y = next(fresh)
             drawn = self.transformer.sample_evenly(max(samples // (BLOCKS * REFERENCE_SHARE), 2))
             reference = tensor(stratified_subsample(array(drawn)[None], thinning // 4 + 1, rng)[0])
             yield self.scale(y), Weighted(reference, torch.zeros(len(reference)))

@@ -14,7 +14,13 @@ from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
 from capbound.core.dual import tilt
 from capbound.estimators.learning.evaluation import standard_error
-from capbound.estimators.learning.pool import COMMON_BLOCKS, Pool, blocks, stratified_subsample
+from capbound.estimators.learning.pool import (
+    COMMON_BLOCKS,
+    MIN_BLOCKS,
+    Pool,
+    blocks,
+    stratified_subsample,
+)
 from capbound.estimators.learning.session import Session, tensor
 from capbound.estimators.ndt.fast import FastGame
 from capbound.estimators.ndt.settings import Fast
@@ -46,8 +52,7 @@ class VectorGame(FastGame):
         atoms, weights, cell = self._atoms()
         used, size = np.unique(cell), max(samples // (len(x) * COMMON_BLOCKS), 1)
         log_shares = tensor(np.log(np.bincount(cell, weights)[used] * len(used) + 1e-30))
-        for done in range(COMMON_BLOCKS):
-            self.session.report("evaluating", done + 1, COMMON_BLOCKS)
+        for _ in self.session.steps("evaluating", COMMON_BLOCKS, least=MIN_BLOCKS):
             noise = model.noise(size, rng)
             drawn = (resample(weights[cell == j], size, rng).cpu().numpy() for j in used)
             of_q = (atoms[cell == j][rows] for j, rows in zip(used, drawn, strict=True))

@@ -21,6 +21,12 @@ from capbound.estimators.tables.values import (
 )
 from capbound.files.limits import check_rows
 
+MANY_MISSING = 0.01  # of the rows; fewer erasures than this change a rate by about as little
+ERASURES = (
+    "If those are erasures, the result is not the channel's: fill them with a value that no other "
+    "row has."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -79,6 +85,8 @@ class Rows:
         )
         missing = others.difference(kept)
         lost = [name for row in missing for name in input_names(np.array([row], object))]
+        if (share := (labelled & np.isnan(y).any(axis=1)).mean()) >= MANY_MISSING:
+            notes = [*notes, f"{share:.0%} of the rows have no output. {ERASURES}"]
         rows = cls(x, y, None if costs is None else numeric[:, -1], dropped, notes, lost)
         return rows.only(complete, "with an empty or NaN cell")
 

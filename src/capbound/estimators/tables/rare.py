@@ -86,7 +86,7 @@ def cautious_distribution(
     session: Session, scorer: Scorer, pool: Pool, excess: Floats, gap: float, rare: Flags
 ) -> Floats:
     """As `fit_distribution`, with the rare inputs' divergences lowered by the penalty."""
-    model, penalty = Surrogate(scorer, pool, session.rng), rare * PENALTY / pool.counts
+    model, penalty = Surrogate(session, scorer, pool), rare * PENALTY / pool.counts
     p = model.best(excess, 10 * gap)
     for _ in range(3):
         model.correct(p, scorer.moments(pool, p).divergences() - penalty)

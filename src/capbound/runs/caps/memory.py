@@ -40,7 +40,7 @@ def capped_link(
     p = tilt(np.zeros(len(link.inputs)), link.excess)
 
     def draws(share: float) -> float:
-        return effort_of(method, settings, size)(share).draws + 3 * CHAINS * TRIAL_ROWS
+        return effort_of(method, settings, size)(share).draws + 4 * CHAINS * TRIAL_ROWS
 
     may_fit = least_draws(draws) < usage.affordable(speed, MEMORY_SPEED)
     if usage.is_capped and may_fit and not feedback:  # every block is longer by the delay

@@ -1,12 +1,15 @@
 """A memoryless channel within the caps: the whole run, a shorter one, or a table."""
 
+import math
 from dataclasses import replace
 
 from capbound.core.channel import Channel
 from capbound.core.method import DEFAULT, Size
 from capbound.core.result import Report, Result
-from capbound.estimators.mixture.effort import grid_effort
+from capbound.estimators.learning.residuals import RESIDUAL_ROWS
+from capbound.estimators.mixture.effort import finer_size, grid_effort
 from capbound.estimators.mixture.settings import Refine
+from capbound.estimators.tables.settings import Table
 from capbound.methods import METHODS
 from capbound.params.point import Point
 from capbound.params.reader import Params
@@ -24,9 +27,21 @@ from capbound.runs.caps.usage import Usage
 from capbound.runs.memoryless import grid_check, samples_of
 from capbound.runs.point import of_channel, run_point
 
-# Samples that are processed in a second, at half of what one core of a server does.
+# Samples that are processed in a second, at half of what one core of a server does. These and the
+# costs of a large channel were chosen on the cases of `python -m benchmarks.caps sizes`.
 SPEED, RANGE_SPEED, TABLE_SPEED = 1_500_000, 100_000, 15_000
 TABLE_ROWS = 1_000_000  # beyond this, `mixture` has enough to keep some for the evaluation alone
+UNCHECKED = "There is too little time to check whether a finer grid would carry more."
+
+
+def least_seconds(size: Size) -> float:
+    """Twice what it takes to set up one critic and to score it, which cannot be cut short."""
+    return 8 * (size.inputs / 1024) ** 2 + size.columns / 25
+
+
+def slowdown(size: Size, method: str) -> float:
+    """Of the work on one sample. `ndt` ranks every value that it draws, and `mixture` does not."""
+    return max(1, size.inputs / 128, size.columns / (4 if method == DEFAULT else 1))
 
 
 def capped_channel(
@@ -35,37 +50,61 @@ def capped_channel(
     counted, paced = channel.called_through(usage.call), usage.pacing(report)
     columns, speed = time_simulator(counted, usage)
     size = Size(len(channel.inputs), columns, channel.cost is not None)
-    method, grid = METHODS[point.method], grid_check(point, channel)
-    largest = size._replace(inputs=grid.max_inputs) if isinstance(grid, Refine) else size
+    method, grid, notes = METHODS[point.method], grid_check(point, channel), []
+    largest = finer_size(grid, size) if isinstance(grid, Refine) else size
+    if method.grid:
+        _require_seconds(usage, largest, least_seconds(largest))
+    if grid and not point.refine and usage.max_seconds < 2 * least_seconds(finer_size(grid, size)):
+        point, grid, notes = replace(point, grid=None), None, [UNCHECKED]
     own = effort_of(method, point.method_settings(), largest)
 
     def draws(share: float) -> float:
         of_grid = grid_effort(grid, size, share).draws if grid else 0
-        return (
-            own(share).draws + of_grid + check_draws(samples_of(point.changed(own(share).changes)))
-        )
+        samples = samples_of(point.changed(own(share).changes))
+        return own(share).draws + of_grid + check_draws(samples) + RESIDUAL_ROWS
 
-    samples = usage.affordable(speed, SPEED if method.grid else RANGE_SPEED)
-    channel = channel if point.channel else counted
-    share = largest_share(draws, samples)
-    is_scarce = share is None or (share < 1 and samples < TABLE_ROWS)
+    processed = SPEED / slowdown(largest, method.name) if method.grid else RANGE_SPEED
+    share = largest_share(draws, usage.affordable(speed, processed))
+    is_scarce = share is None or usage.affordable(speed, SPEED) < min(TABLE_ROWS, draws(1))
     if is_scarce and method.name == DEFAULT and not point.refine:
-        samples, least = usage.affordable(speed, TABLE_SPEED), 1.1 * MIN_GROUP * size.inputs
-        if samples < least:
-            raise too_few(usage, f"a channel of {size.inputs} inputs", least, speed)
-        usage.expected = usage.samples + samples
-        found = from_table(params, replace(counted, tried=True), usage, int(samples), speed, paced)
-        found = replace(found, seed=point.seeds[0])
-        how = "They were cross-fitted, as a table's rows are."
-        return noted(of_channel(found, point, channel), usage, how)
+        return _as_table(params, point, counted, size, speed, usage, paced)
     if share is None:
         what = f"{method.name}{' with refining' if point.refine else ''}"
         remedy = f". Plain {DEFAULT} needs far fewer" if channel.has_grid else ""
         raise too_few(usage, what, least_draws(draws), speed, remedy)
     usage.expected = usage.samples + draws(share)
+    channel = channel if point.channel and share == 1 else counted
     if share < 1:
-        point, channel = point.changed(own(share).changes), counted
+        point = point.changed(own(share).changes)
         if grid:
             point = replace(point, grid=grid.model_dump() | grid_effort(grid, size, share).changes)
     found, _ = run_point(point, point.seeds[0], replace(channel, tried=usage.is_capped), paced)
+    found = replace(found, notes=[*found.notes, *notes])
     return noted(found, usage, changed(own(share)) if share < 1 else None)
+
+
+def _as_table(
+    params: Params,
+    point: Point,
+    channel: Channel,
+    size: Size,
+    speed: float,
+    usage: Usage,
+    report: Report,
+) -> Result:
+    _require_seconds(usage, size, params.section(Table, "table").folds * least_seconds(size))
+    samples = usage.affordable(speed, TABLE_SPEED / slowdown(size, DEFAULT))
+    if samples < (least := 1.1 * MIN_GROUP * size.inputs):
+        raise too_few(usage, f"a channel of {size.inputs} inputs", least, speed)
+    usage.expected = usage.samples + samples
+    found = from_table(params, replace(channel, tried=True), usage, int(samples), speed, report)
+    found = of_channel(replace(found, seed=point.seeds[0]), point, channel)
+    return noted(found, usage, "They were cross-fitted, as a table's rows are.")
+
+
+def _require_seconds(usage: Usage, size: Size, least: float) -> None:
+    if usage.max_seconds < least:
+        raise ValueError(
+            f"max_seconds = {usage.max_seconds:g} is too short for {size.inputs:,} inputs and "
+            f"{size.columns} real output columns: allow {math.ceil(least):,} or more"
+        )

@@ -34,10 +34,13 @@ def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> Simula
     shape, seed = _first_shape(channel, usage.is_capped), np.random.SeedSequence(0)
     usage.samples += TRIES * math.prod(shape) if usage.is_capped else 0
     most = min(TRIAL_SHARE * usage.max_samples, MOST_ROWS) if usage.is_capped else 0
+    # One input at a time, as in a plain run, so that a fault is put down to the right one.
+    is_plain = isinstance(channel, Channel) and not usage.is_capped
+    inputs = channel.inputs[:1] if is_plain else channel.inputs
     with global_generators(seed):
         rng, is_first = np.random.default_rng(seed), True
         while True:
-            x, before = rng.choice(channel.inputs, shape), time.monotonic()
+            x, before = rng.choice(inputs, shape), time.monotonic()
             columns = channel.sample(x, rng).shape[-1]
             rows, seconds = math.prod(shape), time.monotonic() - before + 1e-9
             is_timed = seconds > TRIAL_SECONDS and not is_first  # the first may load things

@@ -1,4 +1,4 @@
-"""Start a run: plainly, or with its simulator counted and timed, for caps or for progress."""
+"""Start a run: a built-in channel plainly, unless it is capped; a simulator counted and timed."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ def run_within(
     params: Params, point: Point, channel: Any, usage: Usage, report: Report | None
 ) -> Result:
     """At the point's first seed. A run that is cut to a table or a rate has those of `params`."""
-    if not usage.is_capped and (point.channel or not report):
+    if point.channel and not usage.is_capped:
         return run_point(point, point.seeds[0], channel, report)[0]
     params = Params(params.content | {"seed": point.stream(point.seeds[0])})
     if METHODS[point.method].memory:

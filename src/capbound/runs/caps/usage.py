@@ -1,9 +1,11 @@
 """What a run has used of its samples and its time, and what is left."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import timedelta
 from numbers import Real
 from typing import Any
 
@@ -15,6 +17,7 @@ from capbound.core.result import Report
 SIMULATING = 0.5  # the share of the time that the simulator may take
 TRAINING = 0.4  # the share of the time that is left which a phase of training may take
 RESERVE = 0.15  # the share of the time that is kept for the evaluation
+LONG_WAIT, TIMED = 300, 3  # seconds: a wait that is announced, once the calls have taken so long
 
 
 @dataclass
@@ -27,6 +30,8 @@ class Usage:
     simulator_seconds: float = 0.0
     expected: float = 0  # the samples that the plan foresees
     cut_short: list[str] = field(default_factory=list)  # the phases that ran out of time
+    longest_call: float = 0.0  # in seconds; it may have loaded or compiled the simulator
+    is_announced: bool = False
     start: float = field(init=False)
 
     def __post_init__(self) -> None:
@@ -57,9 +62,24 @@ class Usage:
             raise ValueError(f"this run needs more than max_samples = {self.max_samples:,.0f}")
         before = time.monotonic()
         returned = function(*arguments)
-        self.samples += rows
-        self.simulator_seconds += time.monotonic() - before
+        seconds = time.monotonic() - before
+        self.samples, self.longest_call = self.samples + rows, max(self.longest_call, seconds)
+        self.simulator_seconds += seconds
+        self._announce_a_long_wait()
         return returned
+
+    def _announce_a_long_wait(self) -> None:
+        timed = self.simulator_seconds - self.longest_call
+        if self.is_capped or self.is_announced or timed < TIMED:
+            return
+        if (left := (self.expected - self.samples) * timed / self.samples) > LONG_WAIT:
+            self.is_announced = True
+            logging.getLogger("capbound").warning(
+                "The simulator gives %s samples a second, so this run needs about %s more. To "
+                "shorten it, pass max_seconds or max_samples (--max-seconds, --max-samples).",
+                f"{self.samples / timed:,.0f}",
+                timedelta(seconds=round(left)),
+            )
 
     def affordable(self, simulated: float, processed: float) -> float:
         """The samples that are left, at so many simulated and so many processed in a second."""
@@ -81,13 +101,12 @@ class Usage:
             nonlocal present, deadline
             if report:
                 report(phase, done, total)
-            now, end = self.elapsed, (1 - RESERVE) * self.max_seconds
+            name, now = phase.rpartition(": ")[2], self.elapsed
             if phase != present:
+                end = self.max_seconds * (1 if phase.startswith("evaluating") else 1 - RESERVE)
                 present, deadline = phase, now + TRAINING * (end - now)
             is_late = now > deadline
-            is_training = not phase.rpartition(": ")[2].startswith(
-                ("evaluating", "sampling", "fit")
-            )
+            is_training = not name.startswith(("evaluating", "sampling", "fitting the input"))
             if is_late and is_training and done < total and phase not in self.cut_short:
                 self.cut_short.append(phase)
             return is_late

@@ -1,0 +1,55 @@
+"""A simulator whose output columns nearly repeat one another, with those replaced by residuals."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from capbound.core.arrays import Floats
+from capbound.core.channel import Channel
+from capbound.core.columns import Residuals
+from capbound.core.generators import global_generators
+from capbound.core.link import ChannelWithMemory
+from capbound.estimators.learning.pool import TRIAL_ROWS
+from capbound.estimators.learning.repeatability import CHAINS
+
+RESIDUAL_ROWS = CHAINS * TRIAL_ROWS  # show which columns nearly repeat others
+MIN_DISTINCT = 0.98  # of a column's values; with fewer it has point masses, which must stay apart
+
+
+def residual_map(y: Floats) -> Callable[[Floats], Floats] | None:
+    """For outputs like these rows, or None if they need none. It acts on the last axis."""
+    is_smooth = np.array([len(np.unique(column)) >= MIN_DISTINCT * len(y) for column in y.T])
+    if is_smooth.sum() < 2 or (residuals := Residuals(y[:, is_smooth])).is_identity:
+        return None
+    return lambda y: np.concatenate([residuals(y[..., is_smooth]), y[..., ~is_smooth]], -1)
+
+
+def with_residuals(channel: Channel, x: Floats, rng: np.random.Generator) -> Channel:
+    """`x` are typical inputs. If no column is replaced, it is the channel itself."""
+    if (mapping := residual_map(channel.sample(x, rng))) is None:
+        return channel
+    return replace(channel, sample=lambda x, rng: mapping(channel.sample(x, rng)))
+
+
+def grid_with_residuals(channel: Channel) -> Channel:
+    """It leaves every generator as it was."""
+    with global_generators(seed := np.random.SeedSequence(0)):
+        rng = np.random.default_rng(seed)
+        return with_residuals(channel, rng.choice(channel.inputs, RESIDUAL_ROWS), rng)
+
+
+def link_with_residuals(link: ChannelWithMemory) -> ChannelWithMemory:
+    """Likewise. Each use is mapped by itself, so feedback stays causal."""
+    with global_generators(seed := np.random.SeedSequence(0)):
+        rng = np.random.default_rng(seed)
+        y = link.sample(rng.choice(link.inputs, (CHAINS, TRIAL_ROWS)), rng)
+    if (mapping := residual_map(y.reshape(RESIDUAL_ROWS, -1))) is None:
+        return link
+
+    def call(function: Callable[..., Any], *arguments: Any) -> Any:
+        returned = function(*arguments)
+        return returned if callable(returned) else mapping(returned)  # `connect` returns a step
+
+    return link.called_through(call)
