@@ -1,6 +1,6 @@
 """Runs under a cap. `python -m benchmarks.caps [PART]...` prints Markdown tables.
 
-The parts are coverage, methods and seconds.
+The parts are coverage, methods, seconds and sizes.
 """
 
 import sys
@@ -18,7 +18,7 @@ from benchmarks.trust import Map, covers
 from benchmarks.zoo import BlackBox, Sample, zoo
 from capbound.pipeline import process
 
-CAP = 50_000
+CAP, SECONDS = 50_000, 10
 
 
 @dataclass
@@ -100,9 +100,34 @@ def seconds(run: Map) -> None:
     print_table([*header, "Warnings"], run(seconds_trial, cases))
 
 
+def sizes_trial(case: tuple[str, int, int, float]) -> list[Any]:
+    method, inputs, columns, speed = case
+    simulator = Counted(lambda x, rng: rng.normal(x * np.ones(columns), 3 / inputs), speed)
+    grid = np.linspace(-1, 1, inputs)
+    channel = capbound.Channel.from_function(simulator, grid, input_range=(-1, 1))
+    import torch  # noqa: F401 (loaded before the clock starts)
+
+    row, start = [method, f"{inputs:,}", columns, f"{speed:,.0f}"], time.perf_counter()
+    try:
+        capbound.estimate(channel, method, 1, max_seconds=SECONDS)
+    except ValueError:
+        return [*row, "refused"]
+    return [*row, f"{time.perf_counter() - start:.1f}"]
+
+
+def sizes(run: Map) -> None:
+    """Large channels, whose work is capbound's and not the simulator's."""
+    shapes = [(16, 6), (16, 30), (16, 200), (256, 2), (1024, 1), (4096, 1)]
+    cases = [(method, *shape, 1e9) for method in ("mixture", "ndt") for shape in shapes]
+    cases += [("mixture", *shape, 20_000) for shape in ((16, 30), (256, 1))]
+    cases += [("continuous", 16, columns, 1e9) for columns in (1, 6, 30)]
+    header = ["Method", "Inputs", "Columns", "Outputs a second", f"Seconds, of {SECONDS}"]
+    print_table(header, run(sizes_trial, cases))
+
+
 if __name__ == "__main__":
     process.prepare()
-    parts = {part.__name__: part for part in (coverage, methods, seconds)}
+    parts = {part.__name__: part for part in (coverage, methods, seconds, sizes)}
     with ProcessPoolExecutor(process.cores()) as pool:
         for name in sys.argv[1:] or parts:
             parts[name](pool.map)

@@ -200,7 +200,7 @@ def test_a_long_wait_is_announced_once(speed, said, slow, caplog):
 
 
 def test_too_many_inputs_for_the_time_are_refused_at_once(slow):
-    with pytest.raises(ValueError, match=r"too short for 4,096 inputs .* allow 129 or more"):
+    with pytest.raises(ValueError, match=r"too short for 4,096 inputs .* allow 193 or more"):
         capbound.estimate(capbound.Channel.from_function(slow, range(4096)), max_seconds=10)
     assert slow.rows < 1000
 

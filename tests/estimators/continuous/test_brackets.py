@@ -207,3 +207,13 @@ def test_a_flat_optimum_is_told_in_few_points():
     result = capbound.estimate("awgn_peak", "continuous", snr_db=26, settings=QUICK)
     assert len(result.inputs) < 48
     brackets(result, 2.362674, 0.02)
+
+
+@pytest.mark.slow
+def test_noise_with_a_sharp_edge_is_solved_on_a_line():
+    channel = Channel.from_range(
+        lambda x, rng: x + rng.exponential(size=x.shape), 0, INF, cost=abs, budget=3
+    )
+    result = capbound.estimate(channel, seed=1)
+    brackets(result, np.log(4), 0.03)  # Anantharam and Verdú
+    assert result.law["kind"] == "points"

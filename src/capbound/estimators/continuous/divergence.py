@@ -14,6 +14,7 @@ from capbound.estimators.learning.session import array, tensor
 
 MAX_VALUES = 2**18  # outputs in one step
 COST_STEP = 1e-4  # of the domain, for the cost's gradient
+PRODUCTS = 16  # of pairs of columns, that take as long as the rest of a component does
 CELL_WORK = 8  # a component with cells, against one without
 
 
@@ -37,7 +38,8 @@ class Reference:
         space = self.mixture.space
         if self.table is not None or space.has_few_values:
             return 1
-        return self.mixture.components * (CELL_WORK if space.has_cells else 1)
+        products = max((self.mixture.columns + 1) ** 2 // PRODUCTS, 1)
+        return self.mixture.components * products * (CELL_WORK if space.has_cells else 1)
 
     def tabulated(self, knots: Tensor) -> "Reference":
         """With ln q interpolated between these values of its one column."""

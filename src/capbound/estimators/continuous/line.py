@@ -4,7 +4,7 @@ The model is known, so its inputs can be as close as need be, and Blahut–Arimo
 """
 
 from itertools import chain
-from math import log, pi
+from math import exp, log, pi
 
 import numpy as np
 import torch
@@ -22,6 +22,7 @@ from capbound.estimators.learning.session import array, tensor
 
 MIN_INPUTS, MAX_INPUTS = 160, 640  # a finer line against the cubic cost of solving on it
 PER_DEVIATION = 2.5  # inputs for each deviation of the noise
+MIN_OVERLAP = exp(-1 / 8)  # that of two Gaussians one deviation apart
 NODES = 3072, 8192  # outputs: for one column, and for more
 LOOSE, TIGHT = 1e-3, 2e-5  # nats: the gap at which q, and p, are taken
 MAX_LOSS = 3e-4  # nats, from describing p by fewer points
@@ -50,8 +51,11 @@ class Line:
 
     @property
     def is_too_long(self) -> bool:
-        """For its inputs to leave q without holes."""
-        return self.length > MAX_INPUTS
+        """For its inputs to leave q without holes.
+
+        Noise with a sharp edge has a great Fisher length, though neighbours overlap well.
+        """
+        return self.length > MAX_INPUTS and _overlap(self._outputs(self.v)) < MIN_OVERLAP
 
     def points(self, v: Floats) -> Floats:
         return self.model.frame.point(v[:, None])
@@ -63,6 +67,11 @@ class Line:
         bonus = np.interp(v, self.v, self.correction)
         return DiscreteChannel(matrix, bonus), self.model.excess(self.points(v))
 
+    def output_law(self, p: Floats) -> Reference:
+        q = Reference.of_points(self.model, self.points(self.v), p)
+        is_tabulated = self.nodes.shape[1] == 1 and not self.model.space.is_discrete
+        return q.tabulated(_finer(self.nodes[:, 0])) if is_tabulated else q
+
     def _outputs(self, v: Floats) -> Mixtures:
         return self.model.density(tensor(v[:, None])).without_angle()
 
@@ -73,13 +82,12 @@ def on_a_line(line: Line, is_rough: bool = False) -> Solution:
         line.correction = _phase_rates(model.at(x))
     channel, excess = line.channel(line.v)
     p = maximise_rate(channel, excess, 10 * LOOSE if is_rough else LOOSE, 100)
-    if line.nodes.shape[1] > 1 and not is_rough:  # random nodes leave an error in each divergence
-        precise = model_divergences(model, Reference.of_points(model, x, p), x, 512)
+    # Random nodes leave an error in each divergence, and so do even ones at a sharp edge.
+    if (line.nodes.shape[1] > 1 or line.length > MAX_INPUTS) and not is_rough:
+        precise = model_divergences(model, line.output_law(p), x, 512)
         channel.bonus = line.correction = precise - channel.divergences(p)
         p = maximise_rate(channel, excess, LOOSE, 100)
-    q = Reference.of_points(model, x, p)
-    if line.nodes.shape[1] == 1 and not model.space.is_discrete:
-        q = q.tabulated(_finer(line.nodes[:, 0]))
+    q = line.output_law(p)
     upper, gamma = dual_bound(channel.divergences(p), excess)
     v, masses = (line.v, p) if is_rough else _mass_points(line, channel, excess)
     law = (
@@ -130,11 +138,21 @@ def _merges(v: Floats, p: Floats) -> list[Floats]:
     return [np.delete(v, p.argmin()), np.concatenate([v[:pair], [middle], v[pair + 2 :]])]
 
 
-def _fisher_lengths(outputs: Mixtures) -> Floats:
-    """From each input to the next, in deviations of the noise."""
+def _log_ratios(outputs: Mixtures) -> Tensor:
+    """ln f(u | the next input) − ln f(u | this one), at outputs of this one."""
     u = outputs[:-1].sample(even_noise(32, outputs.columns))[0]
     here, there = (part.with_background().log_density(u) for part in (outputs[:-1], outputs[1:]))
-    return array((here - there).square().mean(1).sqrt())
+    return there - here
+
+
+def _fisher_lengths(outputs: Mixtures) -> Floats:
+    """From each input to the next, in deviations of the noise."""
+    return array(_log_ratios(outputs).square().mean(1).sqrt())
+
+
+def _overlap(outputs: Mixtures) -> float:
+    """The mean Bhattacharyya coefficient of neighbouring inputs."""
+    return float((_log_ratios(outputs) / 2).exp().mean())
 
 
 def _nodes(outputs: Mixtures) -> tuple[Tensor, Tensor]:

@@ -28,6 +28,7 @@ from capbound.estimators.learning.pool import BLOCKS, stratified_subsample
 from capbound.estimators.learning.session import Session, array, tensor
 
 MAX_WORK = 2**31  # outputs times the components of q
+MAX_VALUES = 2**24  # outputs times their columns; only over eight columns reach it
 THINNING = 32  # of the draws of q: more saves time, and adds noise
 ROWS = 4  # outputs for each input, which share one pass of the network
 PROPOSALS = 256  # for each row: more tighten the decoder's rate, and cost as much more
@@ -49,7 +50,7 @@ def _against(session: Session, model: Model, law: Law, q: Reference, samples: in
     """E ln f̂(Y | X) − E ln q(Y), in each block."""
     rng, columns, rates = session.rng, q.mixture.columns, []
     if columns > 1:
-        samples = min(samples, MAX_WORK // q.work)
+        samples = min(samples, MAX_WORK // q.work, MAX_VALUES // columns)
     inputs = max(samples // (BLOCKS * ROWS), 1)
     for block in range(BLOCKS):
         x = law.sample(inputs, rng)

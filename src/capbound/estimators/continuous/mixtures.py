@@ -111,7 +111,7 @@ class Mixtures:
         rows = u.reshape(-1, self.columns)
         if self.space.leading and not self.means.requires_grad:
             values = torch.cat([*map(self._mixed_log_density, rows.split(MIXED_ROWS))])
-        elif self.space.has_cells or self.components < 4 or self.columns > 16:
+        elif self.space.has_cells or self.components < max(4, self.columns / 2):
             values = self.log_density(rows[None])[0]
         elif self._keys.requires_grad:
             values = _log_sum_exp((_products(rows.to(self._keys.dtype)) @ self._keys.T).float())
@@ -214,7 +214,7 @@ def _fixed_log_density(
     Args:
         added: A table with a further term for each component, and its row for each row of u.
     """
-    values, step = u.new_empty(len(u)), max(CHUNK // len(keys), 64)
+    values, step = u.new_empty(len(u)), max(CHUNK // max(keys.shape), 64)
     slopes = keys.new_empty(len(u) if u.requires_grad else 0, keys.shape[1])
     scores = keys.new_empty(step, len(keys))
     for start in range(0, len(u), step):

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from capbound.core.arrays import Floats
+from capbound.core.arrays import Flags, Floats
+
+FEW_ROWS = 1000  # rule out most pairs of columns, and quickly
 
 
 def needed_columns(y: Floats) -> list[int]:
@@ -10,11 +12,17 @@ def needed_columns(y: Floats) -> list[int]:
     kept = list(range(y.shape[1]))
     for index in range(y.shape[1]):
         if index in kept:
-            steps = np.diff(y[y[:, index].argsort()], axis=0)
-            is_monotone = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
-            is_function = is_monotone & ~steps[steps[:, index] == 0].any(axis=0)
+            is_function = _monotone_functions(y[:: len(y) // FEW_ROWS + 1], index)
+            if is_function.sum() > 1:
+                is_function = _monotone_functions(y, index)
             kept = [other for other in kept if other == index or not is_function[other]]
     return [kept[index] for index in _linearly_independent(y[:, kept])]
+
+
+def _monotone_functions(y: Floats, index: int) -> Flags:
+    steps = np.diff(y[y[:, index].argsort()], axis=0)
+    is_monotone = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    return is_monotone & ~steps[steps[:, index] == 0].any(axis=0)
 
 
 def _linearly_independent(y: Floats) -> list[int]:
@@ -23,6 +31,7 @@ def _linearly_independent(y: Floats) -> list[int]:
     scaled = centred / np.where(typical, typical, np.abs(centred).max(axis=0) + 1e-300)
     rows = np.column_stack([np.ones(len(y)), scaled])
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)  # or one wild row would rule
+    rows = np.asarray(np.linalg.qr(rows, mode="r"))  # the same angles, in far fewer rows
     kept: list[int] = []
     for index in range(1, rows.shape[1]):
         own = np.asarray(np.linalg.qr(rows[:, [0, *kept, index]], mode="r"))[-1, -1]

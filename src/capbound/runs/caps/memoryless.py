@@ -35,13 +35,15 @@ UNCHECKED = "There is too little time to check whether a finer grid would carry 
 
 
 def least_seconds(size: Size) -> float:
-    """Twice what it takes to set up one critic and to score it, which cannot be cut short."""
-    return 8 * (size.inputs / 1024) ** 2 + size.columns / 25
+    """Two or three times what it takes to set up one critic, which cannot be cut short."""
+    return 12 * (size.inputs / 1024) ** 2 + size.columns / 25
 
 
 def slowdown(size: Size, method: str) -> float:
     """Of the work on one sample. `ndt` ranks every value that it draws, and `mixture` does not."""
-    return max(1, size.inputs / 128, size.columns / (4 if method == DEFAULT else 1))
+    return max(
+        1, size.inputs / 128, size.columns / 4 if method == DEFAULT else 2 * size.columns - 1
+    )
 
 
 def capped_channel(
@@ -65,8 +67,11 @@ def capped_channel(
 
     processed = SPEED / slowdown(largest, method.name) if method.grid else RANGE_SPEED
     share = largest_share(draws, usage.affordable(speed, processed))
-    is_scarce = share is None or usage.affordable(speed, SPEED) < min(TABLE_ROWS, draws(1))
-    if is_scarce and method.name == DEFAULT and not point.refine:
+    is_scarce = usage.affordable(speed, SPEED) < min(TABLE_ROWS, draws(1))
+    table_seconds = params.section(Table, "table").folds * least_seconds(size)
+    is_table = share is None or (is_scarce and usage.max_seconds >= table_seconds)
+    if is_table and method.name == DEFAULT and not point.refine:
+        _require_seconds(usage, size, table_seconds)
         return _as_table(params, point, counted, size, speed, usage, paced)
     if share is None:
         what = f"{method.name}{' with refining' if point.refine else ''}"
@@ -92,7 +97,6 @@ def _as_table(
     usage: Usage,
     report: Report,
 ) -> Result:
-    _require_seconds(usage, size, params.section(Table, "table").folds * least_seconds(size))
     samples = usage.affordable(speed, TABLE_SPEED / slowdown(size, DEFAULT))
     if samples < (least := 1.1 * MIN_GROUP * size.inputs):
         raise too_few(usage, f"a channel of {size.inputs} inputs", least, speed)
