@@ -1,7 +1,8 @@
 """Inputs with no grid. `python -m benchmarks.continuous PART [SEED]...` prints a Markdown table.
 
-The parts are known, hard, unlike, uneven and stress. Each run has a process of its own, on one
-thread. Its time is that process's CPU time, in multiples of `capbound estimate awgn --snr-db 10`.
+The parts are known, hard, unlike, uneven, stress and costly. Each run has a process of its own, on
+one thread. Its time is that process's CPU time, in multiples of `capbound estimate awgn --snr-db
+10`.
 """
 
 import resource
@@ -13,11 +14,12 @@ from itertools import islice, product
 from typing import Any, NamedTuple
 
 from benchmarks.markdown import print_table
-from benchmarks.ranges import HARD, KNOWN, STRESS, UNEVEN, UNLIKE
+from benchmarks.ranges import COSTLY, HARD, KNOWN, STRESS, UNEVEN, UNLIKE
 from benchmarks.speed import in_scalar_points
 from capbound.pipeline import process
 
 PARTS = {"known": KNOWN, "hard": HARD, "unlike": UNLIKE, "uneven": UNEVEN, "stress": STRESS}
+PARTS["costly"] = COSTLY
 HEADER = ["Channel", "Capacity", "Error of `lower`", "of `upper`", "Within the margins"]
 
 

@@ -371,3 +371,19 @@ UNEVEN = {
     "three cheap regions": cheap_round([-40, 0, 200]),
     "two cheap regions in a plane": cheap_round([[0, 0], [30, -20]], PLANE),
 }
+
+
+GAINS = np.linspace(0.2, 0.6, 30)
+# Simple channels that are much work for a general model. They are timed.
+COSTLY = {
+    "thirty Gaussian columns": own(
+        Channel.from_range(lambda x, rng: rng.normal(x * GAINS), -1, 1),
+        additive(stats.norm(0, 1 / np.linalg.norm(GAINS)), -1, 1).capacity,
+    ),
+    "exponential noise, a mean of three times its own": own(
+        Channel.from_range(
+            lambda x, rng: x + rng.exponential(size=x.shape), 0, INF, cost=abs, budget=3
+        ),
+        np.log(4),  # Anantharam and Verdú
+    ),
+}

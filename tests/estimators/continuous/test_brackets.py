@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import capbound
-from benchmarks.ranges import HARD, INF, KNOWN, STRESS, noisy, power
+from benchmarks.ranges import COSTLY, HARD, INF, KNOWN, STRESS, noisy, power
 from capbound import Channel, Result
 from capbound.display import describe
 from capbound.estimators.continuous import checks, lower
@@ -211,9 +211,6 @@ def test_a_flat_optimum_is_told_in_few_points():
 
 @pytest.mark.slow
 def test_noise_with_a_sharp_edge_is_solved_on_a_line():
-    channel = Channel.from_range(
-        lambda x, rng: x + rng.exponential(size=x.shape), 0, INF, cost=abs, budget=3
-    )
-    result = capbound.estimate(channel, seed=1)
-    brackets(result, np.log(4), 0.03)  # Anantharam and Verdú
+    result = COSTLY["exponential noise, a mean of three times its own"].run(seed=1)
+    brackets(result, np.log(4), 0.03)
     assert result.law["kind"] == "points"
