@@ -4,7 +4,7 @@ The model is known, so its inputs can be as close as need be, and Blahut–Arimo
 """
 
 from itertools import chain
-from math import exp, log, pi
+from math import log, pi
 
 import numpy as np
 import torch
@@ -22,7 +22,7 @@ from capbound.estimators.learning.session import array, tensor
 
 MIN_INPUTS, MAX_INPUTS = 160, 640  # a finer line against the cubic cost of solving on it
 PER_DEVIATION = 2.5  # inputs for each deviation of the noise
-MIN_OVERLAP = exp(-1 / 8)  # that of two Gaussians one deviation apart
+MIN_OVERLAP = 0.8  # that of two Gaussians one deviation apart
 NODES = 3072, 8192  # outputs: for one column, and for more
 LOOSE, TIGHT = 1e-3, 2e-5  # nats: the gap at which q, and p, are taken
 MAX_LOSS = 3e-4  # nats, from describing p by fewer points
@@ -57,6 +57,17 @@ class Line:
         """
         return self.length > MAX_INPUTS and _overlap(self._outputs(self.v)) < MIN_OVERLAP
 
+    @property
+    def correcting_rows(self) -> int:
+        """The outputs of each input that correct the matrix's divergences, if they need it.
+
+        Random nodes leave an error in them. So do even ones at a sharp edge, which makes for a long
+        line; that number was chosen on exponential noise.
+        """
+        if self.nodes.shape[1] > 1:
+            return 512
+        return 4096 if len(self.v) > MAX_INPUTS / 2 and not self.model.space.has_angle else 0
+
     def points(self, v: Floats) -> Floats:
         return self.model.frame.point(v[:, None])
 
@@ -82,10 +93,9 @@ def on_a_line(line: Line, is_rough: bool = False) -> Solution:
         line.correction = _phase_rates(model.at(x))
     channel, excess = line.channel(line.v)
     p = maximise_rate(channel, excess, 10 * LOOSE if is_rough else LOOSE, 100)
-    # Random nodes leave an error in each divergence, and so do even ones at a sharp edge.
-    if (line.nodes.shape[1] > 1 or line.length > MAX_INPUTS) and not is_rough:
-        precise = model_divergences(model, line.output_law(p), x, 512)
-        channel.bonus = line.correction = precise - channel.divergences(p)
+    if line.correcting_rows and not is_rough:
+        precise = model_divergences(model, line.output_law(p), x, line.correcting_rows)
+        channel.bonus = line.correction = line.correction + precise - channel.divergences(p)
         p = maximise_rate(channel, excess, LOOSE, 100)
     q = line.output_law(p)
     upper, gamma = dual_bound(channel.divergences(p), excess)
@@ -151,8 +161,8 @@ def _fisher_lengths(outputs: Mixtures) -> Floats:
 
 
 def _overlap(outputs: Mixtures) -> float:
-    """The mean Bhattacharyya coefficient of neighbouring inputs."""
-    return float((_log_ratios(outputs) / 2).exp().mean())
+    """∫ 2fg / (f + g) for the densities f and g of neighbouring inputs, on average."""
+    return float(2 * _log_ratios(outputs).sigmoid().mean())
 
 
 def _nodes(outputs: Mixtures) -> tuple[Tensor, Tensor]:
