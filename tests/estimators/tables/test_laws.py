@@ -32,6 +32,15 @@ def test_a_rare_input_adds_what_it_carries_and_its_outliers_do_no_harm():
     assert np.log(2) + 0.1 < found.interval[0] < np.log(3) < found.interval[1]
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_rare_inputs_cost_the_lower_end_only_its_share_of_the_tail(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.permutation(np.repeat(np.arange(6), [900, 400, 120, 40, 15, 8]))
+    y = rng.normal(0.4 * x) + (rng.random(len(x)) < 0.05) * rng.exponential(200, len(x))
+    whole, part = (capbound.estimate_from_samples(x[x < n], y[x < n]) for n in (6, 3))
+    assert whole.interval[0] >= min(part.interval[0] - 0.2 * part.lower_se, whole.lower)
+
+
 def test_which_inputs_are_rare():
     assert rare_inputs(np.array([9000, 400, 101, 99, 5])).tolist() == [0, 0, 0, 1, 1]
     assert not rare_inputs(np.array([9000, 5])).any()

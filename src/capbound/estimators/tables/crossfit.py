@@ -1,21 +1,64 @@
 """Method `mixture` on a fixed table: every row is scored, by a critic that never saw it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from capbound.core.arrays import Floats, Indices
+from capbound.core.arrays import Flags, Floats, Indices
 from capbound.core.columns import Residuals
 from capbound.core.result import Result
 from capbound.estimators.learning import checks
-from capbound.estimators.learning.evaluation import block_divergences, summarise
+from capbound.estimators.learning.evaluation import TAIL, Estimate, block_divergences, summarise
 from capbound.estimators.learning.pool import BLOCKS, Pool
 from capbound.estimators.learning.session import Session
+from capbound.estimators.mixture.classifier import Trained
 from capbound.estimators.mixture.distribution import fit_distribution
 from capbound.estimators.tables.critics import best_critic, shuffled_places
 from capbound.estimators.tables.errors import Terms, rate_of_rows
 from capbound.estimators.tables.rare import cautious_distribution, joined_critic, rare_inputs
 from capbound.estimators.tables.settings import Table
+
+COMMON_TAIL = 0.8 * TAIL  # for the rate without the rare inputs, which seldom help; not tuned
+
+
+class Fold(NamedTuple):
+    critic: Trained
+    p: Floats
+    held_out: list[Pool]  # in blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Dealt:
+    """A table's rows, dealt out to the folds in turn."""
+
+    inputs: Floats
+    labels: Indices
+    y: Floats
+    turns: Indices
+    settings: Table
+
+    @property
+    def slack(self) -> float:
+        return self.settings.slack / np.sqrt(len(self.y) / len(self.inputs))
+
+    def critic(self, session: Session, fold: int) -> Trained:
+        seen = self._is_seen(fold)
+        return best_critic(session, self.inputs, self.labels[seen], self.y[seen], self.settings)
+
+    def seen(self, fold: int) -> Pool:
+        return self._pool(self._is_seen(fold))
+
+    def held_out(self, fold: int) -> list[Pool]:
+        folds, least = self.settings.folds, np.bincount(self.labels).min()
+        blocks = folds * int(np.clip(least // folds, 1, max(BLOCKS // folds, 1)))
+        return [self._pool(self.turns % blocks == b) for b in range(fold, blocks, folds)]
+
+    def _is_seen(self, fold: int) -> Flags:
+        return self.turns % self.settings.folds != fold
+
+    def _pool(self, rows: Flags) -> Pool:
+        return Pool.from_rows(self.y[rows], self.labels[rows], len(self.inputs))
 
 
 def crossfit(
@@ -33,40 +76,67 @@ def crossfit(
         y: Each row's output, (rows, d_out).
         excess: c(x) − P at each input.
     """
-    n, folds, counts = len(inputs), settings.folds, np.bincount(labels)
-    y = Residuals(y)(y)  # fitted without the labels
-    place = shuffled_places(labels, session.rng)
-    per_fold = int(np.clip(counts.min() // folds, 1, max(BLOCKS // folds, 1)))
-    block = (place + labels) % (folds * per_fold)
+    y, rare = Residuals(y)(y), rare_inputs(np.bincount(labels))  # fitted without the labels
+    is_common = ~rare[labels]
+    own = (np.cumsum(~rare) - 1)[labels[is_common]]
+    table = Dealt(inputs[~rare], own, y[is_common], _turns(session, own), settings)
+    over_budget = max(excess[~rare].min(), 0.0)  # if only a rare input meets it
+    common = [_fit(session, table, k, excess[~rare] - over_budget) for k in range(settings.folds)]
+    if not rare.any():
+        return _result(table, common, excess)
 
-    def pool(rows: Indices) -> Pool:
-        return Pool.from_rows(y[rows], labels[rows], n)
+    turns = _turns(session, labels)
+    turns[is_common] = table.turns
+    table = Dealt(inputs, labels, y, turns, settings)
+    folds = [_join(session, table, k, common[k].critic, rare, excess) for k in range(len(common))]
+    result = _result(table, folds, excess)
+    if over_budget:
+        return result
+    # Rare inputs widen the interval, and must not make it start lower. Two rates share the tail.
+    assert result.interval is not None
+    assert result.lower is not None
+    low = max(_rate(common, COMMON_TAIL).low, _rate(folds, TAIL - COMMON_TAIL).low)
+    return replace(result, interval=(min(low, result.lower), result.interval[1]))
 
-    rare, slack = rare_inputs(counts), settings.slack / np.sqrt(len(y) / n)
-    divergences, terms, distributions, gaps, biases = [], [], [], [], []
-    frequencies, observed_terms = counts / len(y), []
-    for fold in range(folds):
-        side = session.aside(f"fold {fold + 1} of {folds}")
-        seen = np.flatnonzero(block % folds != fold)
-        if rare.any():
-            scorer, gap, bias = joined_critic(side, inputs, labels[seen], y[seen], rare, settings)
-            p = cautious_distribution(side, scorer, pool(seen), excess, slack, rare)
-        else:
-            scorer, gap, bias = best_critic(side, inputs, labels[seen], y[seen], settings)
-            p = fit_distribution(side, scorer, pool(seen), excess, slack)
-        held_out = [pool(np.flatnonzero(block == b)) for b in range(fold, folds * per_fold, folds)]
-        moments = [scorer.moments(rows, p) for rows in held_out]
-        terms += [Terms.of(scorer, rows, p) for rows in held_out]
-        observed_terms += [Terms.of(scorer, rows, frequencies) for rows in held_out]
-        divergences.append(block_divergences(moments))
-        distributions.append(p)
-        gaps.append(gap)
-        biases.append(bias)
 
-    p, gap, bias = np.mean(distributions, axis=0), float(np.median(gaps)), float(np.mean(biases))
-    rates = np.array([each.rate for each in terms])
-    result = summarise("mixture", inputs, excess, np.vstack(divergences), p, rates, bias)
-    lower, observed = rate_of_rows(terms, p), rate_of_rows(observed_terms, frequencies)
+def _turns(session: Session, labels: Indices) -> Indices:
+    return shuffled_places(labels, session.rng) + labels
+
+
+def _fit(session: Session, table: Dealt, fold: int, excess: Floats) -> Fold:
+    side = session.aside(f"fold {fold + 1} of {table.settings.folds}")
+    critic = table.critic(side, fold)
+    p = fit_distribution(side, critic.scorer, table.seen(fold), excess, table.slack)
+    return Fold(critic, p, table.held_out(fold))
+
+
+def _join(
+    session: Session, table: Dealt, fold: int, common: Trained, rare: Flags, excess: Floats
+) -> Fold:
+    side = session.aside(f"rare inputs, fold {fold + 1} of {table.settings.folds}")
+    seen = table.seen(fold)
+    critic = joined_critic(common, table.critic(side, fold).scorer, rare, seen.counts)
+    p = cautious_distribution(side, critic.scorer, seen, excess, table.slack, rare)
+    return Fold(critic, p, table.held_out(fold))
+
+
+def _terms(folds: list[Fold]) -> list[Terms]:
+    return [Terms.of(critic.scorer, rows, p) for critic, p, blocks in folds for rows in blocks]
+
+
+def _rate(folds: list[Fold], tail: float = TAIL) -> Estimate:
+    return rate_of_rows(_terms(folds), np.mean([fold.p for fold in folds], axis=0), tail)
+
+
+def _result(table: Dealt, folds: list[Fold], excess: Floats) -> Result:
+    moments = ([critic.scorer.moments(rows, p) for rows in blocks] for critic, p, blocks in folds)
+    divergences, terms = np.vstack([*map(block_divergences, moments)]), _terms(folds)
+    p, rates = np.mean([fold.p for fold in folds], axis=0), np.array([t.rate for t in terms])
+    gap = float(np.median([fold.critic.unconverged_gap for fold in folds]))
+    bias = float(np.mean([fold.critic.finite_sample_bias for fold in folds]))
+    result = summarise("mixture", table.inputs, excess, divergences, p, rates, bias)
+    frequencies = np.bincount(table.labels) / len(table.labels)
+    lower, observed = rate_of_rows(terms, p), _rate([f._replace(p=frequencies) for f in folds])
     assert result.interval is not None
     interval = lower.low, result.interval[1]
     result = replace(result, lower=lower.value, lower_se=lower.se, interval=interval)

@@ -34,7 +34,7 @@ class Terms(NamedTuple):
         return float(self.weights @ self.values)
 
 
-def rate_of_rows(blocks: Sequence[Terms], p: Floats) -> Estimate:
+def rate_of_rows(blocks: Sequence[Terms], p: Floats, tail: float = TAIL) -> Estimate:
     """With the error of a sum of independent means, at Welch's (1947) degrees of freedom."""
     values, labels, weights = (np.concatenate(column) for column in zip(*blocks, strict=True))
     counts = np.bincount(labels)
@@ -44,5 +44,5 @@ def rate_of_rows(blocks: Sequence[Terms], p: Floats) -> Estimate:
     freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
     rate = float(np.clip(np.mean([each.rate for each in blocks]), 0, entr(p).sum()))
     error = float(np.sqrt(variances.sum()))
-    half = float(stdtrit(freedom, 1 - TAIL)) * error
+    half = float(stdtrit(freedom, 1 - tail)) * error
     return Estimate(rate, error, max(rate - half, 0.0), rate + half)

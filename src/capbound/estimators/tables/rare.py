@@ -20,8 +20,6 @@ from capbound.estimators.learning.session import Session, tensor
 from capbound.estimators.mixture.classifier import Trained
 from capbound.estimators.mixture.distribution import Surrogate
 from capbound.estimators.mixture.scores import Scorer
-from capbound.estimators.tables.critics import best_critic
-from capbound.estimators.tables.settings import Table
 
 RARE_ROWS, RARE_SHARE = 100, 1 / 3  # a rare input is under both; the share is of a large group
 PRIOR_ROWS = 3.0  # of the common inputs' law, which a rare input's is mixed with
@@ -64,21 +62,10 @@ def _log_mean_exp(s: Tensor) -> Tensor:
     return s.logsumexp(1, keepdim=True) - math.log(s.shape[1])
 
 
-def joined_critic(
-    session: Session, inputs: Floats, labels: Indices, y: Floats, rare: Flags, settings: Table
-) -> Trained:
-    """One critic for the common inputs, and one of all inputs that places the rare ones."""
-    every, rows = best_critic(session, inputs, labels, y, settings), ~rare[labels]
-    places = np.cumsum(~rare) - 1
-    common = best_critic(session, inputs[~rare], places[labels[rows]], y[rows], settings)
-    scorer = JoinedScorer(
-        every.scorer.features,
-        every.scorer.keys,
-        common=common.scorer,
-        every=every.scorer,
-        rare=rare,
-        counts=np.bincount(labels),
-    )
+def joined_critic(common: Trained, every: Scorer, rare: Flags, counts: Indices) -> Trained:
+    """From the critic of the common inputs, and one of all inputs that places the rare ones."""
+    parts = {"common": common.scorer, "every": every}
+    scorer = JoinedScorer(every.features, every.keys, **parts, rare=rare, counts=counts)
     return common._replace(scorer=scorer)
 
 
