@@ -22,14 +22,16 @@ def test_rare_inputs_with_outliers():
     assert is_kept >= 6
 
 
-def test_a_rare_input_adds_what_it_carries_and_its_outliers_do_no_harm():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_input_adds_what_it_carries_and_its_outliers_do_no_harm(seed):
+    rng = np.random.default_rng(seed)
     x = np.repeat([0, 1, 2, 3], [1500, 1500, 60, 6])
     y = rng.normal(np.array([0, 8, 16, 0])[x])
     y[-6:-3] = 8, 16, 1e4
     order = rng.permutation(len(x))
     found = capbound.estimate_from_samples(x[order], y[order])
-    assert np.log(2) + 0.1 < found.interval[0] < np.log(3) < found.interval[1]
+    assert np.log(2) + 0.2 < found.lower
+    assert found.interval[0] < np.log(3) < found.interval[1]
 
 
 @pytest.mark.parametrize("seed", range(2))

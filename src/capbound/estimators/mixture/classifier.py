@@ -23,6 +23,7 @@ from capbound.estimators.mixture.scores import Scorer
 from capbound.estimators.mixture.settings import Classifier
 
 NEIGHBOUR_BIAS = 0.015  # on vectors, neighbours beat even the true law by this much
+FULL_GROUP = 32  # validation rows: the least that a simulator's input has
 
 
 class Trained(NamedTuple):
@@ -86,7 +87,9 @@ def train_classifier(
         return train(session, "training the critic", steps, draw, [(optimiser, loss)])
 
     def rate() -> float:
-        return float(scorer.moments(validation, uniform).mean.mean())
+        """A group of few rows counts for less, or one outlier in it could undo all training."""
+        weights = np.minimum(validation.counts, FULL_GROUP)
+        return float(np.average(scorer.moments(validation, uniform).mean, weights=weights))
 
     limits = settings.steps, settings.max_steps, settings.tolerance
     twice = start is None or len(bandwidth) > MAX_COLUMNS
