@@ -12,16 +12,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from capbound.api import estimate, estimate_from_samples, rate, rate_from_samples
+    from capbound.api import capacity, estimate, estimate_from_samples, rate, rate_from_samples
     from capbound.core.channel import Channel
     from capbound.core.link import ChannelWithMemory
     from capbound.core.result import Result
-    from capbound.exact.blahut_arimoto import ConvergenceWarning, blahut_arimoto
+    from capbound.exact.blahut_arimoto import blahut_arimoto
+    from capbound.exact.result import Capacity, ConvergenceWarning
     from capbound.recordings.rates.result import Rate
 
 __all__ = [
-    "Channel", "ChannelWithMemory", "ConvergenceWarning", "Rate", "Result", "blahut_arimoto",
-    "estimate", "estimate_from_samples", "rate", "rate_from_samples",
+    "Capacity", "Channel", "ChannelWithMemory", "ConvergenceWarning", "Rate", "Result",
+    "blahut_arimoto", "capacity", "estimate", "estimate_from_samples", "rate", "rate_from_samples",
 ]  # fmt: skip
 
 _HOMES = {
@@ -29,7 +30,9 @@ _HOMES = {
     "ChannelWithMemory": "core.link",
     "Rate": "recordings.rates.result",
     "Result": "core.result",
-    **dict.fromkeys(("blahut_arimoto", "ConvergenceWarning"), "exact.blahut_arimoto"),
+    "blahut_arimoto": "exact.blahut_arimoto",
+    "capacity": "api",
+    **dict.fromkeys(("Capacity", "ConvergenceWarning"), "exact.result"),
     **dict.fromkeys(("estimate", "estimate_from_samples", "rate", "rate_from_samples"), "api"),
 }
 

@@ -13,6 +13,7 @@ from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
 from capbound.core.method import DEFAULT
 from capbound.core.result import Result
+from capbound.exact.result import Capacity
 from capbound.params.entries import Known
 from capbound.params.experiments import level_of
 from capbound.params.overrides import choose_params, unread_notes
@@ -79,6 +80,40 @@ def estimate(
         params=params,
     )  # fmt: skip
     return request.run(channel, progress)
+
+
+def capacity(
+    channel: Channel | str | ArrayLike,
+    *,
+    snr_db: float | None = None,
+    power_dbm: float | None = None,
+    tol: float = 1e-4,
+    certify: bool = False,
+    settings: Mapping[str, Any] | None = None,
+) -> Capacity:
+    """The capacity of a channel whose law is known, between two bounds, in nats per use.
+
+    It draws no samples, and needs no PyTorch. The quadrature and the inputs are refined until the
+    bounds hold over all allowed inputs. If they stay over `tol` apart, it issues a
+    `ConvergenceWarning`, and `converged` is false.
+
+    Args:
+        channel: A `Channel.from_law`, the name of a built-in channel without memory, or a matrix
+            as for `blahut_arimoto`.
+        snr_db, power_dbm: As for `estimate`.
+        tol: The gap between `lower` and `upper` to reach, in nats.
+        certify: Prove the bounds in ball arithmetic, to 10⁻⁶ nats or to `tol` if that is less. It
+            is for "awgn_peak" and "optical", and needs the extra `certify`.
+        settings: Changes to a built-in channel's setup, such as {"peak": 5}.
+
+    Example:
+        >>> exact = capacity("awgn_peak", snr_db=10)
+        >>> round(exact.lower, 3), exact.inputs.round(1).tolist()
+        (0.913, [-1.0, -0.2, 0.2, 1.0])
+    """
+    from capbound.runs.capacity import known_capacity
+
+    return known_capacity(channel, snr_db, power_dbm, tol, certify, settings)
 
 
 def estimate_from_samples(

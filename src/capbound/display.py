@@ -19,8 +19,9 @@ class Row(NamedTuple):
 
 
 def describe(result: Result | Rate) -> str:
-    lines = [_heading(result)]
-    lines += [f"  {name:<13} {value:<23} {meaning}" for name, value, meaning in _rows(result)]
+    lines, rows = [_heading(result)], [*_rows(result)]
+    width = max(13, *(len(row.name) for row in rows))
+    lines += [f"  {name:<{width}} {value:<23} {meaning}" for name, value, meaning in rows]
     if used := _most_used(result):
         lines += ["Most used inputs", *(f"  {p:6.1%}  {name}" for p, name in used)]
     return "\n".join([*lines, *result.notes_and_warnings()])
@@ -89,6 +90,7 @@ def _of_capacity(result: Result) -> dict[str, str]:
         "lower": "NOT known to be achievable: see the warning" if coupled else "achievable rate",
         "upper": "estimate, not a proven bound",
         "interval": f"if {trained} converged",
+        "guaranteed_upper": "at 97.5%, for these inputs and this resolution of the output",
         "observed": "achievable with the inputs as often as they occurred",
         "independent": "achievable without shaping over time",
         "exact_upper": f"numerical, over {result.exact_over}; error {result.exact_error or 0:.0e}",

@@ -1,7 +1,8 @@
-"""A memoryless channel as an estimator sees it: something to sample, never a law."""
+"""A memoryless channel: something to sample, and the limits on its input."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from capbound.core.calling import InputForm
 from capbound.core.dual import COST_AND_BUDGET, excess_cost
 from capbound.core.limits import region_between, trial_inputs
 from capbound.core.region import Region
+from capbound.core.scipy_law import ScipyLaw
 from capbound.core.simulator import ONE_COST, Simulator, checked_cost
 
 Sampler = Callable[[Floats, np.random.Generator], Floats]
@@ -59,8 +61,8 @@ class NormCost:
 class Channel:
     """A sampler, the inputs to try, and the constraints on them.
 
-    Build your own with `Channel.from_function` or `Channel.from_range`. Arrays here are real, with
-    a row per use: a complex value is two columns.
+    Build your own with `Channel.from_function`, `Channel.from_range` or `Channel.from_law`. Arrays
+    here are real, with a row per use: a complex value is two columns.
     """
 
     sample: Sampler
@@ -71,6 +73,7 @@ class Channel:
     tried: bool = False  # the small first calls, which find a faulty simulator, have been made
     has_grid: bool = True  # False: `inputs` are only a few on which to try the simulator
     is_complex: bool = False  # as the user sees the input
+    law: ScipyLaw | None = None  # for baselines and the audit; it is taken off before a method runs
 
     def __post_init__(self) -> None:
         if (self.cost is None) != (self.budget is None):
@@ -178,6 +181,62 @@ class Channel:
         points = trial_inputs(region, np.size(region.low), costs, limit)
         kind = {"has_grid": False, "is_complex": np.iscomplexobj(example)}
         return cls(Simulator(sample, form), points, costs, limit, region, **kind)
+
+    @classmethod
+    def from_law(
+        cls,
+        law: Callable[[Any], Any],
+        inputs: ArrayLike | None = None,
+        *,
+        low: float | None = None,
+        high: float | None = None,
+        cost: Callable[[Any], ArrayLike] | None = None,
+        budget: float | None = None,
+    ) -> "Channel":
+        """A channel whose law is known, with one real input and a real or whole-numbered output.
+
+        `capbound.capacity` computes its capacity. The methods of `estimate` get its samples alone,
+        and their result gets an exact bound.
+
+        Args:
+            law: `law(x)` is a frozen distribution of `scipy.stats`, for x of shape (n,).
+            inputs: A grid of inputs, which the methods "mixture" and "ndt" need.
+            low, high: The ends of the input. Without them, the grid is the whole alphabet. An end
+                may be infinite if there is a cost.
+            cost: `cost(x)` maps inputs (n,) to (n,).
+            budget: The largest mean cost P.
+
+        Example:
+            >>> from scipy import stats
+            >>> Channel.from_law(lambda x: stats.laplace(x, 0.3), low=-1, high=1).has_grid
+            False
+        """
+        if (low is None) != (high is None) or (inputs is None and low is None):
+            raise ValueError("give a grid of inputs, or both low and high, or all three")
+        given = [as_numbers(v, "each input and end") for v in (inputs, low, high) if v is not None]
+        if any(np.iscomplexobj(v) or v.size != len(np.atleast_1d(v)) for v in given) or (
+            low is not None and given[-1].size * given[-2].size != 1
+        ):
+            raise ValueError(
+                "a law has one real input: for several, or a complex one, give a simulator to "
+                "Channel.from_function or Channel.from_range"
+            )
+        known, costs = ScipyLaw(law), None if cost is None else partial(_on_one_column, cost)
+        if inputs is None:
+            channel = cls.from_range(known.sample, *given, cost=costs, budget=budget)
+        else:
+            ends = None if low is None else (given[1], given[2])
+            channel = cls.from_function(known.sample, given[0], costs, budget, ends)
+        known.check(channel.inputs[:, 0], channel.region)
+        return replace(channel, sample=known.sample, law=known)
+
+
+def _on_one_column(function: Callable[[Any], ArrayLike], x: Floats) -> ArrayLike:
+    """A cost that is written as for a simulator, with x[:, 0] or a sum over axis 1, works too."""
+    try:
+        return function(x[:, 0])
+    except (IndexError, np.exceptions.AxisError):
+        return function(x)
 
 
 def _budget(value: Any) -> float | None:

@@ -5,6 +5,7 @@ reach the same fixed point in a few dozen, and stop on the same certificate.
 """
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +17,23 @@ Steps = Callable[[int], Iterable[int]]  # as `range`, but it may end early
 CENTRING = 0.15  # the barrier shrinks by this factor after a full step
 TO_BOUNDARY = 0.99  # the usual fraction-to-the-boundary rule
 TINY = 1e-300  # keeps a logarithm finite in double precision
+SMALL = 128  # inputs, for which any Newton step is cheap
+REFINEMENTS = 3  # enough for a gap of 10⁻¹⁰ on the matrices of benchmarks/solver.py
 
 
 class DiscreteChannel:
-    """W has a row per input. `bonus` is a rate that an input carries on top of what W shows."""
+    """W has a row per input, and may be a SciPy CSR array.
 
-    def __init__(self, W: Floats, bonus: Floats | float = 0.0) -> None:
-        self.W, self.bonus = W, bonus
-        self.entropies = -(W * np.log(np.maximum(W, TINY))).sum(axis=1)
+    `bonus` is a rate that an input carries on top of what W shows.
+    """
+
+    def __init__(self, W: Any, bonus: Floats | float = 0.0) -> None:
+        self.W, self.bonus, self.is_sparse = W, bonus, not isinstance(W, np.ndarray)
+        if self.is_sparse:
+            (logs := W.copy()).data = np.log(np.maximum(W.data, TINY))
+            self.entropies = -(W * logs).sum(axis=1)
+        else:
+            self.entropies = -np.einsum("xy,xy->x", W, np.log(logs := np.maximum(W, TINY), logs))
 
     def divergences(self, p: Floats) -> Floats:
         """D(W_j ‖ pW) + bonus for each input j. Their mean under p is the rate."""
@@ -34,11 +44,12 @@ class DiscreteChannel:
         divergences = self.divergences(p)
         return dual_bound(divergences, excess).value - float(p @ divergences)
 
-    def curvature(self, p: Floats) -> Floats:
-        """−diag(p) · (the rate's Hessian) · diag(p)."""
-        root = p[:, None] * self.W / np.sqrt(np.maximum(p @ self.W, TINY))
-        root[root < 1e-100] = 0.0  # products that underflow are slow
-        return root @ root.T
+    def curvature_root(self, p: Floats) -> Any:
+        """R with R Rᵀ = −diag(p) · (the rate's Hessian) · diag(p). It has the shape of W."""
+        root = self.W * p[:, None] * (1 / np.sqrt(np.maximum(p @ self.W, TINY)))
+        values = root.data if self.is_sparse else root
+        values[values < 1e-100] = 0.0  # products that underflow are slow
+        return root.tocsr() if self.is_sparse else root
 
 
 def maximise_rate(
@@ -65,8 +76,8 @@ def maximise_rate(
             break
         # A barrier far under the gap pins the unused inputs, and mass then moves one input a step.
         barrier = max(CENTRING * float(x @ z), gap / 2, tol / 2) / len(x)
-        curvature = channel.curvature(x[:n])
-        change = _newton_step(curvature, divergences - rate, x, z, constraints, barrier)
+        root = channel.curvature_root(x[:n])
+        change = _newton_step(root, divergences - rate, x, z, constraints, barrier)
         dz = barrier / x - z * (1 + change)
         z = z + _room(dz / z) * dz
         for length in _room(change) / 3.0 ** np.arange(8):
@@ -93,17 +104,43 @@ def _interior_point(excess: Floats) -> tuple[Floats, Floats]:
 
 
 def _newton_step(
-    curvature: Floats, gradient: Floats, x: Floats, z: Floats, constraints: Floats, barrier: float
+    root: Any, gradient: Floats, x: Floats, z: Floats, constraints: Floats, barrier: float
 ) -> Floats:
     """The relative change in x that solves the linearised optimality conditions."""
     n, m = len(gradient), len(x)
     rows = constraints * x
     rows /= np.abs(rows).max(axis=1, keepdims=True)
-    system = np.block([[np.diag(x * z), rows.T], [rows, np.zeros((len(rows), len(rows)))]])
-    system[:n, :n] += curvature
-    target = np.concatenate([np.full(m, barrier), np.zeros(len(rows))])
+    target = np.full(m, barrier)
     target[:n] += x[:n] * gradient
-    return np.linalg.solve(system, target)[:m]
+    if is_tall(root.shape):
+        free = _solve_tall(root, x * z, np.column_stack([target, rows.T]))
+        return free[:, 0] - free[:, 1:] @ np.linalg.solve(rows @ free[:, 1:], rows @ free[:, 0])
+    system = np.block([[np.diag(x * z), rows.T], [rows, np.zeros((len(rows), len(rows)))]])
+    system[:n, :n] += _dense(root @ root.T)
+    return np.linalg.solve(system, np.pad(target, (0, len(rows))))[:m]
+
+
+def is_tall(shape: tuple[int, ...]) -> bool:
+    """Whether a Newton step is cheaper on the side of the outputs."""
+    return shape[0] > max(1.5 * shape[1], SMALL)
+
+
+def _solve_tall(root: Any, diagonal: Floats, targets: Floats) -> Floats:
+    """(diag + R Rᵀ)⁻¹ targets, by Woodbury's identity. A slack has no row of R."""
+    from scipy.linalg import lu_factor, lu_solve
+
+    n, scale = root.shape[0], 1 / np.sqrt(diagonal[:, None])
+    scaled, b = root * scale[:n], scale * targets
+    factors = lu_factor(np.eye(root.shape[1]) + _dense(scaled.T @ scaled))
+    u = np.zeros_like(b[:n])
+    for _ in range(REFINEMENTS):  # the identity subtracts nearly equal numbers
+        residual = b[:n] - u - scaled @ (scaled.T @ u)
+        u += residual - scaled @ lu_solve(factors, scaled.T @ residual)
+    return scale * np.vstack([u, b[n:]])
+
+
+def _dense(matrix: Any) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 def _room(change: Floats) -> float:

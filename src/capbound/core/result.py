@@ -28,6 +28,8 @@ class Result(Record):
         lower, lower_se: An achievable rate, up to sampling error, and its standard error.
         upper, upper_se: An estimate of the dual bound, and not a proven bound; likewise.
         interval: A 95% interval for the capacity on the inputs that were tried.
+        guaranteed_upper: For a discrete output, an upper confidence bound at 97.5% that rests on
+            no network. `guarantee` says what it holds for.
         observed, observed_se: Of a table: the achievable rate with its inputs as they occurred.
         inputs, probabilities: The input distribution that achieves `lower`.
         warnings: Reasons not to trust these numbers, each a `ResultWarning`.
@@ -38,6 +40,7 @@ class Result(Record):
     IN_UNIT = (
         "upper", "upper_se", "lower", "lower_se", "interval", "independent", "independent_se",
         "observed", "observed_se", "exact_upper", "exact_error", "gamma", "divergences",
+        "guaranteed_upper",
     )  # fmt: skip
     ARRAYS = ("inputs", "probabilities", "divergences", "excess_costs", "atoms", "atom_weights")
 
@@ -48,6 +51,8 @@ class Result(Record):
     lower: float | None = None
     lower_se: float | None = None
     interval: tuple[float, float] | None = None
+    guaranteed_upper: float | None = None
+    guarantee: str | None = None
     independent: float | None = None
     independent_se: float | None = None
     observed: float | None = None

@@ -13,7 +13,7 @@ from capbound.core.laws import LineLaw, OutOfReachError, RingLaw
 from capbound.core.region import Region
 from capbound.core.result import Result
 from capbound.exact.blahut_arimoto import solve
-from capbound.exact.quadrature import quadrature
+from capbound.exact.quadrature import Law, quadrature
 from capbound.exact.rings import RingQuadrature
 from capbound.exact.tails import WholeLine
 
@@ -27,9 +27,7 @@ class Audit(NamedTuple):
     grid_upper: float | None  # the same on the estimator's grid: what `Result.upper` estimates
 
 
-def audit(
-    result: Result, channel: Channel, law: LineLaw | RingLaw, fineness: float
-) -> Audit | None:
+def audit(result: Result, channel: Channel, law: Law, fineness: float) -> Audit | None:
     """Eq. (2) by quadrature on the channel's law, for the q behind a result.
 
     Args:
@@ -58,7 +56,7 @@ def audit(
     return Audit(upper, abs(upper - bounds(fineness / 2)[0]), over, grid_upper)
 
 
-def grid_bound(result: Result, channel: Channel, law: LineLaw | RingLaw) -> float | None:
+def grid_bound(result: Result, channel: Channel, law: Law) -> float | None:
     """`Audit.grid_upper` alone, which on the fibre takes a fraction of the time."""
     if (reference := _reference(result, channel)) is None:
         return None
@@ -67,7 +65,7 @@ def grid_bound(result: Result, channel: Channel, law: LineLaw | RingLaw) -> floa
     return dual_bound(divergences, channel.excess()).value
 
 
-def grid_capacity(channel: Channel, law: LineLaw | RingLaw) -> float:
+def grid_capacity(channel: Channel, law: Law) -> float:
     """Blahut–Arimoto on the channel's own inputs, to 10⁻⁶ nats."""
     matrix = quadrature(law, 1.0).transition_matrix(channel.inputs)
     return solve(matrix, channel.excess(), 1e-6).upper
@@ -84,10 +82,10 @@ def _reference(result: Result, channel: Channel) -> tuple[Channel, Floats, Float
 
 
 def _on_whole_line(
-    channel: Channel, law: LineLaw | RingLaw, atoms: Floats, weights: Floats, fineness: float
+    channel: Channel, law: Law, atoms: Floats, weights: Floats, fineness: float
 ) -> list[float] | None:
     """At this fineness and at half of it. None where the tail argument does not apply."""
-    if isinstance(law, RingLaw) or law.sigma is None or channel.cost != NormCost(2):
+    if not isinstance(law, LineLaw) or law.sigma is None or channel.cost != NormCost(2):
         return None
     assert channel.budget is not None
     problem = (law.sigma, channel.budget, channel.inputs[:, 0], atoms[:, 0], weights)
@@ -97,7 +95,7 @@ def _on_whole_line(
         return None
 
 
-def _over_range(result: Result, channel: Channel, law: LineLaw | RingLaw, fineness: float) -> Audit:
+def _over_range(result: Result, channel: Channel, law: Law, fineness: float) -> Audit:
     """For the method `continuous`: where it searched, and with atoms that may stand for rings."""
     search, atoms, weights = result.search or {}, result.atoms, result.atom_weights
     if atoms is None or weights is None:

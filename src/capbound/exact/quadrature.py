@@ -1,11 +1,19 @@
 """The quadrature that suits a law."""
 
 from capbound.core.laws import LineLaw, RingLaw
+from capbound.core.scipy_law import ScipyLaw
 from capbound.exact.line import LineQuadrature
+from capbound.exact.panels import PanelQuadrature
 from capbound.exact.rings import RingQuadrature
 
+Law = LineLaw | RingLaw | ScipyLaw
 
-def quadrature(law: LineLaw | RingLaw, fineness: float = 1.0) -> LineQuadrature | RingQuadrature:
+
+def quadrature(
+    law: Law, fineness: float = 1.0
+) -> LineQuadrature | RingQuadrature | PanelQuadrature:
+    if isinstance(law, ScipyLaw):
+        return PanelQuadrature(law, fineness)
     if isinstance(law, LineLaw):
         return LineQuadrature(law, fineness)
     if isinstance(law, RingLaw):

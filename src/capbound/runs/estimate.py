@@ -50,6 +50,7 @@ class Request:
         point = replace(point, arguments=self.arguments)
         result = estimate_point(chosen, point, None if name else channel, usage, progress)
         unread = [key for key in self.settings or {} if not _reads(chosen, point, usage, key)]
+        unread = [key for key in unread if result.exact_upper is None or key != "exact.fineness"]
         notes = [IDLE_FEEDBACK] if self.feedback and not has_memory else []
         return replace(result, notes=[*result.notes, *notes, *overrides.without_effect(unread)])
 
@@ -61,9 +62,9 @@ def estimate_point(
     channel = point.simulator() if simulator is None else simulator
     with progress_bar(progress, usage.seconds_left) as report:
         result = run_within(params, point, channel, usage, report)
-    if not point.channel or METHODS[point.method].memory:
+    if METHODS[point.method].memory or not (law := point.law() if point.channel else channel.law):
         return result
-    return _audited(result, point, params.section(Exact, "exact").fineness)
+    return _audited(result, channel, law, params.section(Exact, "exact").fineness)
 
 
 def kind_of(channel: Any, snr_db: float | None, power_dbm: float | None) -> tuple[str, bool, bool]:
@@ -94,11 +95,11 @@ def _reads(params: Params, point: Point, usage: Usage, key: str) -> bool:
     return is_read or overrides.is_among(path, beside_its_method(usage, method, point.channel))
 
 
-def _audited(result: Result, point: Point, fineness: float) -> Result:
+def _audited(result: Result, channel: Channel, law: Any, fineness: float) -> Result:
     from capbound.exact.audit import audit
 
     try:
-        exact = audit(result, point.simulator(), point.law(), fineness)
+        exact = audit(result, channel, law, fineness)
     except OutOfReachError as error:
         return replace(result, notes=[*result.notes, f"No exact bound: {error}."])
     if exact is None:

@@ -13,7 +13,7 @@ from capbound.estimators.learning.repeatability import own_generator
 from capbound.estimators.learning.residuals import grid_with_residuals
 from capbound.estimators.mixture.settings import GridCheck, Refine
 from capbound.methods import METHODS
-from capbound.params.point import Point
+from capbound.params.point import Point, stream_of
 
 
 def run_channel(
@@ -32,6 +32,7 @@ def run_channel(
     from capbound.estimators.mixture.grid import check_grid, grid_warnings, refine_grid
 
     estimate, warnings, notes, checked = resolve_name(method.run), [], [], None
+    given = channel = replace(channel, law=None)  # a method sees samples only
     with open_session(seed, point.device, report) as session:
         if not point.channel:
             channel = channel.called_through(session.outside)
@@ -45,7 +46,24 @@ def run_channel(
         result = estimate(session, channel, settings)
     warnings += grid_warnings(result, channel, checked, point.refine)
     warnings += few_samples(result.largest_se, "Raise `samples`.")
-    return replace(result, warnings=warnings, notes=[*result.notes, *notes]), session.history
+    result = replace(result, warnings=warnings, notes=[*result.notes, *notes])
+    if not channel.tried:  # or the run has a cap, which decides how many rows are left
+        result = guaranteed(point, given, result, seed, np.inf, report)
+    return result, session.history
+
+
+def guaranteed(
+    point: Point, channel: Channel, result: Result, seed: int, most: float, report: Report | None
+) -> Result:
+    """With `guaranteed_upper` if the output is discrete, from `most` more rows at most."""
+    from capbound.estimators.learning.guarantee import SHARE, with_guarantee
+    from capbound.estimators.learning.session import open_session
+
+    if not METHODS[point.method].grid:
+        return result
+    rows = int(min(SHARE * samples_of(point), most))
+    with open_session(stream_of(seed, "guarantee"), point.device, report) as session:
+        return with_guarantee(session, result, channel.called_through(session.outside), rows)
 
 
 def grid_check(point: Point, channel: Channel) -> GridCheck | None:

@@ -30,4 +30,6 @@ def of_channel(result: Result, point: Point, channel: Any) -> Result:
     record, result = point.about_channel(), replace(result, environment=environment(point.device))
     if METHODS[point.method].memory:
         return replace(result, parameters=record | {"feedback": point.feedback} | result.parameters)
+    if channel.law is not None:
+        record |= {"distribution": channel.law.at(channel.inputs[:, 0]).dist.name}
     return replace(result, parameters=record | result.parameters, complex_inputs=channel.is_complex)

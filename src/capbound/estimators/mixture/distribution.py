@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from capbound.core.arimoto import accelerated_steps
 from capbound.core.arrays import Floats
 from capbound.core.discrete import DiscreteChannel, Steps, maximise_rate
-from capbound.core.dual import dual_bound, tilt
+from capbound.core.dual import tilt
 from capbound.estimators.learning.pool import Pool
 from capbound.estimators.learning.session import Session, array, tensor
 from capbound.estimators.mixture.scores import Scorer
@@ -55,19 +56,11 @@ def accelerated_blahut_arimoto(
 ) -> Floats:
     """Blahut–Arimoto's update from p, with Nesterov's momentum and in single precision."""
     W, offset = tensor(channel.W), channel.bonus - channel.entropies
-    best_gap, best, behind, run = np.inf, p, np.log(p + 1e-12), 0
-    for _ in steps(PLAIN_STEPS):
-        divergences = offset - array(W @ (tensor(p) @ W).add_(1e-30).log_())
-        left = dual_bound(divergences, excess).value - p @ divergences
-        if left < best_gap:
-            best_gap, best = left, p
-        if left <= gap:
-            break
-        divergences += np.log1p(gap / (2 * len(p) * (p + 1e-12)))  # a barrier: no input dies out
-        ahead = np.log(tilt(np.log(p + 1e-12) + divergences, excess) + 1e-12)
-        run = run + 1 if (np.exp(ahead) - np.exp(behind)) @ divergences > 0 else 0
-        p, behind = tilt(ahead + run / (run + 3) * (ahead - behind), excess), ahead
-    return best
+
+    def divergences(p: Floats) -> Floats:
+        return offset - array(W @ (tensor(p) @ W).add_(1e-30).log_())
+
+    return accelerated_steps(divergences, excess, gap, p, steps(PLAIN_STEPS))
 
 
 def fit_distribution(

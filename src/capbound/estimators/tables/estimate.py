@@ -22,6 +22,7 @@ from capbound.estimators.tables.checks import (
     small_groups,
 )
 from capbound.estimators.tables.groups import Rows
+from capbound.estimators.tables.guarantee import with_guarantee
 from capbound.estimators.tables.settings import Table
 
 FINER = 4, 32  # parts of a bin, for inputs that do not repeat
@@ -58,6 +59,7 @@ def estimate_table(
     if bins is not None:
         finer = [given.labels(), *(given.binned(parts * bins).labels() for parts in FINER)]
         warnings += coarse_bins(labels, finer, rows.y, np.random.default_rng([2, seed]))
+    complete, every_label = rows, labels
     rows = rows.only(counts[labels] >= folds, f"whose input has fewer than {folds} rows")
     labels = rows.labels()
     inputs = _distinct(rows, labels)
@@ -87,8 +89,9 @@ def estimate_table(
         )
     record = {"budget": budget, "bins": bins, "rows": len(labels), "table": settings.model_dump()}
     result = replace(result, inputs=_values(inputs), warnings=[*result.warnings, *warnings])
-    made_with = environment(device)
-    return replace(result, notes=notes, seed=seed, parameters=record, environment=made_with)
+    result = replace(result, notes=notes, seed=seed, parameters=record)
+    result = with_guarantee(result, complete, _excess(complete, every_label, budget), bins)
+    return replace(result, environment=environment(device))
 
 
 def _check_repeats(rows: Rows, counts: Indices, least: int) -> None:

@@ -64,8 +64,9 @@ def _log_mean_exp(s: Tensor) -> Tensor:
 
 def joined_critic(common: Trained, every: Scorer, rare: Flags, counts: Indices) -> Trained:
     """From the critic of the common inputs, and one of all inputs that places the rare ones."""
-    parts = {"common": common.scorer, "every": every}
-    scorer = JoinedScorer(every.features, every.keys, **parts, rare=rare, counts=counts)
+    scorer = JoinedScorer(
+        every.features, every.keys, common=common.scorer, every=every, rare=rare, counts=counts
+    )
     return common._replace(scorer=scorer)
 
 

@@ -35,7 +35,7 @@ def capped_link(
     if feedback:
         link.require_steps()
     link, settings = link.called_through(usage.call), point.method_settings()
-    columns, speed = time_simulator(link, usage)
+    columns, speed, _ = time_simulator(link, usage)
     size = Size(len(link.inputs), columns, bool(link.excess.any()))
     p = tilt(np.zeros(len(link.inputs)), link.excess)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from capbound.core.channel import Channel
 from capbound.core.method import DEFAULT, Size
 from capbound.core.result import Report, Result
+from capbound.estimators.learning import guarantee
 from capbound.estimators.learning.residuals import RESIDUAL_ROWS
 from capbound.estimators.mixture.effort import finer_size, grid_effort
 from capbound.estimators.mixture.settings import Refine
@@ -24,7 +25,7 @@ from capbound.runs.caps.planning import (
 )
 from capbound.runs.caps.table import MIN_GROUP, from_table
 from capbound.runs.caps.usage import Usage
-from capbound.runs.memoryless import grid_check, samples_of
+from capbound.runs.memoryless import grid_check, guaranteed, samples_of
 from capbound.runs.point import of_channel, run_point
 
 # Samples that are processed in a second, at half of what one core of a server does. These and the
@@ -50,7 +51,7 @@ def capped_channel(
     params: Params, point: Point, channel: Channel, usage: Usage, report: Report | None
 ) -> Result:
     counted, paced = channel.called_through(usage.call), usage.pacing(report)
-    columns, speed = time_simulator(counted, usage)
+    columns, speed, is_discrete = time_simulator(counted, usage)
     size = Size(len(channel.inputs), columns, channel.cost is not None)
     method, grid, notes = METHODS[point.method], grid_check(point, channel), []
     largest = finer_size(grid, size) if isinstance(grid, Refine) else size
@@ -63,7 +64,8 @@ def capped_channel(
     def draws(share: float) -> float:
         of_grid = grid_effort(grid, size, share).draws if grid else 0
         samples = samples_of(point.changed(own(share).changes))
-        return own(share).draws + of_grid + check_draws(samples) + RESIDUAL_ROWS
+        of_guarantee = guarantee.SHARE * samples if is_discrete and method.grid else 0
+        return own(share).draws + of_grid + of_guarantee + check_draws(samples) + RESIDUAL_ROWS
 
     processed = SPEED / slowdown(largest, method.name) if method.grid else RANGE_SPEED
     share = largest_share(draws, usage.affordable(speed, processed))
@@ -84,6 +86,9 @@ def capped_channel(
         if grid:
             point = replace(point, grid=grid.model_dump() | grid_effort(grid, size, share).changes)
     found, _ = run_point(point, point.seeds[0], replace(channel, tried=usage.is_capped), paced)
+    if usage.is_capped and is_discrete:
+        left = usage.max_samples - usage.samples
+        found = guaranteed(point, counted, found, point.stream(point.seeds[0]), left, paced)
     found = replace(found, notes=[*found.notes, *notes])
     return noted(found, usage, changed(own(share)) if share < 1 else None)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from capbound.core.channel import Channel
 from capbound.core.generators import global_generators
+from capbound.core.guarantee import is_discrete
 from capbound.core.link import ChannelWithMemory
 from capbound.core.method import Effort, Method, Size
 from capbound.estimators.learning.coupling import MIN_ROWS
@@ -27,6 +28,7 @@ SHARES = (0.97 ** np.arange(500)).tolist()
 class SimulatorTiming(NamedTuple):
     columns: int
     speed: float  # samples a second
+    is_discrete: bool
 
 
 def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> SimulatorTiming:
@@ -41,11 +43,13 @@ def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> Simula
         rng, is_first = np.random.default_rng(seed), True
         while True:
             x, before = rng.choice(inputs, shape), time.monotonic()
-            columns = channel.sample(x, rng).shape[-1]
+            y = channel.sample(x, rng)
             rows, seconds = math.prod(shape), time.monotonic() - before + 1e-9
             is_timed = seconds > TRIAL_SECONDS and not is_first  # the first may load things
             if is_timed or 4 * rows > most or usage.elapsed > usage.max_seconds / 4:
-                return SimulatorTiming(columns, rows / seconds)
+                return SimulatorTiming(
+                    y.shape[-1], rows / seconds, is_discrete(y.reshape(rows, -1))
+                )
             shape, is_first = (4 * shape[0], *shape[1:]), False
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
+from capbound.core.guarantee import GUARANTEE, guaranteed_upper, is_discrete
 from capbound.core.result import Report, Result, input_names
 from capbound.estimators.learning.coupling import MIN_ROWS, coupled_rows
 from capbound.estimators.learning.pool import ROWS_PER_CALL, TRIAL_ROWS, refuse_repeated_noise
@@ -65,6 +66,9 @@ def from_table(
         _fill(session, rows, last - usage.samples, speed, usage)
         labels, y = np.concatenate(rows.labels), np.concatenate(rows.y)
         result = crossfit(session, channel.inputs, labels, y, channel.excess(), settings)
+    if not warnings and is_discrete(y):  # the only warning so far is of coupled rows
+        bound = guaranteed_upper(labels, y, channel.excess())
+        result = replace(result, guaranteed_upper=bound, guarantee=GUARANTEE)
     if channel.region is not None:
         notes.append("There are too few samples to check whether a finer grid would carry more.")
     warnings += small_groups(input_names(channel.inputs), np.bincount(labels), settings.folds)
