@@ -52,7 +52,7 @@ def accelerated_steps(
     best_gap, best, behind, run = np.inf, p, p, 0
     for _ in steps:
         divergences = divergences_of(p)
-        left = dual_bound(divergences, excess).value - p @ divergences
+        left = dual_bound(divergences, excess).value - float(p @ divergences)
         if left < best_gap:
             best_gap, best = left, p
         if left <= gap:

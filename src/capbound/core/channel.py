@@ -179,8 +179,8 @@ class Channel:
         form = InputForm(example.dtype, None, example.ndim == 1, vectorized)
         costs = None if cost is None else checked_cost(cost, form)
         points = trial_inputs(region, np.size(region.low), costs, limit)
-        kind = {"has_grid": False, "is_complex": np.iscomplexobj(example)}
-        return cls(Simulator(sample, form), points, costs, limit, region, **kind)
+        simulator, is_complex = Simulator(sample, form), np.iscomplexobj(example)
+        return cls(simulator, points, costs, limit, region, has_grid=False, is_complex=is_complex)
 
     @classmethod
     def from_law(

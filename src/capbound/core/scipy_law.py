@@ -28,6 +28,8 @@ class ScipyLaw:
                     f"the law returned {_described(frozen)}. It must return a frozen distribution "
                     f"of scipy.stats for one real output, {EXAMPLE}"
                 )
+            if any(np.asarray(value).dtype.kind not in "biuf" for value in _values(frozen)):
+                raise ValueError("the law's parameters must be real numbers")
             shapes = [np.shape(value) for value in _values(frozen)]
             if x.shape not in shapes or not {*shapes} <= {(), (1,), x.shape}:
                 raise ValueError(
@@ -50,11 +52,15 @@ class ScipyLaw:
 
     def check(self, inputs: Floats, region: Region | None) -> None:
         """At these inputs, and across the range."""
-        x = np.unique(inputs)
+        if not callable(self.function) or hasattr(self.function, "dist"):
+            raise ValueError(
+                "the law must be a function of x, such as lambda x: stats.norm(x, 0.3)"
+            )
+        self.at(x := np.unique(inputs))  # a wrong kind of law may be slow on many
         if region is not None:
             ends, width = np.ravel([region.low, region.high]), np.ptp(x)
             ends = np.where(np.isfinite(ends), ends, [x[0] - width, x[-1] + width])
-            x = np.union1d(x, np.linspace(*ends, CHECKED))
+            x = np.union1d(x, np.linspace(ends[0], ends[1], CHECKED))
         frozen, few = self.at(x), slice(1, None, len(x) // 16 + 1)
         if not np.allclose(parameters(self.at(x[few])), parameters(frozen)[few], 1e-9, 0):
             raise ValueError(

@@ -4,7 +4,10 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import logsumexp, softmax
 
+from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.laws import LineLaw, OutOfReachError
 from capbound.exact.capacity import capacity_of
@@ -12,7 +15,7 @@ from capbound.exact.result import Capacity
 
 CHANNELS = ("awgn_peak", "optical")
 WIDTH, MIN_WIDTH = 1e-6, 1e-7  # in nats: the most, whatever `tol` is; and the least
-MAX_RANGE = 64  # of the input, in deviations of the noise; it limits the time
+MAX_RANGE = 40  # of the input, in deviations of the noise; it limits the time
 PRECISION = 80  # bits
 INSIDE = 1e-12  # of the budget: so much is left unused, against rounding
 
@@ -39,17 +42,52 @@ def certify(name: str, snr_db: float, channel: Channel, law: LineLaw, tol: float
             f"the SNR is too high for a certificate: the input spans {ratio:.0f} deviations of the "
             f"noise, and the limit is {MAX_RANGE}"
         )
-    proposed, budget = capacity_of(channel, law, width / 5), channel.budget or math.inf
-    x, p = proposed.inputs, proposed.probabilities
-    x = np.clip(x * min(1, (1 - INSIDE) * budget / max(p @ x, 1e-300)), low, high)
-    gamma = max(proposed.gamma, 0.0) if channel.budget else 0.0
+    proposed, budget = capacity_of(channel, law, width), channel.budget or math.inf
+    if len(proposed.inputs) > 2 * MAX_RANGE:
+        raise OutOfReachError("no few mass points were found, to build a certificate on")
+    x, p, gamma = _polished(proposed, law.sigma, (low, high), channel.budget or 0.0)
+    x = np.clip(x * min(1, (1 - INSIDE) * budget / max(float(p @ x), 1e-300)), low, high)
     with flint.ctx.workprec(PRECISION):
         amplitude = flint.arb(10) ** (flint.arb(snr_db) / (10 if name == "optical" else 20))
         q = enclosure.MassPoints(x.tolist(), p.tolist(), high / amplitude)  # A/σ is `amplitude`
         if channel.budget and not q.mean() < budget:
             raise FloatingPointError("the mass points are not certain to meet the budget")
-        bound = enclosure.dual_bound(q, low, high, gamma, channel.budget or 0.0, width / 4)
+        bound = enclosure.dual_bound(q, low, high, gamma, channel.budget or 0.0, width / 2)
         lower = max(math.nextafter(float(q.rate().lower()), -math.inf), 0.0)
         upper = math.nextafter(float(bound), math.inf)
-    found = replace(proposed, lower=lower, upper=upper, inputs=x, gamma=gamma, notes=[])
+    found = replace(
+        proposed,
+        lower=lower,
+        upper=upper,
+        inputs=x,
+        probabilities=p / p.sum(),
+        gamma=gamma,
+        notes=[],
+    )
     return replace(found, converged=upper - lower <= tol, certified=True)
+
+
+def _polished(
+    start: Capacity, sigma: float, ends: tuple[float, float], budget: float
+) -> tuple[Floats, Floats, float]:
+    """The mass points, their weights and γ, moved until the Lagrangian is level and flat at them.
+
+    An error in them costs the rate its square, but the dual bound as much as itself.
+    """
+    z, n = np.linspace(-9, 9, 145), len(start.inputs)
+    weights, is_limited = softmax(-(z**2) / 2), start.gamma > 0
+    is_free = (start.inputs > ends[0] + sigma / 100) & (start.inputs < ends[1] - sigma / 100)
+    nearest_end = np.where(start.inputs < np.mean(ends), *ends)
+
+    def unpacked(v: Floats) -> tuple[Floats, Floats, float]:
+        x = np.where(is_free, np.clip(sigma * v[:n], *ends), nearest_end)
+        return x, softmax(v[n:-1]) + 1e-30, is_limited * max(float(v[-1]) / sigma, 0.0)
+
+    def conditions(v: Floats) -> Floats:
+        x, p, gamma = unpacked(v)
+        log_q = logsumexp(-(((x[:, None] - x)[..., None] / sigma + z) ** 2) / 2, 1, p[:, None])
+        values, slopes = -log_q @ weights - gamma * x, -log_q @ (weights * z) - gamma * sigma
+        return np.r_[values - p @ values, is_free * slopes, is_limited * (p @ x - budget) / sigma]
+
+    v = np.r_[start.inputs / sigma, np.log(start.probabilities), start.gamma * sigma]
+    return unpacked(least_squares(conditions, v, gtol=1e-14, max_nfev=50).x)

@@ -12,8 +12,8 @@ from functools import cache
 from flint import acb, arb, arb_mat
 
 SPAN = 8  # deviations of the noise that are integrated over; the rest is bounded by hand
-AIM = 1e-10  # the integrator's. Its ball says what it reached.
-DEGREE = 4  # of the polynomial on a cell
+AIM = 1e-12  # the integrator's. Its ball says what it reached.
+DEGREE = 8  # of the polynomial on a cell; a power of 2, so that its nodes are exact
 
 
 class MassPoints:
@@ -48,14 +48,15 @@ class MassPoints:
         return sum((p * x for p, x in zip(self.p, self.x, strict=True)), arb(0))
 
     def remainder(self, step: arb) -> arb:
-        """Step 3: how far D can be from the quartic through five of its values, `step` apart."""
-        return self.width**2 * (step / self.sigma) ** 5 / 65
+        """Step 3: how far D can be from the polynomial through its values `step` apart."""
+        derivative = arb(math.factorial(DEGREE - 1)).sqrt() * self.width**2 / 8
+        return derivative * (step / self.sigma) ** (DEGREE + 1) / (4 * (DEGREE + 1))
 
 
 def dual_bound(
     q: MassPoints, low: float, high: float, gamma: float, budget: float, slack: float
 ) -> arb:
-    """Step 4: a number over D(f_x ‖ q) − γ (x − P) at all x from low to high, by `slack` at most."""
+    """Step 4: a bound on D(f_x ‖ q) − γ (x − P) over the whole range, tight to `slack`."""
     length, to_bernstein, reached = arb(high) - low, _to_bernstein(), arb("-inf")
 
     @cache
@@ -64,13 +65,13 @@ def dual_bound(
         nonlocal reached
         x = low + length * t
         value = q.divergence(x) - gamma * (x - budget)
-        if not value.rad() < slack / 100:  # which a NaN fails too
+        if not value.rad() < slack / 1000:  # which a NaN fails too
             raise FloatingPointError(f"the divergence at {x} is too uncertain: {value}")
         reached = max(reached, value.upper())
         return value
 
     def cell(start: float, size: float) -> tuple[arb, float, float]:
-        """With its bound negated, for the heap. A polynomial is under its Bernstein coefficients."""
+        """Its bound is negated, for the heap. No polynomial exceeds its Bernstein coefficients."""
         values = arb_mat([[lagrangian(start + size * k / DEGREE)] for k in range(DEGREE + 1)])
         remainder = q.remainder(length * size / DEGREE)
         return min((-b - remainder).lower() for b in (to_bernstein * values).entries()), start, size

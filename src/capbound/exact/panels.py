@@ -1,8 +1,8 @@
 """Quadrature for any law of scipy.stats: one-sided, bounded, heavy-tailed or whole-numbered.
 
 The output is cut into panels at the laws' quantiles and at the ends of their supports, with two
-Gauss nodes in each. A panel is halved until a second rule gives the same masses. Each input's masses
-must then sum to 1, which shows whether anything was missed.
+Gauss nodes in each. A panel is halved until a second rule gives the same masses. Each input's
+masses must then sum to 1, which shows whether anything was missed.
 
 The constants were chosen on the laws of benchmarks/laws.py.
 """

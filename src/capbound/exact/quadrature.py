@@ -1,5 +1,7 @@
 """The quadrature that suits a law."""
 
+from typing import overload
+
 from capbound.core.laws import LineLaw, RingLaw
 from capbound.core.scipy_law import ScipyLaw
 from capbound.exact.line import LineQuadrature
@@ -9,6 +11,12 @@ from capbound.exact.rings import RingQuadrature
 Law = LineLaw | RingLaw | ScipyLaw
 
 
+@overload
+def quadrature(
+    law: LineLaw | RingLaw, fineness: float = 1.0
+) -> LineQuadrature | RingQuadrature: ...
+@overload
+def quadrature(law: ScipyLaw, fineness: float = 1.0) -> PanelQuadrature: ...
 def quadrature(
     law: Law, fineness: float = 1.0
 ) -> LineQuadrature | RingQuadrature | PanelQuadrature:

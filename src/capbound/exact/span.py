@@ -72,7 +72,7 @@ class Span:
             if limit == reach:
                 raise OutOfReachError("the cost does not limit the input")
         outer = np.where(np.isfinite(self.ends), self.ends, outer)
-        x = np.union1d(np.linspace(*outer, SCANNED + 1), self._first_crossings(reach))
+        x = np.union1d(np.linspace(outer[0], outer[1], SCANNED + 1), self._first_crossings(reach))
         cheap = np.flatnonzero(self.excess(x) <= reach)
         return x[[max(cheap[0] - 1, 0), min(cheap[-1] + 1, len(x) - 1)]]
 
