@@ -28,6 +28,7 @@ RUNNER := "$(BIN)/python" -m capbound.runner $(PLACES)
 .PHONY: all fresh figures paper verify test slow margins lint docs floors bench trust continuous memory rates reruns setup
 
 all fresh: setup
+	$(if $(filter fresh,$@),rm -f results/certificates.json)
 	$(RUNNER) $(if $(filter fresh,$@),--force)
 	@"$(BIN)/python" src/stage.py report
 
@@ -76,6 +77,8 @@ floors: setup
 bench: setup
 	"$(BIN)/pip" install --quiet -c requirements.lock -e ".[bench]"
 	"$(BIN)/python" -m benchmarks.speed
+	"$(BIN)/python" -m benchmarks.solver
+	"$(BIN)/python" -m benchmarks.laws
 	"$(BIN)/python" -m benchmarks.printed
 	"$(BIN)/python" -m benchmarks.seeds 1 2
 	"$(BIN)/python" -m benchmarks.large
@@ -85,12 +88,13 @@ bench: setup
 trust: setup
 	"$(BIN)/python" -m benchmarks.trust
 	"$(BIN)/python" -m benchmarks.rare
-	"$(BIN)/python" -m benchmarks.coordinates table
+	for method in table mixture continuous; do "$(BIN)/python" -m benchmarks.coordinates $$method; done
+	"$(BIN)/python" -m benchmarks.guarantee
 	"$(BIN)/python" -m benchmarks.caps
 	"$(BIN)/python" -m benchmarks.limits
 
 continuous: setup
-	for part in known hard unlike uneven stress; do "$(BIN)/python" -m benchmarks.continuous $$part; done
+	for part in known hard unlike uneven stress costly; do "$(BIN)/python" -m benchmarks.continuous $$part; done
 
 memory: setup
 	for part in known unlike stress; do "$(BIN)/python" -m benchmarks.memory $$part; done

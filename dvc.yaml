@@ -28,7 +28,7 @@ stages:
       deps: ["results/jobs/bounds.${key}.json"]
       outs: ["data/${key}.csv": *git, "results/bounds/${key}.json": *git]
 
-  # ---- The paper: Blahut–Arimoto baselines, here and for the further channels
+  # ---- The paper: Blahut–Arimoto baselines, here and for the further channels; and the proofs
   baselines:
     foreach: &sweeps
       <<: *paper
@@ -40,6 +40,10 @@ stages:
       cmd: "python src/stage.py baselines ${key} # ${item} ${exact}"
       deps: ["results/jobs/baselines.${key}.json"]
       outs: ["results/baselines/${key}.json": *git]
+  certified:
+    cmd: "python src/stage.py certified # ${awgn_peak.snr_db} ${awgn_peak.setup} ${optical.snr_db} ${optical.setup}"
+    deps: [results/jobs/certified.json]
+    outs: [results/certified.csv: *git, results/certificates.json: *kept]
 
   # ---- The paper: Algorithm 1 as printed. These stages read no other section of params.yaml.
   as_printed:
@@ -72,8 +76,7 @@ stages:
   divergence_estimators:
     cmd: "python src/stage.py divergence_estimators # ${as_printed.comparison}"
     deps: [results/jobs/divergence_estimators.json, results/divergence_games.json]
-    plots:
-      - results/divergence_estimators.csv: {<<: *git, template: scatter, x: last_batch, y: upper, title: "Divergence estimators (nats)"}
+    plots: ["results/divergence_estimators.csv": {<<: *git, template: scatter, x: last_batch, y: upper, title: "Divergence estimators (nats)"}]
 
   # ---- The paper: the fast variant and `mixture`, with a stage for each method and level
   ndt_awgn:
@@ -134,8 +137,7 @@ stages:
       cmd: python src/stage.py convergence ${key}
       deps: ["results/jobs/convergence.${key}.json"]
       params: [seed, device, "${key}.convergence_at", "${key}.setup", profile, "ndt.${profile}", "${key}.ndt", mixture, "${key}.mixture"]
-      plots:
-        - results/convergence/${key}.csv: {<<: *git, template: .dvc/plots/effort.json, x: share, y: upper, title: "${key}: convergence"}
+      plots: ["results/convergence/${key}.csv": {<<: *git, template: .dvc/plots/effort.json, x: share, y: upper, title: "${key}: convergence"}]
 
   # ---- The paper: the exact bound of each learned q, the tables and the figures
   audit:
@@ -252,8 +254,7 @@ stages:
       params: ["simulators.${key}"]
       deps: ["results/jobs/simulator.${key}.json", results/simulators.json, "results/simulators/${key}"]
       outs: ["results/simulators/${key}.json": *git]
-      plots:
-        - results/simulators/${key}.csv: {<<: *git, x: value, y: upper, title: "${key}: upper estimate (nats)"}
+      plots: ["results/simulators/${key}.csv": {<<: *git, x: value, y: upper, title: "${key}: upper estimate (nats)"}]
   table:
     foreach: ${tables}
     do:
@@ -261,8 +262,7 @@ stages:
       params: ["tables.${key}"]
       deps: ["results/jobs/table.${key}.json", "${item.file}"]
       metrics: ["results/tables/${key}.json": *kept]  # which bars the run cache: it overlooks a column named `size`
-      plots:
-        - results/tables/${key}.csv: {<<: *git, template: bar_horizontal, x: probability, y: input, title: "${key}: input distribution"}
+      plots: ["results/tables/${key}.csv": {<<: *git, template: bar_horizontal, x: probability, y: input, title: "${key}: input distribution"}]
   example_recording:
     cmd: python examples/make_short_link.py
     deps: [examples/make_short_link.py]

@@ -1,6 +1,7 @@
 """The commands. Each turns its options into one call, and prints what comes back."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import replace
@@ -72,6 +73,34 @@ def estimate(
         return request.run(o.channel_named(channel, at), progress=True)
 
     _deliver(run, bits, json, plot)
+
+
+@app.command()
+def capacity(
+    source: o.Known,
+    snr_db: o.SnrDb = None,
+    power_dbm: o.PowerDbm = None,
+    at: o.At = None,
+    tol: Annotated[float, Option(help="The gap between the bounds, in nats.")] = 1e-4,
+    certify: Annotated[bool, Option("--certify", help="Prove it: awgn_peak or optical.")] = False,
+    no_header: o.FirstLine = None,
+    changes: o.Changes = None,
+    bits: o.Bits = False,
+    json: o.Json = False,
+) -> None:
+    """Bound the capacity of a channel whose law is known, from both sides, with no samples."""
+    from capbound.cli.capacity import described, law_named
+    from capbound.runs.capacity import known_capacity
+
+    with process.one_message():
+        with redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.simplefilter("ignore", capbound.ConvergenceWarning)  # it is among the notes
+            law = law_named(source, at, no_header)
+            found = known_capacity(law, snr_db, power_dbm, tol, certify, o.settings(changes))
+        found = found.in_bits() if bits else found
+        print(found.to_json() if json else described(found))
+        for line in found.notes_and_warnings() if json else ():
+            print(line, file=sys.stderr)
 
 
 @app.command()

@@ -38,6 +38,12 @@ _OUTPUTS = "Output columns, or a pattern such as 't*'."
 Outputs = Annotated[list[str] | None, Option("--output", metavar="COL...", help=_OUTPUTS)]
 _HEADER = "The columns have no names: they are 1, 2, …"
 NoHeader = Annotated[bool | None, Option("--no-header/--header", help=_HEADER, show_default=False)]
+_FIRST_LINE = "Whether a matrix's first line is a row.  [default: found]"
+FirstLine = Annotated[
+    bool | None, Option("--no-header/--header", help=_FIRST_LINE, show_default=False)
+]
+_KNOWN = "A built-in channel; FILE.py:NAME, of Channel.from_law; or a file with a matrix W(y | x)."
+Known = Annotated[str, Argument(metavar="CHANNEL_OR_MATRIX_FILE", help=_KNOWN)]
 Where = Annotated[
     list[str] | None, Option(metavar="COL=VALUE", help="Keep only these rows; repeatable.")
 ]

@@ -18,8 +18,9 @@ from capbound.core.result import Result
 from capbound.display import aligned
 from capbound.exact.settings import Exact
 from capbound.files.imports import neighbours
-from capbound.files.simulator import Signature, load_channel, signature
+from capbound.files.simulator import AnyChannel, Signature, load_channel, signature
 from capbound.params.overrides import full_key, without_effect
+from capbound.params.point import Point
 from capbound.params.reader import Params, validated
 from capbound.params.study import Study, canonical, split_address
 from capbound.params.study_points import SWITCHES, Expansion, StudyPoint, trials
@@ -70,7 +71,8 @@ class Sweep:
 
     def run(self, jobs: int | None) -> str:
         """Estimate the points that are not there yet, and write the tables and the figure."""
-        points, notes = self._points()
+        function = self._takes()
+        points, notes = self._points(function)
         runs = {own.name: self._runs(own) for own in points}
         source = self._source()
         missing = [run for each in runs.values() for run in each if not self._kept(run, source)]
@@ -79,8 +81,7 @@ class Sweep:
         self.folder.mkdir(parents=True, exist_ok=True)
         with _workers(min(jobs or process.cores(), len(missing) or 1)) as pool:
             running = {pool.submit(self.estimate, run, source): run for run in missing}
-            builtin = {own.baseline: own.channel for own in points if self.study.is_builtin}
-            baselines = known.baselines(builtin, self.params.section(Exact, "exact"))
+            baselines = self._baselines(points, function)
             faults = _faults(running)
         rows, said = [], [f"Note: {note}" for note in notes]
         for own in (own for own in points if own.name not in faults):
@@ -100,21 +101,33 @@ class Sweep:
 
     def estimate(self, run: Run, source: str) -> None:
         """In a process of its own."""
-        point, simulator = replace(run.own.point, seeds=[run.seed]), None
+        point = replace(run.own.point, seeds=[run.seed])
         with redirect_stdout(sys.stderr):
-            if not self.study.is_builtin:
-                keywords = dict(point.arguments or {})
-                first = keywords.pop(FIRST) if self.has_at else None
-                simulator = load_channel(*split_address(self.study.channel), first, keywords)
+            simulator = None if self.study.is_builtin else self._simulator(point)
             result = estimate_point(run.own.params, point, simulator, Usage.of(*self.caps))
         if self._source() != source:
             raise ValueError("a file was edited while the point ran: run again")
         mark = {"source": self._digest(run, source)}
         replace(result, parameters=result.parameters | mark).save(run.file)
 
-    def _points(self) -> tuple[list[StudyPoint], list[str]]:
+    def _simulator(self, point: Point) -> AnyChannel:
+        keywords = dict(point.arguments or {})
+        first = keywords.pop(FIRST) if self.has_at else None
+        return load_channel(*split_address(self.study.channel), first, keywords)
+
+    def _baselines(self, points: list[StudyPoint], function: Signature | None) -> dict[str, Any]:
+        distinct, found = {own.baseline: own.channel for own in points}, {}
+        exact = self.params.section(Exact, "exact")
+        if function is None:
+            return known.baselines(distinct, exact)
+        for key, point in distinct.items() if function.has_law else ():
+            with suppress(ValueError), redirect_stdout(sys.stderr):  # its run tells of a fault
+                found[key] = known.own_baseline(self._simulator(point), exact)
+        return found
+
+    def _points(self, function: Signature | None) -> tuple[list[StudyPoint], list[str]]:
         """A key of --set that no point reads gets a note, since earlier releases took it."""
-        usage, function = Usage.of(*self.caps), self._takes()
+        usage = Usage.of(*self.caps)
         expansion = Expansion(self.params, self.study, function, partial(beside_its_method, usage))
         points = expansion.points()
         for key, fault in (unread := expansion.unread()).items():

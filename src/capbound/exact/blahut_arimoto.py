@@ -43,7 +43,7 @@ def blahut_arimoto(
         >>> round(blahut_arimoto([[0.89, 0.11], [0.11, 0.89]]).lower, 4)  # ln 2 − h(0.11)
         0.3466
     """
-    matrix = _stochastic_matrix(W)
+    matrix = stochastic_matrix(W)
     if not tol > 0 or max_steps < 1:
         raise ValueError(f"tol and max_steps must be positive, not {tol} and {max_steps}")
     if (cost is None) != (budget is None):
@@ -66,18 +66,18 @@ def solve(
     divergences = channel.divergences(p)
     lower = float(p @ divergences)
     upper, gamma = dual_bound(divergences, excess)
-    converged = upper - lower <= tol
+    converged, notes = upper - lower <= tol, []
     if not converged:
-        warnings.warn(
+        notes = [
             f"Blahut–Arimoto did not converge: after {max_steps} steps the gap is "
-            f"{upper - lower:.2g} nats, above tol = {tol:g}",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-    return Capacity(min(lower, upper), upper, p, gamma, converged, np.arange(len(p)))
+            f"{upper - lower:.2g} nats, above tol = {tol:g}"
+        ]
+        warnings.warn(notes[0], ConvergenceWarning, stacklevel=3)
+    return Capacity(min(lower, upper), upper, p, gamma, converged, np.arange(len(p)), notes=notes)
 
 
-def _stochastic_matrix(W: Any) -> Any:
+def stochastic_matrix(W: Any) -> Any:
+    """As an array or a CSR array whose rows sum to 1, or else a message."""
     is_sparse = bool(sparse.issparse(W))
     matrix: Any = sparse.csr_array(W, copy=True) if is_sparse else as_numbers(W, "W")
     if matrix.ndim != 2 or 0 in matrix.shape or np.iscomplexobj(matrix):

@@ -32,6 +32,7 @@ FIRST_REACH, GROWTH = 16, 3  # of the cost above the budget, in budgets; its gro
 FAR = 1e-3  # of tol: the weight e^{−γ (c − P)} of the dearest inputs that are searched
 SOLVER, QUADRATURE, DEAR, GRID = 0.1, 0.1, 0.2, 0.7  # shares of tol
 FEW = 700  # inputs, among which mass points are looked for
+SEARCHED = "Inputs from {:.4g} to {:.4g} were searched. The others cost too much to matter."
 
 
 class Round(NamedTuple):
@@ -64,8 +65,7 @@ def _rounds(span: Span, tol: float) -> Iterator[Capacity]:
     for _ in range(MAX_ROUNDS):
         found, error, coarse = _round(span, x, fineness, tol)
         if not is_grid and (x[[0, -1]] != span.ends).any():
-            note = f"Inputs from {x[0]:.4g} to {x[-1]:.4g} were searched. The others cost too much to matter."
-            found = replace(found, notes=[note])
+            found = replace(found, notes=[SEARCHED.format(x[0], x[-1])])
             if found.gamma * reach < (needed := -math.log(FAR * tol)):
                 reach /= max(found.gamma * reach / (1.1 * needed), 1 / GROWTH)
                 found = replace(found, upper=math.inf, notes=[])

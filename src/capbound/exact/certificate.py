@@ -13,7 +13,6 @@ from capbound.core.laws import LineLaw, OutOfReachError
 from capbound.exact.capacity import capacity_of
 from capbound.exact.result import Capacity
 
-CHANNELS = ("awgn_peak", "optical")
 WIDTH, MIN_WIDTH = 1e-6, 1e-7  # in nats: the most, whatever `tol` is; and the least
 MAX_RANGE = 40  # of the input, in deviations of the noise; it limits the time
 PRECISION = 80  # bits
@@ -21,7 +20,7 @@ INSIDE = 1e-12  # of the budget: so much is left unused, against rounding
 
 
 def certify(name: str, snr_db: float, channel: Channel, law: LineLaw, tol: float) -> Capacity:
-    """For a channel of `CHANNELS`. The bounds are rounded outwards, to doubles."""
+    """For a channel of `CERTIFIED`. The bounds are rounded outwards, to doubles."""
     try:
         import flint
 

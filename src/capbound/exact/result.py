@@ -23,7 +23,7 @@ class Capacity(Record):
         lower, upper: Bounds on the capacity, whether or not they converged. `upper` is infinite
             (null in JSON) if none was found.
         inputs, probabilities: The input distribution that achieves `lower`. For a matrix, `inputs`
-            are the rows' numbers from 0; for a complex channel, radii, with a uniform phase.
+            are the rows' numbers from 0; with `complex_inputs`, radii with a uniform phase.
         gamma: The budget's Lagrange multiplier.
         converged: The bounds are within `tol`.
         certified: The bounds are proven, in ball arithmetic.
@@ -42,6 +42,7 @@ class Capacity(Record):
     converged: bool
     inputs: NDArray[Any] = field(default_factory=lambda: np.empty(0))
     certified: bool = False
+    complex_inputs: bool = False
 
     def __repr__(self) -> str:
         shown = ("lower", "upper", "unit", "converged", "certified")

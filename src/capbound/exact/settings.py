@@ -4,6 +4,8 @@ from pydantic import Field
 
 from capbound.core.section import Positive, Section
 
+CERTIFIED = ("awgn_peak", "optical")  # the channels that have a proof
+
 
 class Exact(Section):
     tolerance: Positive = Field(1e-6, ge=1e-10)

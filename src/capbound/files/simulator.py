@@ -25,6 +25,7 @@ class Signature:
     required: Sequence[str] = ()
     takes_any: bool = False
     method: str = DEFAULT
+    has_law: bool = False
 
     @classmethod
     def of(cls, function: Any) -> "Signature":
@@ -107,7 +108,8 @@ def signature(
         for given in (keywords, others) if others else (keywords,):
             with suppress(ValueError):
                 channel = _channel(function, file, name, trial[first] if first else None, given)
-                return replace(found, method=default_method(channel))
+                has_law = isinstance(channel, Channel) and channel.law is not None
+                return replace(found, method=default_method(channel), has_law=has_law)
     return found
 
 

@@ -39,15 +39,16 @@ class StudyPoint:
     @property
     def channel(self) -> Point:
         """Without its method, which a baseline does not depend on."""
-        kept = {key: getattr(self.point, key) for key in ("channel", "level", "setup", "feedback")}
-        return Point(method="", **kept)
+        kept = ("channel", "level", "setup", "feedback", "arguments")
+        return Point(method="", **{key: getattr(self.point, key) for key in kept})
 
     @property
     def baseline(self) -> str:
-        """What tells its channel from the study's others. It is empty for a user's."""
+        """What tells its channel from the study's others."""
         point = self.point
         values = {point.axis: point.level, "feedback": point.feedback} if point.channel else {}
-        return " ".join(f"{k}={canonical(v)}" for k, v in sorted((values | point.setup).items()))
+        values |= point.setup | (point.arguments or {})
+        return " ".join(f"{key}={canonical(values[key])}" for key in sorted(values))
 
 
 def trials(study: Study) -> list[dict[str, Any]]:

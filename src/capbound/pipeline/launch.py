@@ -32,6 +32,7 @@ WITHOUT_JOB = {
     "study_signature": "studies:signature",
     "report": "report:run",
 }
+RUN_USERS_CODE = ("point", "study_point", "study_baselines", "study")
 
 
 def main() -> None:
@@ -49,7 +50,7 @@ def main() -> None:
         covered = {*launcher, *job["modules"], *arguments} if job else _loaded()
         for unlisted in sorted(_loaded() - covered)[:1]:
             fault = f"this stage loaded {unlisted} by name, so an edit to it would go unseen"
-            if name not in ("point", "study_point", "study"):  # which run a user's code
+            if name not in RUN_USERS_CODE:
                 raise ValueError(f"{fault}: use an import statement")
             print(f"Warning: {fault}. List it under `depends`.")
         harmless = {file.as_posix() for file in (*source_files(), CHECKED)} - _loaded()

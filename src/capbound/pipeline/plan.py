@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from capbound import channels
+from capbound.exact.settings import CERTIFIED
 from capbound.methods import METHODS
 from capbound.params import experiments
 from capbound.params.point import Point, stream_of
@@ -73,6 +74,8 @@ def _sweeps(params: Params) -> Iterator[tuple[str, Work]]:
         if sweep in channels.PAPER:
             shorter = experiments.convergence_points(params, sweep)
             yield f"convergence.{sweep}", Work("train:convergence", points=shorter)
+    keys = [f"{name}.{key}" for name in CERTIFIED for key in ("snr_db", "setup")]
+    yield "certified", Work("certified:run", keys, channels=CERTIFIED)
     yield "divergence", Work("example:fast", ["seed", "device", "divergence"])
     yield "collect", Work("sweeps:collect", tabulates=True)
     yield "summary", Work("sweeps:summary", tabulates=True)
@@ -132,11 +135,14 @@ def _study(each: Expanded) -> Iterator[tuple[str, Work]]:
     name, study, folder = each.name, each.study, each.folder.as_posix()
     if study.is_builtin:
         training = Work("train:named")
-        yield f"study_baselines.{name}", _study_baselines(each)
+        modules = [f"capbound.bounds.{study.channel}"]  # if there is one
+        yield f"study_baselines.{name}", _study_baselines(each, "run", modules)
     else:
         files = files_of(study, "channel")
         values = {"channel": study.channel, "files": files}
         training = Work("point:of_study", modules=capbounds_modules(files), values=values)
+        if each.has_law:
+            yield f"study_baselines.{name}", _study_baselines(each, "of_law", training.modules)
     rows = {}
     for own in each.points:
         point = replace(own.point, folder=f"{folder}/{own.name}")
@@ -147,20 +153,21 @@ def _study(each: Expanded) -> Iterator[tuple[str, Work]]:
         [f"studies.{name}", "figures.band"],
         channels=[study.channel] if study.is_builtin else [],
         modules=capbounds_modules(files_of(study, "curves")),
-        values={"points": rows},
+        values={"points": rows, "has_law": each.has_law},
         tabulates=True,
     )
     yield f"study.{name}", table
 
 
-def _study_baselines(each: Expanded) -> Work:
+def _study_baselines(each: Expanded, run: str, modules: Sequence[str]) -> Work:
     distinct = dict(sorted({own.baseline: own.channel for own in each.points}.items()))
+    values = {"output": (each.folder / BASELINES).as_posix(), "names": [*distinct]}
     return Work(
-        "study_baselines:run",
+        f"study_baselines:{run}",
         ["exact"],
         [*distinct.values()],
-        modules=[f"capbound.bounds.{each.study.channel}"],  # if there is one
-        values={"output": (each.folder / BASELINES).as_posix(), "names": [*distinct]},
+        modules=modules,
+        values=values | {"channel": each.study.channel},
         tabulates=True,
     )
 

@@ -15,6 +15,7 @@ from capbound.exact import certificate
 from capbound.exact.blahut_arimoto import blahut_arimoto
 from capbound.exact.capacity import capacity_of
 from capbound.exact.result import Capacity
+from capbound.exact.settings import CERTIFIED
 from capbound.params import overrides
 from capbound.params.experiments import level_of
 from capbound.runs.builtin import Family
@@ -34,10 +35,10 @@ def known_capacity(
     if isinstance(tol, bool) or not isinstance(tol, Real) or not MIN_TOL <= float(tol) < np.inf:
         raise ValueError(f"tol must be a number of nats, {MIN_TOL:g} or more, not {tol!r}")
     is_named = isinstance(channel, str) and bool(channels.family(channel))
-    if certify and not (is_named and channel in certificate.CHANNELS):
+    if certify and not (is_named and channel in CERTIFIED):
         raise ValueError(
             f"there is no certificate for {channel if is_named else 'a channel of your own'}: "
-            f"only for {' and '.join(certificate.CHANNELS)}"
+            f"only for {' and '.join(CERTIFIED)}"
         )
     if is_named:
         return _of_builtin(channel, snr_db, power_dbm, tol, certify, settings or {})
@@ -79,4 +80,5 @@ def _of_builtin(
     paths = {key: overrides.full_key(params, key, "exact", name, "fast") for key in settings}
     unread = [key for key, path in paths.items() if not overrides.is_among(path, read)]
     record = {"channel": name, family.axis: level, "setup": setup}
-    return replace(found, parameters=record, notes=found.notes + overrides.without_effect(unread))
+    notes = found.notes + overrides.without_effect(unread)
+    return replace(found, parameters=record, notes=notes, complex_inputs=channel.is_complex)

@@ -1,5 +1,6 @@
 """Print the results in brief. `make` ends with this; it has no output, so DVC does not run it."""
 
+import textwrap
 from pathlib import Path
 
 from rich import box
@@ -9,7 +10,7 @@ from rich.table import Table
 from capbound.channels import REFINED
 from capbound.methods import METHODS
 from capbound.params.reader import Params
-from capbound.pipeline import environments, store
+from capbound.pipeline import certified, environments, store
 from capbound.pipeline.setups import tell
 
 ERROR = "{mae:.4f} ({worst:+.4f})"
@@ -30,6 +31,8 @@ def run(params: Params) -> None:
         if variants := {row.get(f"{name}_variant") for row in summary.values()} - {None}:
             print(f"{name}: {'; '.join(sorted(variants))}.", end=" ")
     print(f"The paper's algorithm as printed: {store.AS_PRINTED}")
+    for finding in certified.findings() if certified.TABLE.exists() else ():
+        print(textwrap.fill(finding, 100, subsequent_indent="  "))
     for name, record in store.read_json(store.DRAWN).items():
         tell(f"figures/{name}", record["left_out"])
     if found := environments.untold(store.RESULTS.rglob("*.json"), params.run.device, TOLD):

@@ -1,5 +1,7 @@
 """A study's table, LaTeX table and figure."""
 
+from typing import Any
+
 from capbound.params.study import Study
 from capbound.pipeline import store
 from capbound.pipeline.jobs import Job
@@ -14,7 +16,8 @@ def run(job: Job, name: str) -> None:
     if sorted(order) != sorted(entry["over"]):
         raise ValueError(stale)
     study = Study(**entry | {"over": {key: entry["over"][key] for key in order}})
-    known = store.read_json(folder / BASELINES) if study.is_builtin else {"": {}}
+    known: dict[str, Any] = {about["baseline"]: {} for about in points.values()}
+    known = store.read_json(folder / BASELINES) if job.at("has_law") else known
     rows = []
     for point, about in points.items():
         is_there = (folder / point / "result.json").exists() and about["baseline"] in known

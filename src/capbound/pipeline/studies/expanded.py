@@ -31,6 +31,10 @@ class Expanded:
     def folder(self) -> Path:
         return FOLDER / self.name
 
+    @property
+    def has_law(self) -> bool:
+        return self.function is None or self.function.has_law
+
 
 def expanded(params: Params) -> list[Expanded]:
     """For checked parameters. A mistake in a study is a `ValueError` that names it."""

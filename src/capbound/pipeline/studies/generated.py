@@ -64,10 +64,10 @@ def stages_of(each: Expanded) -> Stages:
         if part == "channel" and each.function:
             stages[f"{part}-{name}"]["meta"] = asdict(each.function)
             of_channel = [digest, *(file for file in files if file not in scripts)]
-    if each.study.is_builtin:
+    if each.has_law:
         stages[f"baselines-{name}"] = root | {
             "cmd": f"python src/stage.py study_baselines {name}",
-            "deps": [job_file(["study_baselines", name]).as_posix()],
+            "deps": [job_file(["study_baselines", name]).as_posix(), *of_channel],
             "outs": [{f"{folder}/{BASELINES}": {**IN_GIT}}],
         }
     point = root | {

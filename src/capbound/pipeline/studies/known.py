@@ -1,5 +1,6 @@
-"""What a built-in channel's law tells of its capacity, at the points of a study."""
+"""What a channel's law tells of its capacity, at the points of a study."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -10,9 +11,12 @@ import numpy as np
 from capbound import channels
 from capbound.bounds.curves import has_curves, reference_curves
 from capbound.bounds.known import known_values
+from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
 from capbound.exact.blahut_arimoto import solve
+from capbound.exact.capacity import capacity_of
 from capbound.exact.quadrature import quadrature
+from capbound.exact.result import ConvergenceWarning
 from capbound.exact.settings import Exact
 from capbound.params.point import Point
 from capbound.pipeline.store import DIGITS, setup_text
@@ -22,6 +26,7 @@ from capbound.pipeline.store import DIGITS, setup_text
 Known = dict[str, Any]
 MAX_STEPS, STEP_DB = 12, 0.5  # on that way
 FOR_THE_EYE = {"fineness": 0.5, "tolerance": 1e-3}  # good to 0.001 nats, in a tenth of the time
+OWN_TOLERANCE = 1e-4  # the least for a user's law, which may have jumps and poles
 
 
 def baselines(points: Mapping[str, Point], exact: Exact) -> dict[str, Known]:
@@ -43,6 +48,18 @@ def baselines(points: Mapping[str, Point], exact: Exact) -> dict[str, Known]:
                 there = _from_law(replace(point, level=level + offset), rough)
                 found[key]["above"].append([offset, _rounded(there) | bounds[level + offset]])
     return found
+
+
+def own_baseline(channel: Any, exact: Exact) -> Known:
+    """Of a user's channel, if it has a law. What does not converge is left out."""
+    if not isinstance(channel, Channel) or channel.law is None:
+        return {}
+    wanted = {"capacity": channel}
+    wanted |= {"grid_capacity": replace(channel, region=None)} if channel.has_grid else {}
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        tol = max(exact.tolerance, OWN_TOLERANCE)
+        found = {name: capacity_of(each, channel.law, tol) for name, each in wanted.items()}
+    return _rounded({name: each.lower for name, each in found.items() if each.converged})
 
 
 def _offsets(gap: float) -> list[float]:

@@ -1,0 +1,106 @@
+"""A file that holds one matrix, with or without names for its rows and columns."""
+
+import io
+import math
+from contextlib import nullcontext
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from scipy import sparse
+
+from capbound.files import cells, numbers
+from capbound.files.hdf5 import open_hdf5
+from capbound.files.limits import MAX_BYTES, MAX_ROWS, check_bytes
+from capbound.files.names import Request
+from capbound.files.packing import unpack
+from capbound.files.reader import ARRAY_READERS, DAMAGE
+from capbound.files.sheet import Sheet
+from capbound.files.text import read_text
+from capbound.files.variables import Variables
+from capbound.files.xlsx import read_xlsx
+
+EVERY_CELL = Request([], ["*"], no_header=True, wide=True)
+SPARSE_PARTS = {"format", "shape", "data"}  # of what scipy.sparse.save_npz writes
+
+
+def read_matrix(path: str, no_header: bool | None = None) -> Any:
+    """An array, or a sparse one. `no_header` settles whether a first line of 0, 1, … is a row."""
+    with Path(path).open("rb") as packed:
+        kind, file = unpack(packed if packed.seekable() else io.BytesIO(packed.read(MAX_BYTES + 1)))
+        if kind == "text":
+            return _from_sheet(read_text(file.read(), EVERY_CELL), no_header)
+        if kind == "xlsx":
+            return _from_sheet(read_xlsx(file, EVERY_CELL, None), no_header)
+        try:
+            with (
+                open_hdf5(file)
+                if kind == "hdf5"
+                else nullcontext(ARRAY_READERS[kind](file)) as held
+            ):
+                check_bytes(sum(size for each in held.values() for size in each.sizes()))
+                is_sparse = kind == "npz" and held.keys() >= SPARSE_PARTS
+                return _sparse(file) if is_sparse else _from_arrays(held, kind == "parquet")
+        except DAMAGE as error:
+            raise ValueError(f"it is damaged ({error})") from None
+
+
+def _sparse(file: IO[bytes]) -> Any:
+    file.seek(0)
+    matrix: Any = sparse.load_npz(file)
+    if max(matrix.shape) > MAX_ROWS:
+        raise ValueError(
+            f"its matrix has shape {matrix.shape}, and the limit is {MAX_ROWS:,} a side"
+        )
+    if hasattr(matrix, "check_format"):  # SciPy trusts the indices
+        matrix.check_format()
+    return matrix
+
+
+def _from_arrays(variables: Variables, by_columns: bool) -> Any:
+    if by_columns:
+        columns = [each.load([]) for name, each in variables.items() if "__index" not in name]
+        return np.column_stack(columns[columns[0].dtype.kind in "OSU" :])
+    names = [
+        n for n, each in variables.items() if len(each.shape) == 2 and math.prod(each.shape) > 1
+    ]
+    names = [name for name in names if min(variables[name].shape) > 1] or names
+    if len(names) != 1:
+        raise ValueError(f"it must hold one matrix, but has {', '.join(names[:10]) or 'none'}")
+    return variables[names[0]].load([])
+
+
+def _from_sheet(sheet: Sheet, no_header: bool | None) -> Any:
+    columns = [cells.plain(column, True) for column in sheet.columns.values()]
+    if not (columns := [column for column in columns if any(column)]):
+        raise ValueError("the file is empty")
+    is_blank = not columns[0][0]  # the corner, above the rows' names
+    has_names = is_blank or not any(map(numbers.is_number, columns[0][1:] or columns[0]))
+    columns = columns[has_names and len(columns) > 1 :]
+    start = int((is_blank or _is_header(columns)) if no_header is None else not no_header)
+    if len(sheet.lines) <= start:
+        raise ValueError("it has a header, but no rows")
+    proved = set().union(*(numbers.evidence(column[start:]) for column in columns))
+    found = []
+    for place, column in enumerate(columns, 1):
+        style = numbers.column_style(str(place), column[start:], proved, sheet.delimiter)
+        values, bad = numbers.parse_column(column[start:], style)
+        if bad is not None or np.isnan(values).any():
+            row = start + int(np.isnan(values).argmax() if bad is None else bad)
+            raise ValueError(f"line {sheet.lines[row]}: {column[row][:60]!r} is not a probability")
+        found.append(values)
+    return np.column_stack(found)
+
+
+def _is_header(columns: list[list[str]]) -> bool:
+    """Words, or the columns' numbers as pandas or a person writes them."""
+    first = [column[0] for column in columns]
+    if not any(map(numbers.is_number, first)):
+        return True
+    if first == ["0", "1"] and not {"0", "1"} & {cell for column in columns for cell in column[1:]}:
+        if len(columns[0]) > 2:
+            raise ValueError(
+                "its first line, 0 and 1, may be a header: give --header or --no-header"
+            )
+        return False
+    return len(first) > 2 and first in ([str(k + j) for k in range(len(first))] for j in (0, 1))

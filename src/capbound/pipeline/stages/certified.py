@@ -1,0 +1,47 @@
+"""Proven enclosures of the capacity, at each level of the two sweeps with a peak limit."""
+
+from contextlib import suppress
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from capbound.core.laws import OutOfReachError
+from capbound.exact.certificate import WIDTH, certify
+from capbound.exact.settings import CERTIFIED
+from capbound.params.overrides import OF_THE_GRID
+from capbound.pipeline import store
+from capbound.pipeline.certified import PROVEN, TABLE
+from capbound.pipeline.jobs import Job
+from capbound.pipeline.launch import job_file
+from capbound.runs.builtin import Family
+from capbound.writing import write_json
+
+LAST_PLACE = Decimal("1e-7")
+
+
+def run(job: Job) -> None:
+    """What the same code has proven is kept, so that a new level costs one certificate."""
+    code, earlier = store.read_json(job_file(["certified"]))["code"], {}
+    with suppress(OSError, ValueError):  # as after a merge
+        earlier = kept["bounds"] if (kept := store.read_json(PROVEN))["code"] == code else {}
+    rows, bounds = [], {}
+    for family in (Family(job, name) for name in CERTIFIED):
+        setup = store.setup_text(family.setup.model_dump(exclude={*OF_THE_GRID}))
+        for level in sorted(family.levels):
+            key = f"{family.name} {float(level)} {setup}".strip()
+            bounds[key] = earlier[key] if key in earlier else _enclosure(family, level)
+            rows.append({"channel": family.name, "snr_db": level, **bounds[key]})
+    columns = ["channel", "snr_db", "lower", "upper"]
+    store.write_csv(TABLE, rows, columns, whole=columns)
+    write_json(PROVEN, {"code": code, "bounds": bounds})
+
+
+def _enclosure(family: Family, level: float) -> dict[str, float]:
+    """Rounded outwards. A level beyond the limits has none."""
+    try:
+        found = certify(family.name, level, family.channel(level), family.law(level), WIDTH)
+    except OutOfReachError as error:
+        print(f"No certificate for {family.name} at {level} dB: {error}.")
+        return {}
+    return {
+        "lower": float(Decimal(found.lower).quantize(LAST_PLACE, ROUND_FLOOR)),
+        "upper": float(Decimal(found.upper).quantize(LAST_PLACE, ROUND_CEILING)),
+    }
