@@ -39,7 +39,7 @@ class Case(NamedTuple):
 
 
 def uniform_capacity(ratio: float) -> float:
-    """With an input range of `ratio` widths of the noise (Rioul and Magossi 2014)."""
+    """With an input range of `ratio` widths of the noise. The best input is on two combs."""
     whole, rest = divmod(ratio, 1)
     return (1 - rest) * np.log(whole + 1) + rest * np.log(whole + 2)
 
@@ -58,7 +58,7 @@ UNLIKE = {
     "uniform, 0.7 wide": Case(
         lambda x: stats.uniform(x, 0.7), -1, 1, None, uniform_capacity(2 / 0.7)
     ),
-    # ln(1 + P/b), by Verdú (1996)
+    # ln(1 + P/b): the best output is exponential too
     "exponential, mean limit alone": Case(lambda x: stats.expon(x), 0, np.inf, 2, np.log(3)),
     "a dose over six decades": Case(
         lambda x: stats.norm(2 * x / (x + 1e-6), 10**-0.5), 0, 1, None, 0.9129173

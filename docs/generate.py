@@ -13,18 +13,17 @@ from typer.testing import CliRunner
 import capbound
 from capbound.cli import app
 from capbound.core.record import ResultWarning
-from capbound.exact.blahut_arimoto import Capacity
 
 FOLDER = Path(__file__).parent
 NOTICE = "<!-- Written by `make docs`, from {}. -->"
-RETURNED = (ResultWarning, Capacity)  # by public functions, though they are not in `__all__`
+RETURNED = (ResultWarning,)  # by public functions, though it is not in `__all__`
 INTERNAL = {"called_through", "require_steps", "largest_se", "notes_and_warnings"}
 
 
 def api() -> Iterator[str]:
     yield from ("# Python API", NOTICE.format("the docstrings"))
     yield (
-        "These are attributes of `capbound`, but for the last two. Rates are in nats. In the "
+        "These are attributes of `capbound`, but for the last. Rates are in nats. In the "
         "examples, `np` is NumPy. Bad input raises a `ValueError`."
     )
     public = [getattr(capbound, name) for name in capbound.__all__]

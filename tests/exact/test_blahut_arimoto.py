@@ -2,10 +2,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.optimize import linprog
 from scipy.special import entr, rel_entr
 
 import capbound
+from benchmarks import solver
+from capbound.core import arimoto
+from capbound.core.discrete import DiscreteChannel, maximise_rate
 from capbound.core.dual import dual_bound, tilt
 
 
@@ -75,6 +79,13 @@ def test_says_when_it_has_not_converged():
     [
         (([[0.5, 0.4], [0, 1]],), "row 0 sums to 0.9"),
         (([[1.5, -0.5]],), "negative"),
+        (([[np.nan, 1]],), "NaN"),
+        (([[0.9, 0.2], [0.1, 0.8]],), "transposed"),
+        ((sparse.csc_array([[0.9, 0.2], [0.1, 0.8]]),), "transposed"),
+        (([[90, 10], [20, 70]],), "counts"),
+        ((sparse.coo_matrix([[90, 10], [20, 70]]),), "counts"),
+        (([[90.5, 9.5], [20, 80]],), "percentages"),
+        (([[0.4, 0.1], [0.2, 0.3]],), "joint distribution"),
         (([0.5, 0.5],), "matrix"),
         ((np.eye(2), [1, 2]), "needs a budget"),
         ((np.eye(2), [1, 2, 3], 2), "3 entries"),
@@ -111,3 +122,35 @@ def test_a_fine_grid_with_a_rarely_used_input(budget, top):
     W = np.exp(u - np.exp(u) / (1 + x[:, None] ** 2))
     exact = capbound.blahut_arimoto(W / W.sum(axis=1, keepdims=True), x * x, budget, max_steps=60)
     assert (exact.converged, exact.probabilities[:3].sum() > 0.95) == (True, True)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("budget", [1e-6, 0.3, 9])
+@pytest.mark.parametrize("tol", [1e-6, 1e-10])
+def test_newton_steps_on_a_tall_matrix(form, budget, tol):
+    channel, cost = DiscreteChannel(form(solver.gaussian(700, 24, 4))), np.linspace(0, 1, 700)
+    p = maximise_rate(channel, cost - budget, tol, 100)
+    assert channel.gap(p, cost - budget) <= tol
+    assert p @ cost <= budget + 1e-9
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    shape=st.tuples(st.integers(1, 200), st.integers(1, 30)),
+    form=st.sampled_from(
+        [sparse.csr_array, sparse.csc_matrix, sparse.coo_array, sparse.lil_matrix]
+    ),
+)
+def test_a_sparse_matrix_gives_what_its_dense_form_does(seed, shape, form):
+    W = solver.scattered(*shape, np.random.default_rng(seed))
+    one, other = capbound.blahut_arimoto(form(W)), capbound.blahut_arimoto(W.toarray())
+    assert one.converged
+    assert max(one.lower, other.lower) <= min(one.upper, other.upper) + 1e-12
+
+
+def test_beyond_the_side_of_a_newton_system(monkeypatch):
+    W = solver.scattered(300, 300, np.random.default_rng(0))
+    truth = capbound.blahut_arimoto(W)
+    monkeypatch.setattr(arimoto, "MAX_SIDE", 100)
+    monkeypatch.setattr(arimoto, "maximise_rate", None)
+    assert capbound.blahut_arimoto(W).lower == pytest.approx(truth.lower, abs=1e-6)

@@ -7,6 +7,7 @@ import pytest
 import yaml
 from distributed import Client
 
+from tests.cli.test_capacity import LAW
 from tests.pipeline.project import Project, free_address
 
 STAGES = ["check", "study_points", "study"]
@@ -135,3 +136,17 @@ def test_a_point_takes_its_files_to_a_dask_worker(tmp_path, spawn):
         client.wait_for_workers(1, timeout=60)
     assert "in capbound-" in project.runner("--scheduler", address)
     assert (len(project.table()), project.is_clean()) == (1, True)
+
+
+@pytest.mark.slow
+def test_a_users_law_gets_a_baseline(tmp_path):
+    project = Studies(tmp_path, STAGES)
+    project.write("mine.py", LAW)
+    project.study(channel="mine.py:laplace", over={"scale": [0.3, 1]})
+    project.trained_by_dvc()
+    table = project.table()
+    assert table["capacity"][0] == pytest.approx(0.76732, abs=1e-4)
+    assert table["grid_capacity"][1] <= table["capacity"][1] + 1e-4 < table["grid_capacity"][0]
+    project.edit("mine.py", "x, scale)", "x, 0.3)")
+    project.make()
+    assert project.table()["capacity"].tolist() == [table["capacity"][0]] * 2

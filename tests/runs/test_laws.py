@@ -9,6 +9,7 @@ from capbound.estimators.mixture import estimator
 from_law = capbound.Channel.from_law
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["inverse Gaussian, mean limit", "Cauchy", "binomial"])
 def test_the_audit_bounds_the_capacity(name):
     case = KNOWN[name]
@@ -22,12 +23,14 @@ def test_the_audit_bounds_the_capacity(name):
     assert (found.guaranteed_upper is not None) == (name == "binomial")
 
 
+@pytest.mark.slow
 def test_a_range_alone_gets_the_method_continuous():
     found = capbound.estimate(KNOWN["Laplace"].channel())
     assert (found.method, found.parameters["distribution"]) == ("continuous", "laplace")
     assert found.lower - 0.01 < KNOWN["Laplace"].capacity <= found.exact_upper < found.lower + 0.05
 
 
+@pytest.mark.slow
 def test_ndt_and_a_rate():
     channel = from_law(lambda x: stats.laplace(x, 0.5), [-1, 1])
     truth = capbound.capacity(channel).upper

@@ -14,7 +14,7 @@ from capbound.exact.capacity import capacity_of
 from capbound.exact.result import Capacity
 
 WIDTH, MIN_WIDTH = 1e-6, 1e-7  # in nats: the most, whatever `tol` is; and the least
-MAX_RANGE = 40  # of the input, in deviations of the noise; it limits the time
+MAX_RANGE = 32  # of the input, in deviations of the noise; it limits the time
 PRECISION = 80  # bits
 INSIDE = 1e-12  # of the budget: so much is left unused, against rounding
 
@@ -42,9 +42,9 @@ def certify(name: str, snr_db: float, channel: Channel, law: LineLaw, tol: float
             f"noise, and the limit is {MAX_RANGE}"
         )
     proposed, budget = capacity_of(channel, law, width), channel.budget or math.inf
-    if len(proposed.inputs) > 2 * MAX_RANGE:
-        raise OutOfReachError("no few mass points were found, to build a certificate on")
-    x, p, gamma = _polished(proposed, law.sigma, (low, high), channel.budget or 0.0)
+    x, p, gamma = proposed.inputs, proposed.probabilities, proposed.gamma
+    if len(x) <= MAX_RANGE:  # or they are a fine grid, which needs no moving
+        x, p, gamma = _polished(proposed, law.sigma, (low, high), budget)
     x = np.clip(x * min(1, (1 - INSIDE) * budget / max(float(p @ x), 1e-300)), low, high)
     with flint.ctx.workprec(PRECISION):
         amplitude = flint.arb(10) ** (flint.arb(snr_db) / (10 if name == "optical" else 20))
@@ -74,19 +74,20 @@ def _polished(
     An error in them costs the rate its square, but the dual bound as much as itself.
     """
     z, n = np.linspace(-9, 9, 145), len(start.inputs)
-    weights, is_limited = softmax(-(z**2) / 2), start.gamma > 0
+    weights = softmax(-(z**2) / 2)
     is_free = (start.inputs > ends[0] + sigma / 100) & (start.inputs < ends[1] - sigma / 100)
     nearest_end = np.where(start.inputs < np.mean(ends), *ends)
 
     def unpacked(v: Floats) -> tuple[Floats, Floats, float]:
         x = np.where(is_free, np.clip(sigma * v[:n], *ends), nearest_end)
-        return x, softmax(v[n:-1]) + 1e-30, is_limited * max(float(v[-1]) / sigma, 0.0)
+        return x, softmax(v[n:-1]) + 1e-30, max(float(v[-1]) / sigma, 0.0) * (budget < math.inf)
 
     def conditions(v: Floats) -> Floats:
         x, p, gamma = unpacked(v)
         log_q = logsumexp(-(((x[:, None] - x)[..., None] / sigma + z) ** 2) / 2, 1, p[:, None])
         values, slopes = -log_q @ weights - gamma * x, -log_q @ (weights * z) - gamma * sigma
-        return np.r_[values - p @ values, is_free * slopes, is_limited * (p @ x - budget) / sigma]
+        slackness = np.minimum(v[-1], (budget - p @ x) / sigma)  # γ is 0, or the budget is met
+        return np.r_[values - p @ values, is_free * slopes, slackness]
 
     v = np.r_[start.inputs / sigma, np.log(start.probabilities), start.gamma * sigma]
     return unpacked(least_squares(conditions, v, gtol=1e-14, max_nfev=50).x)

@@ -60,7 +60,7 @@ def _sparse(file: IO[bytes]) -> Any:
 def _from_arrays(variables: Variables, by_columns: bool) -> Any:
     if by_columns:
         columns = [each.load([]) for name, each in variables.items() if "__index" not in name]
-        return np.column_stack(columns[columns[0].dtype.kind in "OSU" :])
+        return np.column_stack([c for c in columns if c.dtype.kind not in "OSU"] or columns)
     names = [
         n for n, each in variables.items() if len(each.shape) == 2 and math.prod(each.shape) > 1
     ]
@@ -75,7 +75,13 @@ def _from_sheet(sheet: Sheet, no_header: bool | None) -> Any:
     if not (columns := [column for column in columns if any(column)]):
         raise ValueError("the file is empty")
     is_blank = not columns[0][0]  # the corner, above the rows' names
-    has_names = is_blank or not any(map(numbers.is_number, columns[0][1:] or columns[0]))
+    below = columns[0][1:]
+    is_numbered = below in ([str(k + j) for k in range(len(below))] for j in (0, 1))
+    is_numbered &= len(below) > 1 and len(columns) > 2 and not numbers.is_number(columns[0][0])
+    has_names = is_blank or not any(map(numbers.is_number, below or columns[0]))
+    has_names |= is_numbered and all(
+        any(map(_is_positive, row)) for row in [*zip(*columns[1:], strict=True)][1:]
+    )
     columns = columns[has_names and len(columns) > 1 :]
     start = int((is_blank or _is_header(columns)) if no_header is None else not no_header)
     if len(sheet.lines) <= start:
@@ -90,6 +96,11 @@ def _from_sheet(sheet: Sheet, no_header: bool | None) -> Any:
             raise ValueError(f"line {sheet.lines[row]}: {column[row][:60]!r} is not a probability")
         found.append(values)
     return np.column_stack(found)
+
+
+def _is_positive(cell: str) -> bool:
+    """Beside a 1, which then cannot be a probability."""
+    return bool(cell.strip("0.,"))
 
 
 def _is_header(columns: list[list[str]]) -> bool:

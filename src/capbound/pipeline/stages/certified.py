@@ -19,7 +19,7 @@ LAST_PLACE = Decimal("1e-7")
 
 def run(job: Job) -> None:
     """What the same code has proven is kept, so that a new level costs one certificate."""
-    code, earlier = store.read_json(job_file(["certified"]))["code"], {}
+    code, earlier = store.read_json(job_file(["certified"]))["code"], dict[str, dict[str, float]]()
     with suppress(OSError, ValueError):  # as after a merge
         earlier = kept["bounds"] if (kept := store.read_json(PROVEN))["code"] == code else {}
     rows, bounds = [], {}
