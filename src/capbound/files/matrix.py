@@ -74,16 +74,10 @@ def _from_sheet(sheet: Sheet, no_header: bool | None) -> Any:
     columns = [cells.plain(column, True) for column in sheet.columns.values()]
     if not (columns := [column for column in columns if any(column)]):
         raise ValueError("the file is empty")
-    is_blank = not columns[0][0]  # the corner, above the rows' names
-    below = columns[0][1:]
-    is_numbered = below in ([str(k + j) for k in range(len(below))] for j in (0, 1))
-    is_numbered &= len(below) > 1 and len(columns) > 2 and not numbers.is_number(columns[0][0])
-    has_names = is_blank or not any(map(numbers.is_number, below or columns[0]))
-    has_names |= is_numbered and all(
-        any(map(_is_positive, row)) for row in [*zip(*columns[1:], strict=True)][1:]
-    )
-    columns = columns[has_names and len(columns) > 1 :]
-    start = int((is_blank or _is_header(columns)) if no_header is None else not no_header)
+    has_corner = not columns[0][0] and len(set(columns[0])) == len(columns[0])
+    columns = columns[has_corner or _numbers_the_rows(columns) :] or columns
+    columns = [c for c in columns if any(map(numbers.is_number, c[1:] or c))] or columns
+    start = int((has_corner or _is_header(columns)) if no_header is None else not no_header)
     if len(sheet.lines) <= start:
         raise ValueError("it has a header, but no rows")
     proved = set().union(*(numbers.evidence(column[start:]) for column in columns))
@@ -98,9 +92,16 @@ def _from_sheet(sheet: Sheet, no_header: bool | None) -> Any:
     return np.column_stack(found)
 
 
-def _is_positive(cell: str) -> bool:
-    """Beside a 1, which then cannot be a probability."""
-    return bool(cell.strip("0.,"))
+def _numbers_the_rows(columns: list[list[str]]) -> bool:
+    """The first column counts under a name, and its 1 has company, so it is no probability."""
+    name, *below = columns[0]
+    if numbers.is_number(name) or len(below) < 2 or not _counts(below):
+        return False
+    return any(column[1 + below.index("1")].strip("0.,") for column in columns[1:])
+
+
+def _counts(cells: list[str]) -> bool:
+    return cells in ([str(k + first) for k in range(len(cells))] for first in (0, 1))
 
 
 def _is_header(columns: list[list[str]]) -> bool:
@@ -114,4 +115,4 @@ def _is_header(columns: list[list[str]]) -> bool:
                 "its first line, 0 and 1, may be a header: give --header or --no-header"
             )
         return False
-    return len(first) > 2 and first in ([str(k + j) for k in range(len(first))] for j in (0, 1))
+    return (len(first) > 2 or first == ["1", "2"]) and _counts(first)
