@@ -76,7 +76,7 @@ def _from_sheet(sheet: Sheet, no_header: bool | None) -> Any:
         raise ValueError("the file is empty")
     has_corner = not columns[0][0] and len(set(columns[0])) == len(columns[0])
     columns = columns[has_corner or _numbers_the_rows(columns) :] or columns
-    columns = [c for c in columns if any(map(numbers.is_number, c[1:] or c))] or columns
+    columns = [c for c in columns if any(map(numbers.is_number, c))] or columns
     start = int((has_corner or _is_header(columns)) if no_header is None else not no_header)
     if len(sheet.lines) <= start:
         raise ValueError("it has a header, but no rows")
