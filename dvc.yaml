@@ -41,7 +41,8 @@ stages:
       deps: ["results/jobs/baselines.${key}.json"]
       outs: ["results/baselines/${key}.json": *git]
   certified:
-    cmd: "python src/stage.py certified # ${awgn_peak.snr_db} ${awgn_peak.setup} ${optical.snr_db} ${optical.setup}"
+    cmd: python src/stage.py certified
+    params: [awgn_peak.snr_db, awgn_peak.setup, optical.snr_db, optical.setup]
     deps: [results/jobs/certified.json]
     outs: [results/certified.csv: *git, results/certificates.json: *kept]
 
@@ -240,8 +241,7 @@ stages:
       params: ["studies.${key}"]
       deps: ["results/jobs/study.${key}.json", "results/studies/${key}.json", "results/studies/${key}"]
       outs: ["results/studies/${key}.tex": *git, "figures/studies/${key}.png": *git, "figures/studies/${key}.pdf": *git]
-      plots:
-        - results/studies/${key}.csv: {<<: *git, template: .dvc/plots/study.json, x: axis, y: upper, title: "${key}: study"}
+      plots: ["results/studies/${key}.csv": {<<: *git, template: .dvc/plots/study.json, x: axis, y: upper, title: "${key}: study"}]
   simulators:
     cmd: python src/stage.py simulators
     deps: [src/capbound]

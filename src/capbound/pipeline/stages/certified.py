@@ -6,7 +6,6 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from capbound.core.laws import OutOfReachError
 from capbound.exact.certificate import WIDTH, certify
 from capbound.exact.settings import CERTIFIED
-from capbound.params.overrides import OF_THE_GRID
 from capbound.pipeline import store
 from capbound.pipeline.certified import PROVEN, TABLE
 from capbound.pipeline.jobs import Job
@@ -24,7 +23,7 @@ def run(job: Job) -> None:
         earlier = kept["bounds"] if (kept := store.read_json(PROVEN))["code"] == code else {}
     rows, bounds = [], {}
     for family in (Family(job, name) for name in CERTIFIED):
-        setup = store.setup_text(family.setup.model_dump(exclude={*OF_THE_GRID}))
+        setup = store.setup_text(family.setup.model_dump(exclude={"inputs"}))  # of the grid
         for level in sorted(family.levels):
             key = f"{family.name} {float(level)} {setup}".strip()
             bounds[key] = earlier[key] if key in earlier else _enclosure(family, level)
