@@ -26,6 +26,7 @@ def test_known_laws(name):
     assert_holds(capbound.capacity(KNOWN[name].channel()), KNOWN[name].capacity, 2e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["log-normal gain", "gamma, with a pole", "triangular"])
 def test_against_differences_of_the_cdf(name):
     assert_holds(capbound.capacity(UNLIKE[name].channel()), UNLIKE[name].by_cells(301, 3000), 5e-5)

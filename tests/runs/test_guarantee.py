@@ -64,13 +64,18 @@ def test_a_table_says_why_it_has_none(change, cause):
 
 @pytest.mark.parametrize(
     "options",
-    [{"settings": QUICK}, {"max_samples": 20_000}, {"max_samples": 300_000, "method": "ndt"}],
+    [
+        {"settings": QUICK},
+        {"max_samples": 20_000},
+        pytest.param({"max_samples": 300_000, "method": "ndt"}, marks=pytest.mark.slow),
+    ],
 )
 def test_a_simulator(options):
     found = capbound.estimate(capbound.Channel.from_function(flips, [0, 1]), **options)
     assert BSC < found.guaranteed_upper < BSC + 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"settings": QUICK}, {"max_samples": 30_000}])
 @pytest.mark.parametrize(
     "sample", [lambda x, rng: rng.normal(x), lambda x, rng: flips(x + np.roll(x, 1), rng)]

@@ -68,7 +68,7 @@ def test_a_cost_may_take_a_vector_or_a_column(cost):
         (lambda x: stats.norm(0, x), r"invalid parameters at input 0: norm\(0, 0\)"),
         (lambda x: stats.norm(1 / x), "invalid parameters at input 0"),
         (lambda x: stats.gamma(abs(x - 1) - 0.01), "invalid parameters at input 0.99"),
-        (lambda x: stats.binom(5, x), "invalid parameters at input 1.0"),
+        (lambda x: stats.binom(5, x), r"invalid parameters at input 1\.\d+: binom"),
         (lambda x: stats.poisson(3, loc=x), "whole numbers"),
         (lambda x: stats.norm(x + 1j), "real"),
         (lambda x: stats.norm(x, "1"), "real"),

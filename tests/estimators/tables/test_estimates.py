@@ -47,10 +47,10 @@ def test_every_row_is_scored_once_by_a_critic_that_never_saw_it(rng, monkeypatch
 
     def fitting(session, scorer, pool, *rest):
         p, moments = fit(session, scorer, pool, *rest), scorer.moments
-        seen[-1] |= set(pool.y[:, 0])
+        own = seen[-1] | set(pool.y[:, 0])
 
         def scoring(held_out, p):
-            assert seen[-1].isdisjoint(held_out.y[:, 0])
+            assert own.isdisjoint(held_out.y[:, 0])
             scored.extend(held_out.y[:, 0])
             return moments(held_out, p)
 

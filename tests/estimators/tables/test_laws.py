@@ -22,7 +22,7 @@ def test_rare_inputs_with_outliers():
     assert is_kept >= 6
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2))])
 def test_a_rare_input_adds_what_it_carries_and_its_outliers_do_no_harm(seed):
     rng = np.random.default_rng(seed)
     x = np.repeat([0, 1, 2, 3], [1500, 1500, 60, 6])
@@ -34,6 +34,7 @@ def test_a_rare_input_adds_what_it_carries_and_its_outliers_do_no_harm(seed):
     assert found.interval[0] < np.log(3) < found.interval[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_rare_inputs_cost_the_lower_end_only_its_share_of_the_tail(seed):
     rng = np.random.default_rng(seed)
