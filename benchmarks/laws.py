@@ -69,7 +69,7 @@ UNLIKE = {
     "beta": Case(lambda x: stats.beta(0.5 + 20 * x, 20.5 - 20 * x), 0, 1),
     "triangular": Case(lambda x: stats.triang(0.3, x, 0.9), 0, 2),
     "Rice": Case(lambda x: stats.rice(x), 0, 8, 2),
-    "skew normal": Case(lambda x: stats.skewnorm(4, x), 0, 5),
+    "Gumbel": Case(stats.gumbel_r, 0, 9),
     "negative binomial": Case(lambda x: stats.nbinom(5, 5 / (5 + x)), 0, 200, 30),
 }
 

@@ -90,4 +90,5 @@ def _polished(
         return np.r_[values - p @ values, is_free * slopes, slackness]
 
     v = np.r_[start.inputs / sigma, np.log(start.probabilities), start.gamma * sigma]
-    return unpacked(least_squares(conditions, v, gtol=1e-14, max_nfev=50).x)
+    v = least_squares(conditions, v, gtol=1e-14, max_nfev=50).x
+    return unpacked(np.r_[v[:-1], v[-1].round(12)])  # so that an idle budget has γ = 0

@@ -42,9 +42,9 @@ def least_seconds(size: Size) -> float:
 
 def slowdown(size: Size, method: str) -> float:
     """Of the work on one sample. `ndt` ranks every value that it draws, and `mixture` does not."""
-    return max(
-        1, size.inputs / 128, size.columns / 4 if method == DEFAULT else 2 * size.columns - 1
-    )
+    if method == DEFAULT:
+        return max(1, size.inputs / 128, size.columns / 4)
+    return max(1, size.inputs / 128) * (2 * size.columns - 1)
 
 
 def capped_channel(
@@ -102,7 +102,8 @@ def _as_table(
     usage: Usage,
     report: Report,
 ) -> Result:
-    samples = usage.affordable(speed, TABLE_SPEED / slowdown(size, DEFAULT))
+    # Each fold also cross-validates a discriminant, and that cannot be cut short.
+    samples = usage.affordable(speed, TABLE_SPEED / max(slowdown(size, DEFAULT), size.columns / 2))
     if samples < (least := 1.1 * MIN_GROUP * size.inputs):
         raise too_few(usage, f"a channel of {size.inputs} inputs", least, speed)
     usage.expected = usage.samples + samples
