@@ -102,8 +102,7 @@ def _as_table(
     usage: Usage,
     report: Report,
 ) -> Result:
-    # Each fold also cross-validates a discriminant, and that cannot be cut short.
-    samples = usage.affordable(speed, TABLE_SPEED / max(slowdown(size, DEFAULT), size.columns / 2))
+    samples = usage.affordable(speed, TABLE_SPEED / slowdown(size, DEFAULT))
     if samples < (least := 1.1 * MIN_GROUP * size.inputs):
         raise too_few(usage, f"a channel of {size.inputs} inputs", least, speed)
     usage.expected = usage.samples + samples
