@@ -18,6 +18,7 @@ from capbound.core.method import DEFAULT
 from capbound.pipeline import process
 
 if TYPE_CHECKING:
+    from capbound.core.record import Record
     from capbound.core.result import Result
     from capbound.recordings.rates.result import Rate
 
@@ -97,10 +98,7 @@ def capacity(
             warnings.simplefilter("ignore", capbound.ConvergenceWarning)  # it is among the notes
             law = law_named(source, at, no_header)
             found = known_capacity(law, snr_db, power_dbm, tol, certify, o.settings(changes))
-        found = found.in_bits() if bits else found
-        print(found.to_json() if json else described(found))
-        for line in found.notes_and_warnings() if json else ():
-            print(line, file=sys.stderr)
+        _print(found.in_bits() if bits else found, described, json)
 
 
 @app.command()
@@ -313,6 +311,13 @@ def _check_plot(plot: Path | None) -> None:
         raise ValueError(f"--plot needs a file that ends in .png, .pdf or .svg, not {plot}")
 
 
+def _print(found: "Record", as_text: Callable[[Any], str], json: bool) -> None:
+    """Beside JSON, the notes and warnings go to stderr."""
+    print(found.to_json() if json else as_text(found))
+    for line in found.notes_and_warnings() if json else ():
+        print(line, file=sys.stderr)
+
+
 def _deliver(run: Callable[[], "Result | Rate"], bits: bool, json: bool, plot: Path | None) -> None:
     from capbound.display import describe
 
@@ -321,9 +326,7 @@ def _deliver(run: Callable[[], "Result | Rate"], bits: bool, json: bool, plot: P
         with redirect_stdout(sys.stderr):  # a simulator that prints must not spoil the JSON
             result = run()
         result = result.in_bits() if bits else result
-        print(result.to_json() if json else describe(result))
-        for line in result.notes_and_warnings() if json else ():
-            print(line, file=sys.stderr)
+        _print(result, describe, json)
         if plot:
             from capbound.plots.style import save
 
