@@ -1,5 +1,6 @@
 """The nonlinear phase noise channel, with S = P/σ²."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,9 @@ def gaussian_input_rate(snr: Floats, entropy: Callable[[float], float]) -> Float
     nodes, weights = np.polynomial.legendre.leggauss(ENTROPY_NODES)
     t = np.sqrt(TAIL) * (nodes + 1) / 2  # u = t²
     weights = weights * t * np.exp(-t * t)
-    return np.log(np.pi * np.e * (1 + snr)) - h(np.sqrt(snr)[:, None] * t) @ weights / weights.sum()
+    return (
+        np.log(np.pi * math.e * (1 + snr)) - h(np.sqrt(snr)[:, None] * t) @ weights / weights.sum()
+    )
 
 
 def linear_upper(snr: Floats) -> Floats:

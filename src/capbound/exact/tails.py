@@ -4,6 +4,7 @@ A q that was learned on a grid falls off as fast as the noise does, so far input
 that no γ can pay for. Gaussian tails beyond the grid mend that. docs/method.md has the argument.
 """
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ class WholeLine:
         self.y = y = step * np.arange(-np.ceil(end / step), np.ceil(end / step) + 1)
         self.q = weights @ normal(y - atoms[:, None], sigma**2)
         self.gate = ndtr((y - grid.max()) / sigma) + ndtr((grid.min() - y) / sigma)
-        self.entropy = np.log(2 * np.pi * np.e * sigma**2) / 2
+        self.entropy = np.log(2 * np.pi * math.e * sigma**2) / 2
 
     def with_tails(self, tails: Tails) -> tuple[Floats, float]:
         """The new reference q′ at the nodes, and an m with q′ ≥ m · N(0, variance) everywhere."""
