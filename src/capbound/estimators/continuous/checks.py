@@ -7,6 +7,7 @@ import numpy as np
 
 from capbound.core.record import ResultWarning
 from capbound.core.result import Result
+from capbound.estimators.continuous.misfit import MAX_MISFIT
 from capbound.estimators.continuous.model import Model
 from capbound.estimators.continuous.survey import Survey
 from capbound.estimators.continuous.upper import Search
@@ -14,7 +15,7 @@ from capbound.estimators.inputs.domain import Domain
 from capbound.estimators.inputs.laws import Law
 from capbound.estimators.learning import checks
 
-MAX_LOSS = 0.015  # half of the 0.03 by which `upper` may not read low in silence
+MAX_GAIN = MAX_MISFIT  # in the last round of the search
 MIN_ROUNDS = 3  # of the search: fewer cannot show that it has settled
 EDGE = 0.8  # of the reach, in cost over the budget
 MAX_MASS, MAX_WORTH = 0.002, 0.003  # of p there, and of the budget that it spends there
@@ -30,11 +31,21 @@ def poor_model(model: Model, search: Search) -> list[ResultWarning]:
         "measured of that, and may still be too low. Raise continuous.model_steps, "
         "continuous.components or continuous.samples, or use a grid and the method mixture."
     )
-    return [ResultWarning("poor_model", message)] if misfit > MAX_LOSS else []
+    return [ResultWarning("poor_model", message)] if misfit > MAX_MISFIT else []
+
+
+def reduced_output(model: Model) -> list[ResultWarning]:
+    message = (
+        "No density fitted all of the output's columns, so both sides are for one linear "
+        "combination of them. A test found no more information in the rest. If it missed some, "
+        "`upper` is too low: leave out the columns that are redundant or useless, or check with "
+        "a grid and the method mixture."
+    )
+    return [ResultWarning("reduced_output", message)] if model.frame.is_reduced else []
 
 
 def unsettled(search: Search, rounds: int) -> list[ResultWarning]:
-    if rounds >= MIN_ROUNDS and search.gain <= MAX_LOSS:
+    if rounds >= MIN_ROUNDS and search.gain <= MAX_GAIN:
         return []
     sign = f"had under {MIN_ROUNDS} rounds"
     if rounds >= MIN_ROUNDS:

@@ -1,4 +1,4 @@
-"""The variables that the model of the channel works in: plain ones, or polar ones.
+"""The variables that the model of the channel works in: plain, polar, or one normal score.
 
 A channel that turns with its input, as most complex ones do, is described by the amplitude |x|
 alone. Then a uniform phase is optimal, and the search for p and q is one along a line. The samples
@@ -12,11 +12,14 @@ from dataclasses import replace
 import numpy as np
 import torch
 from numpy.polynomial import Chebyshev
+from scipy.interpolate import PchipInterpolator
 from torch import Tensor
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
-from capbound.estimators.continuous.space import Coordinates
+from capbound.core.ranks import score_table
+from capbound.estimators.continuous.projection import best_combination
+from capbound.estimators.continuous.space import Coordinates, Space
 from capbound.estimators.inputs.domain import Domain
 from capbound.estimators.learning.pool import draw
 from capbound.estimators.learning.session import tensor
@@ -26,10 +29,13 @@ PHASES, LENGTHS, TURNS = 7, 3, 6  # classes of arg x, |y| and arg y − arg x; 7
 MAX_ASYMMETRY = 0.001  # nats
 MAX_AMPLITUDES = 600  # that the output tells apart; with more, rings would leave holes in q
 MAX_TURN_ERROR = 0.3  # of the angle's deviation; the model's own trend takes up the rest
+SCORES = np.linspace(-3.6, 3.6, 37)  # of the knots: at the defaults, 40 rows lie beyond each end
 
 
 class Plain:
     """v is the input, in units of the domain, and u the output, in its `Coordinates`."""
+
+    is_reduced = False  # u may have lost information
 
     def __init__(self, domain: Domain, x: Floats, y: Floats) -> None:
         """`y` has the axes (inputs, rows, columns), here and in `outputs`."""
@@ -66,6 +72,33 @@ class Polar(Plain):
         angle = (_angle(y) - expected[:, None] + np.pi) % (2 * np.pi) - np.pi
         amplitude = self.coordinates(np.hypot(y[..., :1], y[..., 1:]))
         return torch.cat([amplitude, tensor(angle[..., None])], -1)
+
+
+class Scored(Plain):
+    """u is the normal score of the combination of columns that tells most about a scalar input.
+
+    No monotone map changes that score. With one column, nothing is lost.
+    """
+
+    def __init__(self, plain: Plain, x: Floats, y: Floats) -> None:
+        self.domain, self.space, self.kept = plain.domain, Space((None,)), plain.coordinates.kept
+        rows = y[..., self.kept].reshape(-1, len(self.kept))
+        self.is_reduced, self.centre = len(self.kept) > 1, np.median(rows, axis=0)
+        self.weights = (
+            best_combination(np.repeat(x, y.shape[1]), rows) if self.is_reduced else np.ones(1)
+        )
+        self.score = PchipInterpolator(*score_table(self.combination(y).ravel(), SCORES))
+
+    def combination(self, y: Floats) -> Floats:
+        return (y[..., self.kept] - self.centre) @ self.weights
+
+    def outputs(self, x: Floats, y: Floats) -> Tensor:
+        """Beyond the outer knots, the score goes on as a logarithm."""
+        t, knots = self.combination(y), self.score.x
+        inner = t.clip(knots[0], knots[-1])
+        steps = np.where(t > inner, knots[-1] - knots[-2], knots[1] - knots[0])
+        beyond = np.arcsinh((t - inner) / steps * (SCORES[1] - SCORES[0]))
+        return tensor(self.score(inner) + beyond)[..., None]
 
 
 def largest_amplitude(domain: Domain) -> float:

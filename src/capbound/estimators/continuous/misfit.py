@@ -16,6 +16,7 @@ from capbound.estimators.learning.session import array
 
 MISFIT_ROWS = 2**15  # which give it to about 3 · 10⁻⁴ nats a column
 MAX_BINS = 128
+MAX_MISFIT = 0.015  # half of the 0.03 nats by which `upper` may not read low in silence
 
 
 def least_rows(columns: int) -> int:

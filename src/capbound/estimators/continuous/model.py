@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from math import isqrt
+from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -12,9 +13,10 @@ from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.estimators.continuous.density import Density, Scales
 from capbound.estimators.continuous.effort import SHARES
-from capbound.estimators.continuous.frames import Plain, Polar, mean_turn
-from capbound.estimators.continuous.misfit import least_rows, misfit
+from capbound.estimators.continuous.frames import Plain, Polar, Scored, mean_turn
+from capbound.estimators.continuous.misfit import MAX_MISFIT, least_rows, misfit
 from capbound.estimators.continuous.mixtures import Mixtures
+from capbound.estimators.continuous.projection import MAX_LOST, TEST_ROWS, lost_information
 from capbound.estimators.continuous.settings import Continuous
 from capbound.estimators.continuous.space import Space
 from capbound.estimators.continuous.trend import Trend
@@ -34,6 +36,7 @@ class Model:
     frame: Plain
     density: Density
     misfit: float  # the mean of D(f_x ‖ f̂_x) over the domain
+    is_poor: bool = False  # it fits neither on average nor at each input
 
     @property
     def domain(self) -> Domain:
@@ -58,45 +61,82 @@ class Model:
         return self.frame.outputs(x, draw(self.channel.sample, x, rows, rng))
 
 
+class Groups(NamedTuple):
+    x: Floats
+    y: Floats  # (inputs, rows, columns)
+
+
+class Data(NamedTuple):
+    trend: Groups
+    training: Groups
+    validation: Groups
+
+
 def learn_model(session: Session, channel: Channel, domain: Domain, settings: Continuous) -> Model:
-    """Try ever richer densities, until one fits to within the tolerance or none is left."""
+    """In the output's own columns. If that fails, in the normal score of their best combination."""
     rng, samples = session.rng, settings.samples
     session.report("sampling", 0, 1)
 
-    def groups(share: float, rows: int) -> tuple[Floats, Floats]:
+    def groups(share: float, rows: int) -> Groups:
         x = domain.scatter(max(int(share * samples) // rows, 2), rng)
-        return x, draw(channel.sample, x, rows, rng)
+        return Groups(x, draw(channel.sample, x, rows, rng))
 
     turn = mean_turn(channel, domain, int(SHARES.symmetry * samples), rng)
-    x, y = groups(SHARES.trend, int(np.clip(isqrt(int(SHARES.trend * samples)) // 8, 8, 64)))
-    frame = Plain(domain, x, y) if turn is None else Polar(domain, x, y, turn)
+    first = groups(SHARES.trend, int(np.clip(isqrt(int(SHARES.trend * samples)) // 8, 8, 64)))
+    frame = Plain(domain, *first) if turn is None else Polar(domain, *first, turn)
     columns = len(frame.space.cells)
-
-    def in_frame(x: Floats, y: Floats) -> tuple[Tensor, Tensor]:
-        return tensor(frame.inputs(x)), frame.outputs(x, y)
-
-    v, u = in_frame(x, y)
     scales = Scales(
         frame.inputs(domain.scatter(4096, rng)), None if domain.reach is None else TYPICAL
     )
-    trend = Trend(scales(v), u, least_sizes(frame.space, u))
     share = min(SHARES.training, MAX_VALUES / columns / samples)
-    training = in_frame(*groups(share, TRAINING_ROWS))
     rows = max(6 * isqrt(int(SHARES.validation * samples)), least_rows(columns))
-    v, u = in_frame(*groups(SHARES.validation, rows))
+    data = Data(first, groups(share, TRAINING_ROWS), groups(SHARES.validation, rows))
 
+    model = _simplest(session, channel, frame, scales, data, settings)
+    if model.is_poor and (scored := _scored(session, frame, data)):
+        other = _simplest(session, channel, scored, scales, data, settings)
+        return other if other.misfit < model.misfit else model
+    return model
+
+
+def _simplest(
+    session: Session,
+    channel: Channel,
+    frame: Plain,
+    scales: Scales,
+    data: Data,
+    settings: Continuous,
+) -> Model:
+    """Try ever richer densities, until one fits to within the tolerance or none is left."""
+    first, training, (v, u) = ((tensor(frame.inputs(x)), frame.outputs(x, y)) for x, y in data)
+    trend = Trend(scales(first[0]), first[1], least_sizes(frame.space, first[1]))
     best, best_score, fits = None, -np.inf, False
     for density, may_stop in _densities(session, scales, trend, frame.space, training, settings):
         mixtures = density(v)
         score = float(mixtures.with_background().log_density(u).double().mean())
         if score > best_score + settings.tolerance / 4:
             errors = misfit(mixtures, u)
-            best, best_score = Model(channel, frame, density, float(errors.mean())), score
-            fits = errors.mean() + 2 * standard_error(errors) < settings.tolerance * columns
+            fits = errors.mean() + 2 * standard_error(errors) < settings.tolerance * u.shape[2]
+            is_poor = not fits and errors.max() > MAX_MISFIT
+            best, best_score = Model(channel, frame, density, float(errors.mean()), is_poor), score
         if fits and may_stop:
             break
     assert best is not None
     return best
+
+
+def _scored(session: Session, frame: Plain, data: Data) -> Scored | None:
+    """For a scalar input and an output with a density, unless the other columns tell more."""
+    x, y = data.training
+    if x.shape[1] > 1 or frame.space.has_cells or len(x) * TRAINING_ROWS < TEST_ROWS:
+        return None
+    scored = Scored(frame, *data.trend)
+    if not scored.is_reduced:
+        return scored
+    rows = y.reshape(-1, y.shape[2])
+    inputs, outputs = np.repeat(x, TRAINING_ROWS), rows[:, scored.kept]
+    lost = lost_information(inputs, outputs, scored.combination(rows), session.rng)
+    return scored if lost < MAX_LOST else None
 
 
 def least_sizes(space: Space, u: Tensor) -> Floats:
