@@ -257,6 +257,7 @@ continuous:
   law_steps: 600
   reach: 12.0
   search_rounds: 4
+  evaluation_seconds: null
 memory:
   window: 12
   width: 24

@@ -1,6 +1,6 @@
 """Runs under a cap. `python -m benchmarks.caps [PART]...` prints Markdown tables.
 
-The parts are coverage, methods, seconds and sizes.
+The parts are coverage, methods, seconds, sizes and ranges.
 """
 
 import sys
@@ -115,6 +115,54 @@ def sizes_trial(case: tuple[str, int, int, float]) -> list[Any]:
     return [*row, f"{time.perf_counter() - start:.1f}"]
 
 
+def counts(x: Any, rng: np.random.Generator) -> Any:
+    return rng.poisson(x + 1)
+
+
+def repeated(noise: str, columns: int) -> Any:
+    return lambda x, rng: getattr(rng, noise)(x * np.ones(columns), 0.2)
+
+
+def squared(x: Any) -> Any:
+    return (x**2).sum(axis=1)
+
+
+# Their models or their output laws are slow to evaluate.
+RANGES = {
+    "1 input, 30 Laplace columns": (repeated("laplace", 30), -1, 1, {}),
+    "the same, with a power limit": (
+        repeated("laplace", 30),
+        -np.inf,
+        np.inf,
+        {"cost": squared, "budget": 0.2},
+    ),
+    "1 input, 8 counts": (lambda x, rng: counts(x * np.ones(8), rng), 0, 10, {}),
+    "2 inputs, 16 counts": (lambda x, rng: counts(x @ np.ones((2, 16)), rng), [0, 0], 10, {}),
+    "4 inputs, 4 counts": (counts, [0] * 4, 10, {}),
+    "the same, with a budget": (counts, [0] * 4, np.inf, {"cost": squared, "budget": 40}),
+    "a cube in 8 columns": (repeated("normal", 8), [-0.4] * 8, 0.4, {}),
+}
+
+
+def ranges_trial(name: str) -> list[Any]:
+    sample, low, high, limits = RANGES[name]
+    channel = capbound.Channel.from_range(sample, low, high, **limits)
+    import torch  # noqa: F401 (loaded before the clock starts)
+
+    start = time.perf_counter()
+    result = capbound.estimate(channel, seed=1, max_seconds=SECONDS)
+    return [
+        name,
+        f"{time.perf_counter() - start:.1f}",
+        f"{result.lower:.2f}",
+        f"{result.upper:.2f}",
+    ]
+
+
+def ranges(run: Map) -> None:
+    print_table(["Channel", f"Seconds, of {SECONDS}", "lower", "upper"], run(ranges_trial, RANGES))
+
+
 def sizes(run: Map) -> None:
     """Large channels, whose work is capbound's and not the simulator's."""
     shapes = [(16, 6), (16, 30), (16, 200), (256, 2), (1024, 1), (4096, 1)]
@@ -127,7 +175,7 @@ def sizes(run: Map) -> None:
 
 if __name__ == "__main__":
     process.prepare()
-    parts = {part.__name__: part for part in (coverage, methods, seconds, sizes)}
+    parts = {part.__name__: part for part in (coverage, methods, seconds, sizes, ranges)}
     with ProcessPoolExecutor(process.cores()) as pool:
         for name in sys.argv[1:] or parts:
             parts[name](pool.map)

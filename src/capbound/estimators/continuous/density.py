@@ -130,8 +130,8 @@ class Density(nn.Module):
 
     def fit(
         self, session: Session, phase: str, data: tuple[Tensor, Tensor], steps: int, rate: float
-    ) -> None:
-        """Maximum likelihood, on inputs (n, d) and their outputs (n, rows, m)."""
+    ) -> bool:
+        """Maximum likelihood, on inputs (n, d) and outputs (n, rows, m). True if time ran out."""
         x, u = data
         bases, batch = self.scales(x), max(BATCH // max(u.shape[1], 4), 1)
         trends = [self.trend(part) for part in zip(*(v.split(8192) for v in bases), strict=True)]
@@ -149,8 +149,9 @@ class Density(nn.Module):
             steps = min(steps, max(MAX_EPOCHS * len(x) // batch, 50))
         self.requires_grad_(True)
         players = [(Adam(self, rate, clip=5.0), loss)]
-        train(session, phase, steps, lambda: torch.randint(len(x), (batch,)), players)
+        is_late = train(session, phase, steps, lambda: torch.randint(len(x), (batch,)), players)
         self.requires_grad_(False)
+        return is_late
 
     def _mixtures(self, v: Tensor, place: Tensor, size: Tensor) -> Mixtures:
         change = (

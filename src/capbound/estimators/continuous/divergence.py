@@ -1,6 +1,7 @@
 """The information density ln f̂(u | x) − ln q(u), and its mean under the model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import log, pi
 
 import numpy as np
@@ -10,6 +11,7 @@ from torch import Tensor
 from capbound.core.arrays import Floats, Indices
 from capbound.estimators.continuous.mixtures import Mixtures, even_noise
 from capbound.estimators.continuous.model import Model
+from capbound.estimators.continuous.timing import outputs_per_second
 from capbound.estimators.learning.session import array, tensor
 
 MAX_VALUES = 2**18  # outputs in one step
@@ -41,6 +43,11 @@ class Reference:
         products = max((self.mixture.columns + 1) ** 2 // PRODUCTS, 1)
         return self.mixture.components * products * (CELL_WORK if space.has_cells else 1)
 
+    @cached_property
+    def speed(self) -> float:
+        """In outputs a second."""
+        return outputs_per_second(self.mixture, self)
+
     def tabulated(self, knots: Tensor) -> "Reference":
         """With ln q interpolated between these values of its one column."""
         knots = knots.flatten().unique()
@@ -71,8 +78,16 @@ def information_density(f: Mixtures, q: Reference, u: Tensor) -> Tensor:
     return f.with_background().log_density(u) - q(u)
 
 
+def in_time(model: Model, q: Reference, outputs: int) -> int:
+    """So many, or as many as there is time to evaluate the information density at."""
+    if model.seconds is None:
+        return outputs
+    return min(outputs, model.most_outputs, int(model.seconds * q.speed))
+
+
 def model_divergences(model: Model, q: Reference, x: Floats, rows: int) -> Floats:
     """D(f̂_x ‖ q) at each input, on common random numbers."""
+    rows = max(in_time(model, q, len(x) * rows) // len(x), 2)
     noise, parts = even_noise(rows, model.density.columns), []
     for part in np.array_split(x, 1 + len(x) * rows * model.density.columns // MAX_VALUES):
         f = model.at(part)

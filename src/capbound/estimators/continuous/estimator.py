@@ -12,7 +12,7 @@ from capbound.core.result import Result
 from capbound.estimators.continuous import checks
 from capbound.estimators.continuous.divergence import model_divergences
 from capbound.estimators.continuous.effort import SHARES
-from capbound.estimators.continuous.line import Line, on_a_line
+from capbound.estimators.continuous.line import PHASE, Line, on_a_line
 from capbound.estimators.continuous.lower import Rate, rate_of
 from capbound.estimators.continuous.model import Model, learn_model
 from capbound.estimators.continuous.points import (
@@ -36,6 +36,7 @@ from capbound.estimators.learning.session import Session
 MAX_REACH = 1000  # budgets: dearer inputs are so rare that they add about 0.01 nats at most
 CLOSE_ENOUGH = 0.012  # nats for each column of the input, between the sides on the model
 COMPONENTS = 24  # of an input density that is not one Gaussian
+ANOTHER_LAW = "training an input law"  # a phase, which is skipped if time is short
 
 
 def continuous(session: Session, channel: Channel, settings: Continuous) -> Result:
@@ -120,17 +121,17 @@ def _solutions(
     """The cheapest first."""
     steps = settings.law_steps
     if len(model.domain.centre) == 1 or model.space.has_angle:
-        session.report("fitting the input law", 0, 1)
+        session.report(PHASE, 0, 1)
         line = Line(model)
         if model.space.has_angle or not line.is_too_long:
-            yield on_a_line(line, is_rough)
+            yield on_a_line(session, line, is_rough)
             return
     if model.channel.cost is not None and not model.space.has_few_values:
         yield as_gaussians(session, model, 1, steps)
     if len(model.domain.centre) > 1:
         points = as_mass_points(session, model, steps)
         if model.channel.cost is None and has_room(model, points):  # the best law is discrete
-            is_sparse = may_have_holes(points)
+            is_sparse = may_have_holes(points) and not session.report(ANOTHER_LAW, 1, 2)
             yield with_worst_inputs(session, model, points, steps) if is_sparse else points
             return
         yield points
@@ -150,7 +151,7 @@ def _choose(
         reference = min((trial[1] for trial in tried), key=lambda each: each.upper)
         gap = reference.upper - lower.high  # sampling error alone must not start another solution
         is_close = gap < CLOSE_ENOUGH * min(len(model.domain.centre), 4)
-        if is_close or session.report("training an input law", len(tried), 3):
+        if is_close or session.report(ANOTHER_LAW, len(tried), 3):
             break
     return chosen, rate, reference
 

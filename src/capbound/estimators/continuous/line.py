@@ -18,7 +18,7 @@ from capbound.estimators.continuous.mixtures import Mixtures, even_noise, random
 from capbound.estimators.continuous.model import Model
 from capbound.estimators.continuous.solution import Solution
 from capbound.estimators.inputs.laws import Points, Rings
-from capbound.estimators.learning.session import array, tensor
+from capbound.estimators.learning.session import Session, array, tensor
 
 MIN_INPUTS, MAX_INPUTS = 160, 640  # a finer line against the cubic cost of solving on it
 PER_DEVIATION = 2.5  # inputs for each deviation of the noise
@@ -28,6 +28,7 @@ LOOSE, TIGHT = 1e-3, 2e-5  # nats: the gap at which q, and p, are taken
 MAX_LOSS = 3e-4  # nats, from describing p by fewer points
 SPACINGS = 6  # that are tried for evenly spaced points
 MAX_MERGED = 48  # points; more are left as they are
+PHASE = "fitting the input law"
 
 
 class Line:
@@ -36,7 +37,8 @@ class Line:
     def __init__(self, model: Model) -> None:
         self.model, domain = model, model.domain
         low, high = model.frame.inputs(np.array([domain.low, domain.high]))[:, 0]
-        fine = np.linspace(0, 1, 4097) if model.space.has_angle else np.linspace(low, high, 4097)
+        ends = (0, 1) if model.space.has_angle else (low, high)
+        fine = np.linspace(*ends, int(np.clip(model.most_outputs // 128, 256, 4096)) + 1)
         steps = _fisher_lengths(self._outputs(fine))
         if domain.minima is not None and domain.reach is not None and model.channel.cost:
             steps *= model.channel.cost(self.points(fine[1:])) <= domain.reach  # skip the gaps
@@ -46,7 +48,7 @@ class Line:
         self.v = np.interp(np.linspace(0, position[-1], count), position, fine)
         if self.v[0] < 0 < self.v[-1]:  # the cheapest input must be there, to meet any budget
             self.v[np.abs(self.v).argmin()] = 0
-        self.nodes, self.log_widths = _nodes(self._outputs(self.v))
+        self.nodes, self.log_widths = _nodes(self._outputs(self.v), model.most_outputs // count)
         self.correction: Floats = np.zeros(count)
 
     @property
@@ -87,7 +89,7 @@ class Line:
         return self.model.density(tensor(v[:, None])).without_angle()
 
 
-def on_a_line(line: Line, is_rough: bool = False) -> Solution:
+def on_a_line(session: Session, line: Line, is_rough: bool = False) -> Solution:
     model, x = line.model, line.points(line.v)
     if model.space.has_angle:
         line.correction = _phase_rates(model.at(x))
@@ -99,7 +101,7 @@ def on_a_line(line: Line, is_rough: bool = False) -> Solution:
         p = maximise_rate(channel, excess, LOOSE, 100)
     q = line.output_law(p)
     upper, gamma = dual_bound(channel.divergences(p), excess)
-    v, masses = (line.v, p) if is_rough else _mass_points(line, channel, excess)
+    v, masses = (line.v, p) if is_rough else _mass_points(session, line, channel, excess)
     law = (
         Rings(line.points(v)[:, 0], masses)
         if model.space.has_angle
@@ -108,7 +110,9 @@ def on_a_line(line: Line, is_rough: bool = False) -> Solution:
     return Solution(law, q, upper, gamma, x, atoms=Points(x, p))
 
 
-def _mass_points(line: Line, channel: DiscreteChannel, excess: Floats) -> tuple[Floats, Floats]:
+def _mass_points(
+    session: Session, line: Line, channel: DiscreteChannel, excess: Floats
+) -> tuple[Floats, Floats]:
     """The fewest points found whose rate is within MAX_LOSS of the whole line's."""
     p = maximise_rate(channel, excess, TIGHT, 100)
     target = p @ channel.divergences(p) - MAX_LOSS
@@ -134,9 +138,9 @@ def _mass_points(line: Line, channel: DiscreteChannel, excess: Floats) -> tuple[
     best = next(filter(None, map(solved, chain([centres], even))), None)
     if best is None:
         return line.v, tilt(np.log(p), excess)
-    while 1 < len(best[0]) <= MAX_MERGED and (
-        fewer := next(filter(None, map(solved, _merges(*best))), None)
-    ):
+    for _ in session.steps(PHASE, len(best[0]) - 1 if len(best[0]) <= MAX_MERGED else 0):
+        if not (fewer := next(filter(None, map(solved, _merges(*best))), None)):
+            break
         best = fewer
     return best
 
@@ -165,11 +169,13 @@ def _overlap(outputs: Mixtures) -> float:
     return float(2 * _log_ratios(outputs).sigmoid().mean())
 
 
-def _nodes(outputs: Mixtures) -> tuple[Tensor, Tensor]:
+def _nodes(outputs: Mixtures, most: int) -> tuple[Tensor, Tensor]:
     """Outputs that cover those of all inputs, and the logarithm of the volume of each."""
     space, n, columns = outputs.space, len(outputs), outputs.columns
     if columns > 1:
-        u = outputs.sample(random_noise(n, NODES[1] // n, columns))[0].flatten(0, 1)
+        u = outputs.sample(random_noise(n, max(min(NODES[1], most) // n, 2), columns))[0].flatten(
+            0, 1
+        )
         if not space.is_discrete:
             return u, -outputs.mixed(torch.full((n,), 1 / n)).log_density_of_one(u)
         u = u.unique(dim=0)

@@ -16,7 +16,7 @@ from torch import Tensor
 
 from capbound.core.arrays import Floats
 from capbound.estimators.continuous.density import Density, Scales
-from capbound.estimators.continuous.divergence import Reference
+from capbound.estimators.continuous.divergence import Reference, in_time
 from capbound.estimators.continuous.mixtures import Mixtures, random_noise
 from capbound.estimators.continuous.model import Model, least_sizes
 from capbound.estimators.continuous.settings import Continuous
@@ -51,6 +51,7 @@ def _against(session: Session, model: Model, law: Law, q: Reference, samples: in
     rng, columns, rates = session.rng, q.mixture.columns, []
     if columns > 1:
         samples = min(samples, MAX_WORK // q.work, MAX_VALUES // columns)
+        samples = in_time(model, q, samples)
     inputs = max(samples // (BLOCKS * ROWS), 1)
     for block in range(BLOCKS):
         x = law.sample(inputs, rng)

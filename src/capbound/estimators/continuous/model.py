@@ -1,8 +1,10 @@
 """The model f̂ of the channel: the simplest density that its samples do not speak against."""
 
+import sys
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import isqrt
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from capbound.estimators.continuous.mixtures import Mixtures
 from capbound.estimators.continuous.projection import MAX_LOST, TEST_ROWS, lost_information
 from capbound.estimators.continuous.settings import Continuous
 from capbound.estimators.continuous.space import Space
+from capbound.estimators.continuous.timing import outputs_per_second
 from capbound.estimators.continuous.trend import Trend
 from capbound.estimators.inputs.domain import Domain
 from capbound.estimators.learning.evaluation import standard_error
@@ -36,7 +39,8 @@ class Model:
     frame: Plain
     density: Density
     misfit: float  # the mean of D(f_x ‖ f̂_x) over the domain
-    is_poor: bool = False  # it fits neither on average nor at each input
+    is_poor: bool = False  # in spite of all its training, and at some input by MAX_MISFIT
+    seconds: float | None = None  # for one evaluation of f̂ or of q, at many outputs
 
     @property
     def domain(self) -> Domain:
@@ -45,6 +49,14 @@ class Model:
     @property
     def space(self) -> Space:
         return self.frame.space
+
+    @cached_property
+    def most_outputs(self) -> int:
+        """At which there is time to evaluate f̂."""
+        if self.seconds is None:
+            return sys.maxsize
+        f = self.at(np.tile(self.domain.centre, (16, 1))).with_background()
+        return int(self.seconds * outputs_per_second(f, f.log_density))
 
     def at(self, x: Floats) -> Mixtures:
         """f̂(· | x) for each row."""
@@ -111,7 +123,9 @@ def _simplest(
     first, training, (v, u) = ((tensor(frame.inputs(x)), frame.outputs(x, y)) for x, y in data)
     trend = Trend(scales(first[0]), first[1], least_sizes(frame.space, first[1]))
     best, best_score, fits = None, -np.inf, False
-    for density, may_stop in _densities(session, scales, trend, frame.space, training, settings):
+    for density, may_stop, is_late in _densities(
+        session, scales, trend, frame.space, training, settings
+    ):
         mixtures = density(v)
         score = float(mixtures.with_background().log_density(u).double().mean())
         if score > best_score + settings.tolerance / 4:
@@ -119,10 +133,10 @@ def _simplest(
             fits = errors.mean() + 2 * standard_error(errors) < settings.tolerance * u.shape[2]
             is_poor = not fits and errors.max() > MAX_MISFIT
             best, best_score = Model(channel, frame, density, float(errors.mean()), is_poor), score
-        if fits and may_stop:
+        if is_late or (fits and may_stop):  # a richer density would get less time still
             break
     assert best is not None
-    return best
+    return replace(best, is_poor=best.is_poor and not is_late, seconds=settings.evaluation_seconds)
 
 
 def _scored(session: Session, frame: Plain, data: Data) -> Scored | None:
@@ -152,19 +166,19 @@ def _densities(
     space: Space,
     data: tuple[Tensor, Tensor],
     settings: Continuous,
-) -> Iterator[tuple[Density, bool]]:
+) -> Iterator[tuple[Density, bool, bool]]:
     """One Gaussian, a few and many; each with one shape for all inputs, and then with a network.
 
-    With each comes whether the search may stop there. A few Gaussians of one shape can fit on
-    average and still miss the tails at the ends of the domain, which is where p has its mass.
+    With each comes whether the search may stop there, and whether time ran out. A few Gaussians of
+    one shape can fit on average and still miss the tails at the ends of the domain, which is where
+    p has its mass.
     """
-    most, steps = settings.components, settings.model_steps
+    most, steps, rate = settings.components, settings.model_steps, settings.learning_rate
     for components, length in {1: 0.5, max(most // 3, 1): 1.0, most: 1.5}.items():
         density = Density.start(scales, trend, space, data, components)
         phase = f"training the model, {components} Gaussian{'s' if components > 1 else ''}"
-        density.fit(session, phase, data, int(length * steps / 2) + 1, settings.learning_rate)
-        yield density, components in (1, most)
+        is_late = density.fit(session, phase, data, int(length * steps / 2) + 1, rate)
+        yield density, components in (1, most), is_late
         density = Density(scales, trend, space, deepcopy(density.shapes))
         density.add_network(settings.width)
-        density.fit(session, phase, data, int(length * steps) + 1, settings.learning_rate)
-        yield density, True
+        yield density, True, density.fit(session, phase, data, int(length * steps) + 1, rate)

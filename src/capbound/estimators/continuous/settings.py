@@ -21,3 +21,4 @@ class Continuous(Section):
     law_steps: Count = 600
     reach: Positive = 12.0
     search_rounds: Count = Field(4, le=8)
+    evaluation_seconds: Positive | None = None

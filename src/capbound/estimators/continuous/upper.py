@@ -17,6 +17,7 @@ from capbound.core.arrays import Floats, Indices
 from capbound.core.dual import dual_bound, lagrangian
 from capbound.estimators.continuous.divergence import (
     Reference,
+    in_time,
     information_density,
     model_divergences,
 )
@@ -73,9 +74,7 @@ def search(session: Session, model: Model, solution: Solution, settings: Continu
     """Screen many inputs. Then keep fewer in each round, and try a random move from each."""
     rng, domain, q, gamma = session.rng, model.domain, solution.q, solution.gamma
     x = _screen(session, model, solution, int(SHARES.screening * settings.samples))
-    samples = (
-        min(int(SHARES.ranking * settings.samples), MAX_WORK // q.work) // settings.search_rounds
-    )
+    samples = _within_limits(model, q, SHARES.ranking * settings.samples) // settings.search_rounds
     first = int(np.clip(samples // least_rows(model.density.columns), 2 * FINALISTS, len(x)))
     counts = np.geomspace(first, 4 * FINALISTS, settings.search_rounds).astype(int).clip(max=first)
     x, parents, gain = x[:first], first, 0.0
@@ -91,10 +90,14 @@ def search(session: Session, model: Model, solution: Solution, settings: Continu
             moved = x + lengths * domain.half * rng.standard_normal(x.shape) / np.sqrt(x.shape[1])
             x, parents = np.vstack([x, domain.project(moved)]), len(x)
         session.report("evaluating inputs", index + 1, len(counts) + 1)
-    samples = min(int(SHARES.upper * settings.samples), MAX_WORK // q.work)
+    samples = _within_limits(model, q, SHARES.upper * settings.samples)
     finalists = measure(session, model, q, x, samples // len(x))
     gamma = _nearby_multiplier(finalists.divergences, model.excess(x), gamma)
     return Search(finalists, gamma, gain)
+
+
+def _within_limits(model: Model, q: Reference, samples: float) -> int:
+    return in_time(model, q, min(int(samples), MAX_WORK // q.work))
 
 
 def _nearby_multiplier(divergences: Floats, excess: Floats, gamma: float) -> float:
@@ -108,6 +111,7 @@ def _nearby_multiplier(divergences: Floats, excess: Floats, gamma: float) -> flo
 def _screen(session: Session, model: Model, solution: Solution, samples: int) -> Floats:
     """Inputs to start from: in turn, the worst on the model, and the worst if it misfits."""
     rng, rows = session.rng, 2 * least_rows(model.density.columns)
+    samples = min(samples, model.most_outputs)
     x = model.domain.scatter(int(np.clip(samples // rows, FINALISTS, MAX_SCREENED)), rng)
     misfits = np.concatenate(
         [

@@ -33,7 +33,7 @@ def best_critic(
     if y.shape[1] == 1:
         return networks[0]
 
-    recipe, bias = choose_discriminant(y, labels, shuffled_places(labels, session.rng))
+    recipe, bias = choose_discriminant(session, y, labels, shuffled_places(labels, session.rng))
     linear = recipe.fit(y[~validating], labels[~validating])
     if y.shape[1] > MANY_COLUMNS:
         fitting, checking = pools(linear.project(y))

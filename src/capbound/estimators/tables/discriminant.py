@@ -9,10 +9,10 @@ from scipy.special import log_softmax, ndtri
 from capbound.core.arrays import Floats, Indices
 from capbound.core.discriminant import fisher_axes, group_moments
 from capbound.core.ranks import score_table
-from capbound.estimators.learning.session import tensor
+from capbound.estimators.learning.session import Session, tensor
 from capbound.estimators.mixture.scores import Scorer, linear_scorer
 
-SHRINKAGES = (0.01, 0.1, 0.3, 0.6, 1.0)  # of the covariance, towards its diagonal
+SHRINKAGES = (0.1, 0.6, 0.01, 0.3, 1.0)  # of the covariance to its diagonal; a cap skips the last
 RANKS = (1, 2, 3, 5, 8, 16)  # the axes that are kept
 TEMPERATURES = (1e-3, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)  # factors on the scores
 FOLDS = 4  # of the cross-validation that picks among these
@@ -78,7 +78,9 @@ def fisher(z: Floats, labels: Indices, shrinkage: float) -> tuple[Floats, Floats
     return axes, means @ axes
 
 
-def choose_discriminant(y: Floats, labels: Indices, places: Indices) -> tuple[Recipe, float]:
+def choose_discriminant(
+    session: Session, y: Floats, labels: Indices, places: Indices
+) -> tuple[Recipe, float]:
     """The best recipe by cross-validation, and about how many nats its fitting loses.
 
     `places` numbers the rows of each input at random. A fit of k parameters to n rows loses about
@@ -90,10 +92,10 @@ def choose_discriminant(y: Floats, labels: Indices, places: Indices) -> tuple[Re
     weights = 1 / (n * np.bincount(labels)[labels])
     ranks = sorted({min(rank, n - 1, y.shape[1]) for rank in RANKS})
     rates: dict[Recipe, float] = {}
-    for kind in ("plain", "ranks", "squares"):
-        z = Features(kind, y)(y)
-        for shrinkage, fold in product(SHRINKAGES, range(FOLDS)):
-            held = folds == fold
+    views = {kind: Features(kind, y)(y) for kind in ("plain", "ranks", "squares")}
+    for step in session.steps("choosing a discriminant", len(SHRINKAGES)):
+        for (kind, z), fold in product(views.items(), range(FOLDS)):
+            held, shrinkage = folds == fold, SHRINKAGES[step]
             axes, means = fisher(z[~held], labels[~held], shrinkage)
             coordinates, own = z[held] @ axes, (np.arange(held.sum()), labels[held])
             for rank in ranks:

@@ -31,6 +31,7 @@ from capbound.runs.point import of_channel, run_point
 # Samples that are processed in a second, at half of what one core of a server does. These and the
 # costs of a large channel were chosen on the cases of `python -m benchmarks.caps sizes`.
 SPEED, RANGE_SPEED, TABLE_SPEED = 1_500_000, 100_000, 15_000
+EVALUATION = 0.035  # of the time, for each of some ten evaluations of `continuous`
 TABLE_ROWS = 1_000_000  # beyond this, `mixture` has enough to keep some for the evaluation alone
 UNCHECKED = "There is too little time to check whether a finer grid would carry more."
 
@@ -85,6 +86,8 @@ def capped_channel(
         point = point.changed(own(share).changes)
         if grid:
             point = replace(point, grid=grid.model_dump() | grid_effort(grid, size, share).changes)
+    if not method.grid and usage.max_seconds < math.inf:
+        point = point.changed({"evaluation_seconds": EVALUATION * usage.max_seconds})
     found, _ = run_point(point, point.seeds[0], replace(channel, tried=usage.is_capped), paced)
     if usage.is_capped and is_discrete:
         left = usage.max_samples - usage.samples

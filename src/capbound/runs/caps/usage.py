@@ -17,6 +17,13 @@ from capbound.core.result import Report
 SIMULATING = 0.5  # the share of the time that the simulator may take
 TRAINING = 0.4  # the share of the time that is left which a phase of training may take
 RESERVE = 0.15  # the share of the time that is kept for the evaluation
+# The share by which other phases end. Those of `continuous` are followed by much fixed work.
+ENDS = {
+    "evaluating": 1,
+    "finding the reach": 0.3,
+    "training the model,": 0.7,
+    "training an input law": 0.6,
+}
 LONG_WAIT, TIMED = 300, 3  # seconds: a wait that is announced, once the calls have taken so long
 
 
@@ -103,7 +110,8 @@ class Usage:
                 report(phase, done, total)
             name, now = phase.rpartition(": ")[2], self.elapsed
             if phase != present:
-                end = self.max_seconds * (1 if phase.startswith("evaluating") else 1 - RESERVE)
+                shares = (share for start, share in ENDS.items() if phase.startswith(start))
+                end = self.max_seconds * next(shares, 1 - RESERVE)
                 present, deadline = phase, now + TRAINING * (end - now)
             is_late = now > deadline
             is_training = not name.startswith(("evaluating", "sampling", "fitting the input"))
