@@ -65,14 +65,14 @@ class Span:
     def _window(self, reach: float) -> Floats:
         if self.channel.cost is None:
             return self.ends
-        for limit in (reach, BARRIER * reach):
-            with suppress(ValueError):  # a cost may overflow so far out, or grow too slowly
-                outer = self._first_crossings(limit)
-                continue
-            if limit == reach:
-                raise OutOfReachError("the cost does not limit the input")
+        try:
+            outer = first = self._first_crossings(reach)
+        except ValueError:
+            raise OutOfReachError("the cost does not limit the input") from None
+        with suppress(ValueError):  # a cost may overflow so far out, or grow too slowly
+            outer = self._first_crossings(BARRIER * reach)
         outer = np.where(np.isfinite(self.ends), self.ends, outer)
-        x = np.union1d(np.linspace(outer[0], outer[1], SCANNED + 1), self._first_crossings(reach))
+        x = np.union1d(np.linspace(outer[0], outer[1], SCANNED + 1), first)
         cheap = np.flatnonzero(self.excess(x) <= reach)
         return x[[max(cheap[0] - 1, 0), min(cheap[-1] + 1, len(x) - 1)]]
 
