@@ -1,24 +1,17 @@
 """A file that holds one matrix, with or without names for its rows and columns."""
 
-import io
 import math
-from contextlib import nullcontext
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from scipy import sparse
 
 from capbound.files import cells, numbers
-from capbound.files.hdf5 import open_hdf5
-from capbound.files.limits import MAX_BYTES, MAX_ROWS, check_bytes
+from capbound.files.limits import MAX_ROWS, check_bytes
 from capbound.files.names import Request
-from capbound.files.packing import unpack
-from capbound.files.reader import ARRAY_READERS, DAMAGE
+from capbound.files.reader import open_file
 from capbound.files.sheet import Sheet
-from capbound.files.text import read_text
 from capbound.files.variables import Variables
-from capbound.files.xlsx import read_xlsx
 
 EVERY_CELL = Request([], ["*"], no_header=True, wide=True)
 SPARSE_PARTS = {"format", "shape", "data"}  # of what scipy.sparse.save_npz writes
@@ -26,23 +19,12 @@ SPARSE_PARTS = {"format", "shape", "data"}  # of what scipy.sparse.save_npz writ
 
 def read_matrix(path: str, no_header: bool | None = None) -> Any:
     """An array, or a sparse one. `no_header` settles whether a first line of 0, 1, … is a row."""
-    with Path(path).open("rb") as packed:
-        kind, file = unpack(packed if packed.seekable() else io.BytesIO(packed.read(MAX_BYTES + 1)))
-        if kind == "text":
-            return _from_sheet(read_text(file.read(), EVERY_CELL), no_header)
-        if kind == "xlsx":
-            return _from_sheet(read_xlsx(file, EVERY_CELL, None), no_header)
-        try:
-            with (
-                open_hdf5(file)
-                if kind == "hdf5"
-                else nullcontext(ARRAY_READERS[kind](file)) as held
-            ):
-                check_bytes(sum(size for each in held.values() for size in each.sizes()))
-                is_sparse = kind == "npz" and held.keys() >= SPARSE_PARTS
-                return _sparse(file) if is_sparse else _from_arrays(held, kind == "parquet")
-        except DAMAGE as error:
-            raise ValueError(f"it is damaged ({error})") from None
+    with open_file(path, EVERY_CELL) as (kind, file, held):
+        if isinstance(held, Sheet):
+            return _from_sheet(held, no_header)
+        check_bytes(sum(size for each in held.values() for size in each.sizes()))
+        is_sparse = kind == "npz" and held.keys() >= SPARSE_PARTS
+        return _sparse(file) if is_sparse else _from_arrays(held, kind == "parquet")
 
 
 def _sparse(file: IO[bytes]) -> Any:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
 from tokenize import TokenError
+from typing import IO
 
 from capbound.files import cells, numbers
 from capbound.files.conditions import selected
@@ -64,21 +65,31 @@ def read_columns(
         raise ValueError("a column cannot be both an input and an output")
     labels = [*selection.where, *selection.input, *others]
     request = Request(labels, selection.output, selection.no_header, wide, oversampling)
-    with Path(selection.file).open("rb") as packed:
+    with open_file(selection.file, request, selection.sheet) as (_, _, held):
+        if isinstance(held, Sheet):
+            return _from_sheet(held, selection, request)
+        return _from_arrays(held, selection, request)
+
+
+@contextmanager
+def open_file(
+    path: str, request: Request, sheet: str | None = None
+) -> Iterator[tuple[str, IO[bytes], Sheet | Variables]]:
+    """Its format, its unpacked bytes and its content. Arrays can be loaded while it is open."""
+    with Path(path).open("rb") as packed:
         kind, file = unpack(packed if packed.seekable() else io.BytesIO(packed.read(MAX_BYTES + 1)))
         if kind == "text":
-            return _from_sheet(read_text(file.read(), request), selection, request)
-        if kind == "xlsx":
-            return _from_sheet(read_xlsx(file, request, selection.sheet), selection, request)
-        try:
-            with (
-                open_hdf5(file)
-                if kind == "hdf5"
-                else nullcontext(ARRAY_READERS[kind](file)) as held
-            ):
-                return _from_arrays(held, selection, request)
-        except DAMAGE as error:
-            raise ValueError(f"it is damaged ({error})") from None
+            yield kind, file, read_text(file.read(), request)
+        elif kind == "xlsx":
+            yield kind, file, read_xlsx(file, request, sheet)
+        else:
+            try:
+                with (
+                    open_hdf5(file) if kind == "hdf5" else nullcontext(ARRAY_READERS[kind](file))
+                ) as held:
+                    yield kind, file, held
+            except DAMAGE as error:
+                raise ValueError(f"it is damaged ({error})") from None
 
 
 @contextmanager
