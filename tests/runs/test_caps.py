@@ -138,6 +138,13 @@ def test_training_that_runs_out_of_time_is_never_silent(slow, monkeypatch):
     )
 
 
+def test_the_phases_that_much_fixed_work_follows_end_earlier(slow):
+    slow.rows, phases = 50_000, ("finding the reach: sampling", "training an input law")
+    assert [Usage(max_seconds=100).pacing(None)(phase, 1, 9) for phase in phases] == [False] * 2
+    paced, slow.rows = Usage(max_seconds=100).pacing(None), 115_000
+    assert [paced(phase, 1, 9) for phase in (*phases, "training")] == [True, True, False]
+
+
 def test_a_phase_of_training_gets_a_share_of_what_is_left(slow):
     paced = (used := Usage.of(None, 100)).pacing(None)
     answers = []

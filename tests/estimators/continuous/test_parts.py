@@ -9,11 +9,12 @@ from scipy import stats
 
 from benchmarks.ranges import noisy
 from capbound import Channel
+from capbound.estimators.continuous import divergence
 from capbound.estimators.continuous.divergence import Reference
 from capbound.estimators.continuous.effort import SHARES
 from capbound.estimators.continuous.frames import mean_turn
 from capbound.estimators.continuous.misfit import misfit
-from capbound.estimators.continuous.mixtures import Mixtures, random_noise
+from capbound.estimators.continuous.mixtures import Mixtures, even_noise, random_noise
 from capbound.estimators.continuous.model import learn_model
 from capbound.estimators.continuous.points import with_worst_inputs, worst_inputs
 from capbound.estimators.continuous.settings import Continuous
@@ -182,3 +183,27 @@ def test_an_output_that_is_partly_discrete_has_the_same_density_by_table():
     f, u = mixture(coordinates.space), coordinates(y).flatten(0, 1)
     assert (coordinates.kept, coordinates.space.leading) == ([1, 0, 2], 1)
     assert torch.allclose(f.log_density_of_one(u), f.log_density(u[None])[0], atol=1e-3)
+
+
+def test_evaluations_shrink_to_their_time_and_ample_time_changes_nothing(monkeypatch):
+    channel = Channel.from_range(lambda x, rng: rng.poisson(x + 1), [0] * 3, 10)
+    settings, rows = Continuous(samples=50_000, model_steps=10, components=1), []
+    monkeypatch.setattr(divergence, "even_noise", lambda n, m: rows.append(n) or even_noise(n, m))
+
+    def divergences(seconds):
+        with open_session(0, "cpu") as session:
+            own = settings.model_copy(update={"evaluation_seconds": seconds})
+            model = learn_model(session, channel, Domain.of(channel), own)
+            x = model.domain.scatter(16, session.rng)
+            q = Reference.of_points(model, x, np.full(16, 1 / 16))
+            return divergence.model_divergences(model, q, x, 64).tolist()
+
+    assert divergences(None) == divergences(1e9) != divergences(1e-9)
+    assert rows == [64, 64, 2]
+
+
+def test_a_model_whose_training_runs_out_of_time_tries_no_richer_one():
+    channel, phases = Channel.from_range(lambda x, rng: rng.exponential(x), [1, 1], 2), set()
+    with open_session(0, "cpu", lambda phase, done, total: phases.add(phase) or True) as session:
+        model = learn_model(session, channel, Domain.of(channel), Continuous(samples=50_000))
+    assert (phases, model.is_poor) == ({"sampling", "training the model, 1 Gaussian"}, False)

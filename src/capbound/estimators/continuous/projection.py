@@ -59,8 +59,11 @@ def lost_information(x: Floats, y: Floats, t: Floats, rng: np.random.Generator) 
     first, second = tensor(_bounded(z, 8)).split(half)  # a row must not be its own neighbour
     parts = (torch.cdist(rows, second) for rows in first.split(256))
     nearest = torch.cat([distances.topk(NEIGHBOURS, largest=False)[1] for distances in parts])
-    others = functions[half:][nearest.cpu().numpy()].mean(axis=1)
-    return float((functions[:half] * others).sum(axis=1).mean() / 2)
+    others = half + nearest.cpu().numpy()
+    correlation = (functions[:half] * functions[others].mean(axis=1)).sum(axis=1).mean()
+    # Two ranks in one block cannot be equal, so they correlate by −1 / (BLOCK − 1).
+    shared = np.mean(chosen[others] // BLOCK == chosen[:half, None] // BLOCK)
+    return float(correlation + shared * HARMONICS / (BLOCK - 1)) / 2
 
 
 def _harmonics(shares: Floats) -> Floats:
