@@ -10,7 +10,12 @@ from capbound.core.discrete import DiscreteChannel
 from capbound.estimators.learning.pool import Pool, draw_common, stratified_subsample
 from capbound.estimators.learning.session import open_session
 from capbound.estimators.mixture.distribution import accelerated_blahut_arimoto
-from capbound.estimators.mixture.gaussians import OutputMixtures, Whitener, best_start
+from capbound.estimators.mixture.gaussians import (
+    OutputMixtures,
+    Whitener,
+    additive_mixtures,
+    best_start,
+)
 from capbound.estimators.mixture.large import without_noise
 from capbound.estimators.mixture.shortlist import CUT
 
@@ -108,3 +113,11 @@ def test_noise_is_shrunk_away_and_a_real_difference_is_kept():
     assert without_noise(noise + 5 * excess, excess)[1] < 0.25
     errors = without_noise(noise + real, excess)[0] - real
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(1 / 4, rel=0.1)  # that of 16 blocks' mean
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_components_that_settle_on_one_count_keep_a_positive_variance(seed):
+    y = np.random.default_rng(seed).poisson(0.3, (2, 2**16, 2)).astype(float)
+    with open_session(seed, "cpu"):
+        models = list(additive_mixtures(Whitener(y[0])(y), 16))
+    assert min(np.linalg.eigvalsh(model.covariances).min() for model in models) > 0

@@ -73,6 +73,8 @@ class OutputMixtures:
         means = moments[..., 0, 1:] / counts
         scatter = moments[..., 1:, 1:] / counts[..., None] - means[..., None] * means[..., None, :]
         floor = MIN_VARIANCE + RESOLUTION * ((means**2).sum(-1) + scatter.trace(0, -2, -1))
+        # A long sum of equal counts rounds by more than that, and may leave a negative variance.
+        floor -= 2 * np.minimum(np.linalg.eigvalsh(scatter)[..., 0] + floor / 2, 0)
         weights = counts[..., 0] / counts.sum(axis=1)
         return cls(weights, means, scatter + floor[..., None, None] * np.eye(columns))
 
