@@ -23,6 +23,7 @@ from capbound.estimators.mixture.scores import Scorer
 from capbound.estimators.mixture.settings import Classifier
 
 NEIGHBOUR_BIAS = 0.015  # on vectors, neighbours beat even the true law by this much
+TRAINING = "training the critic"
 FULL_GROUP = 32  # validation rows: the least that a simulator's input has
 
 
@@ -84,7 +85,7 @@ def train_classifier(
         return float(lead.mean() - 3 * lead.std() / np.sqrt(len(lead)))
 
     def run(steps: int) -> bool:
-        return train(session, "training the critic", steps, draw, [(optimiser, loss)])
+        return train(session, TRAINING, steps, draw, [(optimiser, loss)])
 
     def rate() -> float:
         """A group of few rows counts for less, or one outlier in it could undo all training."""

@@ -18,7 +18,7 @@ from capbound.estimators.learning.pool import (
     validation_pool,
 )
 from capbound.estimators.learning.session import Session
-from capbound.estimators.mixture.classifier import Trained, train_classifier
+from capbound.estimators.mixture.classifier import TRAINING, Trained, train_classifier
 from capbound.estimators.mixture.distribution import fit_distribution
 from capbound.estimators.mixture.gaussians import best_start
 from capbound.estimators.mixture.large import (
@@ -100,7 +100,7 @@ def learn_ratios(session: Session, channel: Channel, settings: Mixture) -> tuple
 def from_gaussians(
     session: Session, inputs: Floats, pool: Pool, validation: Pool, settings: Mixture
 ) -> Trained:
-    """Gaussians, with a network on top if it helps. Where they fall short, also a network alone."""
+    """Gaussians, with a network on top if it helps. If they fall short in good time, one alone."""
 
     def rate(trained: Trained) -> float:
         return float(trained.scorer.uniform_terms(validation).mean())
@@ -114,6 +114,6 @@ def from_gaussians(
     gain = rate(both) - start.rate
     unconverged_gap = max(both.unconverged_gap, start.unconverged_gap - gain)
     best = Trained(both.scorer if gain > least else start.scorer, unconverged_gap)
-    if brief or unconverged_gap <= checks.MAX_UNCONVERGED_GAP:
+    if brief or unconverged_gap <= checks.MAX_UNCONVERGED_GAP or session.report(TRAINING, 1, 1):
         return best
     return max(best, network(), key=rate)

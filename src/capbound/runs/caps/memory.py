@@ -24,7 +24,9 @@ from capbound.runs.caps.rates import rate_within
 from capbound.runs.caps.usage import Usage
 from capbound.runs.point import of_channel, run_point
 
-MEMORY_SPEED = 100_000  # uses that are processed in a second, on a slow core
+MEMORY_SPEED = (
+    100_000  # uses that are processed in a second, on a slow core, with up to four columns
+)
 
 
 def capped_link(
@@ -42,12 +44,13 @@ def capped_link(
     def draws(share: float) -> float:
         return effort_of(method, settings, size)(share).draws + 4 * CHAINS * TRIAL_ROWS
 
-    may_fit = least_draws(draws) < usage.affordable(speed, MEMORY_SPEED)
+    processed = MEMORY_SPEED / max(1, columns / 4)
+    may_fit = least_draws(draws) < usage.affordable(speed, processed)
     if usage.is_capped and may_fit and not feedback:  # every block is longer by the delay
         with global_generators(seed := np.random.SeedSequence(0)):
             response = estimate_delay(link, p, np.random.default_rng(seed), chains=8)
         size = size._replace(delay=response.first)
-    share = largest_share(draws, usage.affordable(speed, MEMORY_SPEED))
+    share = largest_share(draws, usage.affordable(speed, processed))
     if share is None:
         found = rate_within(params, link, "maxwell-boltzmann", None, "auto", usage, speed, report)
         result = _lower_alone(replace(found, seed=point.seeds[0]), link, p, least_draws(draws))

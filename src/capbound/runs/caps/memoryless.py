@@ -48,6 +48,11 @@ def slowdown(size: Size, method: str) -> float:
     return max(1, size.inputs / 128) * (2 * size.columns - 1)
 
 
+def gaussians_slowdown(size: Size, seconds: float) -> float:
+    """Scoring the Gaussians of a vector output takes some seconds, unless the samples are few."""
+    return size.inputs / 16 * min(10 / seconds, 1) ** 2 if size.columns > 1 else 1
+
+
 def capped_channel(
     params: Params, point: Point, channel: Channel, usage: Usage, report: Report | None
 ) -> Result:
@@ -68,7 +73,8 @@ def capped_channel(
         of_guarantee = guarantee.SHARE * samples if is_discrete and method.grid else 0
         return own(share).draws + of_grid + of_guarantee + check_draws(samples) + RESIDUAL_ROWS
 
-    processed = SPEED / slowdown(largest, method.name) if method.grid else RANGE_SPEED
+    slower = max(slowdown(largest, method.name), gaussians_slowdown(largest, usage.max_seconds))
+    processed = SPEED / slower if method.grid else RANGE_SPEED
     share = largest_share(draws, usage.affordable(speed, processed))
     is_scarce = usage.affordable(speed, SPEED) < min(TABLE_ROWS, draws(1))
     table_seconds = params.section(Table, "table").folds * least_seconds(size)

@@ -17,9 +17,11 @@ from capbound.core.result import Report
 SIMULATING = 0.5  # the share of the time that the simulator may take
 TRAINING = 0.4  # the share of the time that is left which a phase of training may take
 RESERVE = 0.15  # the share of the time that is kept for the evaluation
-# The share by which other phases end. Those of `continuous` are followed by much fixed work.
+# The share by which other phases end. Work follows them that cannot be cut short.
 ENDS = {
     "evaluating": 1,
+    "checking the grid": 0.3,
+    "fitting Gaussians": 0.6,
     "finding the reach": 0.3,
     "training the model,": 0.7,
     "training an input law": 0.6,
