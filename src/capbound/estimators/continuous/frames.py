@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 import torch
 from numpy.polynomial import Chebyshev
-from scipy.interpolate import PchipInterpolator
 from torch import Tensor
 
 from capbound.core.arrays import Floats, Indices
@@ -81,6 +80,8 @@ class Scored(Plain):
     """
 
     def __init__(self, plain: Plain, x: Floats, y: Floats) -> None:
+        from scipy.interpolate import PchipInterpolator  # here, since most runs do without
+
         self.domain, self.space, self.kept = plain.domain, Space((None,)), plain.coordinates.kept
         rows = y[..., self.kept].reshape(-1, len(self.kept))
         self.is_reduced, self.centre = len(self.kept) > 1, np.median(rows, axis=0)

@@ -37,8 +37,8 @@ class Line:
     def __init__(self, model: Model) -> None:
         self.model, domain = model, model.domain
         low, high = model.frame.inputs(np.array([domain.low, domain.high]))[:, 0]
-        ends = (0, 1) if model.space.has_angle else (low, high)
-        fine = np.linspace(*ends, int(np.clip(model.most_outputs // 128, 256, 4096)) + 1)
+        low, high = (0, 1) if model.space.has_angle else (low, high)
+        fine = np.linspace(low, high, int(np.clip(model.most_outputs // 128, 256, 4096)) + 1)
         steps = _fisher_lengths(self._outputs(fine))
         if domain.minima is not None and domain.reach is not None and model.channel.cost:
             steps *= model.channel.cost(self.points(fine[1:])) <= domain.reach  # skip the gaps

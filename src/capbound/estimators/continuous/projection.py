@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.stats import rankdata
 
 from capbound.core.arrays import Floats
 from capbound.core.discriminant import whitening
@@ -34,6 +33,8 @@ class Fit(NamedTuple):
 
 def best_combination(x: Floats, y: Floats) -> Floats:
     """The weights w for which y w predicts x best. x has shape (rows,), and y (rows, columns)."""
+    from scipy.stats import rankdata  # here, since most runs do without
+
     targets, (z, sphering) = _harmonics(rankdata(x) / len(x)), _sphered(y)
     weights = 1 / (1 + (z**2).mean(axis=1, keepdims=True))
     linear = np.linalg.lstsq(z * weights, targets[:, :2] * weights, rcond=None)[0].T
@@ -53,7 +54,7 @@ def lost_information(x: Floats, y: Floats, t: Floats, rng: np.random.Generator) 
     """
     blocks = t.argsort()[: len(t) // BLOCK * BLOCK].reshape(-1, BLOCK)
     blocks = rng.permuted(blocks, axis=1)  # so that ties in x are broken at random
-    ranks = (rankdata(x[blocks], "ordinal", axis=1).ravel() - 0.5) / BLOCK
+    ranks = (x[blocks].argsort(axis=1, kind="stable").argsort(axis=1).ravel() + 0.5) / BLOCK
     chosen, half = rng.permutation(len(ranks))[:TEST_ROWS], min(len(ranks), TEST_ROWS) // 2
     functions, z = _harmonics(ranks[chosen]), _sphered(y[blocks.flat[chosen]])[0]
     first, second = tensor(_bounded(z, 8)).split(half)  # a row must not be its own neighbour

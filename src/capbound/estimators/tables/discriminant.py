@@ -12,7 +12,7 @@ from capbound.core.ranks import score_table
 from capbound.estimators.learning.session import Session, tensor
 from capbound.estimators.mixture.scores import Scorer, linear_scorer
 
-SHRINKAGES = (0.1, 0.6, 0.01, 0.3, 1.0)  # of the covariance to its diagonal; a cap skips the last
+SHRINKAGES = (0.1, 0.6, 0.01, 0.3, 1.0)  # of the covariance to its diagonal, likeliest first
 RANKS = (1, 2, 3, 5, 8, 16)  # the axes that are kept
 TEMPERATURES = (1e-3, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)  # factors on the scores
 FOLDS = 4  # of the cross-validation that picks among these

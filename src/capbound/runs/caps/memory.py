@@ -24,9 +24,7 @@ from capbound.runs.caps.rates import rate_within
 from capbound.runs.caps.usage import Usage
 from capbound.runs.point import of_channel, run_point
 
-MEMORY_SPEED = (
-    100_000  # uses that are processed in a second, on a slow core, with up to four columns
-)
+MEMORY_SPEED = 100_000  # uses of up to four columns that a slow core processes in a second
 
 
 def capped_link(

@@ -20,7 +20,7 @@ RESERVE = 0.15  # the share of the time that is kept for the evaluation
 # The share by which other phases end. Work follows them that cannot be cut short.
 ENDS = {
     "evaluating": 1,
-    "checking the grid": 0.3,
+    "checking the grid": 0.4,
     "fitting Gaussians": 0.6,
     "finding the reach": 0.3,
     "training the model,": 0.7,
