@@ -9,7 +9,7 @@ from benchmarks.ranges import INF, UNEVEN, hill, noisy
 from benchmarks.zoo import cells
 from capbound import Channel, Result
 from capbound.estimators.continuous import checks
-from capbound.estimators.continuous.estimator import continuous
+from capbound.estimators.continuous.estimator import ANOTHER_LAW, continuous
 from capbound.estimators.continuous.settings import Continuous
 from capbound.estimators.continuous.survey import survey
 from capbound.estimators.inputs.domain import Domain
@@ -152,14 +152,21 @@ def test_a_noiseless_output_is_named():
     assert "noiseless_output" in codes(capbound.estimate(channel, settings=TINY))
 
 
-def test_every_long_loop_ends_when_time_is_up(monkeypatch):
-    """On counts these loops are the slowest."""
+@pytest.mark.parametrize("starts_in_time", [True, False])
+def test_every_long_loop_ends_when_time_is_up(monkeypatch, starts_in_time):
+    """On counts these loops are the slowest. The search for a second law does not start late."""
     monkeypatch.setattr("capbound.estimators.continuous.estimator.has_room", lambda *_: True)
     channel, steps = Channel.from_range(lambda x, rng: rng.poisson(9 * x), [0, 0], 1), {}
-    with open_session(0, "cpu", lambda phase, done, _: steps.update({phase: done}) or True) as run:
+
+    def is_late(phase, done, _):
+        steps[phase] = done
+        return not (starts_in_time and phase == ANOTHER_LAW)
+
+    with open_session(0, "cpu", is_late) as run:
         continuous(run, channel, Continuous(**TINY))
     loops = "training the points' masses", "searching the model", "tabulating the model"
-    assert [done for phase, done in steps.items() if phase.startswith(loops)] == [1, 1, 1]
+    taken = [done for phase, done in steps.items() if phase.startswith(loops)]
+    assert taken == ([1, 1, 1] if starts_in_time else [1, 1])
 
 
 @pytest.mark.slow
