@@ -36,6 +36,7 @@ def test_only_their_own_section_reruns_them(monkeypatch):
     assert {name for name in jobs if jobs[name] != changed[name]} == {"as_printed.awgn_2"}
 
 
+@pytest.mark.slow
 def test_a_game_loads_twelve_modules_at_most(tmp_path):
     project = Project(tmp_path, ["check"])
     project.change({"as_printed": {"points": {"one": {"channel": "optical", "snr_db": 3}}}})
@@ -74,6 +75,7 @@ def test_the_committed_points_are_as_printed_and_bounded_by_their_audits():
     assert (table["upper"] <= table["exact_grid_upper"] + 4 * table["upper_se"]).all()
 
 
+@pytest.mark.slow
 def test_further_seeds_play_once_at_the_gamma_that_the_first_found(monkeypatch):
     monkeypatch.chdir(ROOT)
     monkeypatch.setattr(stage, "_start", lambda stream, device: seeded(stream))

@@ -144,6 +144,7 @@ def test_an_edit_to_code_reaches_the_jobs_that_run_it(project, module, patterns)
     assert changed_jobs(project, name, text, text + "EDITED = True\n") == named(project, *patterns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "patterns"),
     [
@@ -163,6 +164,7 @@ def test_a_parameter_reaches_the_jobs_that_read_it(project, old, new, patterns):
     assert changed_jobs(project, "params.yaml", old, new) == named(project, *patterns)
 
 
+@pytest.mark.slow
 def test_no_edit_outside_the_papers_folder_repeats_a_game(tmp_path):
     """Every other module at once, with a new field of each record, a new name and a new method."""
     project, package = Project(tmp_path), tmp_path / "src/capbound"

@@ -163,6 +163,7 @@ def test_an_unreachable_scheduler(tmp_path):
     assert f"cannot reach a Dask scheduler at {address}" in message
 
 
+@pytest.mark.slow
 def test_a_failed_stage_is_named_and_finished_ones_are_kept(tmp_path):
     project = Gated(tmp_path / "project", [1, 13, 2])
     assert "stage mixture_awgn@13 failed: invalid literal" in project.runner(
@@ -210,6 +211,7 @@ def test_a_users_own_stages_end_as_under_dvc_repro(tmp_path, monkeypatch):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stage", "cause"),
     [
