@@ -21,6 +21,7 @@ from capbound.pipeline import process
 NOISES = (stats.norm(), stats.laplace(), stats.logistic(), stats.t(3))
 BENDS = (lambda y: y, np.arcsinh, lambda y: y**3 + y, lambda y: 1e9 - 1e-2 * y)
 INPUTS, ROWS, MARGIN = 5, 2000, 0.05
+CHANNELS = {"table": 34, "mixture": 33, "continuous": 33}
 
 
 class Drawn(NamedTuple):
@@ -89,7 +90,7 @@ def trial(method: str, seed: int) -> tuple[bool, bool]:
 
 if __name__ == "__main__":
     process.prepare()
-    seeds = range(*map(int, sys.argv[2:] or (0, 34)))
+    seeds = range(*map(int, sys.argv[2:] or [CHANNELS[sys.argv[1]]]))
     with ProcessPoolExecutor(process.cores()) as pool:
         counts = np.sum(list(pool.map(partial(trial, sys.argv[1]), seeds)), axis=0)
     header = ["Method", "Channels", "Wrong in silence", f"Within {MARGIN} of the plain form"]
