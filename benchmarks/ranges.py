@@ -296,7 +296,8 @@ def starved(name: str, **settings: Any) -> Case:
 
 
 def quiet_near(centre: float, width: float) -> Callable[[Any], Any]:
-    return lambda x: np.where(np.abs(x - centre) < width, 0.02, 1.0)
+    """The best inputs are the region's ends, so rounding must keep them in the truth's grid."""
+    return lambda x: np.where(np.abs(x - centre) < width + 1e-12, 0.02, 1.0)
 
 
 def flash(start: float) -> Case:
