@@ -1,12 +1,11 @@
 """Channel capacity from samples, after Häger and Agrell (arXiv:2205.06471).
 
 The public names load on first use, so that `capbound --help` does not wait for NumPy or PyTorch.
-This file holds nothing that a stage computes with, so no job depends on it.
+This file holds nothing that a stage computes with, so it is in no digest of code.
 """
 
 import platform
 import random
-import sys
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -55,7 +54,7 @@ def __dir__() -> list[str]:
 def _environment(device: str) -> dict[str, str]:
     """What a result records of where it was made: no time, host or path, so that bytes repeat.
 
-    It stands here since no job may depend on it.
+    It stands here so that an edit of it retrains nothing.
     """
     libraries = {name: import_module(name) for name in ("torch", "numpy", "scipy")}
     torch, about = libraries["torch"], Path("/proc/cpuinfo")
@@ -74,16 +73,3 @@ def _environment(device: str) -> dict[str, str]:
         "processor": ", ".join(processor),
         "device": f"cuda, {torch.cuda.get_device_name()}" if is_on_gpu else "cpu",
     }
-
-
-class _EarlierPaths:
-    """Python asks this last, for a module that it has not found."""
-
-    @staticmethod
-    def find_spec(name: str, path: Any = None, target: Any = None) -> Any:
-        if name.startswith(f"{__name__}."):
-            return import_module(f"{__name__}.released").earlier_spec(name)
-        return None
-
-
-sys.meta_path.append(_EarlierPaths)

@@ -2,8 +2,6 @@
 
 import json
 import shutil
-from importlib import import_module
-from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -65,22 +63,3 @@ def test_a_script_runs_unchanged():
     law = np.exp(-abs(y - channel.inputs) / 0.3)
     capacity = capbound.blahut_arimoto(law / law.sum(axis=1, keepdims=True)).lower
     assert result.in_bits().lower == pytest.approx(capacity / np.log(2), abs=0.02)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "core.discrete:maximise_rate", "core.dual:dual_bound", "core.dual:lagrangian",
-        "channels.nlpn:propagate", "channels.nlpn:harmonic", "cli:main",
-        "neural.paper:play_paper", "neural.objectives:donsker_varadhan",
-        "neural.objectives:pooled_loss", "neural.objectives:hard_maximum",
-        "neural.evaluation:Moments.divergences", "neural.transformers:normalise_cost",
-        "neural.transformers:squash", "neural.transformers:ChannelTransformer",
-        "neural.transformers:DirectTransformer", "neural.game:Game.play", "neural.training:train",
-        "neural.critics:JointCritic", "neural.sources:PlainSource",
-        "neural.example:divergence_example", "runner.__main__:main",
-    ],
-)  # fmt: skip
-def test_the_import_paths_that_its_docs_gave(name):
-    module, _, attribute = name.partition(":")
-    assert callable(attrgetter(attribute)(import_module(f"capbound.{module}")))

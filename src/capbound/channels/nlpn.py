@@ -16,7 +16,6 @@ from capbound.core.laws import RingLaw
 from capbound.core.region import Region
 from capbound.core.section import Count, Number, Positive, Section
 from capbound.paper.channels import nlpn, nonlinear_phase
-from capbound.paper.channels import propagate as propagate  # a released name
 
 TITLE = "Nonlinear phase noise"
 AXIS, LABEL = "power_dbm", "Power $P$ (dBm)"

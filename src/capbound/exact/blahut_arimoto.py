@@ -11,8 +11,7 @@ from capbound.core.arimoto import best_input
 from capbound.core.arrays import Floats, as_numbers
 from capbound.core.discrete import DiscreteChannel
 from capbound.core.dual import COST_AND_BUDGET, dual_bound, excess_cost
-from capbound.exact.result import Capacity as Capacity
-from capbound.exact.result import ConvergenceWarning as ConvergenceWarning
+from capbound.exact.result import Capacity, ConvergenceWarning
 
 ROUNDING = 1e-5  # by which a row's sum may miss 1
 

@@ -6,7 +6,8 @@ from scipy.special import log_softmax, logsumexp
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.laws import LineLaw, OutOfReachError
-from capbound.exact.blahut_arimoto import Capacity, solve
+from capbound.exact.blahut_arimoto import solve
+from capbound.exact.result import Capacity
 
 MAX_NODES = 6000  # limits the memory
 

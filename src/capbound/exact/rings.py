@@ -13,7 +13,8 @@ from scipy.spatial import ConvexHull
 from capbound.core.arrays import Floats, Indices, real_columns
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError, RingLaw
-from capbound.exact.blahut_arimoto import Capacity, solve
+from capbound.exact.blahut_arimoto import solve
+from capbound.exact.result import Capacity
 
 Series = NDArray[np.complexfloating]  # (radial nodes, orders)
 
