@@ -2,9 +2,11 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import pickle
 import sys
+import threading
 import zipfile
 
 import h5py
@@ -14,6 +16,7 @@ import pytest
 from scipy.io import savemat
 
 from capbound.files import limits
+from capbound.files.parquet import read_parquet
 
 X, Y = np.arange(12) % 3, np.linspace(-1, 1, 12)
 BOTH = np.c_[X, Y]
@@ -155,3 +158,18 @@ def test_a_missing_library_names_its_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(ValueError, match=r"needs h5py.*\[hdf5\]"):
         read(b"\x89HDF\r\n\x1a\n")
+
+
+def test_no_thread_of_arrows_touches_the_python_file():
+    """One that still held it while the interpreter ended would abort the process."""
+    threads = set()
+
+    class Noting(io.BytesIO):
+        def read(self, *size):
+            threads.add(threading.get_ident())
+            return super().read(*size)
+
+    frame = pd.DataFrame({"x": np.arange(50_000.0), "y": np.arange(50_000).astype(str)})
+    for variable in read_parquet(Noting(frame.to_parquet())).values():
+        assert (sum(variable.sizes()) > 0, len(variable.load([]))) == (True, 50_000)
+    assert threads == {threading.get_ident()}

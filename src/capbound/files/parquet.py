@@ -20,8 +20,10 @@ def read_parquet(file: IO[bytes]) -> Variables:
     arrow, parquet = (
         optional(name, "parquet", "Parquet") for name in ("pyarrow", "pyarrow.parquet")
     )
+    # Arrow's own threads would call into the Python file, and abort a process that is ending.
+    opener = partial(parquet.ParquetFile, file, pre_buffer=False)
     try:
-        table = parquet.ParquetFile(file)
+        table = opener()
     except (arrow.ArrowException, OSError) as error:
         raise ValueError(f"it is not a readable Parquet file ({error})") from None
     check_rows(rows := table.metadata.num_rows)
@@ -40,10 +42,10 @@ def read_parquet(file: IO[bytes]) -> Variables:
             check_bytes(sum(chunk.total_uncompressed_size for chunk in chunks))
             yield max(leaf.length, 8) * sum(chunk.num_values for chunk in chunks)
             if leaf.physical_type == "BYTE_ARRAY" and chunks:
-                yield from _text_sizes(partial(parquet.ParquetFile, file), leaf.path, chunks)
+                yield from _text_sizes(opener, leaf.path, chunks)
 
     def load(name: str, notes: list[str]) -> NDArray[Any]:
-        return _array(name, _flat(table.read([name])).column(name))
+        return _array(name, _flat(table.read([name], use_threads=False)).column(name))
 
     names = _flat(table.schema_arrow.empty_table()).column_names
     own = (name for name in names if not name.startswith("__index_level"))
@@ -63,7 +65,7 @@ def _text_sizes(opener: Any, path: str, chunks: list[Any]) -> Iterator[int]:
     longest = max(chunk.total_uncompressed_size for chunk in chunks) if has_deltas else 1
     table = opener(read_dictionary=None if has_deltas else [path])
     for batch in table.iter_batches(
-        int(np.clip(BATCH_BYTES // longest, 64, 2**20)), columns=[path]
+        int(np.clip(BATCH_BYTES // longest, 64, 2**20)), columns=[path], use_threads=False
     ):
         cells = batch.column(0)
         while cells.type.num_fields:  # in a list or a struct
@@ -80,7 +82,7 @@ def _array(name: str, column: Any) -> NDArray[Any]:
         column = column.cast(column.type.value_type)
     if str(column.type).startswith(("int", "uint")):
         return with_gaps(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
-    values = column.to_pandas()
+    values = column.to_pandas(use_threads=False)
     if values.dtype.kind in "bf":
         return values.to_numpy()
     cells = values.astype(object).where(values.notna(), None).tolist()
