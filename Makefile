@@ -8,7 +8,7 @@
 # make slow     run those
 # make margins  the numerical tests again, with other arithmetic and, with SHIFT=n, at other seeds
 # make lint     ruff, mypy and the import rules
-# make docs     the reference pages, and the manual as a site in build/site/
+# make docs     the reference pages, the tables of results in the pages, and the manual as a site in build/site/
 # make floors   the tests, on the lowest versions that pyproject.toml allows
 # make bench    time, memory and error, beside the baselines
 # make trust    the benchmarks of the interval, the warnings, black boxes, caps and limits
@@ -27,20 +27,23 @@ RUNNER := "$(BIN)/python" -m capbound.runner $(PLACES)
 
 .PHONY: all fresh figures paper verify test slow margins lint docs floors bench trust continuous memory rates reruns setup
 
+# What a stage keeps of its last run, and DVC's --force does not know of.
+KEPT := results/certificates.json results/studies/*/ results/simulators/*/ .dvc/cache/capbound
+
 all fresh: setup
-	$(if $(filter fresh,$@),rm -f results/certificates.json)
+	$(if $(filter fresh,$@),rm -rf $(KEPT))
 	$(RUNNER) $(if $(filter fresh,$@),--force)
 	@"$(BIN)/python" src/stage.py report
 
 figures: setup
-	rm -f results/figures.json
-	$(RUNNER) --only=check --only='*figure*' --only='plot_*' --only='study@*'
+	$(RUNNER) --only=check --only=figures --only='plot_table@*' --only='recording@*'
+	"$(BIN)/python" src/stage.py redraw
 
 PAPER := 'ndt_*' divergence 'bounds@*' figures \
-  $(foreach stage,baselines audit,'$(stage)@awgn*' $(stage)@optical $(stage)@nlpn)
+  $(foreach stage,baselines collect,'$(stage)@awgn*' $(stage)@optical $(stage)@nlpn)
 
 paper: setup
-	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures claims collect
+	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures claims points
 
 verify: setup
 	"$(BIN)/python" -m capbound.pipeline.verify $(PLACES) $(if $(SEED),--seed $(SEED)) -- "$$STAGES"
@@ -68,7 +71,7 @@ lint: setup
 
 docs: setup
 	"$(BIN)/pip" install --quiet -c requirements.lock -e ".[docs]"
-	"$(BIN)/python" docs/generate.py
+	"$(BIN)/python" -m docs.generate
 	"$(BIN)/sphinx-build" --quiet --fresh-env --nitpicky --fail-on-warning --conf-dir docs . build/site
 
 floors: setup
@@ -108,7 +111,10 @@ reruns: setup
 	"$(BIN)/python" -m benchmarks.reruns
 
 setup: .venv/installed
+	@git rev-parse --git-dir > /dev/null 2>&1 || echo "warning: $(NO_GIT)" >&2
 
+NO_GIT = DVC and the tests need a git repository, and a source archive has none: \
+  run git init && git add --all && git commit -m Start
 TOO_OLD = capbound needs Python 3.11 or later, and $(PYTHON) is missing or older: \
   install one, or name it with make PYTHON=PATH
 NO_VENV = this Python lacks the module venv or ensurepip: install it \

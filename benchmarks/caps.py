@@ -16,7 +16,7 @@ from benchmarks import links
 from benchmarks.markdown import print_table
 from benchmarks.trust import Map, covers
 from benchmarks.zoo import BlackBox, Sample, zoo
-from capbound.pipeline import process
+from capbound import process
 
 CAP, SECONDS = 50_000, 10
 

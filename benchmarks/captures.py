@@ -14,7 +14,7 @@ import capbound
 from benchmarks import instruments
 from benchmarks.markdown import print_table
 from benchmarks.trust import Map
-from capbound.pipeline import process
+from capbound import process
 
 SEEDS = range(300, 400)  # the constants were chosen on lower ones
 

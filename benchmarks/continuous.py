@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from benchmarks.markdown import print_table
 from benchmarks.ranges import COSTLY, HARD, KNOWN, STRESS, UNEVEN, UNLIKE
 from benchmarks.speed import in_scalar_points
-from capbound.pipeline import process
+from capbound import process
 
 PARTS = {"known": KNOWN, "hard": HARD, "unlike": UNLIKE, "uneven": UNEVEN, "stress": STRESS}
 PARTS["costly"] = COSTLY

@@ -16,7 +16,7 @@ from scipy import stats
 import capbound
 from benchmarks.markdown import print_table
 from benchmarks.zoo import Sample, cells
-from capbound.pipeline import process
+from capbound import process
 
 NOISES = (stats.norm(), stats.laplace(), stats.logistic(), stats.t(3))
 BENDS = (lambda y: y, np.arcsinh, lambda y: y**3 + y, lambda y: 1e9 - 1e-2 * y)

@@ -20,8 +20,7 @@ import capbound
 from benchmarks.markdown import print_table
 from benchmarks.speed import with_scalar_points
 from benchmarks.zoo import cells
-from capbound import Channel
-from capbound.pipeline import process
+from capbound import Channel, process
 
 
 class Case(NamedTuple):

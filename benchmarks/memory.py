@@ -15,12 +15,11 @@ import capbound
 from benchmarks.links import STRESS, UNLIKE
 from benchmarks.markdown import print_table
 from benchmarks.speed import with_scalar_points
+from capbound import process
 from capbound.bounds.known import known_values
-from capbound.methods import METHODS
-from capbound.params.experiments import link_point
+from capbound.params.experiments import memory_point
 from capbound.params.named_points import LinkPoint
 from capbound.params.schema import check
-from capbound.pipeline import process
 from capbound.runs.point import run_point
 
 SLOW = {"to_bad": 0.01, "to_good": 0.03, "good_flips": 0.01}
@@ -81,7 +80,8 @@ def row(
 
 
 def known(point: LinkPoint, seed: int) -> list[Any]:
-    result, _ = run_point(link_point(check({}), point, METHODS["memory"]), seed)
+    params = check({"memory_points": {"own": point.model_dump()}})
+    result, _ = run_point(memory_point(params, "own"), seed)
     low, high, independent = known_values(point.channel, point.setup, point.snr_db, point.feedback)
     bits = NARROWER.get((point.channel, point.snr_db), (low / log(2), high / log(2)))
     parts = [

@@ -89,6 +89,10 @@ def widest(text: str) -> int:
 
 TIMES = {
     "`dvc repro` with nothing to do": nothing_to_do,
+    "`make` with nothing to do": lambda clone: (
+        clone.time(sys.executable, "-m", "capbound.runner")
+        + clone.time(sys.executable, "src/stage.py", "report")
+    ),
     "DVC's overhead for a stage that runs": overhead,
     "`dvc repro` with a new SNR, 5.5 dB on `awgn`": lambda clone: new_snr(clone, 5.5),
     "The same with a new highest SNR, 12 dB": lambda clone: new_snr(clone, 12),
@@ -103,9 +107,7 @@ SIZES = {
         json.loads(clone.run("dvc", "plots", "show", "--json"))["data"]
     ),
     "Stale stages after a comment in `core/dual.py`": stale_after_a_comment,
-    "Largest lock (KB)": lambda clone: max(
-        lock.stat().st_size // 1000 for lock in clone.folder.rglob("dvc.lock")
-    ),
+    "Size of `dvc.lock` (KB)": lambda clone: (clone.folder / "dvc.lock").stat().st_size // 1000,
     "Lines of `dvc.yaml`": lambda c: (c.folder / "dvc.yaml").read_bytes().count(b"\n"),
 }
 

@@ -14,7 +14,7 @@ from scipy import stats
 import capbound
 from benchmarks.markdown import print_table
 from benchmarks.zoo import cells
-from capbound.pipeline import process
+from capbound import process
 
 OUTLIERS = {
     "stalls": stats.expon(0, 200),

@@ -17,7 +17,7 @@ import capbound
 from benchmarks import recordings as sim
 from benchmarks.markdown import print_table
 from benchmarks.speed import with_scalar_points
-from capbound.pipeline import process
+from capbound import process
 
 COVERAGE_SIGMA, COVERAGE_ROWS = 0.4, 100_000
 

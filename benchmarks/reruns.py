@@ -36,8 +36,8 @@ def verify(seed: int) -> Path:
 
 def kind(row: dict[str, Any]) -> str:
     """A sweep's stage is named after its method and channel, and only the fibre stands apart."""
-    group = re.sub(r"^(ndt|mixture)[_-](?!nlpn).*", r"\1", row["stage"].partition("@")[0])
-    return re.sub(r"(, game|-).*", "", group.rpartition(":")[2])
+    group = re.sub(r"^(ndt|mixture)_(?!nlpn).*", r"\1", row["stage"].partition("@")[0])
+    return group.partition(",")[0].replace("simulator", "study")
 
 
 def cells(name: str, rows: list[dict[str, Any]]) -> list[str]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 import capbound
 from benchmarks.markdown import print_table
-from capbound.pipeline.reproduction.tables import SCALAR
+from docs.tables import SCALAR
 
 
 def row(sweep: str, seed: int) -> list[str]:

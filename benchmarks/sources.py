@@ -15,7 +15,7 @@ from scipy.special import entr
 
 import capbound
 from benchmarks.markdown import print_table
-from capbound.pipeline import process
+from capbound import process
 
 ROWS, RECORDINGS = 12_000, 100
 SLACK = 0.002  # nats, beside three standard errors

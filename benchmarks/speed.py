@@ -72,9 +72,7 @@ def with_scalar_points(row: list[Any]) -> list[Any]:
 
 def in_own_process(function: Callable[..., Any], *arguments: object) -> Usage:
     call = f"from benchmarks import speed; print(speed.{function.__name__}{arguments})"
-    return measure(
-        sys.executable, "-c", f"from capbound.pipeline import process; process.prepare(); {call}"
-    )
+    return measure(sys.executable, "-c", f"from capbound import process; process.prepare(); {call}")
 
 
 def estimators() -> None:

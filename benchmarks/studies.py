@@ -1,4 +1,4 @@
-"""The overhead of a study, and the time of `compare`. It works in a clone, so commit first."""
+"""The times of a study, of `compare` and of `init`. It works in a clone, so commit first."""
 
 import sys
 from itertools import product
@@ -25,10 +25,13 @@ def measure(clone: Clone) -> list[list[str]]:
     study += clone.time(sys.executable, "src/stage.py", "report")
     alone += sum(clone.time(*command) for command in commands[1::2])
     compare = clone.time(*CAPBOUND, "compare", "babd48a", "HEAD", "--of", "optical", "--plot")
+    first = clone.time(*CAPBOUND, "init", "../mine")
+    first += clone.time("dvc", "--cd", "../mine", "repro")
     return [
         ["Six points of `optical`, each as a command", f"{alone:.1f}"],
         ["The same as a new study, under `make`", f"{study:.1f}"],
         ["`capbound compare` of two releases, with a plot", f"{compare:.1f}"],
+        ["`capbound init` and `dvc repro`, from an empty folder to a figure", f"{first:.1f}"],
     ]
 
 

@@ -11,7 +11,7 @@ from sphinx.application import Sphinx
 
 project = html_title = "capbound"
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", "docs/*.md"]
 extensions = ["myst_parser"]
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3

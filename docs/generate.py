@@ -1,4 +1,4 @@
-"""Write api.md from the docstrings, and commands.md from the help. `make docs` runs it."""
+"""Write api.md, commands.md, and the tables of results in the other pages. `make docs` runs it."""
 
 import inspect
 import re
@@ -13,6 +13,8 @@ from typer.testing import CliRunner
 import capbound
 from capbound.cli import app
 from capbound.core.record import ResultWarning
+from capbound.writing import update_text
+from docs.pages import filled_pages
 
 FOLDER = Path(__file__).parent
 NOTICE = "<!-- Written by `make docs`, from {}. -->"
@@ -94,3 +96,5 @@ if __name__ == "__main__":
     for page in (api, commands):
         text = "\n\n".join(page()) + "\n"
         (FOLDER / f"{page.__name__}.md").write_text(text, encoding="utf-8", newline="\n")
+    for path, text in filled_pages().items():
+        update_text(path, text)

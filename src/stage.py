@@ -6,4 +6,5 @@ Python puts this folder first on the path, so a stage runs the code beside it. T
 
 from capbound.pipeline.launch import main
 
-main()
+if __name__ == "__main__":
+    main(has_source=True)

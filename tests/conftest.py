@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from capbound.pipeline.process import prepare
+from capbound.process import prepare
 
 prepare()  # the tests run side by side, and pytest's workers inherit these settings
 

@@ -7,7 +7,7 @@ import capbound
 from capbound.core.record import ResultWarning
 from capbound.core.result import input_names
 from capbound.display import describe
-from capbound.pipeline import store
+from capbound.writing import write_csv
 
 P = np.array([0.1, 0.2, 0.7])
 
@@ -57,6 +57,6 @@ def test_values_that_name_a_row_keep_their_digits(tmp_path):
     wavelengths = [1549.72e-9, 1550.12e-9, 1550.1200001e-9]
     assert len(set(input_names(np.array(wavelengths)))) == 3
     rows = [{"value": value, "input": 193 + value, "upper": 1 / 3} for value in wavelengths]
-    store.write_csv(tmp_path / "t.csv", rows, ["value", "input", "upper"])
+    write_csv(tmp_path / "t.csv", rows, ["value", "input", "upper"])
     written = np.loadtxt(tmp_path / "t.csv", delimiter=",", skiprows=1).tolist()
     assert written == [[value, 193 + value, 0.333333] for value in wavelengths]

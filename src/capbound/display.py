@@ -1,6 +1,6 @@
 """A result or a rate as a table: as text for the terminal, and as HTML for a notebook."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from html import escape
 from typing import NamedTuple
 
@@ -123,3 +123,9 @@ def aligned(heads: list[str], rows: list[list[str]]) -> str:
     """A table as plain text, in columns as wide as their cells."""
     widths = [max(map(len, column)) for column in zip(heads, *rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (heads, *rows))
+
+
+def markdown(table: Iterable[list[str]]) -> str:
+    """A Markdown table, from its header and its rows."""
+    header, *rows = (f"| {' | '.join(row)} |\n" for row in table)
+    return header + "|---" * (header.count("|") - 1) + "|\n" + "".join(rows)

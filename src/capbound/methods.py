@@ -1,7 +1,7 @@
 """The table of methods, which the API, the command, the stages, the tables and the plots read.
 
-It holds data alone: a training job depends on its own entry, and not on this file.
-docs/architecture.md says how to add one.
+It holds data alone: a method's digest covers its own entry, and not this file.
+CONTRIBUTING.md says how to add one.
 """
 
 from capbound.core.method import Method, MethodTable

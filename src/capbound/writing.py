@@ -1,11 +1,17 @@
 """Writing that leaves either the old file or the whole new one."""
 
+import csv
+import io
 import json
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+DIGITS = 6  # decimals of a rate in a table
+WHOLE = ("value", "input", "level", "snr_db", "power_dbm")  # they name a row, and keep all digits
 
 
 @contextmanager
@@ -25,13 +31,9 @@ def write_text(path: Path, text: str) -> None:
         partial.write_text(text, encoding="utf-8", newline="\n")
 
 
-def has_text(path: Path, text: str) -> bool:
-    return path.exists() and path.read_bytes() == text.encode()
-
-
 def update_text(path: Path, text: str) -> None:
     """As `write_text`, but a file that is right is left alone, since a stage may be using it."""
-    if not has_text(path, text):
+    if not path.exists() or path.read_bytes() != text.encode():
         write_text(path, text)
 
 
@@ -48,3 +50,30 @@ def to_json(content: Any, indent: str = "") -> str:
     if isinstance(content, list) and content and isinstance(content[0], dict):
         return "[" + ", ".join(to_json(item, indent) for item in content) + "]"
     return json.dumps(content, allow_nan=False)
+
+
+def write_csv(
+    path: Path,
+    rows: Iterable[Mapping[Any, Any]],
+    columns: Sequence[str],
+    whole: Sequence[str] = WHOLE,
+) -> None:
+    """A missing value is an empty cell. The columns in `whole` keep all their digits."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([cell(row.get(name), name in whole) for name in columns] for row in rows)
+    write_text(path, text.getvalue())
+
+
+def cell(value: Any, is_whole: bool = False) -> Any:
+    """A value as a table holds it: a rate rounded, and a text that no spreadsheet will run."""
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            raise FloatingPointError(f"a result is {value}, and is not written")
+        if is_whole:
+            return float(value)
+        return round(float(value), DIGITS) + 0.0 if abs(value) >= 1e-3 else float(f"{value:.4g}")
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + value
+    return value

@@ -1,7 +1,9 @@
 """`capbound compare`, on a repository that holds only what it reads."""
 
+import hashlib
 import json
 import math
+import shutil
 import subprocess
 
 import numpy as np
@@ -10,8 +12,6 @@ import pytest
 from capbound.cli.compare import overlaid
 from capbound.core import spread
 from capbound.pipeline.compare.comparison import Comparison
-
-HEAD = "snr_db,capacity,mixture_lower,mixture_lower_se,mixture_upper,mixture_upper_se\n"
 
 
 @pytest.fixture
@@ -26,8 +26,14 @@ def git(tmp_path, monkeypatch):
 
     run("init", "-q", "..")
     for dark, rates in ((1, (0.4, 0.73, 1.3)), (0.1, (0.4002, 0.86, 1.3))):
-        lines = (f"{5 * n},{r},{r},0.0005,{r},0.0005\n" for n, r in enumerate(rates, 1))
-        write(root / "results/poisson.csv", HEAD + "".join(lines))
+        known = [{"level": 5 * n, "capacity": r, "ba_upper": r} for n, r in enumerate(rates, 1)]
+        write(root / "results/baselines/poisson.json", json.dumps({"points": known}))
+        for point in known:
+            sides = dict.fromkeys(("lower", "upper"), point["capacity"])
+            one = {"method": "mixture", "lower_se": 0.0005, "upper_se": 0.0005, **sides}
+            one |= {"gamma": 0, "inputs": [], "warnings": [], "parameters": {}}
+            file = root / f"results/runs/poisson/mixture/{point['level']}/result.json"
+            write(file, json.dumps({"runs": [one]}))
         write(root / "params.yaml", f"seeds: 1\npoisson: {{setup: {{dark_count: {dark}}}}}\n")
         write(root / "src/capbound/__init__.py", f"open('ran', 'w')  # {dark}\n")
         write(root / "dvc.yaml", "")
@@ -74,7 +80,42 @@ def test_code_a_users_helper_and_a_stale_result_are_reported(cli, git, tmp_path)
     write(root / "dvc.lock", lock)
     found = json.loads(cli("compare", "HEAD", "--json")[1])
     assert found["code"] == ["mine/helper.py", "src/capbound/__init__.py"]
-    assert "In workspace, seed and 1 more changed after" in found["warnings"][0]
+    assert "In workspace, seed changed after the stage check last ran" in found["warnings"][0]
+
+
+def test_a_commit_whose_stage_did_not_run_is_warned_of(cli, git, tmp_path):
+    """`check` has seen the edit. A stage that has left the pipeline does not count."""
+    root = tmp_path / "paper"
+    write(root / "results/code/mixture", "old")
+    digest = [{"path": "results/code/mixture", "md5": hashlib.md5(b"old").hexdigest()}]
+
+    def stage(level, dark):
+        file = f"results/runs/poisson/mixture/{level}/result.json"
+        md5 = hashlib.md5((root / file).read_bytes()).hexdigest() if level == 5 else ""
+        params = {"params.yaml": {"poisson.setup": {"dark_count": dark}}}
+        return {"deps": digest, "params": params, "outs": [{"path": file, "md5": md5}]}
+
+    def warnings(dark):
+        write(
+            root / "dvc.lock", json.dumps({"stages": {"a@5": stage(5, dark), "a@7": stage(7, 9)}})
+        )
+        git("add", ".")
+        git("commit", "-qm", "Lock")
+        return json.loads(cli("compare", "HEAD~1", "HEAD", "--json")[1])["warnings"]
+
+    assert warnings(0.1) == []
+    assert "In HEAD, poisson.setup.dark_count changed after the stage a@5" in warnings(1)[0]
+    write(root / "results/code/mixture", "new")
+    assert "In HEAD, results/code/mixture changed after the stage a@5" in warnings(0.1)[1]
+
+
+def test_a_shallow_clone_and_an_archive_are_told_what_they_lack(cli, git, tmp_path, monkeypatch):
+    git("clone", "--depth=1", tmp_path.as_uri(), "shallow")
+    monkeypatch.chdir("shallow/paper")
+    assert "git fetch --unshallow" in cli("compare", "HEAD~1")[2]
+    for folder in ("../.git", tmp_path / ".git"):
+        shutil.rmtree(folder)
+    assert "this folder has no .git" in cli("compare", "HEAD~1")[2]
 
 
 @pytest.mark.parametrize(

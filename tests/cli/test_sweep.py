@@ -9,6 +9,11 @@ def flips(p, samples=None):
     sample = lambda x, rng: (x > 0) ^ (rng.random(x.shape) < p)
     return capbound.Channel.from_function(sample, [0, 1])
 """
+READING = """import capbound, pathlib
+def link(gain):
+    sigma = float(pathlib.Path("sigma" + ".txt").read_text())
+    return capbound.Channel.from_function(lambda x, rng: rng.normal(gain * x, sigma), [-1, 1])
+"""
 
 
 @pytest.mark.slow
@@ -47,10 +52,37 @@ def test_a_sweep_varies_any_key_honours_seeds_and_has_a_baseline(cli, tmp_path):
     assert (status, "ndt.steps has no effect" in out) == (0, True)
     assert (tmp_path / "points/mixture,peak=10,snr_db=3.json").stat().st_mtime_ns == first
     table = pd.read_csv(tmp_path / "sweep.csv")
-    assert table[["value", "peak", "seeds"]].to_numpy().tolist() == [[3, 2.5, 2], [3, 10, 2]]
+    assert table[["snr_db", "peak", "seeds"]].to_numpy().tolist() == [[3, 2.5, 2], [3, 10, 2]]
     assert table["lower"].tolist() == pytest.approx(table["capacity"].tolist(), abs=0.04)
     assert (table["upper_std"] > 0).all()
     assert "bits" in (tmp_path / "sweep.tex").read_text()
+
+
+@pytest.mark.slow
+def test_a_data_file_two_methods_and_a_second_channel(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "link.py").write_text(READING)
+    quick = ("--set", "samples=2e5", "--set", "grid_check.samples=9000", "--at", 1)
+    for sigma, nats in (("0.1", 0.693), ("3", 0.0527)):
+        (tmp_path / "sigma.txt").write_text(sigma)
+        assert cli("sweep", "link.py:link", *quick)[0] == 0
+        assert pd.read_csv("sweep/sweep.csv")["lower"].item() == pytest.approx(nats, abs=0.01)
+
+    status, _, err = cli("sweep", "awgn_peak", *quick)
+    assert (status, "sweep holds a sweep of link.py:link" in err) == (2, True)
+
+    both = ("--method", "ndt", "--method", "mixture", "--set", "ndt.steps=20")
+    status, out, err = cli("sweep", "./link.py:link", *quick, *both)
+    assert (status, "1 of 2 points are done" in err, "ndt" in out) == (0, True, True)
+    assert pd.read_csv("sweep/sweep.csv")["method"].tolist() == ["ndt", "mixture"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("words", ["awgn_peak --at 0", "post --over alpha=0.5"])
+def test_a_sweep_keeps_to_its_cap(cli, tmp_path, words):
+    assert cli("sweep", *words.split(), "--max-samples", 50_000, "--out", tmp_path)[0] == 0
+    (row,) = pd.read_csv(tmp_path / "sweep.csv").to_dict("records")
+    assert row["lower"] == pytest.approx(row["capacity"], abs=0.04)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from capbound.files import limits
-from capbound.pipeline import store
+from capbound.writing import write_csv
 
 CLEAN = "dose,signal\n1 µM,0.5\n2 µM,1250.25\n1 µM,-3\n"
 LABELS, VALUES = ["1 µM", "2 µM", "1 µM"], [0.5, 1250.25, -3]
@@ -103,8 +103,8 @@ def test_the_row_limit(read, monkeypatch):
 
 def test_a_label_is_written_as_text_and_nan_not_at_all(tmp_path):
     path = tmp_path / "out.csv"
-    store.write_csv(path, [{"input": "=1+1", "value": -2.0}], ["input", "value"])
+    write_csv(path, [{"input": "=1+1", "value": -2.0}], ["input", "value"])
     with pytest.raises(FloatingPointError):
-        store.write_csv(path, [{"value": np.nan}], ["value"])
+        write_csv(path, [{"value": np.nan}], ["value"])
     assert path.read_bytes() == b"input,value\n'=1+1,-2.0\n"
     assert list(tmp_path.iterdir()) == [path]

@@ -5,9 +5,9 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from capbound.params.migrate import migrate_file, needed_edits
+from capbound.params.migrate import inline_colons, migrate_file, needed_edits
+from capbound.params.preflight import preflight
 from capbound.params.schema import read_checked
-from capbound.pipeline.preflight import preflight
 from tests.truth import DEFAULTS
 
 ROOT = Path(__file__).parents[2]
@@ -71,3 +71,9 @@ def test_what_dvc_refuses_is_named_first_and_mended(tmp_path, monkeypatch, text,
     migrate_file(Path("params.yaml"))
     assert preflight().run.seeds == 1
     assert Context(load_yaml("params.yaml")).resolve_str("${tables}") is not None
+
+
+def test_an_address_between_braces_is_found():
+    assert inline_colons(TEXT) == []
+    assert inline_colons('a:\n  b: f.py:g\n  c: ["f.py:g"]\n  d: {e: "a: b"}\n') == []
+    assert inline_colons('a: 1\nb: {channel: "f.py:g", over: {}}\nc: {d: ["f.py:h"]}\n') == [2, 3]

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from capbound.files.simulator import Signature
 from capbound.params.schema import check
 from capbound.params.study import Study, canonical
-from capbound.params.study_points import StudyPoint, study_points
+from capbound.params.study_points import Expansion, StudyPoint
 
 OPTICAL = {"channel": "optical", "over": {"snr_db": [0, 6]}}
 
 
 def points(entry, function=None, **params):
     checked = check({"studies": {"one": entry}, **params})
-    return study_points(checked, checked.section(Study, "studies", "one"), function)
+    return Expansion(checked, checked.section(Study, "studies", "one"), function).checked_points()
 
 
 def test_a_key_of_one_method_repeats_no_others_work():

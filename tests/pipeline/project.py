@@ -23,6 +23,7 @@ COPIED = (
     ".gitattributes",
     ".dvc/config",
     "data/memory_cell.csv",
+    "data/short_link.csv",
     "data/authors.csv",
     *(f".dvc/plots/{name}.json" for name in ("sweep", "effort", "memory", "study")),
 )
@@ -111,10 +112,16 @@ class Project:
 
     def make(self, *options):
         """The stages that the runner ran."""
-        return set(re.findall(r"^ran (?:\S+:)?(\S+)", self.runner(*options), re.MULTILINE))
+        return set(re.findall(r"^ran (\S+)", self.runner(*options), re.MULTILINE))
 
     def is_clean(self):
         return "up to date" in self.run("dvc", "status")
+
+    def commit(self):
+        for key, value in (("name", "a"), ("email", "a@b")):
+            self.run("git", "config", f"user.{key}", value)
+        self.run("git", "add", ".")
+        self.run("git", "commit", "-qm", "Keep the results")
 
     def write(self, name, text, mode="w"):
         with (self.folder / name).open(mode, newline="", encoding="utf-8") as file:
@@ -125,7 +132,7 @@ class Project:
 
     def repro(self):
         """The stages whose commands `dvc repro` ran."""
-        return set(re.findall(r"Running stage '(?:\S+:)?(.+?)'", self.run("dvc", "repro")))
+        return set(re.findall(r"Running stage '(.+?)'", self.run("dvc", "repro")))
 
     def files(self):
         paths = [self.folder / "dvc.lock", *self.folder.glob("results/**/*")]

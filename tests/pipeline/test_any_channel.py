@@ -1,7 +1,5 @@
 """A channel that is not the paper's gets more methods, bound curves and a printed point."""
 
-import textwrap
-
 import pandas as pd
 import pytest
 import yaml
@@ -12,12 +10,11 @@ CURVES = """
 def curves(levels, setup, law):
     return {"trivial_upper": 0 * levels + 2.8}
 """
-SHARED = ["check", "bounds", "baselines", "audit", "collect", "as_printed", "as_printed_table"]
 
 
 @pytest.mark.slow
 def test_and_no_other_channel_or_method_retrains(tmp_path):
-    project = Project(tmp_path, [*SHARED, "mixture_poisson", "mixture_rayleigh"])
+    project = Project(tmp_path)
     project.change({"poisson": {"snr_db": [5]}, "rayleigh": {"snr_db": [5]}})
     targets = ["collect@poisson", "mixture_rayleigh", "as_printed_table"]
     project.make(*targets)
@@ -26,16 +23,16 @@ def test_and_no_other_channel_or_method_retrains(tmp_path):
         project.change({"poisson": {method: {}}})
         refusal, _, stage = project.runner(status=2).partition("\n")
         assert f"has poisson.{method}, so dvc.yaml needs this stage" in refusal
-        project.add_stages(**yaml.safe_load(textwrap.dedent(stage)))
+        project.edit("dvc.yaml", "  mixture_poisson:", f"{stage}  mixture_poisson:")
     project.write("src/capbound/bounds/poisson.py", CURVES)
-    bounds = yaml.safe_load((tmp_path / "dvc.yaml").read_bytes())["stages"]["bounds"]
-    line = {"poisson": {"levels": "${poisson.snr_db}", "setup": "${poisson.setup}"}}
-    project.add_stages(bounds=bounds | {"foreach": bounds["foreach"] | line})
+    line = "foreach: {poisson: {channel: poisson, axis: snr_db}}"
+    content = yaml.safe_load((tmp_path / "dvc.yaml").read_bytes())["stages"]
+    project.add_stages(bounds=content["bounds"] | yaml.safe_load(line))
     point, setup = {"channel": "poisson", "snr_db": 5}, {"poisson": {"inputs": 15}}
     project.change({"as_printed": {"points": {"counts": point}, "setup": setup}})
 
     trained = {"ndt_poisson@5", "continuous_poisson@5", "as_printed@counts"}
-    cheap = {"check", "bounds@poisson", "audit@poisson", "collect@poisson", "as_printed_table"}
+    cheap = {"check", "bounds@poisson", "collect@poisson", "as_printed_table"}
     assert project.make(*targets, "bounds@poisson") == trained | cheap
     (row,) = pd.read_csv(tmp_path / "results/poisson.csv").to_dict("records")
     assert min(row[f"{method}_upper"] for method in ("ndt", "mixture", "continuous")) > 0

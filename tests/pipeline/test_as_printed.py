@@ -11,53 +11,47 @@ from dvc.repo import Repo
 
 from benchmarks.printed import seeded
 from capbound.paper import stage
-from capbound.params.overrides import with_changes
+from capbound.params import printed
+from capbound.params.reader import read_params
 from capbound.params.schema import check
-from capbound.pipeline import plan, store
-from capbound.pipeline.reproduction import files
-from tests.pipeline.project import ROOT, TINY, Project
+from capbound.pipeline import store
+from capbound.pipeline.stages.games import plain
+from capbound.rows import runs_of
+from tests.pipeline.project import ROOT, TINY
+from tests.pipeline.test_parameters import declared
 from tests.truth import grid_capacity
 
-PLUMBING = ("launch", "process", "watch")
 LONG = ("as_printed", "divergence_games", "remark_games")
 
 
-def games(changes):
-    jobs = plan.jobs(with_changes(check({}), changes, "mixture"))
-    return {name: job for name, job in jobs.items() if name.partition(".")[0] in LONG}
-
-
-def test_only_their_own_section_reruns_them(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    jobs = games({})
-    everyday = {"seed": 3, "seeds": 2, "profile": "paper", "device": "auto", "ndt.paper.steps": 9}
-    assert games(everyday | {"awgn.setup.inputs": 9, "exact.tolerance": 1e-3}) == jobs
-    changed = games({"as_printed.points.awgn_2.snr_db": 3})
-    assert {name for name in jobs if jobs[name] != changed[name]} == {"as_printed.awgn_2"}
-
-
-@pytest.mark.slow
-def test_a_game_loads_twelve_modules_at_most(tmp_path):
-    project = Project(tmp_path, ["check"])
-    project.change({"as_printed": {"points": {"one": {"channel": "optical", "snr_db": 3}}}})
-    project.run("python", "src/stage.py", "check")
-    project.write("src/stage.py", "import sys\nprint(*sys.modules)\n", "a")
-    loaded = project.run("python", "src/stage.py", "as_printed", "one").split()
-    ours = {name for name in loaded if name.partition(".")[0] == "capbound"}
-    plumbing = {
-        "capbound.writing",
-        "capbound.pipeline",
-        *(f"capbound.pipeline.{n}" for n in PLUMBING),
+def test_only_their_own_section_and_the_papers_folder_rerun_them():
+    games = [stage for stage in declared(ROOT).values() if stage[0][0] in LONG]
+    assert {key.partition(".")[0] for _, keys, _ in games for key in keys} == {"as_printed"}
+    lines = {
+        line
+        for *_, files in games
+        for file in files
+        for line in (ROOT / file).read_text().splitlines()
     }
-    assert {name for name in ours if ".paper" not in name} == {"capbound", *plumbing}
-    assert len(ours) <= 12
-    (run,) = store.read_runs(tmp_path / "results/as_printed/one/result.json")
-    assert (run.variant.startswith("as printed, but"), len(run.divergences)) == (True, 15)
+    covered = {line.partition(" ")[2].partition("/")[0] for line in lines}
+    assert covered == {"paper", "defaults and seeds"}
+
+
+def test_the_committed_games_are_those_that_params_yaml_asks_for():
+    """The code that hands them their values is in no digest, so an edit of it must fail here."""
+    params = check(read_params(ROOT / "params.yaml").content)
+    for name in params.at("as_printed", "points"):
+        point = plain(printed.printed_point(params, name))
+        runs = runs_of(store.read_json(ROOT / store.point_file("as_printed", name)))
+        assert [run["seed"] for run in runs] == [seed for seed, _ in point["seeds"]]
+        assert runs[0]["parameters"] == stage._parameters(point, point["ndt"])
+    last = plain(printed.printed_point(params, "nlpn_-5"))
+    assert last["seeds"] == [[0, 7567712750891966374]]
 
 
 def test_the_committed_points_are_as_printed_and_bounded_by_their_audits():
     """One game is chaotic, and a rerun plays others. So each bound allows for their spread."""
-    table, runs = (pd.read_csv(ROOT / file) for file in (store.AS_PRINTED, files.RUNS))
+    table, runs = (pd.read_csv(ROOT / file) for file in (store.AS_PRINTED, store.PRINTED_RUNS))
     scalar = table.query("channel != 'nlpn'")
     settings = scalar[["variant", "batch", "seeds"]].drop_duplicates()
     assert settings.to_numpy().tolist() == [["as printed", 20_000, 5]]
@@ -77,14 +71,13 @@ def test_the_committed_points_are_as_printed_and_bounded_by_their_audits():
 
 @pytest.mark.slow
 def test_further_seeds_play_once_at_the_gamma_that_the_first_found(monkeypatch):
-    monkeypatch.chdir(ROOT)
     monkeypatch.setattr(stage, "_start", lambda stream, device: seeded(stream))
     found = {}
     for reuse in (True, False):
         section = TINY["as_printed"] | {"seeds": 2, "reuse_gamma": reuse}
         section["points"] = {"p": {"channel": "awgn", "snr_db": 3}}
-        job = plan.jobs(check({"as_printed": section}))["as_printed.p"]
-        found[reuse] = stage.as_printed(job["points"], {})
+        point = printed.printed_point(check({"as_printed": section}), "p")
+        found[reuse] = stage.as_printed([plain(point, reuse)], {})
     first, second = found[True]["searches"]
     assert (len(first["trials"]), len(second["trials"])) == (2, 1)
     assert second["search_gamma"] == first["search_gamma"]
@@ -93,24 +86,23 @@ def test_further_seeds_play_once_at_the_gamma_that_the_first_found(monkeypatch):
     assert found[False]["runs"][0] == found[True]["runs"][0]
 
 
-def test_a_change_is_played_at_each_point_and_reruns_alone(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_a_change_is_played_at_each_point_and_reruns_alone():
     points = {"a": {"channel": "awgn", "snr_db": 1, "ndt": {"gamma": 0.3, "latent": 7}}}
     points["b"] = {"channel": "poisson", "snr_db": 5, "seeds": 2}
 
-    def jobs(**changes):
-        remarks = {"points": points, "ndt": {"batch": 99, "gamma": 0.1}, "changes": changes}
-        return plan.jobs(check({"as_printed": {"remarks": remarks}}))
-
-    before, after = jobs(one={"latent": 3}), jobs(one={"latent": 3}, two={})
-    a, b = before["remark_games.one"]["points"]
+    remarks = {
+        "points": points,
+        "ndt": {"batch": 99, "gamma": 0.1},
+        "changes": {"one": {"latent": 3}},
+    }
+    a, b = map(plain, printed.remark_points(check({"as_printed": {"remarks": remarks}}), "one"))
     assert [(p["ndt"]["batch"], p["ndt"]["gamma"], p["ndt"]["latent"]) for p in (a, b)] == [
         (99, 0.3, 3),
         (99, 0.1, 3),
     ]
     assert (len(a["seeds"]), len(b["seeds"]), a["model"] == b["model"]) == (1, 2, False)
-    moved = {name for name in after if after[name] != before.get(name)}
-    assert moved == {"remark_games.two", "as_printed_table"}
+    keys = declared(ROOT)["remark_games@direct"][1]
+    assert [key for key in keys if key.endswith(("remarks", "changes"))] == []
 
 
 def test_make_paper_leaves_no_stage_stale_and_repeats_no_printed_point():

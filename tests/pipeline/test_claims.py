@@ -3,17 +3,18 @@
 import shutil
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from capbound.pipeline import store
-from capbound.pipeline.reproduction import files, games
+from capbound.display import markdown
+from capbound.pipeline import audits, store
 from capbound.pipeline.reproduction.claims import CLAIMS, Check, verdict
 from capbound.pipeline.reproduction.evidence import Evidence
-from capbound.pipeline.reproduction.pages import markdown, with_tables
 from capbound.pipeline.stages import claims
+from docs.pages import filled_pages, with_tables
 from tests.pipeline.project import ROOT
 
 CHANGES = {  # on `error_at_500`, `final_error` and `swing`, as the paper has it
@@ -103,20 +104,19 @@ def test_without_its_games_a_claim_is_untested():
 def test_the_course_of_a_game():
     history = [5.0] * 400 + [1.2] * 100 + [0.9, 1.1] * 50
     expected = {"error_at_500": 0.2, "final_error": 0.1, "swing": 0.1}
-    assert games.course(history, 1.0) == pytest.approx(expected)
-    assert "error_at_500" not in games.course(history[:499], 1.0)
+    assert audits.course(history, 1.0) == pytest.approx(expected)
+    assert "error_at_500" not in audits.course(history[:499], 1.0)
 
 
 def test_the_committed_pages_have_the_tables_of_the_committed_results(monkeypatch):
-    """If not, run `dvc repro -f -s claims`."""
+    """If not, run `make docs`."""
     monkeypatch.chdir(ROOT)
     evidence = Evidence.read()
-    checks = {name: [*claim.checks(evidence)] for name, claim in CLAIMS.items()}
-    expected = claims.pages(evidence, checks)
+    expected = filled_pages()
     assert [text.count("<!-- table: ") for text in expected.values()] == [1, 6]
     for page, text in expected.items():
         assert page.read_text(encoding="utf-8") == text
-    written = store.read_table(files.CLAIMS).set_index("claim")["verdict"]
+    written = store.read_table(store.CLAIMS).set_index("claim")["verdict"]
     assert written.to_dict() == verdicts(evidence)
 
 
@@ -152,7 +152,7 @@ def test_only_a_tables_rows_are_replaced(tmp_path):
 def test_a_project_with_no_games_and_no_sweeps_still_gets_its_tables(tmp_path, monkeypatch):
     for folder in ("data", "results/bounds"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    for file in (store.AS_PRINTED, store.CONTINUOUS, files.RUNS, files.REMARKS):
+    for file in (store.AS_PRINTED, store.CONTINUOUS, store.PRINTED_RUNS, store.REMARKS):
         (tmp_path / file).write_bytes((ROOT / file).read_bytes().splitlines(keepends=True)[0])
     shutil.copytree(ROOT / "docs", tmp_path / "docs")
     for file in (store.EXAMPLE_AS_PRINTED, "README.md"):
@@ -160,5 +160,6 @@ def test_a_project_with_no_games_and_no_sweeps_still_gets_its_tables(tmp_path, m
     (tmp_path / "results/summary.json").write_text("{}")
     monkeypatch.chdir(tmp_path)
     claims.run(None)
-    assert store.read_table(files.CLAIMS)["verdict"].eq("untested").sum() == len(CLAIMS) - 1
-    assert "as printed, at 0 points" in (tmp_path / "README.md").read_text(encoding="utf-8")
+    assert store.read_table(store.CLAIMS)["verdict"].eq("untested").sum() == len(CLAIMS) - 1
+    assert "as printed, at 0 points" in filled_pages()[Path("README.md")]
+    assert Path("README.md").read_bytes() == (ROOT / "README.md").read_bytes()

@@ -1,4 +1,4 @@
-"""The digest of code, the modules that a stage can import, and the jobs that follow from both."""
+"""The hash of a module, the modules that a stage can import, and the digests made of both."""
 
 import ast
 import hashlib
@@ -11,12 +11,12 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+from capbound.channels import PAPER
 from capbound.files.imports import imported_names
-from capbound.pipeline import code
+from capbound.runs import code
 from tests.pipeline.project import ROOT, Project
 
 SAMPLE = """
@@ -31,7 +31,6 @@ class A(B, metaclass=M):
         try: del a
         except* E as error: raise F from None
 """
-GAMES = ("as_printed.*", "divergence_games", "remark_games.*")
 OTHER_PYTHONS = [f"3.{minor}" for minor in range(11, 16) if minor != sys.version_info.minor]
 
 
@@ -90,100 +89,79 @@ def test_imports_count_wherever_they_run(tmp_path):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("jobs"))
+    project = Project(tmp_path_factory.mktemp("digests"))
     shutil.copy(ROOT / "params.yaml", project.folder)
-    project.run("python", "src/stage.py", "check")
     return project
 
 
-def changed_jobs(project, name, old, new):
-    """Those of the stages that train."""
-    path, folder = project.folder / name, project.folder / "results/jobs"
-    text, before = path.read_bytes(), {job: job.read_bytes() for job in folder.glob("*.json")}
-    project.edit(name, old, new)
+def digests(project):
     project.run("python", "src/stage.py", "check")
-    changed = {job.stem for job, content in before.items() if job.read_bytes() != content}
-    for file, content in (before | {path: text}).items():
-        file.write_bytes(content)
-    training = ("train.", "memory.", "point.", "table.", "rate.", "convergence.", "continuous.")
-    training += ("as_printed.", "divergence_games", "remark_games.")
-    return {job for job in changed if job.startswith(training) or job == "divergence"}
+    return {file.name: file.read_bytes() for file in project.folder.glob("results/code/*")}
 
 
-def named(project, *patterns):
-    return {p.stem for each in patterns for p in project.folder.glob(f"results/jobs/{each}.json")}
+def changed(project, name, old, new):
+    """The digests that an edit changes, of the stages that train."""
+    text, before = (project.folder / name).read_bytes(), digests(project)
+    project.edit(name, old, new)
+    found = {name for name, content in digests(project).items() if content != before.get(name)}
+    (project.folder / name).write_bytes(text)
+    return found - {"bounds", "exact", "tables", "figures", "studies"}
+
+
+GAMES = {f"paper.{name}" for name in (*PAPER, "remarks")}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("module", "patterns"),
+    ("module", "names"),
     [
-        ("paper/algorithm.py", ["*.ndt.*", "convergence.*", "divergence", *GAMES]),
-        ("paper/divergences.py", ["*.ndt.*", "convergence.*", "divergence_games"]),
-        ("paper/plane.py", ["*.ndt.*", "convergence.*", "as_printed.nlpn*"]),
-        ("estimators/ndt/fast.py", ["*.ndt.*", "convergence.*"]),
-        ("estimators/ndt/example.py", ["divergence"]),
-        ("estimators/memory/game.py", ["memory.*", "point.memory.*"]),
-        ("channels/optical.py", ["train.*.optical", "convergence.optical", "continuous.optical*"]),
-        ("estimators/continuous/line.py", ["continuous.*", "point.continuous.*"]),
-        ("channels/memory/post.py", ["memory.post*"]),
-        ("estimators/tables/groups.py", ["table.*"]),
-        ("recordings/rates/phase.py", ["rate.*"]),
-        (
-            "estimators/mixture/grid.py",
-            ["train.*", "point.ndt.*", "point.mixture.*", "*continuous.*", "convergence.*"],
-        ),
-        *((name, []) for name in ("methods.py", "api.py", "__init__.py", "bounds/optical.py")),
-        *((name, []) for name in ("exact/line.py", "estimators/memory/drawing.py")),
-        *((name, []) for name in ("plots/style.py", "params/schema.py", "pipeline/plan.py")),
+        ("paper/algorithm.py", {"ndt", "example", *GAMES}),
+        ("paper/divergences.py", {"ndt", *GAMES}),
+        ("paper/plane.py", {"ndt", "paper.nlpn"}),
+        ("estimators/ndt/fast.py", {"ndt"}),
+        ("estimators/ndt/example.py", {"example"}),
+        ("estimators/memory/game.py", {"memory"}),
+        ("channels/optical.py", {"optical"}),
+        ("estimators/continuous/line.py", {"continuous"}),
+        ("channels/memory/post.py", {"memory"}),
+        ("estimators/tables/groups.py", {"table"}),
+        ("recordings/rates/phase.py", {"rate"}),
+        ("estimators/mixture/grid.py", {"ndt", "mixture", "continuous"}),
+        *((name, set()) for name in ("api.py", "__init__.py", "bounds/optical.py")),
+        *((name, set()) for name in ("exact/line.py", "estimators/memory/drawing.py")),
+        *((name, set()) for name in ("plots/style.py", "params/schema.py", "params/printed.py")),
+        ("methods.py", {"table", "rate"}),
     ],
 )
-def test_an_edit_to_code_reaches_the_jobs_that_run_it(project, module, patterns):
+def test_an_edit_to_code_reaches_the_digests_of_the_stages_that_run_it(project, module, names):
     name = Path("src/capbound", module)
     text = (project.folder / name).read_text(encoding="utf-8")
-    assert changed_jobs(project, name, text, text + "EDITED = True\n") == named(project, *patterns)
+    assert changed(project, name, text, text + "EDITED = True\n") == names
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("old", "new", "patterns"),
-    [
-        ("dark_count: 1", "dark_count: 0.1", ["train.*.poisson"]),
-        ("dark_count: 1", "dark_count: 1.0e0", []),
-        ("[-2, -1, 0,", "[-3, -1, 0,", []),
-        ("13, 14]", "13, 14, 15]", []),
-        ("13, 14]", "13, 15]", ["convergence.optical"]),
-        ("convergence_at: 14", "convergence_at: 3", ["convergence.optical"]),
-        ("gamma_trials: 12\nmixture:", "gamma_trials: 3\nmixture:", []),
-        ("{samples: 24000000, thinning: 6}", "{thinning: 6, samples: 24000000}", []),
-        ("profile: fast", "profile: paper", ["*.ndt.*", "convergence.*"]),
-        ("{alpha: 0.5}", "{alpha: 0.4}", ["memory.post*"]),
-    ],
-)
-def test_a_parameter_reaches_the_jobs_that_read_it(project, old, new, patterns):
-    assert changed_jobs(project, "params.yaml", old, new) == named(project, *patterns)
+def test_a_default_repeats_a_game_only_if_params_yaml_leaves_it_out(project):
+    settings, default = "src/capbound/estimators/ndt/settings.py", "latent: Width = 50"
+    assert changed(project, settings, default, f"{default}0") & GAMES == set()
+    project.edit("params.yaml", "    latent: 50  ", "    # latent: 50")
+    assert changed(project, settings, default, f"{default}0") >= GAMES
+    project.edit("params.yaml", "    # latent: 50", "    latent: 50  ")
+    assert changed(project, "src/capbound/params/point.py", ">> 1", ">> 2") >= GAMES  # the seeds
+    assert changed(project, "params.yaml", "dark_count: 1", "dark_count: 0.1") == set()
 
 
 @pytest.mark.slow
 def test_no_edit_outside_the_papers_folder_repeats_a_game(tmp_path):
-    """Every other module at once, with a new field of each record, a new name and a new method."""
+    """Every other module at once, with a new field of each record and a new name."""
     project, package = Project(tmp_path), tmp_path / "src/capbound"
     shutil.copy(ROOT / "params.yaml", tmp_path)
-
-    def jobs():
-        project.run("python", "src/stage.py", "check")
-        return {job.stem: job.read_bytes() for job in tmp_path.glob("results/jobs/*.json")}
-
-    before = jobs()
+    before = digests(project)
     for file in set(package.rglob("*.py")) - set(package.glob("paper/*.py")):
         project.write(file, "EDITED = True\n", "a")
-    project.edit(package / "params/point.py", "    share: f", "    added: int = 0\n    share: f")
+    project.edit(package / "params/point.py", "    device: D", "    added: int = 0\n    device: D")
     project.edit(package / "core/result.py", "    atoms: ", "    added: int = 0\n    atoms: ")
     project.edit(
         package / "core/method.py", "    profiles: b", "    added: int = 0\n    profiles: b"
     )
     project.edit(package / "__init__.py", '"Channel", "Chan', '"added", "Channel", "Chan')
-    kept = {name for name, content in jobs().items() if content == before[name]}
-    assert kept == named(project, *GAMES)
-    section = yaml.safe_load((ROOT / "params.yaml").read_bytes())["as_printed"]
-    assert len(kept) == len(section["points"]) + len(section["remarks"]["changes"]) + 1
+    assert {name for name, text in digests(project).items() if text == before[name]} == GAMES

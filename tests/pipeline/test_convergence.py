@@ -24,7 +24,7 @@ from tests.pipeline.project import ROOT
 )
 def test_the_points_are_at_the_nearest_level(levels, wanted, chosen):
     params = check({"awgn": {"snr_db": levels, "convergence_at": wanted}})
-    assert {point.level for point in convergence_points(params, "awgn")} == set(chosen)
+    assert {point.level for _, point in convergence_points(params, "awgn")} == set(chosen)
 
 
 def test_the_figure_joins_the_shorter_runs_to_their_own_point(monkeypatch, tmp_path):
@@ -39,6 +39,6 @@ def test_the_figure_joins_the_shorter_runs_to_their_own_point(monkeypatch, tmp_p
         return drawings(Figures())["convergence"].draw().axes[0].get_title()
 
     assert title(runs.assign(level=lowest)).endswith(f" {lowest:g} dB")
-    assert title(runs.drop(columns="level")).endswith(f" {highest:g} dB")
+    assert title(runs.assign(level=highest)).endswith(f" {highest:g} dB")
     with pytest.raises(ValueError, match="runs of awgn are at another level"):
         title(runs.assign(level=-50))

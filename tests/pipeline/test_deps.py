@@ -10,17 +10,25 @@ import pytest
 import yaml
 
 from tests.pipeline.project import ROOT, Project
+from tests.pipeline.test_parameters import declared, is_under
 
-# In place of stage.py. It logs each file of the project that the stage read, and its modules.
+# In place of stage.py. It logs the files that the stage read and wrote, and the keys it asked for.
 RECORDING = """
-import json, shlex, sys
-from capbound.pipeline.watch import Watch
+import json, os
+from capbound.params.reader import Params
 from capbound.pipeline.launch import main
-watch = Watch([])
-main()
-with open("../reads", "a") as log:
-    log.write(json.dumps([shlex.join(["python", *sys.argv]), watch.read()]) + "\\n")
+from capbound.watch import Watch, normal
+if __name__ == "__main__":
+    keys, at = [], Params.at
+    Params.at = lambda self, *path: keys.append(".".join(path)) or at(self, *path)
+    with Watch() as watch:
+        main(has_source=True)
+    written = [normal(path) for path in watch.written if path.is_file()]
+    with open("../reads", "a") as log:
+        log.write(json.dumps([os.getenv("DVC_STAGE"), [watch.read(), written, keys]]) + "\\n")
 """
+# These check all of params.yaml, and so ask for every key. test_parameters.py edits each instead.
+CHECKING = ("check", "study", "simulator", "as_printed", "remark_games", "divergence_games")
 
 
 @pytest.mark.slow
@@ -29,12 +37,12 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     project.write("src/stage.py", RECORDING)
     poisson = (ROOT / "src/capbound/channels/poisson.py").read_text(encoding="utf-8")
     project.write("src/capbound/channels/counts.py", poisson.replace('"Poisson"', '"Counts"'))
-    lines = (ROOT / "dvc.yaml").read_text(encoding="utf-8").splitlines(keepends=True)
-    train = lines.index("  mixture_poisson:\n")
-    sweep = next(i for i, line in enumerate(lines) if line.startswith("      poisson: {levels"))
-    for start, end in ((train, train + 6), (sweep, sweep + 1)):
-        lines[end:end] = [line.replace("poisson", "counts") for line in lines[start:end]]
-    project.write("dvc.yaml", "".join(lines))
+    do = "{<<: *train, vars: [{method: mixture, channel: counts}]}"
+    stage = '{foreach: "${counts.snr_db}", do: ' + do + "}"
+    project.edit("dvc.yaml", "  mixture_poisson:", f"  mixture_counts: {stage}\n  mixture_poisson:")
+    project.edit(
+        "dvc.yaml", "<<: *paper, ", "<<: *paper, counts: {channel: counts, axis: snr_db}, "
+    )
     real = yaml.safe_load((ROOT / "params.yaml").read_bytes())
     project.change({group: real[group] for group in ("simulators", "tables", "recordings")})
     project.change({"simulators": {"amplifier": {"sweep": [5]}}, "awgn": {"snr_db": [2.5]}})
@@ -58,7 +66,7 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     sent.repeat(3, axis=0).tofile(project.folder / "data/bench/rx.dat")
     two = {"file": "data/bench", "sent": "tx.npy", "received": "rx.dat", "dtype": "ci16"}
     project.change({"recordings": {"bench": two}})
-    assert {"memory-link@1", "mixture-amplifier@5", "continuous-free@5"} <= project.make()
+    assert {"simulator@link", "simulator@amplifier", "simulator@free"} <= project.make()
 
     no_grid = pd.read_csv(project.folder / "results/continuous.csv")
     assert no_grid["channel"].tolist() == ["awgn_peak", "nlpn"]
@@ -73,26 +81,39 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     assert "independent" in pd.read_csv(project.folder / "results/simulators/link.csv")
     assert 1 < project.result("recordings/short_link.json")["gmi"] < 2.78
     assert project.result("recordings/bench.json")["samples_per_symbol"] == 3
-    locks = (yaml.safe_load(path.read_bytes()) for path in project.folder.rglob("dvc.lock"))
-    stages = {
-        stage["cmd"].partition(" #")[0]: stage
-        for lock in locks
-        for stage in lock["stages"].values()
-    }
+    points = pd.read_csv(project.folder / "results/points.csv", keep_default_na=False)
+    methods = points.groupby("of")["method"].agg(" ".join).to_dict()
+    assert methods == {
+        "awgn": "ndt mixture", "counts": "mixture", "as_printed": "ndt", "memory": "memory",
+        "continuous": "continuous continuous", "counted": "mixture", "amplifier": "mixture",
+        "link": "memory", "free": "continuous", "memory_cell": "table", "short_link": "rate",
+        "bench": "rate",
+    }  # fmt: skip
+
+    lock = yaml.safe_load((project.folder / "dvc.lock").read_bytes())["stages"]
     reads = dict(map(json.loads, (tmp_path / "reads").read_text().splitlines()))
-    assert set(reads) >= {command for command in stages if "stage.py" in command}
-    for command in reads.keys() & stages.keys():
-        # A stage itself fails on a parameter or a module that its job does not cover.
-        listed = ["params.yaml", "src", ".dvc/tmp/jobs.sha256"]
-        listed += [file["path"] for part in ("deps", "outs") for file in stages[command][part]]
-        if command.endswith(("check", "simulators")) or " point " in command:
-            listed += ["dvc.yaml", ".dvc/tmp", "results/simulators/dvc.yaml", "examples"]
-        if command.endswith("check") or " study_source " in command:
-            listed += ["results", ".dvcignore", "dvc.yaml", "examples", "bounds.py"]
-        if " study " in command:  # it depends on the digest of this file
-            listed += ["bounds.py"]
-        unlisted = [f for f in reads[command] if not any(map(Path(f).is_relative_to, listed))]
-        assert (command, unlisted) == (command, [])
+    assert set(reads) == set(lock)
+    for name, (words, keys, files) in declared(project.folder).items():
+        (read, written, asked), outputs = reads[name], [out["path"] for out in lock[name]["outs"]]
+        listed = [
+            "params.yaml",
+            *files,
+            *outputs,
+            *["dvc.yaml", ".dvcignore"] * (words[0] in CHECKING[:3]),
+        ]
+        listed += ["bounds.py"] * (name == "study@counted")  # which its folder links to
+        assert (name, [f for f in read if not any(map(Path(f).is_relative_to, listed))]) == (
+            name,
+            [],
+        )
+        stray = [
+            f for f in written if not any(map(Path(f).is_relative_to, [*outputs, ".dvc/cache"]))
+        ]
+        assert (name, [f for f in stray if not f.endswith(".gitkeep")]) == (name, [])
+        if words[0] == "convergence":  # which drops the grid check, and only picks its level
+            keys += ["grid_check", f"{words[1]}.snr_db", f"{words[1]}.power_dbm"]
+        if words[0] not in CHECKING:
+            assert (name, {key for key in asked if not is_under(key, keys)}) == (name, set())
 
     drawn = {path: path.read_bytes() for path in project.folder.glob("figures/**/*.p??")}
     assert len(drawn) == 44

@@ -1,7 +1,8 @@
 """DVC itself sees each parameter that a stage reads, without `check` and without `-f`."""
 
 import json
-import shutil
+import shlex
+from pathlib import Path
 
 import pytest
 import yaml
@@ -9,8 +10,13 @@ from dvc.dependency import ParamsDependency
 from dvc.repo import Repo
 
 from capbound import channels
+from capbound.methods import METHODS
+from capbound.params import experiments, printed
+from capbound.params.reader import Params, read_params
 from capbound.params.schema import check
-from capbound.pipeline import plan
+from capbound.params.study_points import Expansion, studies_of
+from capbound.pipeline.commands import DIGESTS, digests_of
+from capbound.pipeline.stages.games import plain
 from tests.pipeline.project import ROOT, Project
 
 OTHER_TEXT = {"profile": "paper", "device": "auto", "transformer": "direct", "estimator": "nwj"}
@@ -38,73 +44,87 @@ def other(key, value):
     return OTHER_TEXT.get(key, value)
 
 
-def marked(content):
-    """With a mark of its own in place of each value, but for those that name stages or keys."""
-    marks = {}
-    for path in leaves(content):
-        node = at(content, path[:-1])
-        mark = marks[path] = f"mark{len(marks)}x"
-        if isinstance(node[path[-1]], list):
-            node[path[-1]] = [*node[path[-1]], mark]
-        elif path[-1] not in ("channel", "file"):
-            node[path[-1]] = mark
-    content["ndt"][content["profile"]] = content["ndt"]["fast"]
-    return marks
-
-
 def at(node, path):
     return at(node[path[0]], path[1:]) if path else node
 
 
-def seen_by_dvc(folder):
-    """For each stage of dvc.yaml, its job, and its command with the values of its `params`."""
-    content, seen = yaml.safe_load((folder / "params.yaml").read_bytes()), {}
-    with Repo.init(str(folder), no_scm=True, force=True) as repo:
-        repo.config["parsing"]["bool"] = "boolean_optional"
-        for stage in repo.index.stages:
-            keys = [
-                k for dep in stage.deps if isinstance(dep, ParamsDependency) for k in dep.params
-            ]
-            values = [at(content, key.split(".")) for key in keys]
-            for job in (d.def_path for d in stage.deps if d.def_path.startswith("results/jobs/")):
-                name = job.removeprefix("results/jobs/").removesuffix(".json")
-                seen[stage.name] = name, f"{stage.cmd} {values}"
-    return seen
+def declared(folder):
+    """For each stage: the words of its command after src/stage.py, its keys, and its files."""
+    with Repo(str(folder)) as repo:
+        return {
+            stage.name: (
+                shlex.split(stage.cmd)[2:],
+                [k for dep in stage.deps if isinstance(dep, ParamsDependency) for k in dep.params],
+                [d.def_path for d in stage.deps if not isinstance(d, ParamsDependency)],
+            )
+            for stage in repo.index.stages
+        }
+
+
+def is_under(path, keys):
+    return any(f"{path}.".startswith(f"{key}.") for key in keys)
+
+
+def trains(words, params, checked):
+    """What a stage would train. test_deps.py follows the keys that the cheap stages ask for."""
+    match words:
+        case ["train", method, sweep, level]:
+            return experiments.sweep_point(params, sweep, METHODS[method], float(level))
+        case ["continuous" | "memory" | "convergence" as kind, name]:
+            return getattr(experiments, f"{kind}_point{'s' * (kind == 'convergence')}")(
+                params, name
+            )
+        case ["as_printed", name]:
+            return plain(
+                printed.printed_point(checked, name), checked.at("as_printed", "reuse_gamma")
+            )
+        case ["remark_games", change]:
+            return printed.remark_points(checked, change)
+        case ["divergence_games"]:
+            return printed.comparison_points(checked)
+        case ["study", name, *_]:
+            points = Expansion(checked, studies_of(checked)[f"studies.{name}"], None).points()
+            return [own.point for own in points]
 
 
 @pytest.mark.slow
-def test_whatever_changes_a_job_stands_in_its_stages_commands_or_params(tmp_path, monkeypatch):
+def test_whatever_changes_a_point_stands_in_its_stages_params():
     """Every value of params.yaml is edited in turn."""
-    monkeypatch.chdir(ROOT)
-    text = (ROOT / "params.yaml").read_bytes()
-    marks = marked(content := yaml.safe_load(text))
-    (tmp_path / "params.yaml").write_text(yaml.safe_dump(content))
-    shutil.copy(ROOT / "dvc.yaml", tmp_path)
-    seen, tried, unseen = seen_by_dvc(tmp_path), 0, []
-    monkeypatch.setattr(plan, "_code", lambda *_: {})
-    jobs, plain = plan.jobs(check(yaml.safe_load(text))), json.dumps(yaml.safe_load(text))
-    for path, mark in marks.items():
-        node = at(content := json.loads(plain), path[:-1])
+    stages, text = declared(ROOT), json.dumps(yaml.safe_load((ROOT / "params.yaml").read_bytes()))
+
+    def points(content):
+        checked = check(content)
+        return {
+            name: trains(words, Params(content), checked) for name, (words, *_) in stages.items()
+        }
+
+    before, tried, unseen = points(json.loads(text)), 0, set()
+    for path in leaves(json.loads(text)):
+        node, key = at(content := json.loads(text), path[:-1]), ".".join(path)
         node[path[-1]] = other(path[-1], node[path[-1]])
         try:
-            changed = {name for name, job in plan.jobs(check(content)).items() if job != jobs[name]}
+            changed = [name for name, point in points(content).items() if point != before[name]]
         except ValueError:
             continue
         tried += bool(changed)
-        stages = [name for name, (job, says) in seen.items() if job in changed and mark not in says]
-        unseen += [(".".join(path), name) for name in stages if "@mark" not in name]
+        unseen |= {(key, name) for name in changed if not is_under(key, stages[name][1])}
     assert tried > 200
     # As docs/running.md says: these move only if the level at `convergence_at` leaves the sweep.
     axes = {name: channels.family(name).AXIS for name in channels.PAPER}
-    # A study's table sees its channel's setup through its points, which are upstream.
-    setups = ("optical.setup.", "awgn_peak.setup.")
-    unseen = [(k, n) for k, n in unseen if not (n.startswith("study@") and k.startswith(setups))]
-    assert set(unseen) == {(f"{name}.{axis}", f"convergence@{name}") for name, axis in axes.items()}
+    assert unseen == {(f"{name}.{axis}", f"convergence@{name}") for name, axis in axes.items()}
+
+
+def test_each_stage_lists_the_digests_that_cover_it_and_a_study_every_channel_and_method():
+    stages, params = declared(ROOT), read_params(ROOT / "params.yaml")
+    for name, (words, _, files) in stages.items():
+        listed = {Path(file).name for file in files if Path(file).parent == DIGESTS}
+        assert (name, listed) == (name, set(digests_of(words, params)))
+    assert set(stages["study@alpha"][1]) >= {*channels.NAMES, *channels.WITH_MEMORY, *METHODS}
 
 
 @pytest.mark.slow
 def test_no_command_calls_a_stage_current_after_an_edit_of_its_parameter(tmp_path):
-    project = Project(tmp_path, ["check", "mixture_poisson", "baselines", "audit", "collect"])
+    project = Project(tmp_path, ["check", "mixture_poisson", "baselines", "collect"])
     project.change({"poisson": {"snr_db": [10]}})
     project.make("collect@poisson")
     stage = "mixture_poisson@10"
@@ -114,8 +134,9 @@ def test_no_command_calls_a_stage_current_after_an_edit_of_its_parameter(tmp_pat
         return run["parameters"]["setup"]["dark_count"]
 
     project.change({"poisson": {"setup": {"dark_count": 2}}})
-    for name in (stage, "baselines@poisson", "audit@poisson"):
+    for name in (stage, "baselines@poisson", "collect@poisson"):
         assert "changed" in project.run("dvc", "status", name)
+    assert "poisson.setup" in project.run("dvc", "status", stage)
     assert f"Running stage '{stage}'" in project.run("dvc", "repro", "--dry", "-s", stage)
     project.run("dvc", "repro", "-s", stage)
     assert dark_count() == 2
@@ -124,9 +145,6 @@ def test_no_command_calls_a_stage_current_after_an_edit_of_its_parameter(tmp_pat
     said = project.run("dvc", "repro", "--downstream", stage)
     assert (dark_count(), "leaves out the runs of mixture on poisson" in said) == (3, True)
 
-    project.run("git", "add", ".")
-    for key, value in (("name", "a"), ("email", "a@b")):
-        project.run("git", "config", f"user.{key}", value)
-    project.run("git", "commit", "-qm", "Run a point")
+    project.commit()
     project.run("dvc", "exp", "run", "-S", "poisson.setup.dark_count=0.1", "-s", stage)
     assert dark_count() == 0.1

@@ -1,19 +1,15 @@
 """Real DVC on a tiny sweep."""
 
-import re
+import json
+import shutil
 
 import pandas as pd
 import pytest
+import yaml
 
 from tests.pipeline.project import Project
 
 CELL = {"file": "data/memory_cell.csv", "input": "voltage", "output": "resistance"}
-SIMULATOR = """import capbound, noise
-
-def mine(value):
-    scale = float(open("scale.txt").read()) * noise.SIGMA / value
-    return capbound.Channel.from_function(lambda x, rng: rng.normal(x, scale), [-1, 1])
-"""
 
 
 @pytest.mark.slow
@@ -49,47 +45,59 @@ def test_a_new_point_an_edit_elsewhere_and_a_revert(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_single_stage_never_runs_on_a_stale_job(tmp_path):
-    project = Project(tmp_path, ["check", "mixture_rayleigh", "baselines", "audit", "collect"])
+def test_a_single_stage_is_never_recorded_under_the_digest_of_other_code(tmp_path):
+    project = Project(tmp_path, ["check", "mixture_rayleigh", "baselines", "collect"])
     project.change({"rayleigh": {"snr_db": [3]}})
     project.make("collect@rayleigh")
-    folder = tmp_path / "results/runs/rayleigh/mixture/3"
-    first = {path: path.read_bytes() for path in folder.iterdir()}
+    file, channel = (
+        tmp_path / "results/runs/rayleigh/mixture/3/result.json",
+        "src/capbound/channels/rayleigh.py",
+    )
+    first, code = file.read_bytes(), (tmp_path / channel).read_text(encoding="utf-8")
 
     project.write("params.yaml", "# a comment\n", "a")
-    project.run("dvc", "repro", "-f", "-s", "collect@rayleigh")
     assert "up to date" in project.run("dvc", "status", "check")
 
-    project.change({"rayleigh": {"setup": {"inputs": 4}}})
-    assert re.search(r"modified: +rayleigh", project.run("dvc", "status"))
-    project.run("dvc", "repro", "-s", "mixture_rayleigh@3")
-    assert len(project.result(folder / "result.json")["runs"][0]["inputs"]) == 4
-    assert (folder / "history.csv").read_bytes() != first[folder / "history.csv"]
+    halved = "whole = channel\ndef channel(setup, level): return whole(setup, level / 2)\n"
+    project.write(channel, halved, "a")
+    project.run("dvc", "repro", "-f", "-s", "mixture_rayleigh@3")
+    assert file.read_bytes() != first
+    assert "mixture_rayleigh@3" not in project.make("collect@rayleigh")
 
-    project.change({"rayleigh": {"setup": {"inputs": 15}}})
-    assert "mixture_rayleigh@3" not in project.make(
-        "collect@rayleigh"
-    )  # it comes from the run cache
-    assert {path: path.read_bytes() for path in folder.iterdir()} == first
+    project.write(channel, code)
+    assert "mixture_rayleigh@3" not in project.make("collect@rayleigh")  # from the run cache
+    assert ([*file.parent.iterdir()], file.read_bytes()) == ([file], first)
 
 
-@pytest.mark.parametrize(
-    ("line", "cause"),
-    [
-        ("__import__('capbound.' + 'bounds.memory')", "by name, so an edit to it would go unseen"),
-        ("job.at('figures')", "reads figures, which pipeline/plan.py omits"),
-        ("job.run.profile", "no attribute 'profile'"),
-    ],
-)
-def test_a_stage_fails_on_what_its_job_does_not_cover(tmp_path, line, cause):
-    project = Project(tmp_path, ["check"])
-    project.edit(
-        "src/capbound/pipeline/stages/sweeps.py",
-        "    tables, path =",
-        f"    {line}\n    tables, path =",
+def test_a_stage_fails_on_code_that_its_digests_do_not_cover(tmp_path):
+    project, line = Project(tmp_path, ["check"]), "    family, exact = Family("
+    by_name = "    __import__('capbound.' + 'runs.progress')\n"
+    project.edit("src/capbound/pipeline/stages/baselines.py", line, by_name + line)
+    said = project.run("python", "src/stage.py", "baselines", "awgn", status=2)
+    assert "runs/progress.py by name, so an edit to it would go unseen" in said
+
+
+@pytest.mark.slow
+def test_make_and_dvc_agree_on_what_is_stale(tmp_path):
+    project = Project(tmp_path, ["check", "ndt_awgn", "mixture_awgn"])
+    project.change({"awgn": {"snr_db": [1]}})
+    project.make()
+    for change, stale in (
+        ({"ndt": {"paper": {"steps": 7}}}, {"check"}),  # the profile that is not in use
+        ({"awgn": {"ndt": {"paper": {"steps": 7}}}}, {"check", "ndt_awgn@1"}),
+    ):
+        project.change(change)
+        assert set(json.loads(project.run("dvc", "status", "--json"))) == stale == project.make()
+    project.write(
+        "params.yaml", yaml.safe_dump(dict(reversed(project.params.items())), sort_keys=False)
     )
-    done = project.attempt("python", "src/stage.py", "summary")
-    assert (done.returncode != 0, cause in done.stderr) == (True, True)
+    assert (project.is_clean(), project.make()) == (True, set())
+
+
+def test_a_source_archive_is_told_what_to_run(tmp_path):
+    project = Project(tmp_path, ["check"])
+    shutil.rmtree(tmp_path / ".git")
+    assert "a source archive has none. Run `git init`" in project.runner(status=2)
 
 
 @pytest.mark.slow
@@ -98,13 +106,13 @@ def test_a_table_its_conditions_and_its_line_ends(tmp_path):
     table = pd.read_csv(project.folder / CELL["file"])
     table["size"] = ["big", "big", "big", "small"] * 1000
     table.to_csv(project.folder / CELL["file"], index=False, lineterminator="\r\n")
-    for size, rows in (("small", 1000), ("big", 3000)):  # DVC's run cache overlooks this key
+    # Before 3.68, DVC's run cache overlooked a key of this name.
+    for size, rows, is_new in (("small", 1000, True), ("big", 3000, True), ("small", 1000, False)):
         project.change({"tables": {"cell": CELL | {"where": {"size": size}}}})
-        assert "table@cell" in project.repro()
+        assert ("table@cell" in project.repro()) == is_new
         assert project.result("tables/cell.json")["runs"][0]["parameters"]["rows"] == rows
 
-    project.run("git", "add", ".")
-    project.run("git", "-c", "user.name=a", "-c", "user.email=a@b", "commit", "-qm", "Add a table")
+    project.commit()
     project.run("git", "-c", "core.autocrlf=true", "clone", "-q", ".", "../clone")
     project.folder = tmp_path / "clone"
     assert project.is_clean()
@@ -112,31 +120,3 @@ def test_a_table_its_conditions_and_its_line_ends(tmp_path):
     project.change({"table": {"fold": 3}})
     assert "unknown key table.fold" in project.run("dvc", "repro", status=255)
     assert (project.folder / "results/tables/cell.json").exists()
-
-
-@pytest.mark.slow
-def test_a_simulator_has_a_stage_a_point(tmp_path):
-    project = Project(tmp_path, ["check", "simulators", "simulator"])
-    project.write("examples/my $(link).py", SIMULATOR)
-    project.write("examples/noise.py", "SIGMA = 1\n")
-    project.write("scale.txt", "1")
-    entry = {"file": "examples/my $(link).py", "function": "mine", "sweep": [1]}
-    project.change({"seeds": 2, "simulators": {"size": entry}})
-    assert "read scale.txt. List it under `depends`" in project.runner()
-    assert pd.read_csv(tmp_path / "results/simulators/size.csv")["upper_std"].item() > 0
-
-    project.change({"simulators": {"size": {"sweep": [1, 2]}}})
-    assert {name for name in project.repro() if "mixture" in name} == {"mixture-size@2"}
-    assert (list(project.result("simulators/size.json")), project.is_clean()) == (["1", "2"], True)
-
-    project.change({"simulators": {"size": {"sweep": [2], "depends": "scale.txt"}}})
-    assert "run again" in project.run("dvc", "repro", status=255)
-    project.runner()
-    clear = project.result("simulators/size.json")["2"]["lower"]
-    project.write("examples/noise.py", "SIGMA = (1)  # as ChannelWithMemory\n")
-    assert project.make() == {"source-size"}
-    project.write("examples/noise.py", "SIGMA = 9\n")
-    assert "mixture-size@2" in project.make()
-    assert project.result("simulators/size.json")["2"]["lower"] < clear / 4
-    project.write("scale.txt", "2")
-    assert "mixture-size@2" in project.run("dvc", "status")

@@ -4,13 +4,14 @@ import os
 import shutil
 import signal
 import time
+from contextlib import suppress
 from types import SimpleNamespace
 
 import psutil
 import pytest
 from distributed import Client
 
-from capbound.pipeline.runner import command
+from capbound.runner import command
 from tests.pipeline.project import Project, free_address
 
 # Appended to the channel. A point notes its process, and waits while the gate is shut.
@@ -56,6 +57,18 @@ class Gated(Project):
         return self.result(f"runs/awgn/mixture/{level}/result.json")["runs"][0]["inputs"]
 
 
+def has_ended(process):
+    """Nobody may be there to reap an orphan."""
+    with suppress(psutil.NoSuchProcess):
+        for _ in range(600):
+            if process.status() == psutil.STATUS_ZOMBIE:
+                break
+            time.sleep(0.1)
+        else:
+            return False
+    return True
+
+
 @pytest.fixture
 def start(spawn):
     return lambda project, *command: lambda: spawn(command, project.folder, project.environment())
@@ -90,6 +103,7 @@ def test_an_interrupt_or_a_kill_loses_nothing(tmp_path, start):
     plain.repro()
     run, point = project.hold(1, start(project, *RUNNER, "--jobs", "1"))
     run.kill()
+    run.wait()  # DVC drops a lock once its process is gone
     psutil.wait_procs([psutil.Process(point)] if psutil.pid_exists(point) else [], 10)
     project.release(1)
     assert project.make() == {"check", "mixture_awgn@1"}
@@ -103,6 +117,23 @@ def test_an_interrupt_or_a_kill_loses_nothing(tmp_path, start):
     assert [p for p in family if p.is_running() and p.status() != psutil.STATUS_ZOMBIE] == []
     assert project.files() == plain.files()
     assert project.make() == set()
+
+
+@pytest.mark.slow
+def test_two_processes_never_write_one_output(tmp_path, start):
+    project = Gated(tmp_path / "project", [3])
+    plain, _ = project.hold(3, start(project, "dvc", "repro"))
+    assert "result.json' is busy" in project.runner("--only", "mixture_*", status=1)
+    project.release(3)
+    assert (plain.wait(), len(project.visits(3))) == (0, 1)
+
+    # The runner frees the repository while a user's stage runs, but not its outputs.
+    project.add_stages(mine={"cmd": "while [ -e '../shut 3' ]; do sleep 0.1; done"})
+    run, _ = project.hold(3, start(project, *RUNNER, "--force", "--jobs", "2"))
+    words = ("dvc", "--wait-for-lock", "repro", "-f", "-s", "mixture_awgn@3")
+    assert "result.json' is busy" in project.run(*words, status=255)
+    project.release(3)
+    assert (run.wait(), len(project.visits(3))) == (0, 2)
 
 
 @pytest.mark.slow
@@ -125,11 +156,12 @@ def test_on_dask(tmp_path, spawn, start):
     remote = start(project, *RUNNER, "--scheduler", address)
 
     run, point = project.hold(3, remote)
-    for end in (os.kill, lambda pid, how: os.killpg(os.getpgid(pid), how)):  # a stage, a worker
-        assert os.getpgid(point) in [process.pid for process in workers]
-        before = project.visits(3)
-        end(point, signal.SIGKILL)
+    for is_worker in (False, True):  # a killed worker's child ends too
+        stage, before = psutil.Process(point), project.visits(3)
+        assert stage.ppid() in [process.pid for process in workers]
+        os.kill(stage.ppid() if is_worker else point, signal.SIGKILL)
         point = project.next_visit(3, before, run)
+        assert has_ended(stage)
     project.release(3)
     assert (run.wait(), project.files()) == (0, local.files())
 

@@ -1,15 +1,18 @@
 """No figure or table mixes channels: each place where two results meet, in the committed ones."""
 
+import json
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.drawings import drawings
-from capbound.pipeline.jobs import Job
-from capbound.pipeline.stages import plots, sweeps
+from capbound.pipeline.points import of_named
+from capbound.pipeline.revision import Revision
+from capbound.pipeline.stages import tables
 from capbound.plots.settings import Figures
 from tests.pipeline.project import ROOT
 
@@ -29,10 +32,6 @@ def rewrite(name, old, new):
 
 def labels(drawing):
     return {label for axes in drawing.draw().axes for label in axes.get_legend_handles_labels()[1]}
-
-
-def job(name):
-    return Job.of(store.read_json(Path(f"results/jobs/{name}.json")))
 
 
 def test_the_committed_figures_state_their_setups_and_leave_nothing_out():
@@ -72,7 +71,7 @@ def test_nor_are_shorter_runs_or_input_laws_of_another_setup():
 
 def test_a_run_of_another_setup_is_not_set_against_the_baseline(capsys):
     rewrite("runs/optical/ndt/3/result.json", '"peak": 2.5', '"peak": 10.0')
-    sweeps.collect(job("collect"), "optical")
+    tables.collect(Params({"optical": {"snr_db": [3]}}), "optical")
     table = pd.read_csv("results/optical.csv").set_index("snr_db")
     assert table.index[table["ndt_upper"].isna()].tolist() == [3]
     assert table["mixture_upper"].notna().all()
@@ -80,9 +79,12 @@ def test_a_run_of_another_setup_is_not_set_against_the_baseline(capsys):
     assert len(drawings(Figures())[FIG_4].left_out) == 1
 
 
-def test_a_point_with_memory_is_not_set_against_another_channels_capacity(capsys):
+def test_a_point_with_memory_is_not_set_against_another_channels_capacity():
     rewrite("memory/post/result.json", '"alpha": 0.5', '"alpha": 0.4')
-    plots.memory(job("memory_figure"))
-    points = pd.read_csv("results/memory.csv")["point"].tolist()
-    assert ("post" in points, "post_feedback" in points) == (False, True)
-    assert "leaves out post," in capsys.readouterr().out
+    points = {"post": {}, "post_feedback": {}}
+    Path("params.yaml").write_text(json.dumps({"memory_points": points}))
+    rows = {row["point"]: row for row in of_named(Revision(), "memory").rows}
+    assert ["capacity_low" in rows[name] for name in points] == [False, True]
+    tables.further(Params({"memory_points": points}))
+    known = pd.read_csv(store.MEMORY, index_col="point")["capacity_low"]
+    assert known["post"] > known["post_feedback"] + 0.01

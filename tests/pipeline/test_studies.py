@@ -5,12 +5,11 @@ import re
 import pandas as pd
 import pytest
 import yaml
-from distributed import Client
 
 from tests.cli.test_capacity import LAW
-from tests.pipeline.project import Project, free_address
+from tests.pipeline.project import Project
 
-STAGES = ["check", "study_points", "study"]
+STAGES = ["check", "study", "simulator"]
 FLIPS = """import capbound
 def flips(p, kind="binary"):
     assert p < 0.4, "too noisy"
@@ -29,20 +28,23 @@ class Studies(Project):
         return pd.read_csv(self.folder / "results/studies/one.csv")
 
     def trained_by_dvc(self):
+        """How many points it trained."""
         said = self.run("dvc", "repro", "study@one")
         assert self.is_clean()
-        return trained(re.findall(r"Running stage '(?:\S+:)?(.+?)'", said))
+        return trained(said)
 
 
-def trained(stages):
-    return {name.partition("@")[2] for name in stages if name.startswith("point-")}
+def trained(said):
+    return sum(int(b) - int(a) for a, b in re.findall(r"(\d+) of (\d+) points are done", said))
 
 
 @pytest.mark.slow
 def test_plain_dvc_runs_a_new_study_at_once_and_then_only_what_changed(tmp_path):
     project = Studies(tmp_path, STAGES)
     project.study(channel="optical", over={"snr_db": [3], "peak": [2.5, 10]}, seeds=2)
-    assert project.trained_by_dvc() == {"mixture,peak=2.5,snr_db=3", "mixture,peak=10,snr_db=3"}
+    project.run("dvc", "repro", "check")
+    assert "Running stage 'study@one'" in project.run("dvc", "repro", "--dry", "study@one")
+    assert project.trained_by_dvc() == 2
     table = project.table()
     assert (table["peak"].tolist(), table["seeds"].tolist()) == ([2.5, 10], [2, 2])
     assert (table["upper_std"] > 0).all()
@@ -52,24 +54,24 @@ def test_plain_dvc_runs_a_new_study_at_once_and_then_only_what_changed(tmp_path)
     project.write("bounds.py", "def mine(peak):\n    return 1 / peak\n")
     figure = {"unit": "bits", "labels": {"peak": "${A}$ & 100%"}}
     project.study(figure=figure, curves={"Mine": "bounds.py:mine"})
-    assert project.trained_by_dvc() == set()
+    assert project.trained_by_dvc() == 0
     assert r"${A}$ \& 100\%" in (tmp_path / "results/studies/one.tex").read_text()
 
     drawn = (tmp_path / "figures/studies/one.png").read_bytes()
     project.edit("bounds.py", "1 /", "2 /")
-    assert project.trained_by_dvc() == set()
+    assert project.trained_by_dvc() == 0
     assert (tmp_path / "figures/studies/one.png").read_bytes() != drawn
 
     project.study(over={"peak": [2.5, 10], "snr_db": [3]})  # DVC's own comparison ignores order
-    assert project.trained_by_dvc() == set()
+    assert project.trained_by_dvc() == 0
     assert project.table().columns[0] == "peak"
 
     project.study(over={"peak": [4, 10], "snr_db": [3]})
-    project.trained_by_dvc()
+    assert project.trained_by_dvc() == 1
     assert project.table()["upper"][1] == table["upper"][1]
-    assert not (tmp_path / "results/studies/one/mixture,peak=2.5,snr_db=3").exists()
+    assert not (tmp_path / "results/studies/one/mixture,peak=2.5,snr_db=3.json").exists()
     project.study(over={"peak": [2.5, 10], "snr_db": [3]})
-    project.trained_by_dvc()
+    assert project.trained_by_dvc() == 0
     assert project.table()["upper"].tolist() == table["upper"].tolist()
 
 
@@ -80,22 +82,22 @@ def test_a_users_function_and_a_point_that_fails(tmp_path):
     over = {"p": [0.45, 0.1], "kind": ["$(touch x) & 'y'"], "ndt.steps": [5]}
     project.study(channel="my file.py:flips", over=over, methods=["mixture", "ndt"])
     said = project.runner("--jobs", "1", status=1)
-    assert ("too noisy" in said, said.count("ran results/studies/dvc.yaml:point-")) == (True, 2)
+    assert ("too noisy" in said, len([*tmp_path.glob("results/studies/one/*")])) == (True, 2)
 
     project.study(over=over | {"p": [0.1]})
-    assert trained(project.make()) == set()
+    assert trained(project.runner()) == 0
     table = project.table()
     assert table["kind"].tolist() == over["kind"] * 2
     assert table["ndt.steps"].isna().tolist() == [True, False]
     assert (project.is_clean(), (tmp_path / "x").exists()) == (True, False)
 
     project.write("my file.py", "# a comment\n", "a")
-    assert trained(project.make()) == set()
+    assert trained(project.runner()) == 0
     project.write("helper.py", "LIMIT = 0.4\n")
     project.write("my file.py", "from helper import LIMIT\n" + FLIPS.replace("0.4", "LIMIT"))
-    assert len(trained(project.make())) == 2
+    assert trained(project.runner()) == 2
     project.write("helper.py", "LIMIT = 0.3\n")
-    assert len(project.trained_by_dvc()) == 2
+    assert project.trained_by_dvc() == 2
 
 
 @pytest.mark.slow
@@ -118,7 +120,7 @@ def test_every_method_runs_in_a_study(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_point_takes_its_files_to_a_dask_worker(tmp_path, spawn):
+def test_a_point_takes_its_files_to_a_dask_worker(tmp_path, cluster):
     project = Studies(tmp_path / "project", STAGES)
     project.write(
         "helper.py", "import pathlib\nLIMIT = float(pathlib.Path('limit.txt').read_text())\n"
@@ -127,14 +129,7 @@ def test_a_point_takes_its_files_to_a_dask_worker(tmp_path, spawn):
     where = "import os; print('in', os.path.basename(os.getcwd()))\n"
     project.write("mine.py", where + "from helper import LIMIT\n" + FLIPS.replace("0.4", "LIMIT"))
     project.study(channel="mine.py:flips", over={"p": [0.1]}, depends="limit.txt")
-    address, environment = free_address(), project.environment()
-    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    spawn(["dask", "scheduler", "--host", address, *quiet], tmp_path, environment)
-    alone = ["--nthreads", "1", "--no-nanny", "--host", "127.0.0.1"]
-    spawn(["dask", "worker", address, *alone, *quiet], tmp_path, environment)
-    with Client(address, timeout=60) as client:
-        client.wait_for_workers(1, timeout=60)
-    assert "in capbound-" in project.runner("--scheduler", address)
+    assert "in capbound-" in project.runner("--scheduler", cluster(project))
     assert (len(project.table()), project.is_clean()) == (1, True)
 
 
@@ -150,3 +145,35 @@ def test_a_users_law_gets_a_baseline(tmp_path):
     project.edit("mine.py", "x, scale)", "x, 0.3)")
     project.make()
     assert project.table()["capacity"].tolist() == [table["capacity"][0]] * 2
+
+
+@pytest.mark.slow
+def test_a_simulator_is_a_study_with_one_axis(tmp_path):
+    project = Studies(tmp_path, STAGES)
+    project.write("examples/my $(link).py", FLIPS)
+    entry = {"file": "examples/my $(link).py", "function": "flips", "sweep": [0.2]}
+    project.change({"seeds": 2, "simulators": {"size": entry}})
+    project.run("dvc", "repro", "check")
+    assert trained(project.runner()) == 1
+    project.change({"simulators": {"size": {"sweep": [0.2, 0.1]}}})
+    assert (trained(project.run("dvc", "repro")), project.is_clean()) == (1, True)
+    assert list(project.result("simulators/size.json")) == ["0.1", "0.2"]
+    assert [*tmp_path.glob("results/simulators/size/links")] == []  # `deps` has examples/
+
+    project.study(channel="examples/my $(link).py:flips", over={"p": [0.1, 0.2]})
+    project.make()
+    table, columns = pd.read_csv(tmp_path / "results/simulators/size.csv"), ["lower", "upper_std"]
+    assert table[columns].equals(project.table()[columns])
+
+
+@pytest.mark.slow
+def test_a_file_that_is_edited_while_a_point_runs_keeps_nothing(tmp_path):
+    project = Studies(tmp_path, STAGES)
+    edit = (
+        "import subprocess; open('gain.txt').read(); subprocess.run('echo >> gain.txt', shell=True)"
+    )
+    project.write("mine.py", FLIPS.replace("    assert", f"    {edit}\n    assert"))
+    project.write("gain.txt", "1")
+    project.study(channel="mine.py:flips", over={"p": [0.1]})
+    assert "gain.txt was edited while the point ran" in project.runner(status=1)
+    assert [*tmp_path.glob("results/studies/one/*")] == []

@@ -5,7 +5,9 @@ import re
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
+import yaml
 
 from tests.pipeline.project import ROOT
 
@@ -15,10 +17,30 @@ def dvc(*words):
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
 
 
-def test_dvc_yaml_is_short_and_lists_no_module():
-    text = (ROOT / "dvc.yaml").read_text(encoding="utf-8")
-    assert len(text.splitlines()) <= 320
+def test_dvc_yaml_is_short_and_plain():
+    lines = (text := (ROOT / "dvc.yaml").read_text(encoding="utf-8")).splitlines()
+    assert (len(lines) <= 240, max(map(len, lines)) <= 120) == (True, True)
     assert re.findall(r"src/capbound/\S*", text) == []
+    for stage in yaml.safe_load(text)["stages"].values():
+        body = stage.get("do", stage)
+        assert ("#" in body["cmd"], "desc" in body) == (False, True)
+    assert [*ROOT.glob("results/**/dvc.*")] == []
+
+
+def test_the_long_table_has_the_numbers_of_the_others():
+    points = pd.read_csv(ROOT / "results/points.csv")
+    for of, method, file, column in (
+        ("optical", "ndt", "optical", "ndt_upper"),
+        ("nlpn", "mixture", "nlpn", "mixture_upper"),
+        ("as_printed", "ndt", "as_printed", "upper"),
+        ("continuous", "continuous", "continuous", "upper"),
+        ("memory", "memory", "memory", "upper"),
+        ("alpha", "mixture", "studies/alpha", "upper"),
+        ("amplifier", "mixture", "simulators/amplifier", "upper"),
+    ):
+        own = points[(points["of"] == of) & (points["method"] == method)]
+        assert own["upper"].tolist() == pd.read_csv(ROOT / f"results/{file}.csv")[column].tolist()
+    assert not points.duplicated(["of", "at", "method"]).any()
 
 
 def test_the_metrics_are_estimates_and_fit_a_terminal():

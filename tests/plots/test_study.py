@@ -13,12 +13,12 @@ from capbound import Result
 from capbound.bounds import optical
 from capbound.exact.settings import Exact
 from capbound.params.point import Point
-from capbound.pipeline.studies.known import baselines
-from capbound.pipeline.studies.table import row_of
 from capbound.plots.labels import pieces
 from capbound.plots.latex import escaped, latex_table
 from capbound.plots.settings import StudyFigure
 from capbound.plots.study import StudyTable, study_figure
+from capbound.studies.known import baselines
+from capbound.studies.table import row_of
 
 AWKWARD = [
     r"a_b 5% R&D \input{x}",

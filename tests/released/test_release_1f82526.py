@@ -1,9 +1,7 @@
-"""Files that commit 1f82526 wrote, and programs written against it."""
+"""Files that commit 1f82526 wrote."""
 
 import json
 import shutil
-from importlib import import_module
-from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -14,6 +12,7 @@ from capbound.channels.memory import ising
 from capbound.params.migrate import migrate_file, needed_edits
 from capbound.params.schema import read_checked
 from capbound.pipeline import store
+from capbound.pipeline.stages.tables import write_histories
 from tests.released.test_release_0_1 import holds, only_inserts
 
 FILES = Path(__file__).parent / "1f82526"
@@ -29,12 +28,17 @@ def test_what_it_saved_opens_whole_and_plots(kind, name):
     assert {warning.code for warning in loaded.warnings} & {"few_samples", "search_not_settled"}
 
 
-def test_a_stage_reads_its_point_whole_and_keeps_the_history(tmp_path):
-    saved = FILES / "point"
-    (run,) = store.read_point(shutil.copytree(saved, tmp_path, dirs_exist_ok=True))
-    (written,) = json.loads((saved / "result.json").read_bytes())["runs"]
+def test_a_stage_reads_its_point_whole_and_keeps_the_history(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    saved, file = FILES / "point", store.point_file("memory", "old")
+    shutil.copytree(saved, file.parent)
+    (run,), (written,) = store.read_runs(file), store.read_json(file)["runs"]
     assert holds(json.loads(run.to_json()), written)
-    assert (tmp_path / "history.csv").read_bytes() == (saved / "history.csv").read_bytes()
+    write_histories([file])
+    assert (
+        Path("results/histories/memory/old.csv").read_bytes()
+        == (saved / "history.csv").read_bytes()
+    )
 
 
 def test_its_saved_process_draws_as_it_did():
@@ -60,20 +64,3 @@ def test_its_params_open_whole_and_the_pipeline_needs_only_new_keys(tmp_path):
         [],
         content,
     )
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "core.channel:Channel", "core.link:ChannelWithMemory", "core.result:Caveat",
-        "core.result:Result", "rates.result:Rate", "api:estimate", "core.watch:Watch",
-        "ndt.paper:play_paper", "ndt.objectives:donsker_varadhan", "ndt.objectives:pooled_loss",
-        "ndt.objectives:hard_maximum", "ndt.transformers:normalise_cost", "ndt.game:Game.play",
-        "ndt.example:divergence_example", "ndt.sources:PlainSource", "learning.training:train",
-        "learning.evaluation:Moments.divergences", "learning.critics:JointCritic",
-        "memory.game:play", "memory.game:search", "pipeline.runner.command:main",
-    ],
-)  # fmt: skip
-def test_the_import_paths_that_its_docs_gave(name):
-    module, _, attribute = name.partition(":")
-    assert callable(attrgetter(attribute)(import_module(f"capbound.{module}")))

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -32,7 +33,8 @@ def test_a_table_says_what_it_guarantees():
 
 def test_an_input_that_is_too_rare_for_the_critic_still_counts():
     x, y = table()
-    found = capbound.estimate_from_samples(np.r_[x, 2, 2], np.r_[y, 5, 5])
+    with pytest.warns(UserWarning, match="Dropped 2 rows"):
+        found = capbound.estimate_from_samples(np.r_[x, 2, 2], np.r_[y, 5, 5])
     assert (len(found.inputs), found.guaranteed_upper > np.log(np.exp(BSC) + 1)) == (2, True)
 
 
@@ -57,7 +59,9 @@ def test_under_a_budget():
 )
 def test_a_table_says_why_it_has_none(change, cause):
     x, y = table(1000)
-    found = capbound.estimate_from_samples(**{"x": x, "y": y} | change(x, y))
+    with warnings.catch_warnings(record=True, action="always") as told:
+        found = capbound.estimate_from_samples(**{"x": x, "y": y} | change(x, y))
+    assert [str(each.message) for each in told] == found.notes
     assert (found.guaranteed_upper, found.guarantee) == (None, None)
     assert cause in found.notes[-1]
 

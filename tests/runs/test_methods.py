@@ -35,8 +35,9 @@ ENTRY = """METHODS = MethodTable(
         settings="capbound.toy.estimator:Toy", estimates=("upper",), sweeps=("awgn",),
     ),"""
 STAGE = {
-    "cmd": "python src/stage.py train toy awgn ${item} # ${seed} ${awgn.setup} ${toy}",
-    "deps": ["results/jobs/train.toy.awgn.json"],
+    "cmd": "python src/stage.py train toy awgn ${item}",
+    "deps": ["results/code/toy", "results/code/awgn"],
+    "params": ["seed", "awgn.setup", "toy", "awgn.toy"],
     "metrics": [{"results/runs/awgn/toy/${item}/result.json": {"cache": False}}],
 }
 SCRIPT = """import capbound
@@ -48,7 +49,7 @@ HALF_A_BIT = 0.3466  # ½ ln(1 + SNR) at 0 dB, in nats
 
 @pytest.mark.slow
 def test_a_new_method_is_a_folder_an_entry_its_parameters_and_its_stage(tmp_path):
-    cheap = ["check", "baselines", "audit", "collect"]
+    cheap = ["check", "baselines", "collect"]
     project = Project(tmp_path, [*cheap, "ndt_awgn", "mixture_awgn"])
     project.change({"awgn": {"snr_db": [0]}})
     project.make("collect@awgn")
@@ -57,7 +58,7 @@ def test_a_new_method_is_a_folder_an_entry_its_parameters_and_its_stage(tmp_path
     project.write("src/capbound/toy/__init__.py", "")
     project.write("src/capbound/toy/estimator.py", TOY)
     project.edit("src/capbound/methods.py", "METHODS = MethodTable(", ENTRY)
-    project.change({"toy": {"rows": 3000}})
+    project.change({"toy": {"rows": 3000}, "awgn": {"toy": {}}})
     project.add_stages(toy_awgn={"foreach": "${awgn.snr_db}", "do": STAGE})
 
     result = json.loads(project.run("python", "-c", SCRIPT))
@@ -69,7 +70,7 @@ def test_a_new_method_is_a_folder_an_entry_its_parameters_and_its_stage(tmp_path
     printed = project.run(*command, "awgn", "--snr-db=0", "--method=toy", "--params=params.yaml")
     assert "(method toy, seed 0)" in printed
 
-    assert project.make("collect@awgn") == {"check", "toy_awgn@0", "audit@awgn", "collect@awgn"}
+    assert project.make("collect@awgn") == {"check", "toy_awgn@0", "collect@awgn"}
     (row,) = pd.read_csv(tmp_path / "results/awgn.csv").to_dict("records")
     assert row["toy_upper"] == pytest.approx(HALF_A_BIT, abs=0.01)
     assert f"{row['toy_upper']:.4f}" in printed

@@ -2,9 +2,9 @@
 
 import sys
 
+from capbound import process
 from capbound.cli.commands import app
 from capbound.cli.options import spell_out
-from capbound.pipeline import process
 
 __all__ = ["app", "main", "spell_out"]
 

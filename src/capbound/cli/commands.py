@@ -12,10 +12,9 @@ import typer
 from typer import Argument, Option
 
 import capbound
-from capbound import channels
+from capbound import channels, process
 from capbound.cli import options as o
 from capbound.core.method import DEFAULT
-from capbound.pipeline import process
 
 if TYPE_CHECKING:
     from capbound.core.record import Record
@@ -232,7 +231,7 @@ def sweep(
     at: o.Values = None,
     over: o.Over = None,
     out: o.Folder = Path("sweep"),
-    method: o.Method = DEFAULT,
+    methods: o.Methods = None,
     refine: o.Refine = False,
     feedback: o.Feedback = False,
     max_samples: o.MaxSamples = None,
@@ -244,16 +243,17 @@ def sweep(
     bits: o.Bits = False,
 ) -> None:
     """Run a study with no checkout, on all cores. Run it again to resume, or to add values."""
-    from capbound.cli.sweep import Sweep, study_of
+    from capbound.cli.sweep import run_sweep, study_of
     from capbound.params.overrides import choose_params
+    from capbound.studies.sweep import Sweep
 
     with process.one_message():
         given = {"refine": refine or None, "feedback": feedback or None, "seed": seed}
         fixed = o.settings(changes) | {key: v for key, v in given.items() if v is not None}
-        entry = {"set": fixed, "methods": [method], "figure": {"unit": "bits" if bits else "nats"}}
+        entry = {"set": fixed, "methods": methods, "figure": {"unit": "bits" if bits else "nats"}}
         study = study_of(channel, at or [], o.varied(over), entry)
-        start = choose_params(params, None, None, method)
-        print(Sweep(study, start, bool(at), (max_samples, max_seconds), out).run(jobs))
+        own = Sweep(study, out / "points", bool(at), [max_samples, max_seconds])
+        print(run_sweep(own, choose_params(params, None, None, DEFAULT), jobs))
 
 
 @app.command()
@@ -277,6 +277,15 @@ def compare(
         print((shown.as_json if json else shown.as_text)(comparison, unit))
         for path in filter(None, (plot, tex)):
             print(f"Wrote {path}", file=sys.stderr)
+
+
+@app.command()
+def init(folder: o.Repository = Path()) -> None:
+    """Start a repository of your own, with a study, git and DVC. It overwrites nothing."""
+    from capbound.cli.init import write_repository
+
+    with process.one_message():
+        print(write_repository(folder))
 
 
 @app.command()

@@ -73,7 +73,7 @@ def overlaid(comparison: Comparison) -> "StudyTable":
 
 def _labels(comparison: Comparison, of: str) -> dict[str, str]:
     """The user's own, from the last revision that has them."""
-    from capbound.pipeline.studies.table import axis_label
+    from capbound.studies.table import axis_label
 
     labels = axis_label(of)
     for revision in comparison.revisions:

@@ -28,7 +28,11 @@ Plot = Annotated[Path | None, Option(metavar="[FILE]", help=_PLOT)]
 SnrDb = Annotated[float | None, Option(help="The SNR of a built-in channel.")]
 PowerDbm = Annotated[float | None, Option(help="For nlpn, the power instead.")]
 At = Annotated[float | None, Option(help="Call NAME with this value to get the channel.")]
-Method = Annotated[str, Option(help=" ".join(f"{m.name}: {m.about}." for m in METHODS.values()))]
+_METHODS = " ".join(f"{method.name}: {method.about}." for method in METHODS.values())
+Method = Annotated[str, Option(help=_METHODS)]
+Methods = Annotated[
+    list[str] | None, Option("--method", help=f"{_METHODS} Repeatable.  [default: mixture]")
+]
 Refine = Annotated[bool, Option("--refine", help="Add inputs where the grid loses rate.")]
 Feedback = Annotated[bool, Option("--feedback", help="Let an input depend on earlier outputs.")]
 MaxSamples = Annotated[float | None, Option(metavar="N", help="Draw at most so many outputs.")]
@@ -67,6 +71,7 @@ _OVERLAY = "Overlay the revisions, in a .png, .pdf or .svg file.  [default FILE:
 Overlay = Annotated[Path | None, Option(metavar="[FILE]", help=_OVERLAY)]
 Tex = Annotated[Path | None, Option(metavar="FILE", help="Write them as a LaTeX table.")]
 Folder = Annotated[Path, Option(metavar="FOLDER", help="For the tables, figure and points.")]
+Repository = Annotated[Path, Argument(help="It is made if need be.", show_default=True)]
 Migrated = Annotated[Path, Argument(help="The params.yaml to change in place.")]
 Decimal = Annotated[str | None, Option(help="point or comma, where it is ambiguous.")]
 Sheet = Annotated[str | None, Option(help="The worksheet, where several fit.")]

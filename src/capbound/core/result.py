@@ -1,14 +1,16 @@
 """What a capacity estimator returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pkgutil import resolve_name
+from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from capbound.core.arrays import Floats
-from capbound.core.record import Record, ResultWarning
+from capbound.core.record import Record
+from capbound.writing import DIGITS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +19,6 @@ if TYPE_CHECKING:
 
 # Progress towards a result: phase, done, total. If it returns True, a phase of training ends early.
 Report = Callable[[str, int, int], bool | None]
-Caveat = ResultWarning  # its name in release 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -117,3 +118,10 @@ def input_names(inputs: NDArray[Any], digits: int = 6) -> list[str]:
         ", ".join(format(v, form if isinstance(v, float) else "") for v in row) for row in rows
     ]
     return input_names(inputs, digits + 1) if form and len(set(names)) < len(names) else names
+
+
+def runs_record(runs: Sequence[Result]) -> dict[str, Any]:
+    """The content of a result file: every run, under their means. DVC shows only the means."""
+    sides = [side for side in ("lower", "upper") if getattr(runs[0], side) is not None]
+    means = {side: round(fmean(getattr(run, side) for run in runs), DIGITS) for side in sides}
+    return {**means, "runs": [run.to_dict() for run in runs]}

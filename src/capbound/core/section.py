@@ -1,5 +1,6 @@
 """The base of every group of parameters."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -54,3 +55,9 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, protected_namespaces=()
     )
+
+
+def setup_text(setup: Mapping[str, Any]) -> str:
+    """A channel's setup as tables and records state it: "inputs=15 peak=2.5"."""
+    pairs = sorted(setup.items())
+    return " ".join(f"{k}={v:.15g}" if isinstance(v, float) else f"{k}={v}" for k, v in pairs)

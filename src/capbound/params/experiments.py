@@ -1,19 +1,20 @@
-"""Each section of params.yaml that runs a method, expanded into points.
+"""The sweeps and the named points of params.yaml, expanded into points.
 
-The parameters are checked ones, so every key is there.
+Each function checks the keys that it reads, and reads no others. So a stage needs no code of
+another channel or method.
 """
 
 from dataclasses import replace
 from itertools import product
 from math import ceil
-from typing import Any, get_args
+from typing import Any
 
 from capbound import channels
 from capbound.core.method import DEFAULT_WITH_MEMORY, DEFAULT_WITHOUT_GRID, Method
 from capbound.core.section import check_level
-from capbound.estimators.ndt.settings import DivergenceEstimator, Paper
+from capbound.estimators.mixture.settings import GridCheck, Refine
 from capbound.methods import METHODS
-from capbound.params.named_points import Comparison, LinkPoint, PrintedPoint, RangePoint, Remarks
+from capbound.params.named_points import LinkPoint, RangePoint
 from capbound.params.point import Point
 from capbound.params.reader import Params, validated
 
@@ -29,21 +30,25 @@ def point_of(
     refine: bool = False,
     feedback: bool = False,
 ) -> Point:
-    """With a built-in channel's setup and its own changes to the method, if it is named."""
-    run = params.run
+    """The point of a method, with a built-in channel's setup and its changes to that method."""
+    run, (grid, key) = params.run, (Refine, "refine") if refine else (GridCheck, "grid_check")
     return Point(
         channel=channel,
         level=level,
-        setup=params.at(channel, "setup"),
+        setup=setup_of(params, channel) if channel else {},
         feedback=feedback,
         method=method.name,
         profile=run.profile if method.profiles else "",
         settings=params.of_method(method, channel).model_dump(),
         refine=refine,
-        grid=params.at("refine" if refine else "grid_check") if method.checks_grid else None,
+        grid=params.section(grid, key).model_dump() if method.checks_grid else None,
         seeds=[*run.every_seed()],
         device=run.device,
     )
+
+
+def setup_of(params: Params, channel: str) -> dict[str, Any]:
+    return params.section(channels.family(channel).Setup, channel, "setup").model_dump()
 
 
 def level_of(
@@ -83,14 +88,15 @@ def levels_of(params: Params, sweep: str) -> list[int | float]:
     return params.at(sweep, channels.family(channels.of_sweep(sweep)).AXIS)
 
 
-def sweep_point(params: Params, sweep: str, method: Method) -> Point:
-    """All but the level, which each stage is given, so that a new level trains alone."""
-    point = point_of(params, method, channels.of_sweep(sweep), refine=sweep == channels.REFINED)
-    return replace(point, folder=f"results/runs/{sweep}/{method.name}")
+def sweep_point(params: Params, sweep: str, method: Method, level: float) -> Point:
+    return point_of(params, method, channels.of_sweep(sweep), level, sweep == channels.REFINED)
 
 
-def convergence_points(params: Params, sweep: str) -> list[Point]:
-    """Each method at each of `SHARES`, at the level nearest to `convergence_at` or the highest."""
+def convergence_points(params: Params, sweep: str) -> list[tuple[float, Point]]:
+    """Each of `SHARES` with each method's point, at the level nearest to `convergence_at`.
+
+    If that is null, the level is the sweep's highest.
+    """
     wanted, points = params.at(sweep, "convergence_at"), []
     levels = sorted(
         levels_of(params, sweep), key=lambda x: (abs(x - wanted) if wanted is not None else 0, -x)
@@ -98,89 +104,22 @@ def convergence_points(params: Params, sweep: str) -> list[Point]:
     for level, method, share in product(levels[:1], METHODS.of_sweep(sweep), SHARES):
         full = replace(point_of(params, method, sweep, level), grid=None, seeds=[params.run.seed])
         less = {key: ceil(share * value) for key, value in full.settings.items() if key in EFFORT}
-        points.append(replace(full.changed(less), share=share))
+        points.append((share, full.changed(less)))
     return points
 
 
 def continuous_point(params: Params, name: str) -> Point:
     """A channel's own changes to the method are for its sweep, and are not read."""
     entry = params.section(RangePoint, "continuous_points", name)
-    return replace(
-        point_of(params, METHODS[DEFAULT_WITHOUT_GRID]),
-        channel=entry.channel,
-        level=entry.level,
-        setup=params.at(entry.channel, "setup"),
-        folder=f"results/continuous/{name}",
-    )
+    point, setup = point_of(params, METHODS[DEFAULT_WITHOUT_GRID]), setup_of(params, entry.channel)
+    return replace(point, channel=entry.channel, level=entry.level, setup=setup)
 
 
 def memory_point(params: Params, name: str) -> Point:
     entry = params.section(LinkPoint, "memory_points", name)
-    point = link_point(params, entry, METHODS[DEFAULT_WITH_MEMORY], "memory_points", name)
-    return replace(point, folder=f"results/memory/{name}")
-
-
-def link_point(params: Params, entry: LinkPoint, method: Method, *place: str) -> Point:
-    """`place` is the entry's path in params.yaml, for a message."""
-    point = point_of(params, method, entry.channel, entry.snr_db, feedback=entry.feedback)
-    model = channels.family(entry.channel).Setup
-    setup = validated(model, point.setup | entry.setup, (*place, "setup"))
-    return replace(point, setup=setup.model_dump())
-
-
-def printed_point(params: Params, name: str) -> Point:
-    place = ("as_printed", "points", name)
-    entry = params.section(PrintedPoint, *place)
-    seeds = entry.seeds or params.at("as_printed", "seeds")
-    point = _printed(params, entry, entry.ndt, seeds, (*place, "ndt"))
-    return replace(point, folder=f"results/as_printed/{name}")
-
-
-def remark_points(params: Params, change: str) -> list[Point]:
-    """The games of one change. It overrides a point's own `ndt`, which overrides the section's."""
-    remarks, points = params.section(Remarks, "as_printed", "remarks"), []
-    for _, entry in sorted(remarks.points.items()):
-        changes = remarks.ndt | entry.ndt | remarks.changes[change]
-        seeds = entry.seeds or params.at("as_printed", "seeds")
-        place = ("as_printed", "remarks", "changes", change)
-        points.append(_printed(params, entry, changes, seeds, place))
-    return points
-
-
-def check_remarks(params: Params) -> None:
-    """Layer by layer, so that a message names the place where the wrong key stands."""
-    place = ("as_printed", "remarks")
-    remarks = params.section(Remarks, *place)
-    shared = params.at("as_printed", "ndt") | remarks.ndt
-    validated(Paper, shared, (*place, "ndt"))
-    for name, entry in remarks.points.items():
-        validated(Paper, shared | entry.ndt, (*place, "points", name, "ndt"))
-    for change in remarks.changes:
-        remark_points(params, change)
-
-
-def comparison_points(params: Params) -> list[Point]:
-    """Each transformer with each divergence estimator."""
-    place = ("as_printed", "comparison")
-    entry, points = params.section(Comparison, *place), []
-    for transformer, estimator in product(("channel", "direct"), get_args(DivergenceEstimator)):
-        changes = {"transformer": transformer, "estimator": estimator, "pooling": "arithmetic"}
-        sizes = {"batch": entry.batch, "samples": entry.samples}
-        points.append(_printed(params, entry, changes | sizes, entry.seeds, place))
-    return points
-
-
-def _printed(
-    params: Params, entry: RangePoint, changes: dict[str, Any], seeds: int, place: tuple[str, ...]
-) -> Point:
-    section = params.at("as_printed")
-    return Point(
-        channel=entry.channel,
-        level=entry.level,
-        setup=section["setup"][entry.channel],
-        method="ndt",
-        profile="paper",
-        settings=validated(Paper, section["ndt"] | changes, place).model_dump(),
-        seeds=[*range(section["seed"], section["seed"] + seeds)],
-        device=section["device"],
+    point, model = point_of(params, METHODS[DEFAULT_WITH_MEMORY]), channels.family(entry.channel)
+    changed = setup_of(params, entry.channel) | entry.setup
+    setup = validated(model.Setup, changed, ("memory_points", name, "setup")).model_dump()
+    return replace(
+        point, channel=entry.channel, level=entry.snr_db, setup=setup, feedback=entry.feedback
     )

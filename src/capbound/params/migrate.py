@@ -17,7 +17,9 @@ from capbound.params.schema import ENTRIES, check, read_checked
 from capbound.writing import replacing
 
 _DATE = re.compile(r"\d{4}-\d\d?-\d\d?([Tt ]+\d\d?:\d\d:\d\d.*)?")
-_NAMED_VALUES = re.compile(r"\w+|\w+\.convergence_at|as_printed\.(\w+|comparison\.channel)")
+_NAMED_VALUES = re.compile(
+    r"\w+|\w+\.convergence_at|figures\.band|as_printed\.(\w+|comparison\.channel)"
+)
 
 
 class Edit(NamedTuple):
@@ -39,6 +41,20 @@ def needed_edits(text: str) -> list[Edit]:
     added = [Edit(k, "is missing", end.start(), "\n" + _dump({k: whole[k]}, None)) for k in missing]
     present = {key: whole[key] for key in content}
     return [*(_edits(root, content, present, ()) if content else ()), *added]
+
+
+def inline_colons(text: str) -> list[int]:
+    """The lines on which a text with a colon, such as FILE.py:NAME, stands between braces.
+
+    `dvc exp run -S` drops its quotes, and the C parser of ruamel.yaml then refuses the file.
+    """
+    depth, lines = 0, []
+    for token in yaml.scan(text, Loader):
+        depth += isinstance(token, yaml.FlowMappingStartToken)
+        depth -= isinstance(token, yaml.FlowMappingEndToken)
+        if depth and isinstance(token, yaml.ScalarToken) and re.search(r":\S", token.value):
+            lines.append(token.start_mark.line + 1)
+    return lines
 
 
 def migrate_file(path: Path) -> list[str]:
@@ -93,7 +109,7 @@ def _edits(node: Any, given: Any, whole: Any, path: tuple[str, ...]) -> Iterator
 def _is_named(key: str, value: Any) -> bool:
     """May dvc.yaml name this key? It names sections, and few single values."""
     section, _, inner = key.partition(".")
-    if inner and section in (*ENTRIES, "figures"):
+    if inner and section in (*ENTRIES, "figures") and key != "figures.band":
         return False
     return isinstance(value, dict | list) or bool(_NAMED_VALUES.fullmatch(key))
 

@@ -95,7 +95,7 @@ def is_among(path: str, sections: Iterable[str]) -> bool:
 
 
 def without_effect(keys: Iterable[str]) -> list[str]:
-    """Notes for a result. Such keys are no error, since earlier releases took them."""
+    """Notes for a result. Such a key is no error, so one command can serve several methods."""
     remedy = {"seeds": " For several seeds, use `capbound sweep` or a study."}
     return [f"{key} has no effect on this run.{remedy.get(key, '')}" for key in keys]
 

@@ -1,7 +1,7 @@
 """A point: a channel with its setup, a method with its settings, and seeds.
 
-Every run on a simulator is one, in the pipeline and outside it. It holds plain values, so that a
-job file can hold it.
+Every run on a simulator is one, in the pipeline and outside it. It holds plain values, so that it
+can be sent to another process.
 """
 
 import hashlib
@@ -16,15 +16,14 @@ from capbound.methods import METHODS
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """
+    """All that a run depends on, but for its code and a user's simulator.
+
     Attributes:
         channel: A built-in channel's name; empty for a user's simulator, which is passed beside.
         level: The channel's SNR or power, if it has one.
         arguments: What a user's function was called with, to give the simulator.
         profile: Of a method that has profiles.
         grid: The settings of the grid check, or with `refine` of refining. None: there is neither.
-        share: Of the method's usual effort, if `settings` were cut to that.
-        folder: Where the pipeline keeps its runs.
     """
 
     channel: str = ""
@@ -39,8 +38,6 @@ class Point:
     grid: dict[str, Any] | None = None
     seeds: list[int] = field(default_factory=list)
     device: Device = "cpu"
-    share: float = 1.0
-    folder: str = ""
 
     @classmethod
     def of_record(cls, record: dict[str, Any]) -> "Point":

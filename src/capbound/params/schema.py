@@ -15,20 +15,15 @@ from capbound.estimators.tables.settings import Table
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
 from capbound.params.entries import RecordingEntry, SimulatorEntry, TableEntry
-from capbound.params.experiments import (
-    check_remarks,
-    comparison_points,
-    memory_point,
-    printed_point,
-)
-from capbound.params.named_points import PRINTED_LEVELS, AsPrinted, LinkPoint, RangePoint
+from capbound.params.experiments import memory_point
+from capbound.params.named_points import LinkPoint, RangePoint
+from capbound.params.printed import AsPrinted, check_printed
 from capbound.params.reader import PROFILES, Params, TopLevel, read_params, validated
 from capbound.params.study import Study
 from capbound.plots.settings import Figures
 from capbound.recordings.rates.settings import Receiver
 
-FILE_ENTRIES = ("simulators", "tables", "recordings")
-ENTRIES = (*FILE_ENTRIES, "studies", "memory_points", "continuous_points")
+ENTRIES = ("simulators", "tables", "recordings", "studies", "memory_points", "continuous_points")
 
 Levels = Annotated[
     list[Annotated[int | float, AfterValidator(check_level)]], BeforeValidator(distinct_numbers)
@@ -83,27 +78,8 @@ def check(content: Any) -> Params:
         validated(Table, params.content["table"] | own, ("tables", name, "set"))
     for name in params.content["memory_points"]:
         memory_point(params, name)
-    _fill_printed_setups(params.content["as_printed"])
-    for name in params.at("as_printed", "points"):
-        printed_point(params, name)
-    comparison_points(params)
-    check_remarks(params)
+    check_printed(params)
     return params
-
-
-def _fill_printed_setups(section: dict[str, Any]) -> None:
-    """One for each of the paper's scalar channels, and for any other that is named."""
-    given, place = section["setup"], ("as_printed", "setup")
-    fields: dict[str, Any] = dict.fromkeys(channels.NAMES, (Any, None))
-    validated(create_model("Setups", __base__=Section, **fields), given, place)
-    points = [*section["points"].values(), *section["remarks"]["points"].values()]
-    named = [point["channel"] for point in (*points, section["comparison"])]
-    section["setup"] = {
-        name: validated(
-            channels.family(name).Setup, given.get(name, {}), (*place, name)
-        ).model_dump()
-        for name in dict.fromkeys([*PRINTED_LEVELS, *given, *named])
-    }
 
 
 def read_checked(path: str | Path = "params.yaml") -> Params:

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from itertools import product
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -15,6 +16,7 @@ from capbound.methods import METHODS
 from capbound.plots.settings import StudyFigure
 
 MAX_POINTS = 2000
+FIRST = "value"  # the key of a simulator's sweep and of --at: its function's first argument
 MAX_CHARACTERS = 200  # of a value
 COLUMNS = (  # of a study's table, after its keys
     "method", "seeds", "lower", "lower_se", "lower_std", "upper", "upper_se", "upper_std",
@@ -112,6 +114,18 @@ class Study(Section):
     @property
     def is_builtin(self) -> bool:
         return ":" not in self.channel
+
+    def check_files(self) -> None:
+        """Raise a `ValueError` if a file that the study names is missing."""
+        addresses = [*([] if self.is_builtin else [self.channel]), *self.curves.values()]
+        for file in (split_address(address)[0] for address in addresses):
+            if not Path(file).is_file():
+                raise ValueError(f"there is no file {file}")
+        for path in self.depends:
+            if not Path(path).exists():
+                raise ValueError(f"`depends` names {path}, which is not there")
+        if self.depends and not addresses:
+            raise ValueError("`depends` has no effect: the study runs no file of yours")
 
 
 def check_size(points: int) -> None:

@@ -12,11 +12,12 @@ from capbound.core.method import DEFAULT, Method
 from capbound.files.simulator import Signature
 from capbound.methods import METHODS
 from capbound.params import overrides
+from capbound.params.entries import SimulatorEntry
 from capbound.params.experiments import level_of, point_of
 from capbound.params.point import Point
-from capbound.params.reader import Params
+from capbound.params.reader import Params, validated
 from capbound.params.schema import ENTRIES
-from capbound.params.study import Study, canonical, check_size, combinations
+from capbound.params.study import FIRST, Study, canonical, check_size, combinations
 
 LEVELS = ("snr_db", "power_dbm")
 SWITCHES = ("refine", "feedback")
@@ -31,7 +32,7 @@ class StudyPoint:
 
     @property
     def name(self) -> str:
-        """Of its stage and its folder, such as mixture,peak=2.5,snr_db=0."""
+        """The stem of its files, such as mixture,peak=2.5,snr_db=0."""
         pairs = (f"{_safe(key)}={_safe(value)}" for key, value in sorted(self.at.items()))
         name = ",".join([self.point.method, *pairs])
         return name if len(name) <= MAX_NAME else f"{self.point.method},{_digest(name)}"
@@ -59,20 +60,26 @@ def trials(study: Study) -> list[dict[str, Any]]:
     ]
 
 
-def study_points(params: Params, study: Study, function: Signature | None) -> list[StudyPoint]:
-    """Method by method. A key that no point reads is an error.
-
-    Args:
-        function: What the user's function takes and gives; None for a built-in channel.
-    """
-    expansion = Expansion(params, study, function)
-    found = expansion.points()
-    for fault in expansion.unread().values():
-        raise ValueError(fault)
+def studies_of(params: Params) -> dict[str, Study]:
+    """The studies by their keys, such as studies.alpha. A simulator is a study with one axis."""
+    found = {f"studies.{n}": params.section(Study, "studies", n) for n in params.at("studies")}
+    for name in params.at("simulators"):
+        entry = params.section(SimulatorEntry, "simulators", name)
+        study = {
+            "channel": f"{entry.file}:{entry.function}",
+            "over": {FIRST: sorted(entry.sweep)},
+            "set": {switch: True for switch in SWITCHES if getattr(entry, switch)},
+            "methods": [entry.method],
+            "figure": {"labels": {FIRST: entry.label}},
+            "depends": entry.depends,
+        }
+        found[f"simulators.{name}"] = validated(Study, study, ("simulators", name))
     return found
 
 
 class Expansion:
+    """A study's points, method by method. `function` is None for a built-in channel."""
+
     def __init__(
         self,
         params: Params,
@@ -107,6 +114,13 @@ class Expansion:
             if name not in self.read:
                 raise ValueError(f"{self.study.channel} needs {name}: vary it, or set it")
         return [self._point(at, method, own) for at, method, own in distinct.values()]
+
+    def checked_points(self) -> list[StudyPoint]:
+        """As `points`, but a key that no point reads is an error."""
+        found = self.points()
+        for fault in self.unread().values():
+            raise ValueError(fault)
+        return found
 
     def unread(self) -> dict[str, str]:
         """After `points`: the keys that exist but that no point reads, each with a message."""

@@ -1,1 +1,1 @@
-"""The DVC pipeline: its stages, where they keep their results, and a parallel runner."""
+"""The DVC pipeline: its stages, the tables of their results, `compare` and `verify`."""

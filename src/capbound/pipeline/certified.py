@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from capbound.pipeline import store
+from capbound.writing import DIGITS
 
 TABLE, PROVEN = store.RESULTS / "certified.csv", store.RESULTS / "certificates.json"
 ROUNDING = 2e-8  # of a baseline, in its file
@@ -25,7 +26,7 @@ def findings() -> Iterator[str]:
 def _against_literature(name: str, width: "pd.Series[float]") -> str:
     curves = pd.DataFrame(store.read_json(store.curves_file(name))["curves"]).set_index("snr_db")
     gap = curves.filter(regex="_upper$").min(axis=1) - curves.filter(regex="_lower$").max(axis=1)
-    gap = gap.reindex(width.index.to_numpy().round(store.DIGITS))
+    gap = gap.reindex(width.index.to_numpy().round(DIGITS))
     return (
         f"The literature's bounds are {gap.min():.2g} to {gap.max():.2g} nats apart, at least "
         f"{(gap.to_numpy() / width).min():,.0f} times wider."

@@ -5,22 +5,22 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from capbound import channels
 from capbound.core.method import DEFAULT
 from capbound.pipeline import store
-from capbound.pipeline.published import AUTHORS
 from capbound.pipeline.setups import Setups
 from capbound.pipeline.sweeps import SweepTable, every_sweep
 from capbound.plots import paper
 from capbound.plots.capacity import Sweep, capacity_figure
 from capbound.plots.inputs import Distributions, inputs_figure
+from capbound.plots.memory import brackets_figure
 from capbound.plots.ranges import mass_points_figure
 from capbound.plots.settings import Figures
 from capbound.plots.training import convergence_figure, divergence_figure, estimators_figure
+from capbound.writing import DIGITS
 
 PANELS = {
     "awgn": ("awgn", "awgn_peak"),
@@ -29,7 +29,7 @@ PANELS = {
 OTHER_SERIES = {  # of the paper's figures, by the field of `Sweep` that holds their rows
     "printed": ({"as_printed", "last_batch"}, store.AS_PRINTED, "points of `as_printed`"),
     "no_grid": ({"continuous"}, store.CONTINUOUS, "points with no grid"),
-    "authors": ({"authors"}, AUTHORS, "authors' means"),
+    "authors": ({"authors"}, store.AUTHORS, "authors' means"),
 }
 
 
@@ -56,6 +56,7 @@ def drawings(settings: Figures) -> dict[str, Drawing]:
     return found | {
         "divergence": Drawing.of([], divergence_figure, pd.read_csv(store.EXAMPLE)),
         "divergence_estimators": _comparison(),
+        "memory": _with_memory(),
         "mass_points": _mass_points(),
         "convergence": _convergence([t for t in shown if t.name != channels.REFINED]),
         "inputs": _inputs(shown),
@@ -105,8 +106,14 @@ def _capacity(tables: list[SweepTable], band: int) -> Drawing:
 
 def _comparison() -> Drawing:
     runs = store.read_table(store.COMPARISON)
-    setups = Setups(runs["channel"][0], runs["setup"][0] if "setup" in runs else None)
+    setups = Setups(runs["channel"][0], runs["setup"][0])
     return Drawing.of([setups], estimators_figure, runs)
+
+
+def _with_memory() -> Drawing:
+    table = store.read_table(store.MEMORY).fillna({"warnings": "", "setup": ""})
+    setups = {row["point"]: row["setup"] for row in table.to_dict("records") if row["setup"]}
+    return Drawing(partial(brackets_figure, table), setups, [])
 
 
 def _mass_points() -> Drawing:
@@ -115,7 +122,7 @@ def _mass_points() -> Drawing:
     setups = Setups("awgn_peak", next(iter(table.get("setup", [])), None))
     table, laws = setups.own_rows(table, "points with no grid"), {}
     for index, row in table.iterrows():
-        run = store.read_runs(store.continuous_folder(row["point"]) / "result.json")[0]
+        run = store.read_runs(store.point_file("continuous", row["point"]))[0]
         if (run.parameters["channel"], run.parameters.get("snr_db")) != (
             "awgn_peak",
             row["snr_db"],
@@ -130,10 +137,13 @@ def _convergence(tables: list[SweepTable]) -> Drawing:
     """Each sweep at the level of its shorter runs alone, and those runs."""
     panels, points = [table.setups.copy() for table in tables], []
     for table, setups in zip(tables, panels, strict=True):
-        sweep, runs = _sweep(table), store.read_table(store.convergence_file(table.name))
+        sweep, runs = (
+            _sweep(table),
+            store.read_table(store.RESULTS / "convergence" / f"{table.name}.csv"),
+        )
         levels = sweep.table[sweep.axis]
-        own = np.round(runs.get("level", [levels.max()]), store.DIGITS)  # none in release 0.1
-        point = sweep.table[levels.round(store.DIGITS).isin(own)].reset_index(drop=True)
+        own = runs["level"].round(DIGITS)
+        point = sweep.table[levels.round(DIGITS).isin(own)].reset_index(drop=True)
         if point.empty:
             raise ValueError(f"the convergence runs of {sweep.name} are at another level: run make")
         points.append((replace(sweep, table=point), setups.own_rows(runs, "shorter runs")))
@@ -145,7 +155,8 @@ def _inputs(tables: list[SweepTable]) -> Drawing:
     panels = []
     for table in tables:
         exact = table.rows[-1]
-        for learned in table.runs(DEFAULT, exact["level"])[:1]:
+        runs = store.read_runs(store.run_file(table.name, DEFAULT, exact["level"]))
+        for learned in table.setups.own_runs(runs, f"runs of {DEFAULT}")[:1]:
             title = _sweep(table).title_at(exact["level"])
             panels.append(Distributions(title, learned, exact["inputs"], exact["probabilities"]))
     return Drawing.of([table.setups for table in tables], inputs_figure, panels)

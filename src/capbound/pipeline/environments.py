@@ -3,7 +3,7 @@
 import json
 import platform
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +18,13 @@ LIBRARIES = ("torch", "numpy", "scipy")
 RECORD = re.compile(rb'"environment": (\{[^{}]*\})')  # parsing every result would take seconds
 
 
-def recorded(files: Iterable[Path]) -> list[Environment]:
-    """Each once. The results of the first releases have none."""
-    return [json.loads(record) for record in sorted({r for f in files for r in _records(f)})]
+def recorded(contents: Iterable[bytes]) -> list[Environment]:
+    """The environments that these result files record, each once. The first releases kept none."""
+    found = set[str]()
+    for record in {record for content in contents for record in RECORD.findall(content)}:
+        with suppress(ValueError):
+            found.add(json.dumps(json.loads(record)))
+    return [json.loads(record) for record in sorted(found)]
 
 
 def differences(committed: list[Environment], here: list[Environment]) -> Differences:
@@ -37,7 +41,7 @@ def untold(files: Iterable[Path], device: str, told: Path) -> Differences:
 
     This machine's own record takes seconds, since it loads PyTorch. Its versions do not.
     """
-    committed = recorded(files)
+    committed = recorded(map(Path.read_bytes, files))
     known = [committed, device, platform.python_version(), *map(version, LIBRARIES)]
     if not committed or (told.is_file() and told.read_text(errors="replace") == json.dumps(known)):
         return {}
@@ -51,9 +55,3 @@ def in_words(found: Differences) -> str:
         f"{key}: {' or '.join(both['committed'])}; here {' or '.join(both['here'])}."
         for key, both in found.items()
     )
-
-
-def _records(file: Path) -> Iterator[bytes]:
-    with suppress(OSError, ValueError):
-        for record in {*RECORD.findall(file.read_bytes())}:
-            yield json.dumps(json.loads(record)).encode()

@@ -1,102 +1,209 @@
-"""A stage for each point of each user's simulator, in a dvc.yaml that is written from params.yaml.
+"""Every point of a revision as a row of one form, in nats.
 
-DVC cannot loop over the sweeps inside a loop over the entries, nor over an entry's own list of
-files. Each stage here states all that it needs of its entry, so that it stays right, and DVC can
-load it, whatever has happened to params.yaml since.
+The tables, the figures and `compare` all take their rows from here, for any release. A row has
+the means over the point's seeds, what is known of its channel, and under "at" the values that
+tell it from the other points of its sweep or study.
 """
 
-import re
-import shlex
-import subprocess
-import sys
+import csv
+import json
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
-import yaml
-
-from capbound.core.method import DEFAULT
+from capbound import channels
+from capbound.core.section import setup_text
 from capbound.methods import METHODS
-from capbound.params.entries import SimulatorEntry
-from capbound.params.reader import Params, parse_yaml
-from capbound.pipeline import user_code
-from capbound.pipeline.launch import job_file
-from capbound.writing import write_text
+from capbound.pipeline import store
+from capbound.pipeline.revision import Revision
+from capbound.pipeline.setups import Setups
+from capbound.rows import SIDES, Row, over_seeds, runs_of
 
-FILE = user_code.FOLDER / "dvc.yaml"
-HEADING = "# Written from `simulators` in params.yaml, by `make` or `dvc repro`. Do not edit.\n"
-KINDS = Path(".dvc/tmp/simulators")  # each simulator's default method, by its digest
-
-
-def written_stages() -> dict[str, Any]:
-    return parse_yaml(FILE.read_bytes())["stages"] if FILE.exists() else {}
+NAMED = ("as_printed", "continuous", "memory")  # kinds of points that are listed by name
+OF_PRINTED = ("search_gamma", "search_upper", "exact_grid_upper")  # means over its audited runs
+OF_A_CHANNEL = ("channel", "snr_db", "power_dbm", "feedback")
+SHARED = ("profile", "grid_check", "refine")  # sections beside the channel's and the method's
 
 
-def write_stages(params: Params) -> dict[str, str]:
-    """Bring the file up to date. Returns each entry's folder, which has a folder for each value."""
-    stages, folders = dict[str, Any](), {}
-    for name in params.at("simulators") or {}:
-        folders[name], own = _stages(name, params.section(SimulatorEntry, "simulators", name))
-        stages |= own
-    if not stages:
-        FILE.unlink(missing_ok=True)
-        FILE.with_suffix(".lock").unlink(missing_ok=True)
-    elif stages != written_stages():
-        write_text(FILE, HEADING + yaml.safe_dump({"stages": stages}, sort_keys=False, width=1000))
-    return folders
+@dataclass(frozen=True)
+class Points:
+    """The points of one sweep, study or entry.
+
+    Attributes:
+        keys: Those of a row's "at". The first is the axis.
+        sections: Of params.yaml, in which its parameters stand.
+        files: The result files behind its rows.
+        left_out: A message for all that is of another setup than its baselines.
+    """
+
+    keys: list[str]
+    rows: list[Row]
+    sections: list[str]
+    files: list[Path]
+    left_out: list[str] = field(default_factory=list)
 
 
-def _stages(name: str, entry: SimulatorEntry) -> tuple[str, dict[str, Any]]:
-    files = user_code.needed_files(entry.file, entry.depends)
-    method = entry.method
-    if method == DEFAULT and not (entry.feedback or entry.refine):
-        method = _default_method(entry, files)
-    try:
-        method = METHODS.choose(method, METHODS[method].memory or entry.feedback, entry.refine).name
-    except ValueError as error:
-        raise ValueError(f"params.yaml: simulators.{name}: {error}") from None
-    option = "refine" if entry.refine else "feedback" if entry.feedback else "plain"
-    kind = method if option == "plain" else f"{method}_{option}".removeprefix(f"{DEFAULT}_")
-    folder = (user_code.FOLDER / name / kind).as_posix()
-    digest = user_code.digest_file(name).as_posix()
-    # DVC would fill in a "${" of the user's.
-    function, *files = (text.replace("${", r"\${") for text in (entry.function, *files))
-    scripts, arguments = user_code.scripts(files), shlex.join([function, *files])
-    data = [file for file in files if file not in scripts]
-    source = {
-        "cmd": f"python src/stage.py source {name} {shlex.join(scripts)}",
-        "deps": scripts,
-        "outs": [{digest: {"cache": False}}],
-    }
-    point = {
-        "cmd": f"python src/stage.py point {method} {option} {folder} ${{item}} {arguments}",
-        "deps": [job_file(["point", method, option]).as_posix(), digest, *data],
-        "params": [
-            f"simulators.{name}.file",
-            f"simulators.{name}.function",
-            *_read(method, option),
-        ],
-        "metrics": [{folder + "/${item}/result.json": {"cache": False}}],
-    }
-    root = {"wdir": "../.."}
-    points = {"foreach": entry.sweep, "do": root | point}
-    return folder, {f"source-{name}": root | source, f"{kind}-{name}": points}
+def every_point(revision: Revision) -> dict[str, Points]:
+    """The points by name. An entry whose name is taken gets its section too, as studies.awgn."""
+    found: dict[str, Points] = {}
+    for section, name, reader in _readers(revision):
+        is_taken = section and (name in found or name in (*channels.SWEEPS, *NAMED))
+        try:
+            found[f"{section}.{name}" if is_taken else name] = reader(revision, name)
+        except FileNotFoundError:  # its stages have not run
+            continue
+        except (ValueError, LookupError, TypeError, AttributeError, csv.Error):
+            fault = f"the results of {name} in {revision.name} are not as capbound wrote them"
+            raise ValueError(fault) from None
+    return {name: each for name, each in found.items() if each.rows}
 
 
-def _read(name: str, option: str) -> list[str]:
-    """The keys of params.yaml behind a point's job. Either profile may be set, so both count."""
-    method = METHODS[name]
-    grid = ["refine" if option == "refine" else "grid_check"] if method.checks_grid else []
-    return ["seed", "seeds", "device", *(["profile"] if method.profiles else []), name, *grid]
+def of_sweep(revision: Revision, name: str) -> Points:
+    """Its baselines name its levels, and its audit the methods beside the usual ones."""
+    baselines, audits = (
+        revision.json(store.baselines_file(name)),
+        revision.table(store.audit_file(name)),
+    )
+    setups, named = (
+        Setups(channels.of_sweep(name), baselines.get("setup")),
+        {a["method"] for a in audits},
+    )
+    methods = [n for n, method in METHODS.items() if n in named or method in METHODS.of_sweep(name)]
+    axis = baselines.get("axis", "power_dbm" if name.startswith("nlpn") else "snr_db")
+    exact = sorted(baselines["points"], key=lambda point: point["level"])
+    files = {store.run_file(name, m, point["level"]): point for m in methods for point in exact}
+    rows = []
+    for file, runs in _runs(revision, [*files]).items():
+        row, known = _row(runs), files[file]
+        if setups.admits(row.get("setup"), f"runs of {row['method']}"):
+            own = [
+                a for a in audits if (a["method"], a["level"]) == (row["method"], known["level"])
+            ]
+            own = [audit for audit in own if setups.admits(audit.get("setup"), "exact bounds")]
+            row |= {f"exact_{k}": v for k, v in _means(own, "upper", "grid_upper", "error").items()}
+            if METHODS[row["method"]].grid and name != channels.REFINED:  # it ran on that grid
+                row["grid_capacity"] = known["ba_upper"]
+            rows.append(row | {"capacity": known["capacity"], "at": {axis: known["level"]}})
+    sections = [name, channels.of_sweep(name), *methods, *SHARED]
+    return Points([axis], rows, sections, [*files], setups.left_out)
 
 
-def _default_method(entry: SimulatorEntry, files: list[str]) -> str:
-    """Only running the user's function tells. That is done apart, once for each version of it."""
-    known = KINDS / f"{user_code.digest(files)}.{entry.function.encode().hex()}.method"
-    if not known.exists():
-        probe = [sys.executable, "src/stage.py", "kind", entry.file, entry.function]
-        done = subprocess.run([*probe, str(entry.sweep[0])], capture_output=True, check=False)
-        if done.returncode:  # its points will say why
-            return DEFAULT
-        said = re.findall(rb"^capbound: (\w+)", done.stdout, re.MULTILINE)
-        write_text(known, said[-1].decode() if said else DEFAULT)
-    return known.read_text()
+def of_printed(revision: Revision, kind: str = "as_printed") -> Points:
+    files = {store.point_file(kind, name): name for name in revision.entries(kind, "points")}
+    audits, rows, keys = revision.table(store.PRINTED_RUNS), [], ["snr_db", "channel", "batch"]
+    for file, runs in _runs(revision, [*files]).items():
+        row = _row(runs) | {"point": files[file], "batch": runs[0]["parameters"]["ndt"]["batch"]}
+        own = [run for run in audits if _are_alike(run, row)]
+        row |= _means(own, *OF_PRINTED) | {"at": {key: row[key] for key in keys}}
+        rows.append(row | ({"grid_capacity": own[0]["capacity"]} if own else {}))
+    return Points(keys, sorted(rows, key=by_level), [kind], [*files])
+
+
+def of_named(revision: Revision, method: str) -> Points:
+    """The points of `continuous_points` or of `memory_points`."""
+    files = {store.point_file(method, name): name for name in revision.entries(f"{method}_points")}
+    audits, rows = [a for a in revision.table(store.FURTHER_AUDITS) if a["method"] == method], []
+    for file, runs in _runs(revision, [*files]).items():
+        row = _row(runs) | {"point": files[file], "at": {"point": files[file]}}
+        rows.append(next((audit for audit in audits if _are_alike(audit, row)), {}) | row)
+    sections = [method, f"{method}_points", *(f"{row['channel']}.setup" for row in rows)]
+    return Points(["point"], sorted(rows, key=by_level), sections, [*files])
+
+
+def about(parameters: dict[str, Any]) -> Row:
+    """The columns that name a built-in channel, from a result's `parameters`."""
+    row = {key: value for key, value in parameters.items() if key in OF_A_CHANNEL}
+    if "setup" in parameters:  # the first printed points recorded none
+        row["setup"] = setup_text(parameters["setup"])
+    if "power_dbm" in row:
+        row["snr_db"] = round(row["power_dbm"] - parameters["setup"]["noise_dbm"], 9)
+    return row
+
+
+def by_level(row: Row) -> tuple[Any, ...]:
+    """The order of a table. DVC does not see the order of params.yaml, so none may rest on it."""
+    return not row.get("feedback"), row["channel"], row["snr_db"] or 0, row.get("point", "")
+
+
+def _readers(revision: Revision) -> Iterator[tuple[str, str, Callable[[Revision, str], Points]]]:
+    for name in dict.fromkeys([*channels.SWEEPS, *map(str, revision.params)]):
+        yield "", name, of_sweep
+    for name in NAMED:
+        yield "", name, of_printed if name == "as_printed" else of_named
+    readers = {"studies": _study, "simulators": _simulator, "tables": _table, "recordings": _rate}
+    for section, reader in readers.items():
+        for name in sorted(revision.entries(section)):
+            yield section, name, reader
+
+
+def _study(revision: Revision, name: str) -> Points:
+    """A study's own table has its rows, after the keys that it varies."""
+    stem, channel = f"results/studies/{name}", revision.entries("studies")[name].get("channel")
+    lines = revision.table(Path(f"{stem}.csv"), keep_empty=True)
+    keys = [*takewhile("method".__ne__, lines[0])] if lines else []
+    rows: list[Row] = []
+    for line in ({key: cell for key, cell in each.items() if cell != ""} for each in lines):
+        at = {key: line[key] for key in keys if key in line}
+        levels = {key: at[key] for key in ("snr_db", "power_dbm", "seeds") if key in at}
+        row = {key: cell for key, cell in line.items() if key not in keys}
+        rows.append(row | levels | {"channel": channel, "at": at})
+    sections = [f"studies.{name}", str(channel), *(row["method"] for row in rows), *SHARED]
+    return Points(keys, rows, sections, [Path(f"{stem}.csv"), Path(f"{stem}.json")])
+
+
+def _simulator(revision: Revision, name: str) -> Points:
+    records = revision.json(file := Path(f"results/simulators/{name}.json")).items()
+    rows: list[Row] = [
+        _row(record["runs"]) | {"at": {"value": json.loads(at)}} for at, record in records
+    ]
+    return Points(["value"], rows, [f"simulators.{name}", rows[0]["method"], *SHARED], [file])
+
+
+def _table(revision: Revision, name: str) -> Points:
+    runs = revision.json(file := Path(f"results/tables/{name}.json"))["runs"]
+    row = _in_nats(over_seeds(runs), runs[0]["unit"]) | {"method": "table", "at": {}}
+    return Points([], [row], [f"tables.{name}", "table"], [file])
+
+
+def _rate(revision: Revision, name: str) -> Points:
+    """A recording's rate is achievable, so that is its `lower`."""
+    run = revision.json(file := Path(f"results/recordings/{name}.json"))
+    codes = " ".join(sorted({warning["code"] for warning in run["warnings"]}))
+    row = _in_nats({"lower": run["rate"], "lower_se": run["rate_se"]}, run["unit"])
+    row |= {"method": "rate", "seeds": 1, "warnings": codes, "at": {}}
+    files = [file, store.point_file("recordings", name)]
+    return Points([], [row], [f"recordings.{name}", "receiver"], files)
+
+
+def _runs(revision: Revision, files: list[Path]) -> dict[Path, list[Row]]:
+    """The runs in those of these files that are there."""
+    return {Path(p): runs_of(json.loads(text)) for p, text in revision.read(files).items()}
+
+
+def _row(runs: list[Row]) -> Row:
+    return about(runs[0]["parameters"]) | over_seeds(runs)
+
+
+def _are_alike(audit: Row, row: Row) -> bool:
+    """Whether an audit is of this point's channel as it is now, and not of an earlier one."""
+    keys = ("channel", "snr_db", "setup", "feedback")
+    is_same = all(
+        audit.get(key, "") == ("" if row[key] is None else row[key]) for key in keys if key in row
+    )
+    return is_same and audit["point"] == row["point"]
+
+
+def _means(rows: list[Row], *columns: str) -> Row:
+    return {c: fmean(cells) for c in columns if (cells := [row[c] for row in rows if c in row])}
+
+
+def _in_nats(row: Row, unit: str) -> Row:
+    rates, nats = (
+        (*SIDES, "interval_low", "interval_high", "gamma"),
+        math.log(2) if unit == "bits" else 1,
+    )
+    return row | {key: nats * row[key] for key in rates if row.get(key) is not None}

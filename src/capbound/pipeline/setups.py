@@ -1,19 +1,25 @@
 """No table or figure mixes channels: where two results meet, their setups are compared."""
 
-import pandas as pd
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from capbound.core.result import Result
-from capbound.pipeline.store import setup_text
+from capbound.core.section import setup_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
+@dataclass
 class Setups:
     """Admits what is of one channel's `setup`, and keeps a message for all that it leaves out.
 
     A file of an earlier release may not state its setup. That is None here, and is admitted.
     """
 
-    def __init__(self, channel: str, setup: str | None) -> None:
-        self.channel, self.setup, self.left_out = channel, setup, list[str]()
+    channel: str
+    setup: str | None
+    left_out: list[str] = field(default_factory=list)
 
     def admits(self, setup: str | None, what: str) -> bool:
         if None in (setup, self.setup) or setup == self.setup:
@@ -26,7 +32,7 @@ class Setups:
     def own_runs(self, runs: list[Result], what: str) -> list[Result]:
         return [run for run in runs if self.admits(setup_text(run.parameters["setup"]), what)]
 
-    def own_rows(self, table: pd.DataFrame, what: str) -> pd.DataFrame:
+    def own_rows(self, table: "pd.DataFrame", what: str) -> "pd.DataFrame":
         """Of a table with a column `setup`, and perhaps with other channels too."""
         if "channel" in table:
             table = table[table["channel"] == self.channel]
@@ -35,9 +41,7 @@ class Setups:
         return table.reset_index(drop=True)
 
     def copy(self) -> "Setups":
-        other = Setups(self.channel, self.setup)
-        other.left_out = [*self.left_out]
-        return other
+        return replace(self, left_out=[*self.left_out])
 
 
 def tell(place: str, left_out: list[str]) -> None:

@@ -204,23 +204,3 @@ def _zoom(axes: Axes, x: Any, table: pd.DataFrame) -> None:
                 text, at, below = f"↑{error:.2f}", (level, ceiling), (0, -8 - 8 * row)
                 label = axes.annotate(text, at, below, textcoords="offset points", ha="center")
                 label.set(size=7.5, color=styles[str(column)]["c"])
-
-
-@styled
-def simulator_figure(
-    table: pd.DataFrame, title: str, label: str, method: str, band: int, unit: str = "nats"
-) -> Figure:
-    """A user's sweep. No true capacity is known, so there is no panel of errors."""
-    figure = Figure(figsize=(5.6, 4))
-    axes, x = figure.subplots(), table["value"]
-    if table["interval_low"].notna().all():
-        low, high = table["interval_low"], table["interval_high"]
-        axes.fill_between(x, low, high, color="0.8", label="95% interval")
-    table = table.add_prefix(f"{method}_")
-    _draw_estimates(axes, x, table, 0, band, series(table))
-    _mark_warnings(axes, x, table)
-    axes.set_title(title, parse_math=False)
-    axes.set_ylabel(f"Rate ({unit} per use)")
-    axes.set_xlabel(label, parse_math=False)
-    axes.legend()
-    return figure

@@ -1,7 +1,5 @@
 """Channels with memory: brackets beside the known values, and one result's input process."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -26,7 +24,7 @@ def brackets_figure(table: pd.DataFrame) -> Figure:
         for axes, origin in ((left, 0), (right, rows["capacity_low"])):
             _draw_brackets(axes, rows, origin)
         left.set_title(title, loc="left")
-        names = [_name(row) for _, row in rows.iterrows()]
+        names = _names(rows)
         left.set_yticks(range(len(rows)), names, parse_math=False)
         left.set_ylim(len(rows) - 0.4, -0.6)
     grid[1, 0].set(xlabel="Rate (nats per use)", xlim=0)
@@ -53,11 +51,12 @@ def _draw_brackets(axes: Axes, rows: pd.DataFrame, origin: "pd.Series[float] | i
     axes.use_sticky_edges = False
 
 
-def _name(row: "pd.Series[Any]") -> str:
-    level = [] if pd.isna(row["snr_db"]) else [f"{row['snr_db']:g} dB".replace("-", "−")]
-    return (
-        f"{row['title']} ({row['point']})" if row["changes"] else ", ".join([row["title"], *level])
-    )
+def _names(rows: pd.DataFrame) -> list[str]:
+    """Each row's channel and SNR; and its own name too, where those do not tell it apart."""
+    levels = ("" if pd.isna(x) else f", {x:g} dB".replace("-", "−") for x in rows["snr_db"])
+    names = [title + level for title, level in zip(rows["title"], levels, strict=True)]
+    pairs = zip(names, rows["point"], strict=True)
+    return [f"{name} ({point})" if names.count(name) > 1 else name for name, point in pairs]
 
 
 @styled

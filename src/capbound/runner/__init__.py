@@ -1,1 +1,1 @@
-"""`python -m capbound.runner`, the command that starts `capbound.pipeline.runner`."""
+"""`python -m capbound.runner` is `dvc repro` side by side. Studies use its places too."""

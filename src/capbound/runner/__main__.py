@@ -1,6 +1,6 @@
 import typer
 
-from capbound.pipeline.runner.command import main
+from capbound.runner.command import main
 
 if __name__ == "__main__":
     typer.run(main)

@@ -67,6 +67,13 @@ def estimate_point(
     return _audited(result, channel, law, params.section(Exact, "exact").fineness)
 
 
+def estimate_within(
+    point: Point, simulator: Any, caps: list[float | None], sections: dict[str, Any]
+) -> Result:
+    """As `estimate_point`, from plain values: `max_samples` and `max_seconds`, and parameters."""
+    return estimate_point(Params(sections), point, simulator, Usage.of(*caps))
+
+
 def kind_of(channel: Any, snr_db: float | None, power_dbm: float | None) -> tuple[str, bool, bool]:
     """A built-in channel's name; whether the channel has memory; and whether it has a grid."""
     if isinstance(channel, str):

@@ -27,6 +27,7 @@ def test_only_what_a_bin_hides_is_warned_of(repeats):
 
 def test_bins_that_hide_a_secrets_last_bit():
     x = np.random.default_rng(0).permutation(np.repeat(np.arange(300), 6))
-    with pytest.warns(UserWarning, match="3 bins"):
+    with pytest.warns(UserWarning, match="3 bins|a bin mixes inputs") as told:
         found = capbound.estimate_from_samples(x, x % 2, bins=3, settings={"max_steps": 50})
+    assert "3 bins" in str(told[0].message)
     assert "coarse_bins" in {warning.code for warning in found.warnings}

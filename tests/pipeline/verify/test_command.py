@@ -11,11 +11,12 @@ import pytest
 import yaml
 from distributed import Client
 
-from capbound.pipeline.runner.ledger import declared_stages
 from capbound.pipeline.verify import stages
+from capbound.runner.ledger import declared_stages
 from tests.docs.pages import Clone
-from tests.pipeline.project import Project, free_address
+from tests.pipeline.project import Project
 from tests.pipeline.test_runner import Gated
+from tests.pipeline.test_studies import FLIPS, Studies
 
 VERIFY = ["python", "-m", "capbound.pipeline.verify"]
 RESULT = "results/runs/poisson/mixture/3/result.json"
@@ -46,10 +47,10 @@ def change(project, name, edit):
 
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
-    names = ["check", "mixture_poisson", "baselines", "audit", "collect", "as_printed"]
+    names = ["check", "mixture_poisson", "baselines", "collect", "as_printed"]
     project = Project(tmp_path_factory.mktemp("made"), names)
     content = yaml.safe_load((project.folder / "dvc.yaml").read_bytes())
-    for name in ("baselines", "audit", "collect"):
+    for name in ("baselines", "collect"):
         stage = content["stages"][name]
         stage["foreach"] = {"poisson": stage["foreach"]["poisson"]}
     project.write("dvc.yaml", yaml.safe_dump(content))
@@ -73,7 +74,7 @@ def test_on_one_machine_a_sample_is_identical(project):
     assert (report["verdict"], report["environments"]) == ("verified", {})
     assert set(outcomes(report).values()) == {"identical"}
     kinds = {name.partition("@")[0] for name in outcomes(report)}
-    assert kinds == {"mixture_poisson", "baselines", "audit", "collect", "as_printed"}
+    assert kinds == {"mixture_poisson", "baselines", "collect", "as_printed"}
     assert "To repeat it: make verify SEED=1" in report["printed"]
 
 
@@ -98,7 +99,7 @@ def test_forged_results_are_found_though_the_lock_has_their_hashes(project):
     report = verify(project, "*@poisson mixture_poisson", status=1)
     assert (report["verdict"], report["stale"]) == ("different", [])
     forged = ["mixture_poisson@3", "baselines@poisson", "collect@poisson"]
-    assert outcomes(report) == dict.fromkeys(forged, "different") | {"audit@poisson": "identical"}
+    assert outcomes(report) == dict.fromkeys(forged, "different")
     assert report["environments"]["torch"]["committed"] == ["0.1"]
 
 
@@ -119,6 +120,20 @@ def test_a_stale_checkout_is_named(project, edit):
     assert "The checkout is stale" in report["printed"]
 
 
+def test_a_study_repeats_one_run_or_all_and_checks_its_tables(tmp_path):
+    project = Studies(tmp_path, ["check", "study"])
+    project.write("mine.py", FLIPS)
+    project.study(channel="mine.py:flips", over={"p": [0.1, 0.2]})
+    project.runner()
+    sampled = outcomes(verify(project))
+    assert ("study@one, tables" in sampled, [*sampled.values()]) == (True, ["identical"] * 2)
+
+    change(project, "results/studies/one/mixture,p=0.2.json", lambda run: run.update(lower=1.0))
+    project.run("dvc", "commit", "-f")
+    found = outcomes(verify(project, "study", status=1))
+    assert found == {"study@one": "different", "study@one, tables": "different"}
+
+
 def test_a_misspelt_stage_is_refused(project):
     assert "Did you mean" in project.run(*VERIFY, "baselines@poison", status=2)
 
@@ -136,14 +151,8 @@ def test_an_interrupt_leaves_nothing_behind(tmp_path, spawn):
         os.kill(point, 0)
 
 
-def test_on_dask(project, spawn):
-    address, environment = free_address(), project.environment()
-    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    spawn(["dask", "scheduler", "--host", address, *quiet], project.folder.parent, environment)
-    alone = ["--nthreads", "1", "--no-nanny", "--host", "127.0.0.1"]
-    spawn(["dask", "worker", address, *alone, *quiet], project.folder.parent, environment)
-    with Client(address, timeout=60) as client:
-        client.wait_for_workers(1, timeout=60)
+def test_on_dask(project, cluster):
+    with Client(address := cluster(project), timeout=60) as client:
         report = verify(project, "--scheduler", address)
         done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert (set(outcomes(report).values()), sum(done.values())) == ({"identical"}, 2)
@@ -155,9 +164,9 @@ def test_a_sample_has_every_kind_of_stage_and_method(tmp_path):
         samples = [stages.sample(declared, seed) for seed in (1, 1, 2)]
         everything = stages.matching(declared, ["*"])
     assert samples[0] == samples[1] != samples[2]
-    assert {c.stage.verb for c in everything} == {s.verb for s in declared} - {*stages.BOOKKEEPING}
+    assert {c.stage.verb for c in everything} == {s.verb for s in declared} - {"check"}
     for sample in samples:
         assert {c.stage.verb for c in sample} == {c.stage.verb for c in everything}
         assert {c.name.split("_")[0] for c in sample} >= {"ndt", "mixture"}
         (game,) = (c for c in sample if c.stage.verb == "as_printed")
-        assert game.game in range(1, 5)
+        assert game.run in range(1, 5)

@@ -10,7 +10,7 @@ from capbound.estimators.learning.pool import try_out
 from capbound.estimators.learning.session import Session
 from capbound.estimators.ndt.settings import Paper
 from capbound.estimators.ndt.transformers import confine, squash
-from capbound.paper import divergences, plane  # noqa: F401 (loaded by name; jobs must list them)
+from capbound.paper import divergences, plane  # noqa: F401 (loaded by name; a digest must cover them)
 from capbound.paper.algorithm import Hyperparameters
 from capbound.paper.channels import ChannelModel
 from capbound.paper.estimate import run_as_printed

@@ -1,5 +1,6 @@
 """Revisions side by side: as plain values, as text, and as one table to draw."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,10 +11,15 @@ from capbound.core import spread
 from capbound.params.overrides import is_among, suggestion
 from capbound.params.reader import PROFILES
 from capbound.params.schema import check
+from capbound.params.study import canonical
 from capbound.pipeline.compare import differences
-from capbound.pipeline.compare.estimates import SIDES, Estimates, Row, estimates
-from capbound.pipeline.compare.revision import WORKSPACE, Revision, project_root
+from capbound.pipeline.compare.stale import stale_stages
+from capbound.pipeline.points import Points, every_point
+from capbound.pipeline.revision import WORKSPACE, Revision, project_root
+from capbound.rows import Row
+from capbound.writing import DIGITS
 
+SIDES = ("lower", "upper")
 SHARED = ("seed", "seeds", "device")
 # Keys that say which points there are and how they are shown, and so move none.
 LAYOUT = {"over", "sweep", "snr_db", "power_dbm", "convergence_at", "figure", "curves", "label"}
@@ -35,7 +41,7 @@ class Compared:
 
     def has_moved(self, revisions: int) -> bool:
         """Or is missing from one of so many revisions."""
-        values = {tuple(map(row.get, SIDES)) for row in self.rows.values()}
+        values = {tuple(round(row.get(s, 0), DIGITS) for s in SIDES) for row in self.rows.values()}
         return len(values) > 1 or len(self.rows) < revisions
 
     def to_dict(self, revisions: list[str], scale: float) -> dict[str, Any]:
@@ -59,7 +65,7 @@ class Comparison:
         self.names, self.of, root = names, of, project_root()
         self.revisions = [Revision.named(name, root) for name in names]
         self.parameters = differences.parameters(self.revisions)
-        self.estimates = {revision.name: estimates(revision) for revision in self.revisions}
+        self.estimates = {revision.name: every_point(revision) for revision in self.revisions}
         if of is not None:
             every = [*dict.fromkeys(name for own in self.estimates.values() for name in own)]
             if of not in every:
@@ -77,11 +83,13 @@ class Comparison:
         for revision, own in self.estimates.items():
             for of, each in own.items():
                 for row in each.rows:
-                    at = {key: row[key] for key in each.keys if key in row}
+                    at = {key: json.loads(canonical(value)) for key, value in row["at"].items()}
                     name: tuple[Any, ...] = (of, row["method"], repr(sorted(at.items())))
                     while name in found and revision in found[name].rows:  # two printed points
                         name = (*name, "again")
-                    found.setdefault(name, Compared(of, row["method"], at, {})).rows[revision] = row
+                    found.setdefault(name, Compared(of, row["method"], at, {})).rows[revision] = (
+                        row | at
+                    )
         return list(found.values())
 
     @cached_property
@@ -101,11 +109,13 @@ class Comparison:
 
     def warnings(self) -> Iterator[str]:
         for revision in self.revisions:
-            if keys := differences.unapplied(revision):
-                more = f" and {len(keys) - 1} more" if len(keys) > 1 else ""
+            files = (file for each in self.estimates[revision.name].values() for file in each.files)
+            if stale := stale_stages(revision, files):
+                name, change = next(iter(stale.items()))
+                more = f", and {len(stale) - 1} more are stale" if len(stale) > 1 else ""
                 yield (
-                    f"In {revision.name}, {keys[0]}{more} changed after the pipeline last ran, so "
-                    "its results may be those of other parameters."
+                    f"In {revision.name}, {change} changed after the stage {name} last ran{more}. "
+                    "Its results may be those of other parameters, data or code."
                 )
 
     def to_dict(self, unit: str, scale: float) -> dict[str, Any]:
@@ -126,7 +136,7 @@ class Comparison:
         """The sweep or study that was named, or else all that moved."""
         return [self.of] if self.of else [*dict.fromkeys(point.of for point in self.moved)]
 
-    def having(self, of: str) -> list[Estimates]:
+    def having(self, of: str) -> list[Points]:
         """In each revision that has it."""
         return [own[of] for own in self.estimates.values() if of in own]
 

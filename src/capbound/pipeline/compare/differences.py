@@ -1,19 +1,16 @@
 """What differs between revisions, beside their estimates: parameters, code and environments."""
 
 import ast
-import json
 import posixpath
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-import yaml
-
 from capbound.files.imports import names_in
-from capbound.params.reader import parse_yaml
-from capbound.pipeline.code import canonical
-from capbound.pipeline.compare.estimates import Estimates
-from capbound.pipeline.compare.revision import Revision
+from capbound.pipeline.environments import recorded
+from capbound.pipeline.points import Points
+from capbound.pipeline.revision import Revision
+from capbound.runs.code import canonical
 
 ByRevision = dict[str, Any]
 
@@ -46,30 +43,17 @@ def changed_code(revisions: Sequence[Revision]) -> list[str]:
 
 
 def environments(
-    revisions: Sequence[Revision], found: Sequence[list[Estimates]]
+    revisions: Sequence[Revision], found: Sequence[list[Points]]
 ) -> dict[str, ByRevision]:
     """As the results record them. Those of the first releases record none."""
     records = {}
     for revision, own in zip(revisions, found, strict=True):
-        files = revision.read(each.sample for each in own if each.sample)
-        every = [record for content in files.values() if (record := _environment(content))]
+        every = recorded(revision.read(file for each in own for file in each.files).values())
         keys = dict.fromkeys(key for record in every for key in record)
         records[revision.name] = {
             k: "; ".join(sorted({str(r.get(k)) for r in every})) for k in keys
         }
     return differing({name: record for name, record in records.items() if record})
-
-
-def unapplied(revision: Revision) -> list[str]:
-    """The keys of params.yaml that have changed since its pipeline last ran."""
-    lock = revision.read(["dvc.lock"]).get("dvc.lock", b"").replace(b"\r\n", b"\n")
-    _, _, rest = lock.partition(b"\n  check:\n")  # parsing the whole file would take a second
-    lines = rest.split(b"\n")
-    end = next((i for i, line in enumerate(lines) if line and not line.startswith(b"    ")), None)
-    with suppress(ValueError, LookupError, TypeError, yaml.YAMLError):
-        ran = dict(flattened(parse_yaml(b"\n".join(lines[:end]))["params"]["params.yaml"]))
-        return [*differing({"then": ran, "now": dict(flattened(revision.params))})]
-    return []
 
 
 def _are_equal(values: list[Any]) -> bool:
@@ -105,13 +89,4 @@ def _say_different_things(versions: set[bytes | None]) -> bool:
 def _parsed(content: bytes) -> ast.Module | None:
     with suppress(SyntaxError, ValueError, RecursionError):
         return ast.parse(content)
-    return None
-
-
-def _environment(content: bytes) -> dict[str, Any] | None:
-    with suppress(ValueError, LookupError, TypeError, AttributeError, StopIteration):
-        record = json.loads(content)
-        if "runs" not in record and "format" not in record:  # a simulator's, by value
-            record = next(iter(record.values()))
-        return dict(record.get("runs", [record])[0]["environment"])
     return None

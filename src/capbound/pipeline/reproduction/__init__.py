@@ -1,1 +1,1 @@
-"""From the printed algorithm's games to the verdicts and the tables of docs/reproducing.md."""
+"""From the printed algorithm's games to a verdict on each of the paper's claims."""

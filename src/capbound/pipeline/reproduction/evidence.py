@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from capbound import channels
+from capbound.core.section import setup_text
 from capbound.pipeline import store
-from capbound.pipeline.published import AUTHORS
-from capbound.pipeline.reproduction import files
 
 AS_PRINTED = "as printed"
 AT_ONE_GAMMA = f"{AS_PRINTED}, but gamma=linear"  # on the fibre, where a search would take hours
@@ -33,7 +32,7 @@ class Evidence:
 
     @classmethod
     def read(cls) -> "Evidence":
-        points, runs = store.read_table(store.AS_PRINTED), store.read_table(files.RUNS)
+        points, runs = store.read_table(store.AS_PRINTED), store.read_table(store.PRINTED_RUNS)
         points = points.drop_duplicates(["channel", "snr_db", "setup", "variant"])
         scalar = points[points["authors"].notna() & (points["variant"] == AS_PRINTED)]
         fibre = _on_the_fibre(points)
@@ -41,15 +40,15 @@ class Evidence:
             scalar,
             fibre,
             runs[runs["point"].isin([*scalar["point"], *fibre["point"]])],
-            store.read_table(files.REMARKS),
+            store.read_table(store.REMARKS),
             store.read_table(store.EXAMPLE_AS_PRINTED),
-            store.read_table(AUTHORS),
+            store.read_table(store.AUTHORS),
         )
 
 
 def _on_the_fibre(points: pd.DataFrame) -> pd.DataFrame:
     """The points of the paper's own fibre that its lower bound has been computed for."""
-    setup = store.setup_text(channels.family("nlpn").Setup().model_dump())
+    setup = setup_text(channels.family("nlpn").Setup().model_dump())
     rows = points[(points["setup"] == setup) & points["variant"].isin([AS_PRINTED, AT_ONE_GAMMA])]
     bounds, lower = store.read_json(store.curves_file("nlpn")), np.full(len(rows), np.nan)
     if len(rows) and bounds["setup"] == setup and len(curves := pd.DataFrame(bounds["curves"])):

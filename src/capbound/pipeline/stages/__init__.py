@@ -1,1 +1,1 @@
-"""The stages of dvc.yaml, which are thin. pipeline/plan.py says which function each one runs."""
+"""The stages of dvc.yaml, which are thin. pipeline/commands.py says which function each runs."""

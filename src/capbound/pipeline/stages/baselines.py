@@ -3,23 +3,24 @@
 from typing import Any
 
 from capbound.channels import REFINED
+from capbound.core.section import setup_text
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
 from capbound.exact.settings import Exact
+from capbound.params.reader import Params
 from capbound.pipeline import store
-from capbound.pipeline.jobs import Job
 from capbound.runs.builtin import Family
-from capbound.writing import write_json
+from capbound.writing import DIGITS, write_json
 
 
-def run(job: Job, sweep: str) -> None:
-    family, exact = Family(job, sweep), job.section(Exact, "exact")
+def run(params: Params, sweep: str) -> None:
+    family, exact = Family(params, sweep), params.section(Exact, "exact")
     title = getattr(family.module, "TITLE", sweep)
     content = {
         "title": f"{title}, refined" if sweep == REFINED else title,
         "axis": family.axis,
         "label": getattr(family.module, "LABEL", family.axis),
-        "setup": store.setup_text(family.setup.model_dump()),
+        "setup": setup_text(family.setup.model_dump()),
         "points": [baseline(family, level, exact) for level in family.levels],
     }
     write_json(store.baselines_file(sweep), content)
@@ -38,6 +39,6 @@ def baseline(family: Family, level: float, exact: Exact) -> dict[str, Any]:
         "level": level,
         "snr_db": round(level - getattr(family.setup, "noise_dbm", 0), 9),
         **{name: round(value, 8) for name, value in values.items()},
-        "inputs": channel.inputs.round(store.DIGITS).tolist(),
-        "probabilities": grid.probabilities.round(store.DIGITS).tolist(),
+        "inputs": channel.inputs.round(DIGITS).tolist(),
+        "probabilities": grid.probabilities.round(DIGITS).tolist(),
     }

@@ -2,34 +2,37 @@
 
 from contextlib import suppress
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from pathlib import Path
 
 from capbound.core.laws import OutOfReachError
+from capbound.core.section import setup_text
 from capbound.exact.certificate import WIDTH, certify
 from capbound.exact.settings import CERTIFIED
+from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.certified import PROVEN, TABLE
-from capbound.pipeline.jobs import Job
-from capbound.pipeline.launch import job_file
 from capbound.runs.builtin import Family
-from capbound.writing import write_json
+from capbound.runs.code import sha256
+from capbound.writing import write_csv, write_json
 
 LAST_PLACE = Decimal("1e-7")
 
 
-def run(job: Job) -> None:
+def run(params: Params) -> None:
     """What the same code has proven is kept, so that a new level costs one certificate."""
-    code, earlier = store.read_json(job_file(["certified"]))["code"], dict[str, dict[str, float]]()
+    digests = (store.RESULTS / "code" / name for name in ("exact", *CERTIFIED))
+    code, earlier = sha256(b"".join(map(Path.read_bytes, digests))), dict[str, dict[str, float]]()
     with suppress(OSError, ValueError):  # as after a merge
         earlier = kept["bounds"] if (kept := store.read_json(PROVEN))["code"] == code else {}
     rows, bounds = [], {}
-    for family in (Family(job, name) for name in CERTIFIED):
-        setup = store.setup_text(family.setup.model_dump(exclude={"inputs"}))  # of the grid
+    for family in (Family(params, name) for name in CERTIFIED):
+        setup = setup_text(family.setup.model_dump(exclude={"inputs"}))  # of the grid
         for level in sorted(family.levels):
             key = f"{family.name} {float(level)} {setup}".strip()
             bounds[key] = earlier[key] if key in earlier else _enclosure(family, level)
             rows.append({"channel": family.name, "snr_db": level, **bounds[key]})
     columns = ["channel", "snr_db", "lower", "upper"]
-    store.write_csv(TABLE, rows, columns, whole=columns)
+    write_csv(TABLE, rows, columns, whole=columns)
     write_json(PROVEN, {"code": code, "bounds": bounds})
 
 

@@ -1,58 +1,79 @@
-"""Stop on a bad params.yaml before anything trains, and write every other stage's job."""
+"""Stop on a bad params.yaml before anything trains, and write the digests of the code."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from capbound.channels import SWEEPS
-from capbound.core.record import FORMAT
-from capbound.params.experiments import methods_of
+from capbound import channels
+from capbound.methods import METHODS
+from capbound.params.migrate import inline_colons
+from capbound.params.point import stream_of
+from capbound.params.preflight import preflight
 from capbound.params.reader import Params
-from capbound.pipeline import launch, plan, store
-from capbound.pipeline.preflight import preflight
-from capbound.pipeline.studies import generated
-from capbound.pipeline.studies.expanded import Expanded, expanded
-from capbound.writing import has_text, to_json, update_text
+from capbound.pipeline.commands import COMMANDS, DIGESTS, GROUPS
+from capbound.pipeline.stages.games import model_of
+from capbound.runs import code
+from capbound.watch import PACKAGE
+from capbound.writing import update_text
 
-ENTRIES = store.RESULTS / "entries"
+FOLDERS = ("as_printed", "remarks", "continuous", "memory", "studies", "simulators", "tables")
 
 
 def run(params: Params) -> None:
-    inputs, checked = launch.inputs_digest(), preflight()
-    studies = expanded(checked)
-    planned = plan.jobs(checked, studies)
-    planned |= _removed(checked, planned)
-    for name in generated.write_stages(studies):
-        update_text(generated.unread_mark(name), "")
-    jobs = {launch.job_file([name]): to_json(job) + "\n" for name, job in planned.items()}
-    if changed := [path.stem for path, text in jobs.items() if not has_text(path, text)]:
-        print(f"Changed jobs: {', '.join(changed)}")
-    files = jobs | _bookkeeping(checked, studies)
-    old = [*launch.JOBS.glob("*.json"), launch.JOBS / "inputs.sha256", *ENTRIES.glob("*.json")]
-    for path in set(old) - set(files):
-        path.unlink(missing_ok=True)
-    for path, text in files.items():
-        update_text(path, text)
-    digests = [inputs, *(launch.sha256(text.encode()) for text in jobs.values())]
-    update_text(launch.CHECKED, "\n".join(digests))  # last, since it says that the jobs are current
+    texts = {
+        DIGESTS / name: "".join(f"{value} {module}\n" for module, value in hashes.items())
+        for name, hashes in digests(params, preflight())
+    }
+    changed = [path for path in texts if not path.exists() or path.read_text() != texts[path]]
+    for path in {*DIGESTS.glob("*")} - {*texts}:
+        path.unlink()
+    for path in changed:
+        update_text(path, texts[path])
+    if changed:
+        print(f"The code has changed for: {', '.join(path.name for path in changed)}")
+    for line in inline_colons(Path("params.yaml").read_text("utf-8-sig"))[:1]:
+        print(
+            f"Warning: line {line} of params.yaml has a text with a colon between braces, which "
+            "`dvc exp run -S` cannot take. Give each key of that entry a line of its own."
+        )
+    # Later stages depend on these folders, even if no stage writes into one.
+    for folder in (*FOLDERS, "recordings", *(f"runs/{sweep}" for sweep in channels.SWEEPS)):
+        update_text(Path("results", folder, ".gitkeep"), "")
 
 
-def _removed(params: Params, planned: dict[str, Any]) -> dict[str, Any]:
-    """DVC has read the studies' stages by now, and would fail on one that has lost its job."""
-    stages = generated.written_stages()
-    own = (generated.of_study(stages, name) for name in params.at("studies"))
-    needed = (pair for each in own for pair in generated.jobs_and_outputs(each))
-    return {job: plan.removed(params, output) for job, output in needed if job not in planned}
+def digests(written: Params, checked: Params) -> Iterator[tuple[str, code.Hashes]]:
+    """Each digest's name, with the modules that its stages import or load by name."""
+    memoryless = [*map(channels.module_name, channels.NAMES)]
+    with_memory = [*map(channels.module_name, channels.WITH_MEMORY)]
+    for method in METHODS.values():
+        yield method.name, code.of_method(method, [COMMANDS["train"], *with_memory * method.memory])
+    for name in channels.NAMES:
+        yield name, code.hashes([channels.module_name(name)])
+    by_name = {
+        "bounds": [f"capbound.bounds.{name}" for name in channels.NAMES],
+        "tables": [*memoryless, *with_memory],
+        # A study may run any code. Its stage keeps each run under a digest of that run's own.
+        "studies": [".".join(m.relative_to(PACKAGE.parent).parts)[:-3] for m in code.modules()],
+    }
+    for name, commands in GROUPS.items():
+        yield name, code.hashes([*map(COMMANDS.__getitem__, commands), *by_name.get(name, [])])
+
+    section = checked.at("as_printed")
+    for point in (*section["points"].values(), section["comparison"]):
+        yield f"paper.{point['channel']}", _of_games([point["channel"]], written, checked)
+    remarks = {point["channel"] for point in section["remarks"]["points"].values()}
+    yield "paper.remarks", _of_games(sorted(remarks), written, checked)
 
 
-def _bookkeeping(params: Params, studies: list[Expanded]) -> dict[Path, str]:
-    files = {store.RESULTS / "check.json": to_json({"format": FORMAT}) + "\n"}
-    for group in ("tables", "recordings"):
-        for name, entry in params.at(group).items():
-            files[ENTRIES / f"{group}.{name}.json"] = to_json(entry) + "\n"
-    for each in studies:
-        files[generated.entry_file(each.name)] = to_json(generated.stages_of(each)) + "\n"
-    # Later stages depend on these folders, even for an empty sweep.
-    folders = [store.runs_folder(s, m.name) for s in SWEEPS for m in methods_of(params, s)]
-    named = ("memory", "continuous", "as_printed", "remarks", "entries")
-    folders += [store.RESULTS / name for name in named]
-    return files | {folder / ".gitkeep": "" for folder in folders}
+def _of_games(names: list[str], written: Params, checked: Params) -> code.Hashes:
+    """The hashes of paper/, and of the little that a game on these channels takes from outside."""
+    addresses = ["capbound.paper.stage", "capbound.paper.divergences", *map(model_of, names)]
+    addresses += [channels.module_name(name) for name in names if name not in channels.PAPER]
+    addresses += ["capbound.paper.plane"] * ("nlpn" in names)
+    defaults = [
+        (key, value)
+        for path in (["ndt"], *(["setup", name] for name in names))
+        for key, value in sorted(checked.at("as_printed", *path).items())
+        if key not in written.at("as_printed", *path)
+    ]
+    streams = stream_of(0, "awgn", 1.0, {"inputs": 15})
+    return code.hashes(addresses) | {"defaults and seeds": code.sha256(repr((defaults, streams)))}

@@ -7,19 +7,21 @@ from capbound.bounds.gaussian import gaussian_divergence
 from capbound.estimators.learning.session import open_session
 from capbound.estimators.ndt.example import PAPERS_EXAMPLE, divergence_example, example_as_printed
 from capbound.estimators.ndt.settings import Example, Paper
+from capbound.params.reader import Params
 from capbound.pipeline import store
-from capbound.pipeline.jobs import Job
+from capbound.writing import write_csv
 
 
-def fast(job: Job) -> None:
-    settings = job.section(Example, "divergence")
-    with open_session(job.run.seed, job.run.device) as session:
+def fast(params: Params) -> None:
+    settings = params.section(Example, "divergence")
+    with open_session(params.run.seed, params.run.device) as session:
         _write(store.EXAMPLE, settings, *divergence_example(session, settings))
 
 
-def as_printed(job: Job) -> None:
-    with open_session(job.at("as_printed", "seed"), job.at("as_printed", "device")) as session:
-        found = example_as_printed(session, job.section(Paper, "as_printed", "ndt"))
+def as_printed(params: Params) -> None:
+    seed, device = params.at("as_printed", "seed"), params.at("as_printed", "device")
+    with open_session(seed, device) as session:
+        found = example_as_printed(session, params.section(Paper, "as_printed", "ndt"))
     _write(store.EXAMPLE_AS_PRINTED, PAPERS_EXAMPLE, *found)
 
 
@@ -34,4 +36,4 @@ def _write(path: Path, settings: Example, *columns: Any) -> None:
         }
         for x, trained, estimate in zip(*columns, strict=True)
     ]
-    store.write_csv(path, rows, list(rows[0]))
+    write_csv(path, rows, list(rows[0]))

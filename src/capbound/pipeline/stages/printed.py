@@ -1,11 +1,11 @@
 """The tables of the printed algorithm's games."""
 
-from capbound.pipeline import store
-from capbound.pipeline.jobs import Job
-from capbound.pipeline.published import authors_means
-from capbound.pipeline.reproduction import files
-from capbound.pipeline.reproduction.games import Row, row_of_game, rows_of_point
-from capbound.pipeline.rows import by_level
+from capbound.params.reader import Params
+from capbound.pipeline import points, store
+from capbound.pipeline.audits import of_game
+from capbound.pipeline.revision import Revision
+from capbound.rows import Row, runs_of
+from capbound.writing import write_csv
 
 AS_PRINTED = (
     "channel", "snr_db", "batch", "gamma", "upper", "last_batch", "capacity", "upper_se",
@@ -15,7 +15,7 @@ AS_PRINTED = (
 OF_A_RUN = (
     "channel", "snr_db", "power_dbm", "seed", "trials", "search_gamma", "capacity", "upper",
     "upper_se", "last_batch", "exact_grid_upper", "error_at_500", "final_error", "swing",
-    "variant", "setup",
+    "variant", "setup", "search_upper",
 )  # fmt: skip
 COMPARISON = (
     "channel", "snr_db", "batch", "transformer", "estimator", "seed", "upper", "upper_se",
@@ -23,33 +23,30 @@ COMPARISON = (
 )  # fmt: skip
 
 
-def tables(job: Job) -> None:
-    points(job)
-    remarks(job)
+def run(params: Params) -> None:
+    of_points(params)
+    changes = sorted(
+        params.at("as_printed", "remarks", "changes"), key=lambda c: (c != "unchanged", c)
+    )
+    rows = [row | {"change": c} for c in changes for row in _games(f"remarks/{c}.json")]
+    write_csv(store.REMARKS, sorted(rows, key=points.by_level), ("change", *OF_A_RUN))
+    write_csv(store.COMPARISON, _games("divergence_games.json"), COMPARISON)
 
 
-def points(job: Job) -> None:
-    """A row for each point, and in a second table for each of its runs."""
-    means, runs, published = list[Row](), list[Row](), authors_means()
-    for name in job.at("as_printed", "points"):
-        row, own = rows_of_point(store.read_json(store.printed_file(name)))
-        authors = published.get((row["channel"], row["snr_db"], row["setup"]))
-        means.append(row | {"point": name, "authors": authors})
-        runs += [run | {"point": name} for run in own]
-    store.write_csv(store.AS_PRINTED, sorted(means, key=by_level), AS_PRINTED)
-    store.write_csv(files.RUNS, sorted(runs, key=by_level), ("point", *OF_A_RUN))
+def of_points(params: Params) -> None:
+    """Write a row for each run of `as_printed.points`, and then a row for each point."""
+    names = params.at("as_printed", "points")
+    runs = [row | {"point": n} for n in names for row in _games(f"as_printed/{n}/result.json")]
+    write_csv(store.PRINTED_RUNS, sorted(runs, key=points.by_level), ("point", *OF_A_RUN))
+    setups, workspace = {run["point"]: run["setup"] for run in runs}, Revision()
+    published = workspace.table(store.AUTHORS)
+    authors = {(r["channel"], r["snr_db"], r["setup"]): r["mean_estimate"] for r in published}
+    rows = points.of_printed(workspace).rows
+    for row in rows:
+        row |= {"capacity": row["grid_capacity"], "setup": setups[row["point"]]}
+        row["authors"] = authors.get((row["channel"], row["snr_db"], row["setup"]))
+    write_csv(store.AS_PRINTED, rows, AS_PRINTED)
 
 
-def remarks(job: Job) -> None:
-    rows = [
-        row_of_game(game) | {"change": change}
-        for change in job.at("as_printed", "remarks", "changes")
-        for game in store.read_json(files.remark_file(change))["games"]
-    ]
-    store.write_csv(files.REMARKS, sorted(rows, key=by_level), ("change", *OF_A_RUN))
-
-
-def comparison(job: Job) -> None:
-    """A row for each game with each divergence estimator."""
-    games = store.read_json(store.GAMES)["games"]
-    store.write_csv(store.COMPARISON, map(row_of_game, games), COMPARISON)
+def _games(file: str) -> list[Row]:
+    return [*map(of_game, runs_of(store.read_json(store.RESULTS / file)))]

@@ -18,7 +18,7 @@ TOLD = Path(".dvc/tmp/environments.json")
 
 
 def run(params: Params) -> None:
-    summary = store.read_json(store.RESULTS / "summary.json")
+    summary = store.read_json(store.SUMMARY)
     estimates = [name for name in METHODS.columns() if any(name in r for r in summary.values())]
     table = Table("sweep", "points", *estimates, "warned", box=box.SIMPLE_HEAD)
     table.title = "Error against the grid's capacity, in nats: mean absolute (worst)"

@@ -1,31 +1,106 @@
-"""A study's table, LaTeX table and figure."""
+"""The stage of a study, or of a simulator, which is a study with one axis."""
 
-from typing import Any
+import os
+import shutil
+from pathlib import Path
 
-from capbound.params.study import Study
+from capbound.core.result import runs_record
+from capbound.exact.settings import Exact
+from capbound.params.preflight import is_followed
+from capbound.params.reader import Params, read_params
+from capbound.params.schema import read_checked
+from capbound.params.study import FIRST
+from capbound.params.study_points import Expansion, studies_of
 from capbound.pipeline import store
-from capbound.pipeline.jobs import Job
-from capbound.pipeline.studies import table
-from capbound.pipeline.studies.folder import BASELINES, FOLDER, remove_old_points
+from capbound.runs.code import sha256
+from capbound.studies import table
+from capbound.studies.files import foreseen
+from capbound.studies.sweep import BASELINES, Sweep
+from capbound.watch import Watch
+from capbound.writing import write_json
+
+ATTIC = Path(".dvc/cache/capbound")  # beside DVC's run cache, which cannot hold part of a stage
 
 
-def run(job: Job, name: str) -> None:
-    folder, entry, points = FOLDER / name, job.at("studies", name), job.at("points")
-    order = store.read_json(FOLDER / f"{name}.json")["over"]
-    stale = f"studies.{name} has changed since its points ran: run `dvc repro study@{name}`"
-    if sorted(order) != sorted(entry["over"]):
-        raise ValueError(stale)
-    study = Study(**entry | {"over": {key: entry["over"][key] for key in order}})
-    known: dict[str, Any] = {about["baseline"]: {} for about in points.values()}
-    known = store.read_json(folder / BASELINES) if job.at("has_law") else known
-    rows = []
-    for point, about in points.items():
-        is_there = (folder / point / "result.json").exists() and about["baseline"] in known
-        runs = store.read_point(folder / point) if is_there else []
-        if not runs or any(runs[0].parameters.get(k) != v for k, v in about["channel"].items()):
-            raise ValueError(stale)
-        rows.append(table.row_of(order, about["at"], runs, known[about["baseline"]]))
-    remove_old_points(folder, [*points])
-    found, band = table.study_table(study, rows), job.at("figures", "band")
-    table.write_csv(found, FOLDER / f"{name}.csv")
-    table.write_for_print(found, study, FOLDER / f"{name}.tex", f"figures/studies/{name}", band)
+def study(params: Params, name: str, *over: str) -> None:
+    """`over` is in the command so that DVC sees the order of its keys: the first is the axis."""
+    _run("studies", name)
+
+
+def simulator(params: Params, name: str) -> None:
+    _run("simulators", name)
+
+
+def redraw(params: Params) -> None:
+    """Draw each study again from the rows that are there. `make figures` runs this, not DVC."""
+    params = read_checked()
+    for key, each in studies_of(params).items():
+        stem = key.replace(".", "/")
+        records = store.read_json(file) if (file := Path(f"results/{stem}.json")).exists() else {}
+        if not records or any("row" not in record for record in records.values()):
+            print(f"Note: {key} has no results to draw: run `make`.")
+            continue
+        found = table.study_table(each, [record["row"] for record in records.values()])
+        tex, band = Path(f"results/{stem}.tex"), params.at("figures", "band")
+        table.write_for_print(found, each, tex, f"figures/{stem}", band)
+
+
+def _run(group: str, name: str) -> None:
+    params, stem = read_checked(), f"{group}/{name}"
+    own, folder = studies_of(params)[f"{group}.{name}"], Path(f"results/{stem}")
+    sweep = Sweep(own, folder, has_first=group == "simulators", attic=ATTIC)
+    try:
+        own.check_files()
+        of_curves = foreseen(own.curves.values(), own.depends, ())
+        _unseen(of_curves)  # a folder is refused before anything trains
+        function = sweep.signature()
+        points = Expansion(params, own, function).checked_points()
+        has_law = function is None or function.has_law
+        finished = sweep.run(points, has_law, params.section(Exact, "exact"))
+        sweep.raise_faults(" The other points are kept." if finished else "")
+        with Watch() as watch:
+            found = table.study_table(own, [each.row for each in finished])
+        read = [*of_curves, *watch.read(), *(path for each in finished for path in each.files)]
+        unseen = _unseen(read)
+    except ValueError as error:
+        raise ValueError(f"{group}.{name}: {error}") from None
+    kept = {folder / BASELINES, *(run.file for each in points for run in sweep.runs_of(each))}
+    for path in {*folder.iterdir()} - kept:
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    _link(unseen, folder / "links")
+    records = {
+        str(each.own.at[FIRST]) if sweep.has_first else each.own.name: runs_record(each.results)
+        | {"row": each.row}
+        for each in finished
+    }
+    write_json(Path(f"results/{stem}.json"), records)
+    table.write_table(found, Path(f"results/{stem}.csv"))
+    band = params.at("figures", "band")
+    table.write_for_print(found, own, Path(f"results/{stem}.tex"), f"figures/{stem}", band)
+
+
+def _unseen(paths: list[str]) -> list[str]:
+    """Those of these files that the stage's `deps` do not cover. Such a folder is an error."""
+    name = os.environ.get("DVC_STAGE", "study").partition("@")[0]
+    deps = read_params("dvc.yaml").at("stages", name, "do", "deps")
+    unseen = [path for path in sorted({*paths}) if not any(is_followed(path, dep) for dep in deps)]
+    for folder in (path for path in unseen if path.endswith("/")):
+        raise ValueError(
+            f"it reads the folder {folder}, where DVC would not see a new file. Keep the files in "
+            f"a folder of their own, and add that to the `deps` of the stage `study` in dvc.yaml"
+        )
+    return unseen
+
+
+def _link(files: list[str], folder: Path) -> None:
+    """A stage's `deps` cannot follow its entry. DVC does hash what its outputs link to, though."""
+    for file in files:
+        folder.mkdir(exist_ok=True)
+        target = file if Path(file).is_absolute() else os.path.relpath(file, folder)
+        try:
+            (folder / f"{Path(file).name[:100]}.{sha256(file)[:8]}").symlink_to(target)
+        except OSError as error:
+            raise ValueError(
+                f"cannot link to {file} ({error.strerror}): add it to the `deps` of the stage "
+                "`study` in dvc.yaml, or DVC would not see it change"
+            ) from None

@@ -1,55 +1,108 @@
-"""The tables of the points that are listed by name, and of the users' entries."""
+"""The tables of the points. Each stage audits its runs, and then lays out their rows."""
 
-from contextlib import suppress
+import shutil
 from pathlib import Path
+from statistics import fmean
+from typing import Any
 
-from capbound.core.laws import OutOfReachError
-from capbound.exact.quadrature import quadrature
+from capbound import channels
+from capbound.exact.audit import Audit
 from capbound.exact.settings import Exact
-from capbound.params.point import Point
-from capbound.pipeline import store
-from capbound.pipeline.columns import MEMORY_COLUMNS, RUN_COLUMNS, over_seeds
-from capbound.pipeline.jobs import Job
-from capbound.pipeline.rows import by_level, row_of
-from capbound.recordings.rates.result import Rate
-from capbound.writing import write_json
+from capbound.methods import METHODS
+from capbound.params.experiments import levels_of, methods_of
+from capbound.params.reader import Params
+from capbound.params.study import canonical
+from capbound.pipeline import audits, store
+from capbound.pipeline.points import about, by_level, every_point, of_named
+from capbound.pipeline.revision import Revision
+from capbound.pipeline.setups import tell
+from capbound.pipeline.sweeps import SweepTable, every_sweep
+from capbound.rows import RUN_COLUMNS, SIDES, Row
+from capbound.writing import write_csv, write_json, write_text
 
+HISTORIES = store.RESULTS / "histories"
+POINTS = (
+    "of", "at", "method", "variant", "seeds", *SIDES, "interval_low", "interval_high",
+    "independent", "last_batch", "capacity", "grid_capacity", "exact_upper", "exact_grid_upper",
+    "warnings", "channel", "snr_db", "power_dbm", "setup", "unit",
+)  # fmt: skip
 CONTINUOUS = (
     "point", "channel", "snr_db", "power_dbm", "capacity", "capacity_upper",
     *(c for c in RUN_COLUMNS if c != "inputs"), "exact_upper", "exact_error", "setup",
 )  # fmt: skip
-RECEIVERS = ("rate", "gmi", "memoryless", "gaussian")
+MEMORY = (
+    "point", "channel", "snr_db", "feedback", "capacity_low", "capacity_high", "true_independent",
+    "independent", "independent_se", *RUN_COLUMNS, "setup", "title",
+)  # fmt: skip
 
 
-def continuous(job: Job) -> None:
-    """The points with no grid, beside their capacity where quadrature reaches it."""
-    exact, rows = job.section(Exact, "exact"), []
-    for name in job.at("continuous_points"):
-        runs = store.read_point(store.continuous_folder(name))
-        rows.append(row := row_of(runs, exact.fineness) | {"point": name})
-        with suppress(OutOfReachError):
-            point = Point.of_record(runs[0].parameters)
-            rule = quadrature(point.law(), exact.fineness)
-            truth = rule.capacity(point.simulator(), exact.reach, exact.tolerance)
-            row |= {"capacity": truth.lower, "capacity_upper": truth.upper}
-    store.write_csv(store.CONTINUOUS, sorted(rows, key=by_level), CONTINUOUS)
+def collect(params: Params, sweep: str) -> None:
+    fineness, rows = params.section(Exact, "exact").fineness, []
+    for level in levels_of(params, sweep):
+        for method in (method.name for method in methods_of(params, sweep)):
+            for run in store.read_runs(store.run_file(sweep, method, level)):
+                place = {"level": level, "method": method, "seed": run.seed}
+                rows.append(about(run.parameters) | audits.of_run(run, fineness) | place)
+    write_csv(store.audit_file(sweep), rows, ["level", "method", "seed", *Audit._fields, "setup"])
+    table, path = SweepTable(sweep), store.RESULTS / f"{sweep}.csv"
+    write_csv(path, table.rows, table.columns)
+    tell(path.as_posix(), table.setups.left_out)
 
 
-def simulator(job: Job, name: str) -> None:
-    folder = Path(store.read_json(store.RESULTS / "simulators.json")[name])
-    values = sorted(job.at("simulators", name, "sweep"))
-    runs = {value: store.read_point(folder / str(value)) for value in values}
-    rows = [{"value": value, **over_seeds(runs[value])} for value in values]
-    columns = ["value", *RUN_COLUMNS, *(c for c in (*MEMORY_COLUMNS, "variant") if c in rows[0])]
-    store.write_csv(store.RESULTS / "simulators" / f"{name}.csv", rows, columns)
-    records = {str(value): store.runs_record(runs[value]) for value in values}
-    write_json(store.RESULTS / "simulators" / f"{name}.json", records)
+def further(params: Params) -> None:
+    exact, rows = params.section(Exact, "exact"), []
+    for method, known in (("continuous", audits.of_continuous), ("memory", audits.with_memory)):
+        for name in params.at(f"{method}_points"):
+            runs = store.read_runs(store.point_file(method, name))
+            place = {"method": method, "point": name}
+            rows.append(place | about(runs[0].parameters) | known(runs, exact))
+    rows.sort(key=lambda row: (row["method"], by_level(row)))
+    write_csv(store.FURTHER_AUDITS, rows, [*dict.fromkeys(key for row in rows for key in row)])
+    write_csv(store.CONTINUOUS, of_named(Revision(), "continuous").rows, CONTINUOUS)
+    write_csv(store.MEMORY, of_named(Revision(), "memory").rows, MEMORY)
 
 
-def recording(job: Job, name: str) -> None:
-    """A recording's rates, as a table and as a file that `Rate.load` reads."""
-    folder = store.RESULTS / "recordings"
-    found = Rate.from_dict(store.read_json(folder / name / "result.json")["runs"][0])
-    rows = [{"receiver": r, "rate": getattr(found, r), "unit": found.unit} for r in RECEIVERS]
-    store.write_csv(folder / f"{name}.csv", rows, list(rows[0]))
-    found.save(folder / f"{name}.json")
+def points(params: Params) -> None:
+    workspace, rows = Revision(), []
+    found = every_point(workspace)
+    for of, each in found.items():
+        for row in each.rows:
+            at = " ".join(
+                f"{k}={v if isinstance(v, str) else canonical(v)}" for k, v in row["at"].items()
+            )
+            rows.append(row | {"of": of, "at": at, "unit": "nats"})
+        tell("results/points.csv", each.left_out)
+    write_csv(store.RESULTS / "points.csv", rows, POINTS)
+    sweeps = (name for name in every_sweep() if name in found)
+    write_json(store.SUMMARY, {name: _errors(found[name].rows) for name in sweeps})
+    trained = (
+        each for of, each in found.items() if of in (*channels.SWEEPS, "continuous", "memory")
+    )
+    write_histories([file for each in trained for file in each.files if file.exists()])
+
+
+def _errors(rows: list[Row]) -> dict[str, Any]:
+    """Each estimate's mean absolute error and its worst error, in nats."""
+    found: dict[str, Any] = {"points": len({repr(row["at"]) for row in rows})}
+    for name, method in METHODS.items():
+        own = [row for row in rows if row["method"] == name]
+        for side in method.estimates if own else ():
+            gaps = [row[side] - row.get("grid_capacity", row["capacity"]) for row in own]
+            mae, worst = fmean(map(abs, gaps)), max(gaps, key=abs)
+            found[f"{name}_{side}"] = {"mae": round(mae, 5), "worst": round(worst, 5)}
+    found |= {f"{row['method']}_variant": row["variant"] for row in rows if "variant" in row}
+    return found | {"warned": len({repr(row["at"]) for row in rows if row["warnings"]})}
+
+
+def write_histories(files: list[Path]) -> None:
+    """A history is no output of its training stage, where it would bar the run cache."""
+    shutil.rmtree(HISTORIES, ignore_errors=True)
+    write_text(HISTORIES / ".gitkeep", "")
+    for file in files:
+        rows = [
+            {"seed": history["seed"], "step": step, "estimate": estimate}
+            for history in store.read_json(file)["histories"]
+            for step, estimate in zip(history["step"], history["estimate"], strict=True)
+        ]
+        name = file.parent.relative_to(store.RESULTS).as_posix().removeprefix("runs/")
+        write_csv(HISTORIES / f"{name}.csv", rows, ["seed", "step", "estimate"])

@@ -1,41 +1,56 @@
-"""The stages that train on a built-in channel."""
+"""The stages that train on a built-in channel. An edit of what they import retrains them all."""
 
-from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
+from capbound.core.result import runs_record
+from capbound.core.section import setup_text
 from capbound.methods import METHODS
+from capbound.params import experiments
 from capbound.params.point import Point
-from capbound.pipeline import store
-from capbound.pipeline.jobs import Job
+from capbound.params.reader import Params
 from capbound.runs.point import run_point
+from capbound.writing import cell, write_csv, write_json
 
-SIDES = ("lower", "lower_se", "upper", "upper_se")
-
-
-def train(point: Point, simulator: Any = None) -> None:
-    """Run each seed, and keep the results and their histories in the point's folder."""
-    runs = [run_point(point, seed, simulator) for seed in point.seeds]
-    store.write_point(Path(point.folder), runs, METHODS[point.method].steps_per_row)
+CONVERGENCE = ("method", "share", "lower", "lower_se", "upper", "upper_se", "level", "setup")
 
 
-def at_level(job: Job, method: str, sweep: str, level: str) -> None:
-    (point,) = job.points
-    train(replace(point, level=float(level), folder=f"{point.folder}/{level}"))
+def at_level(params: Params, method: str, sweep: str, level: str) -> None:
+    point = experiments.sweep_point(params, sweep, METHODS[method], float(level))
+    _train(point, f"runs/{sweep}/{method}/{level}")
 
 
-def named(job: Job, *names: str) -> None:
-    (point,) = job.points
-    train(point)
+def continuous(params: Params, name: str) -> None:
+    _train(experiments.continuous_point(params, name), f"continuous/{name}")
 
 
-def convergence(job: Job, sweep: str) -> None:
-    """Shorter runs, of which only the estimates are kept."""
+def memory(params: Params, name: str) -> None:
+    _train(experiments.memory_point(params, name), f"memory/{name}")
+
+
+def convergence(params: Params, sweep: str) -> None:
+    """Make the shorter runs of a sweep, and keep only their estimates."""
     rows = []
-    for point in job.points:
+    for share, point in experiments.convergence_points(params, sweep):
         result, _ = run_point(point, point.seeds[0])
-        about = {"share": point.share, "level": point.level, "setup": store.setup_text(point.setup)}
+        about = {"share": share, "level": point.level, "setup": setup_text(point.setup)}
         rows.append(vars(result) | about)
-    store.write_csv(
-        store.convergence_file(sweep), rows, ["method", "share", *SIDES, "level", "setup"]
-    )
+    write_csv(Path(f"results/convergence/{sweep}.csv"), rows, CONVERGENCE)
+
+
+def _train(point: Point, folder: str) -> None:
+    runs = [run_point(point, seed) for seed in point.seeds]
+    steps = METHODS[point.method].steps_per_row
+    histories = [{"seed": result.seed, **_thinned(history, steps)} for result, history in runs]
+    record = runs_record([result for result, _ in runs]) | {"histories": histories}
+    write_json(Path("results", folder, "result.json"), record)
+
+
+def _thinned(history: list[float], steps: int) -> dict[str, Any]:
+    """A training history as means over so many steps."""
+    starts = range(0, len(history), steps)
+    return {
+        "step": [min(start + steps, len(history)) for start in starts],
+        "estimate": [cell(fmean(history[start : start + steps])) for start in starts],
+    }

@@ -3,25 +3,26 @@
 import random
 import shlex
 import sys
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, chdir, suppress
+from contextlib import ExitStack, chdir, closing, suppress
+from filecmp import cmp
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from threading import Event
 from typing import Annotated
 
 from typer import Argument, Option
 
-from capbound.pipeline import process
-from capbound.pipeline.compare.revision import git
-from capbound.pipeline.preflight import preflight
-from capbound.pipeline.runner.command import Jobs, Scheduler, open_places, progress, stop_flag
-from capbound.pipeline.runner.ledger import Declared, Names, declared_stages
-from capbound.pipeline.runner.schedule import POLL_SECONDS, Place
-from capbound.pipeline.runner.task import StageError
+from capbound import process
+from capbound.params.preflight import preflight
+from capbound.pipeline.commands import DIGESTS
+from capbound.pipeline.revision import git
 from capbound.pipeline.verify import copies, report, stages
-from capbound.pipeline.verify.recompute import Verified, recompute
+from capbound.pipeline.verify.recompute import recompute
 from capbound.pipeline.verify.report import Report
+from capbound.runner.command import Jobs, Scheduler, progress, stop_flag
+from capbound.runner.ledger import Declared, Names, declared_stages
+from capbound.runner.places import open_places, place_of, side_by_side, tell_studies
+from capbound.runner.task import Place, TaskError
 
 FOLDER = Path("build/verify")
 
@@ -45,63 +46,39 @@ def main(
         named = stages.matching(declared, words) if words else None
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="capbound-verify-")))
         stack.enter_context(chdir(copies.snapshot(declared, root, scratch)))
-        places = stack.enter_context(open_places(jobs, scheduler))
+        tell_studies(jobs, scheduler)
+        places = stack.enter_context(open_places())
         stale = _stale(declared, root, places[-1])
         chosen = named or stages.sample(declared, seed)
         choice = f"STAGES={shlex.quote(' '.join(words))}" if words else f"SEED={seed}"
         found = Report(f"make verify {choice}", _commit(root), stale, [c.name for c in chosen])
         if stale:
             print(report.staleness(stale), flush=True)
-        try:
-            _recompute(chosen, places, root, scratch, found, stop)
-        finally:
-            found.write(folder)
+        stack.callback(found.write, folder)
+        # The stages read committed results alone, so none waits for another.
+        where = [place_of(each.stage.task, places) for each in chosen]
+        work = [
+            (p, partial(recompute, c, p, root, scratch)) for c, p in zip(chosen, where, strict=True)
+        ]
+        with progress(len(chosen)) as tell, closing(side_by_side(work, stop)) as ended:
+            for _, future in ended:
+                found.finished.append(future.result())
+                tell(report.line(future.result()))
     print(*found.summary(), f"The report: {folder / 'report.md'}, and report.json", sep="\n")
     sys.exit(130 if found.unfinished else int(found.verdict != "verified"))
 
 
 def _stale(declared: list[Declared], root: Path, place: Place) -> list[str]:
-    """DVC sees an edit of code only as one of `check`. The new jobs show whom it concerns."""
+    """DVC sees an edit of code only as one of `check`. The new digests show whom it concerns."""
     for stage in (stage for stage in declared if stage.verb == "check"):
         try:
             place.run(copies.task_in(stage, Path.cwd()))
-        except StageError as error:
+        except TaskError as error:
             raise ValueError(str(error)) from None
 
-    def has_new_job(stage: Declared) -> bool:
-        job = stages.job_file(stage)
-        both = [job, root / job] if job else []
-        return len({file.read_bytes() if file.exists() else None for file in both}) > 1
-
-    return [stage.name for stage in declared if stage.is_stale or has_new_job(stage)]
-
-
-def _recompute(
-    chosen: list[stages.Chosen],
-    places: list[Place],
-    root: Path,
-    scratch: Path,
-    found: Report,
-    stop: Event,
-) -> None:
-    """The stages read committed results alone, so none waits for another."""
-    with progress(len(chosen)) as tell, ExitStack() as stack:
-        pools = {place: stack.enter_context(ThreadPoolExecutor(place.slots())) for place in places}
-        waiting = set[Future[Verified]]()
-        try:
-            for each in chosen:
-                task = copies.task_in(each.stage, Path.cwd(), each.stage.inputs)
-                place = next(place for place in places if place.takes(task))
-                waiting.add(pools[place].submit(recompute, each, place, root, scratch))
-            while waiting and not stop.is_set():
-                ended, waiting = wait(waiting, POLL_SECONDS, FIRST_COMPLETED)
-                for future in () if stop.is_set() else ended:
-                    found.finished.append(future.result())
-                    tell(report.line(future.result()))
-        finally:
-            for place, pool in pools.items():
-                pool.shutdown(wait=False, cancel_futures=True)
-                place.abort()
+    digests = DIGESTS.glob("*")
+    new = {d.as_posix() for d in digests if not (root / d).exists() or not cmp(d, root / d, False)}
+    return [stage.name for stage in declared if stage.is_stale or new & {*stage.task.inputs}]
 
 
 def _commit(root: Path) -> str | None:

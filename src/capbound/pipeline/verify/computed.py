@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from capbound.pipeline.launch import sha256
 from capbound.pipeline.verify.rows import Outcome, Row
+from capbound.runs.code import sha256
 
 Cells = dict[tuple[str, str], Any]  # by column or key, and by place in it
 
@@ -34,7 +34,7 @@ def compare(file: str, committed: bytes, new: bytes, solver: float) -> list[Row]
         rows = compare_cells(file, old, now, solver)
         return rows or [Row(file, "values", len(old), len(now))]
     if committed == new:
-        return [Row(file, "SHA-256", sha256(committed)[:12], sha256(new)[:12])]
+        return [Row(file, "SHA-256", sha256(committed), sha256(new))]
     if file.endswith(".png"):
         return [_pixels(file, committed, new)]
     if file.endswith(".pdf"):
@@ -107,7 +107,7 @@ def _drawing(file: str, committed: bytes, new: bytes) -> Row:
     """A PDF's streams hold its commands, with coordinates in points."""
     old, now = (NUMBER.split(_streams(content)) for content in (committed, new))
     if old[::2] != now[::2] or len(now) == 1:
-        return Row(file, "SHA-256", sha256(committed)[:12], sha256(new)[:12])
+        return Row(file, "SHA-256", sha256(committed), sha256(new))
     pairs = ((float(a), float(b)) for a, b in zip(old[1::2], now[1::2], strict=True))
     return Row(file, "coordinate", *max(pairs, key=lambda p: abs(p[0] - p[1])), PDF_POINTS)
 

@@ -3,51 +3,51 @@
 import os
 import shutil
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from capbound.pipeline import launch
-from capbound.pipeline.reproduction.files import PAGES
-from capbound.pipeline.runner.ledger import DEFINITIONS, Declared
-from capbound.pipeline.runner.task import Task
-from capbound.pipeline.verify.stages import Chosen, job_file, job_of, with_one_game
-from capbound.writing import to_json, write_text
+from capbound.pipeline import store
+from capbound.pipeline.verify.stages import Chosen, run_files
+from capbound.runner.ledger import DEFINITIONS, Declared
+from capbound.runner.task import Task
 
-ALWAYS = (*DEFINITIONS, ".dvcignore", "src/stage.py", launch.CHECKED.as_posix())
+ALWAYS = (*DEFINITIONS, ".dvcignore", "src/stage.py", "src/capbound")
 
 
 def snapshot(stages: list[Declared], root: Path, scratch: Path) -> Path:
     """A copy of all that the stages read and write, so that a later edit does not count."""
-    paths = {path for s in stages for path in (*inputs(s), *s.outputs, s.defined_in)}
-    folder = _place(root, scratch / "snapshot")
-    _copy(paths - {launch.CHECKED.as_posix()}, root, folder)
+    paths = {path for s in stages for path in (*_inputs(s), *s.task.outputs, s.defined_in)}
+    _copy(paths, root, folder := _place(root, scratch / "snapshot"))
     return folder
 
 
 def prepared(chosen: Chosen, root: Path, scratch: Path) -> Task:
     """From the snapshot, which is the working folder: a stage among its inputs, and no output."""
     stage, folder = chosen.stage, _place(root, scratch)
-    files = [*inputs(stage), *(file.as_posix() for file in launch.source_files())]
-    _copy(files, Path.cwd(), folder)
-    if chosen.game is not None and (job := job_file(stage)):
-        text = to_json(with_one_game(job_of(stage), chosen.game)) + "\n"
-        write_text(folder / job, text)
-        write_text(
-            folder / launch.CHECKED, f"{launch.inputs_digest()} {launch.sha256(text.encode())}"
-        )
-    for output in stage.outputs:
+    kept = [file.as_posix() for file in {*run_files(stage)} - {*chosen.repeated()}]
+    _copy([*_inputs(stage), *kept], Path.cwd(), folder)
+    files = [file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()]
+    for output in stage.task.outputs:
         (folder / output).parent.mkdir(parents=True, exist_ok=True)
-    return task_in(stage, folder, [file for file in files if (folder / file).is_file()])
+    task = replace(task_in(stage, folder), inputs=files)
+    if chosen.run is None or task.is_study:
+        return task
+    searches = store.read_json(Path(task.outputs[0])).get("searches", [])
+    gamma = [repr(search["search_gamma"]) for search in searches[:1]]
+    return replace(task, words=[*(task.words or ()), str(chosen.run), *gamma])
 
 
-def task_in(stage: Declared, folder: Path, files: Iterable[str] = ()) -> Task:
+def task_in(stage: Declared, folder: Path) -> Task:
+    (working := folder / stage.task.folder).mkdir(parents=True, exist_ok=True)
     variables = {"DVC_ROOT": str(folder), "DVC_STAGE": stage.name}
-    (working := folder / stage.working_folder).mkdir(parents=True, exist_ok=True)
-    return Task(stage.commands, variables, str(working), (*files,), stage.outputs, stage.words)
+    return replace(stage.task, environment=variables, folder=str(working))
 
 
-def inputs(stage: Declared) -> list[str]:
-    pages = [page.as_posix() for page in PAGES] if stage.verb == "claims" else []
-    return [*dict.fromkeys([*ALWAYS, *stage.inputs, *pages])]
+def _inputs(stage: Declared) -> list[str]:
+    """A study also reads the files that its folder links to."""
+    links = Path(stage.task.outputs[0]).glob("links/*") if stage.task.is_study else ()
+    linked = [os.path.normpath(link.parent / link.readlink()) for link in links]
+    return [*dict.fromkeys([*ALWAYS, *stage.task.inputs, *linked])]
 
 
 def _place(root: Path, scratch: Path) -> Path:
@@ -58,12 +58,14 @@ def _place(root: Path, scratch: Path) -> Path:
 def _copy(paths: Iterable[str], source: Path, target: Path) -> None:
     """A file that is named by its whole path is read where it is."""
     target.mkdir(parents=True, exist_ok=True)
-    for path in paths:
+    for path in sorted(paths, reverse=True):
         old, new = source / path, Path(os.path.normpath(target / path))
         if Path(path).is_absolute() or not old.exists():
             continue
         new.parent.mkdir(parents=True, exist_ok=True)
         if old.is_dir():
-            shutil.copytree(old, new, dirs_exist_ok=True, ignore_dangling_symlinks=True)
+            shutil.rmtree(new, ignore_errors=True)  # a part that was copied by itself
+            are_ours, litter = path.startswith("results/"), shutil.ignore_patterns("__pycache__")
+            shutil.copytree(old, new, are_ours, litter, ignore_dangling_symlinks=True)
         else:
             shutil.copy2(old, new)

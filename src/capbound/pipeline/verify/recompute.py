@@ -7,15 +7,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from capbound.exact.settings import Exact
+from capbound.params.reader import read_params
 from capbound.pipeline import environments
-from capbound.pipeline.runner.schedule import Place
-from capbound.pipeline.runner.task import TRAINING, StageError
 from capbound.pipeline.verify import computed, copies, trained
 from capbound.pipeline.verify.rows import Outcome, Row
-from capbound.pipeline.verify.stages import Chosen, job_of
+from capbound.pipeline.verify.stages import Chosen
+from capbound.runner.ledger import TRAINING
+from capbound.runner.task import Place, TaskError
 
-WITH_RUNS = (*TRAINING, "table", "rate")
+WITH_RUNS = (*TRAINING, "table", "rate", "study", "simulator")
 TRAINED_TABLES = ("convergence", "divergence", "as_printed_example")
+WITH_SOLVER = ("bounds", "baselines", "collect", "further_tables", "study", "simulator")
 GRID_CAPACITY = 1e-6  # the solver's tolerance in the tables of the printed games
 
 
@@ -45,28 +48,20 @@ def recompute(chosen: Chosen, place: Place, root: Path, scratch: Path) -> Verifi
         try:
             task = copies.prepared(chosen, root, Path(own))
             place.run(task)
-        except (StageError, OSError, ValueError, LookupError) as error:
+        except (TaskError, OSError, ValueError, LookupError) as error:
             failure = Row("", "the stage", "a result", f"failed: {error}")
             return Verified(chosen.name, [failure], time.monotonic() - start)
         folder = Path(task.environment["DVC_ROOT"])
-        files = _written(chosen, folder)
+        outputs = {file for top in (Path(), folder) for file in _files(task.outputs, top)}
+        files = [file.as_posix() for file in chosen.repeated()] or sorted(outputs)
         rows = [row for file in files for row in _compare(chosen, file, folder)]
-        is_trained = chosen.stage.verb in WITH_RUNS
+        trained_files = files if chosen.stage.verb in WITH_RUNS and not chosen.tables else []
         both = (
-            environments.recorded(f / name for name in files if is_trained)
-            for f in (Path(), folder)
+            environments.recorded(_read(top / name) or b"" for name in trained_files)
+            for top in (Path(), folder)
         )
         rows = rows or [Row("", "files", 0, 0)]
         return Verified(chosen.name, rows, time.monotonic() - start, *both)
-
-
-def _written(chosen: Chosen, folder: Path) -> list[str]:
-    """Its outputs, and the files that it rewrote: training histories, and tables in pages."""
-    outputs = {file for root in (Path(), folder) for file in _files(chosen.stage.outputs, root)}
-    inputs = {*_files(copies.inputs(chosen.stage), Path())}
-    rewritable = (file for file in inputs if file.endswith((".csv", ".md")))
-    rewritten = {file for file in rewritable if _read(Path(file)) != _read(folder / file)}
-    return sorted(outputs | rewritten)
 
 
 def _files(paths: Sequence[str], root: Path) -> Iterator[str]:
@@ -85,23 +80,24 @@ def _compare(chosen: Chosen, file: str, folder: Path) -> list[Row]:
     if committed is None or new is None:
         return [Row(file, "the file", None if committed is None else "there", new and "written")]
     try:
-        if verb in WITH_RUNS and file.endswith(".json"):
-            return [*trained.compare_runs(file, committed, new, chosen.game)]
+        if verb in WITH_RUNS and file.endswith(".json") and not chosen.tables:
+            only = None if chosen.stage.task.is_study else chosen.run
+            return [*trained.compare_runs(file, committed, new, only)]
         if verb in TRAINED_TABLES:
             return [*trained.compare_table(file, committed, new)]
         if verb == "table":
             return trained.compare_inputs(file, committed, Path(f"{file[:-4]}.json").read_bytes())
-        return computed.compare(file, committed, new, _solver_tolerance(chosen))
+        return computed.compare(file, committed, new, _solver_tolerance(verb))
     except (ValueError, LookupError, TypeError, AttributeError, OSError, SyntaxError, csv.Error):
         if committed == new:  # a user's stage may give any file such a name
             return [Row(file, "bytes", len(committed), len(new))]
         return [Row(file, "the file", "not as capbound writes it", "written")]
 
 
-def _solver_tolerance(chosen: Chosen) -> float:
-    if chosen.stage.verb in ("as_printed_table", "divergence_estimators"):
-        return GRID_CAPACITY
-    return job_of(chosen.stage).get("params", {}).get("exact", {}).get("tolerance", 0.0)
+def _solver_tolerance(verb: str | None) -> float:
+    if verb in WITH_SOLVER:
+        return read_params().section(Exact, "exact").tolerance
+    return GRID_CAPACITY if verb == "as_printed_table" else 0.0
 
 
 def _read(path: Path) -> bytes | None:

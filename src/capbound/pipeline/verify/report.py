@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from capbound.display import markdown
 from capbound.pipeline import environments
-from capbound.pipeline.reproduction.pages import markdown
 from capbound.pipeline.verify.recompute import Verified
 from capbound.pipeline.verify.rows import Outcome, Row
 from capbound.writing import write_json, write_text

@@ -6,11 +6,11 @@ from statistics import fmean
 from typing import Any
 
 from capbound.core.result import Result
-from capbound.pipeline.columns import input_rows
-from capbound.pipeline.store import DIGITS
 from capbound.pipeline.verify.computed import cells, compare_cells
 from capbound.pipeline.verify.rows import Row
 from capbound.pipeline.verify.tolerances import tolerance
+from capbound.rows import input_rows, runs_of
+from capbound.writing import DIGITS
 
 Run = dict[str, Any]
 
@@ -36,14 +36,6 @@ def compare_runs(file: str, committed: bytes, new: bytes, only: int | None) -> I
             # The seeds of a printed point share one γ, so their errors do not average out.
             count = 1 if "searches" in stated else len(now)
             yield Row(file, f"{key}, mean", stated[key], round(mean, DIGITS), allowed / count**0.5)
-
-
-def runs_of(content: dict[str, Any]) -> list[Run]:
-    """A printed game has its last batch too. One that diverged has no estimates."""
-    if "games" in content:
-        return [game | game.get("run", {}) | game.get("search", {}) for game in content["games"]]
-    searches = content.get("searches", [{}] * len(content["runs"]))
-    return [run | search for run, search in zip(content["runs"], searches, strict=True)]
 
 
 def compare_table(file: str, committed: bytes, new: bytes) -> Iterator[Row]:

@@ -1,1 +1,0 @@
-"""Studies: their stages, their baselines, and their tables and figures."""

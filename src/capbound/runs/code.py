@@ -1,0 +1,100 @@
+"""The code that a run depends on: which modules, and a hash of what each of them says."""
+
+import ast
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from capbound.core.method import Method
+from capbound.files.imports import names_in, parsed
+from capbound.watch import PACKAGE
+
+Hashes = dict[str, str]  # by a module's path from the package's folder, such as core/dual.py
+
+
+def hashes(addresses: Iterable[str]) -> Hashes:
+    """A hash for each module of capbound that importing these names or addresses can run.
+
+    The package's own __init__.py only lists the public names, and never counts.
+    """
+    return dict(_hashes(frozenset(addresses)))
+
+
+@cache
+def _hashes(addresses: frozenset[str]) -> Hashes:
+    found, waiting = set[Path](), list(addresses)
+    while waiting:
+        package, *parts = waiting.pop().partition(":")[0].split(".")
+        for length in range(1, len(parts) + 1) if package == "capbound" else ():
+            if (file := _file(*parts[:length])) and file not in found:
+                found.add(file)
+                waiting += _imported_names(file)
+    return {file.relative_to(PACKAGE).as_posix(): of_module(file) for file in sorted(found)}
+
+
+def of_method(method: Method, addresses: Iterable[str]) -> Hashes:
+    """The hashes of a method and of these addresses. Of methods.py, only its own entry counts."""
+    found = hashes([method.driver, method.run, method.settings, *addresses])
+    del found["methods.py"]
+    return found | {"entry": sha256(repr(replace(method, about="", effort="", sweeps=())))}
+
+
+def modules() -> list[Path]:
+    """Every module of the package, and none of an editor's copies."""
+    names = sorted(file.relative_to(PACKAGE).as_posix() for file in PACKAGE.rglob("*.py"))
+    return [PACKAGE / name for name in names if name[:-3].replace("/", "_").isidentifier()]
+
+
+def of_file(file: Path) -> str:
+    """A hash of a file's content. Python counts without comments, docstrings or layout."""
+    if file.suffix == ".py" and (tree := parsed(file)):
+        return sha256(canonical(tree))
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()[:16]
+
+
+of_module = cache(of_file)
+
+
+def sha256(content: str | bytes) -> str:
+    """The first 64 bits of the hash, which are plenty to tell one version from another."""
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()[
+        :16
+    ]
+
+
+def canonical(node: Any) -> str:
+    """A syntax tree as text, without its docstrings. It is the same on every supported Python.
+
+    `ast.dump` is not: each version has new fields, which are empty in older code, and they differ
+    in how they cut up the text of an f-string.
+    """
+    match node:
+        case ast.Expr(ast.Constant(str())) | ast.Pass() | None:
+            return ""
+        case ast.JoinedStr(parts):
+            texts = (p.value if type(p) is ast.Constant else f"\0{canonical(p)}\0" for p in parts)
+            return f"f{''.join(map(str, texts))!a}"
+        case ast.Constant(value):
+            return ascii(value)
+        case ast.AST():
+            fields = ((name, canonical(value)) for name, value in ast.iter_fields(node))
+            return f"{type(node).__name__}({' '.join(f'{k}={text}' for k, text in fields if text)})"
+        case list():  # None keeps its place, as for the `**rest` among a dict's keys
+            items = ("-" if item is None else canonical(item) for item in node)
+            return ",".join(filter(None, items))
+    return ascii(node)
+
+
+@cache
+def _file(*parts: str) -> Path | None:
+    place = PACKAGE.joinpath(*parts)
+    return next(filter(Path.is_file, (place / "__init__.py", place.with_suffix(".py"))), None)
+
+
+@cache
+def _imported_names(file: Path) -> list[str]:
+    return names_in(parsed(file), ".".join(file.parent.relative_to(PACKAGE.parent).parts))
