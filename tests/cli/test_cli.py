@@ -88,7 +88,7 @@ def test_options_with_several_words_or_none():
 
 @pytest.mark.parametrize(
     ("modules", "absent"),
-    [("cli", "numpy"), ("api runs.table pipeline.stages.sweeps pipeline.stages.figures", "torch")],
+    [("cli", "numpy"), ("api runs.table pipeline.stages.tables pipeline.stages.figures", "torch")],
 )
 def test_heavy_libraries_load_late(modules, absent):
     imports = "; ".join(f"import capbound.{name}" for name in modules.split())

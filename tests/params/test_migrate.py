@@ -53,7 +53,7 @@ def test_any_part_may_be_missing(tmp_path_factory, random, flow, windows):
             "tables is empty",
         ),
         (TEXT.replace("  setup: {rings: 4}\n", ""), "utf-8", "complex_peak.setup is missing"),
-        (TEXT.replace("seeds: 1", "", 1), "utf-8", "seeds is missing"),
+        (TEXT.replace("\nseeds: 1", "\n", 1), "utf-8", "seeds is missing"),
         (TEXT, "utf-16", "not UTF-8"),
     ],
     ids=lambda value: value[:24],

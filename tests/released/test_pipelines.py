@@ -19,7 +19,7 @@ MERGED = re.compile(
     r"|plot_recording|plot_simulator|example_recording|simulators|\w+-amplifier)(@.*)?"
 )
 GONE = re.compile(
-    r"results/((check|simulators|memory_baselines)\.json|(entries|simulators/amplifier)/.*)"
+    r"results/((check|simulators|memory_baselines)\.json|(entries/|simulators/(amplifier/|dvc)).*)"
 )
 
 

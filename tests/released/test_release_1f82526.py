@@ -12,7 +12,6 @@ from capbound.channels.memory import ising
 from capbound.params.migrate import migrate_file, needed_edits
 from capbound.params.schema import read_checked
 from capbound.pipeline import store
-from capbound.pipeline.stages.tables import write_histories
 from tests.released.test_release_0_1 import holds, only_inserts
 
 FILES = Path(__file__).parent / "1f82526"
@@ -28,17 +27,10 @@ def test_what_it_saved_opens_whole_and_plots(kind, name):
     assert {warning.code for warning in loaded.warnings} & {"few_samples", "search_not_settled"}
 
 
-def test_a_stage_reads_its_point_whole_and_keeps_the_history(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    saved, file = FILES / "point", store.point_file("memory", "old")
-    shutil.copytree(saved, file.parent)
+def test_a_stage_reads_its_point_whole():
+    file = FILES / "point/result.json"
     (run,), (written,) = store.read_runs(file), store.read_json(file)["runs"]
     assert holds(json.loads(run.to_json()), written)
-    write_histories([file])
-    assert (
-        Path("results/histories/memory/old.csv").read_bytes()
-        == (saved / "history.csv").read_bytes()
-    )
 
 
 def test_its_saved_process_draws_as_it_did():

@@ -111,8 +111,8 @@ def _comparison() -> Drawing:
 
 
 def _with_memory() -> Drawing:
-    table = store.read_table(store.MEMORY).fillna({"warnings": "", "setup": ""})
-    setups = {row["point"]: row["setup"] for row in table.to_dict("records") if row["setup"]}
+    table = store.read_table(store.MEMORY)
+    setups = dict(table.dropna(subset="setup")[["point", "setup"]].to_numpy())
     return Drawing(partial(brackets_figure, table), setups, [])
 
 

@@ -45,7 +45,7 @@ def _draw_brackets(axes: Axes, rows: pd.DataFrame, origin: "pd.Series[float] | i
     for column, marker, colour, label in series:
         x, errors = rows[column] - origin, 2 * rows[f"{column}_se"]
         axes.errorbar(x, place, None, errors, marker, c=colour, ms=6, elinewidth=0.6, label=label)
-    if (warned := rows["warnings"].astype(bool).to_numpy()).any():
+    if (warned := rows["warnings"].notna().to_numpy()).any():
         x = (rows["upper"] - origin)[warned]
         axes.plot(x, place[warned], "o", ms=12, mfc="none", c=WARNING, label="Warning")
     axes.use_sticky_edges = False

@@ -25,9 +25,7 @@ COMPARISON = (
 
 def run(params: Params) -> None:
     of_points(params)
-    changes = sorted(
-        params.at("as_printed", "remarks", "changes"), key=lambda c: (c != "unchanged", c)
-    )
+    changes = sorted(params.at("as_printed", "remarks", "changes"))
     rows = [row | {"change": c} for c in changes for row in _games(f"remarks/{c}.json")]
     write_csv(store.REMARKS, sorted(rows, key=points.by_level), ("change", *OF_A_RUN))
     write_csv(store.COMPARISON, _games("divergence_games.json"), COMPARISON)

@@ -78,7 +78,7 @@ def points(params: Params) -> None:
     trained = (
         each for of, each in found.items() if of in (*channels.SWEEPS, "continuous", "memory")
     )
-    write_histories([file for each in trained for file in each.files if file.exists()])
+    _write_histories([file for each in trained for file in each.files if file.exists()])
 
 
 def _errors(rows: list[Row]) -> dict[str, Any]:
@@ -94,7 +94,7 @@ def _errors(rows: list[Row]) -> dict[str, Any]:
     return found | {"warned": len({repr(row["at"]) for row in rows if row["warnings"]})}
 
 
-def write_histories(files: list[Path]) -> None:
+def _write_histories(files: list[Path]) -> None:
     """A history is no output of its training stage, where it would bar the run cache."""
     shutil.rmtree(HISTORIES, ignore_errors=True)
     write_text(HISTORIES / ".gitkeep", "")
