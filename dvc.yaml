@@ -173,7 +173,7 @@ stages:
       desc: Many points of one channel, with their table and figure
       cmd: python src/stage.py study ${key} ${item.over}
       deps: [results/code/studies, examples]
-      params: ["${group}.${key}", seed, seeds, device, profile, ndt, mixture, continuous, memory, grid_check, refine,
+      params: ["studies.${key}", seed, seeds, device, profile, ndt, mixture, continuous, memory, grid_check, refine,
         exact, figures.band, awgn, awgn_peak, optical, nlpn, poisson, rayleigh, complex_peak,
         ma1, ar1, dicode, epr4, trapdoor, ising, post, gilbert_elliott]
       outs: ["results/${group}/${key}": *kept, "results/${group}/${key}.json": *git,
@@ -181,7 +181,8 @@ stages:
       plots: ["results/${group}/${key}.csv":
         {<<: *git, template: .dvc/plots/study.json, x: axis, y: upper, title: "${key}: study"}]
   simulator: {foreach: "${simulators}", do: {<<: *study, vars: [group: simulators],
-    cmd: "python src/stage.py simulator ${key}"}}
+    cmd: "python src/stage.py simulator ${key}", params: ["simulators.${key}", seed, seeds, device, profile, ndt,
+      mixture, continuous, memory, grid_check, refine, exact, figures.band]}}
   table:
     foreach: ${tables}
     do:
@@ -221,7 +222,6 @@ stages:
       results/tables, results/recordings]
     params: [as_printed.points, continuous_points, memory_points, studies, simulators, tables, recordings]
     outs: [results/points.csv: *git, results/summary.json: *git, results/histories: *git]
-
 plots:
   - awgn: &snr {template: .dvc/plots/sweep.json, x: snr_db, x_label: SNR (dB), title: "awgn: AWGN, mean power",
       y: {results/awgn.csv: &both [ndt_upper, mixture_upper, mixture_lower, ba_upper], data/awgn.csv: capacity}}

@@ -120,7 +120,7 @@ def readings(clones: list[Clone], name: str) -> list[str]:
         clone.reset()
     return [
         name,
-        *(format(median(each), ".1f" if name in TIMES else ",") for each in found.values()),
+        *(format(median(each), ".2f" if name in TIMES else ",") for each in found.values()),
     ]
 
 

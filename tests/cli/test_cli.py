@@ -88,7 +88,10 @@ def test_options_with_several_words_or_none():
 
 @pytest.mark.parametrize(
     ("modules", "absent"),
-    [("cli", "numpy"), ("api runs.table pipeline.stages.tables pipeline.stages.figures", "torch")],
+    [
+        ("cli pipeline.launch", "numpy"),
+        ("api runs.table pipeline.stages.tables pipeline.stages.figures", "torch"),
+    ],
 )
 def test_heavy_libraries_load_late(modules, absent):
     imports = "; ".join(f"import capbound.{name}" for name in modules.split())

@@ -120,6 +120,12 @@ def test_each_stage_lists_the_digests_that_cover_it_and_a_study_every_channel_an
         listed = {Path(file).name for file in files if Path(file).parent == DIGESTS}
         assert (name, listed) == (name, set(digests_of(words, params)))
     assert set(stages["study@alpha"][1]) >= {*channels.NAMES, *channels.WITH_MEMORY, *METHODS}
+    shared = set(stages["study@alpha"][1]) - {
+        *channels.NAMES,
+        *channels.WITH_MEMORY,
+        "studies.alpha",
+    }
+    assert set(stages["simulator@amplifier"][1]) == {*shared, "simulators.amplifier"}
 
 
 @pytest.mark.slow

@@ -177,3 +177,17 @@ def test_a_file_that_is_edited_while_a_point_runs_keeps_nothing(tmp_path):
     project.study(channel="mine.py:flips", over={"p": [0.1]})
     assert "gain.txt was edited while the point ran" in project.runner(status=1)
     assert [*tmp_path.glob("results/studies/one/*")] == []
+
+
+@pytest.mark.slow
+def test_nor_does_a_table_mix_points_from_before_and_after_an_edit(tmp_path):
+    """The first point reads the file, and the second has it edited."""
+    project = Studies(tmp_path, STAGES)
+    steps = "open('gain' + '.txt').read() if p == 0.1 else os.system('echo >> gain.txt')"
+    project.write(
+        "mine.py", "import os\n" + FLIPS.replace("    assert", f"    {steps}\n    assert")
+    )
+    project.write("gain.txt", "1")
+    project.study(channel="mine.py:flips", over={"p": [0.1, 0.2]})
+    assert "gain.txt was edited while the study ran" in project.runner("--jobs", "1", status=1)
+    assert not (tmp_path / "results/studies/one.csv").exists()

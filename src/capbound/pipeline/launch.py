@@ -10,15 +10,15 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from capbound import process
+from capbound.params.reader import read_params
+from capbound.pipeline.commands import COMMANDS, DIGESTS, GAMES, digests_of
+from capbound.runs.code import of_module
 from capbound.watch import PACKAGE, Watch
 
 
 def main(has_source: bool) -> None:
     """Run the command in `sys.argv`. Only a repository with capbound's source has digests."""
     process.prepare()
-    from capbound.params.reader import read_params  # NumPy must load after `prepare`
-    from capbound.pipeline.commands import COMMANDS, GAMES, digests_of
-
     name, *arguments = words = sys.argv[1:] or [""]
     with process.one_message(), Watch() as watch:
         if name not in COMMANDS:
@@ -43,8 +43,6 @@ def main(has_source: bool) -> None:
 
 def _covered(digests: list[str], watch: Watch) -> set[Path]:
     """The modules in these digests. `dvc repro -s` skips `check`, so it runs here if need be."""
-    from capbound.pipeline.commands import DIGESTS
-    from capbound.runs.code import of_module
 
     def listed() -> list[tuple[str, Path]]:
         lines = (line for name in digests for line in (DIGESTS / name).read_text().splitlines())

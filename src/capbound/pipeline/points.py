@@ -63,15 +63,11 @@ def every_point(revision: Revision) -> dict[str, Points]:
 
 
 def of_sweep(revision: Revision, name: str) -> Points:
-    """Its baselines name its levels, and its audit the methods beside the usual ones."""
-    baselines, audits = (
-        revision.json(store.baselines_file(name)),
-        revision.table(store.audit_file(name)),
-    )
-    setups, named = (
-        Setups(channels.of_sweep(name), baselines.get("setup")),
-        {a["method"] for a in audits},
-    )
+    """The points of a sweep. Its baselines name the levels, and its audit any further method."""
+    baselines = revision.json(store.baselines_file(name))
+    setups = Setups(channels.of_sweep(name), baselines.get("setup"))
+    audits = revision.table(store.audit_file(name))
+    named = {audit["method"] for audit in audits}
     methods = [n for n, method in METHODS.items() if n in named or method in METHODS.of_sweep(name)]
     axis = baselines.get("axis", "power_dbm" if name.startswith("nlpn") else "snr_db")
     exact = sorted(baselines["points"], key=lambda point: point["level"])
@@ -80,9 +76,8 @@ def of_sweep(revision: Revision, name: str) -> Points:
     for file, runs in _runs(revision, [*files]).items():
         row, known = _row(runs), files[file]
         if setups.admits(row.get("setup"), f"runs of {row['method']}"):
-            own = [
-                a for a in audits if (a["method"], a["level"]) == (row["method"], known["level"])
-            ]
+            place = row["method"], known["level"]
+            own = [audit for audit in audits if (audit["method"], audit["level"]) == place]
             own = [audit for audit in own if setups.admits(audit.get("setup"), "exact bounds")]
             row |= {f"exact_{k}": v for k, v in _means(own, "upper", "grid_upper", "error").items()}
             if METHODS[row["method"]].grid and name != channels.REFINED:  # it ran on that grid
@@ -93,6 +88,7 @@ def of_sweep(revision: Revision, name: str) -> Points:
 
 
 def of_printed(revision: Revision, kind: str = "as_printed") -> Points:
+    """The points of Algorithm 1 as printed, with the means of their audited runs."""
     files = {store.point_file(kind, name): name for name in revision.entries(kind, "points")}
     audits, rows, keys = revision.table(store.PRINTED_RUNS), [], ["snr_db", "channel", "batch"]
     for file, runs in _runs(revision, [*files]).items():
@@ -158,7 +154,8 @@ def _study(revision: Revision, name: str) -> Points:
 def _simulator(revision: Revision, name: str) -> Points:
     records = revision.json(file := Path(f"results/simulators/{name}.json")).items()
     rows: list[Row] = [
-        _row(record["runs"]) | {"at": {"value": json.loads(at)}} for at, record in records
+        record.get("row", {}) | _row(record["runs"]) | {"at": {"value": json.loads(at)}}
+        for at, record in records
     ]
     return Points(["value"], rows, [f"simulators.{name}", rows[0]["method"], *SHARED], [file])
 
@@ -198,12 +195,11 @@ def _are_alike(audit: Row, row: Row) -> bool:
 
 
 def _means(rows: list[Row], *columns: str) -> Row:
+    """The mean of each of these columns, over the rows that have it."""
     return {c: fmean(cells) for c in columns if (cells := [row[c] for row in rows if c in row])}
 
 
 def _in_nats(row: Row, unit: str) -> Row:
-    rates, nats = (
-        (*SIDES, "interval_low", "interval_high", "gamma"),
-        math.log(2) if unit == "bits" else 1,
-    )
+    nats = math.log(2) if unit == "bits" else 1.0
+    rates = (*SIDES, "interval_low", "interval_high", "gamma")
     return row | {key: nats * row[key] for key in rates if row.get(key) is not None}

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -59,9 +60,8 @@ class KeptRun:
         """The kept result, if its key and all the files that it read are still the same."""
         for file in (self.file, *(self.attic.glob(f"{self.key}.*.json") if self.attic else ())):
             with suppress(ValueError, LookupError, TypeError):
-                source = (result := Result.load(file)).parameters["source"]
-                files = source["files"].items()
-                if source["key"] == self.key and all(hash_of(p) == value for p, value in files):
+                result = Result.load(file)
+                if result.parameters["source"]["key"] == self.key and not edited([result]):
                     if file != self.file:
                         self._keep(result)
                     return result
@@ -89,3 +89,9 @@ class KeptRun:
         if self.attic:
             files = code.sha256(repr(result.parameters["source"]["files"]))
             result.save(self.attic / f"{self.key}.{files}.json")
+
+
+def edited(results: Iterable[Result]) -> list[str]:
+    """The user's files that are no longer as these runs read them."""
+    files = (result.parameters["source"]["files"].items() for result in results)
+    return [path for own in files for path, value in own if hash_of(path) != value]

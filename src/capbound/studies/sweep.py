@@ -22,7 +22,7 @@ from capbound.runner.task import TaskError, run_patiently
 from capbound.runs import code
 from capbound.runs.progress import progress_bar
 from capbound.studies import known
-from capbound.studies.kept import KeptRun
+from capbound.studies.kept import KeptRun, edited
 from capbound.studies.run import Order
 from capbound.studies.table import row_of
 from capbound.watch import normal, stamp
@@ -83,6 +83,9 @@ class Sweep:
         done = len(points) - len({own.name for own, _ in missing})
         print(f"{done} of {len(points)} points are done.", file=sys.stderr)
         results.update(self._train(missing, jobs) if missing else ())
+        for own in (own for own in points if own.name not in self.faults):
+            for path in edited(results[run.file] for run in runs[own.name]):
+                self.faults[own.name] = f"{path} was edited while the study ran: run again"
         points = [own for own in points if own.name not in self.faults]
         baselines = self._baselines(points, exact, _files([*results.values()])) if has_law else {}
         finished = []

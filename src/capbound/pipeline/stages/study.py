@@ -9,9 +9,10 @@ from capbound.exact.settings import Exact
 from capbound.params.preflight import is_followed
 from capbound.params.reader import Params, read_params
 from capbound.params.schema import read_checked
-from capbound.params.study import FIRST
+from capbound.params.study import FIRST, Study
 from capbound.params.study_points import Expansion, studies_of
 from capbound.pipeline import store
+from capbound.plots.study import StudyTable
 from capbound.runs.code import sha256
 from capbound.studies import table
 from capbound.studies.files import foreseen
@@ -37,12 +38,11 @@ def redraw(params: Params) -> None:
     for key, each in studies_of(params).items():
         stem = key.replace(".", "/")
         records = store.read_json(file) if (file := Path(f"results/{stem}.json")).exists() else {}
-        if not records or any("row" not in record for record in records.values()):
+        rows = [record["row"] for record in records.values() if "row" in record]
+        if {name for row in rows for name in row} >= {*each.over}:
+            _draw(table.study_table(each, rows), each, stem, params)
+        else:
             print(f"Note: {key} has no results to draw: run `make`.")
-            continue
-        found = table.study_table(each, [record["row"] for record in records.values()])
-        tex, band = Path(f"results/{stem}.tex"), params.at("figures", "band")
-        table.write_for_print(found, each, tex, f"figures/{stem}", band)
 
 
 def _run(group: str, name: str) -> None:
@@ -68,19 +68,20 @@ def _run(group: str, name: str) -> None:
     for path in {*folder.iterdir()} - kept:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
     _link(unseen, folder / "links")
-    records = {
-        str(each.own.at[FIRST]) if sweep.has_first else each.own.name: runs_record(each.results)
-        | {"row": each.row}
-        for each in finished
-    }
-    write_json(Path(f"results/{stem}.json"), records)
+    names = [str(each.own.at[FIRST]) if sweep.has_first else each.own.name for each in finished]
+    records = (runs_record(each.results) | {"row": each.row} for each in finished)
+    write_json(Path(f"results/{stem}.json"), dict(zip(names, records, strict=True)))
     table.write_table(found, Path(f"results/{stem}.csv"))
+    _draw(found, own, stem, params)
+
+
+def _draw(found: StudyTable, own: Study, stem: str, params: Params) -> None:
     band = params.at("figures", "band")
     table.write_for_print(found, own, Path(f"results/{stem}.tex"), f"figures/{stem}", band)
 
 
 def _unseen(paths: list[str]) -> list[str]:
-    """Those of these files that the stage's `deps` do not cover. Such a folder is an error."""
+    """The files among these that the stage's `deps` do not cover. Such a folder is an error."""
     name = os.environ.get("DVC_STAGE", "study").partition("@")[0]
     deps = read_params("dvc.yaml").at("stages", name, "do", "deps")
     unseen = [path for path in sorted({*paths}) if not any(is_followed(path, dep) for dep in deps)]
@@ -93,7 +94,7 @@ def _unseen(paths: list[str]) -> list[str]:
 
 
 def _link(files: list[str], folder: Path) -> None:
-    """A stage's `deps` cannot follow its entry. DVC does hash what its outputs link to, though."""
+    """Let DVC see these files change: `deps` is fixed, but DVC hashes what an output links to."""
     for file in files:
         folder.mkdir(exist_ok=True)
         target = file if Path(file).is_absolute() else os.path.relpath(file, folder)
