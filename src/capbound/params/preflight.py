@@ -8,7 +8,7 @@ from capbound import channels
 from capbound.methods import METHODS
 from capbound.params.experiments import methods_of
 from capbound.params.migrate import needed_edits
-from capbound.params.reader import Params
+from capbound.params.reader import Params, read_params
 from capbound.params.schema import read_checked
 from capbound.params.study_points import Expansion, studies_of
 
@@ -32,6 +32,12 @@ def preflight() -> Params:
     for edit in needed_edits(text):
         if edit.fault != "is missing" or ("check" in named and _is_needed(edit.key, named)):
             raise ValueError(f"params.yaml: {edit.key} {edit.fault}. {REMEDY}")
+    written = read_params()
+    for name in channels.PAPER:  # a stage takes this one value as it is written
+        if isinstance(written.at(name, "convergence_at"), str):
+            raise ValueError(
+                f"params.yaml: {name}.convergence_at should be a number without quotes"
+            )
     if "collect" in named:
         _check_stages(params, named)
     for group in ("tables", "recordings"):

@@ -7,7 +7,7 @@ from capbound.bounds.gaussian import gaussian_divergence
 from capbound.estimators.learning.session import open_session
 from capbound.estimators.ndt.example import PAPERS_EXAMPLE, divergence_example, example_as_printed
 from capbound.estimators.ndt.settings import Example, Paper
-from capbound.params.reader import Params
+from capbound.params.reader import Params, TopLevel, validated
 from capbound.pipeline import store
 from capbound.writing import write_csv
 
@@ -19,8 +19,9 @@ def fast(params: Params) -> None:
 
 
 def as_printed(params: Params) -> None:
-    seed, device = params.at("as_printed", "seed"), params.at("as_printed", "device")
-    with open_session(seed, device) as session:
+    keys = {key: params.at("as_printed", key) for key in ("seed", "device")}
+    run = validated(TopLevel, keys, ("as_printed",))
+    with open_session(run.seed, run.device) as session:
         found = example_as_printed(session, params.section(Paper, "as_printed", "ndt"))
     _write(store.EXAMPLE_AS_PRINTED, PAPERS_EXAMPLE, *found)
 
