@@ -77,7 +77,7 @@ def test_it_overwrites_nothing_and_joins_a_repository_above(cli, tmp_path):
         ({"url": "file:///a/c.whl", "archive_info": {}}, " @ file:///a/c.whl"),
         (
             {"url": "file:///a", "vcs_info": {"vcs": "git", "commit_id": "12"}},
-            " @ git+file:///a@12",
+            " @ git+file://localhost/a@12",
         ),
         (None, "==9.1"),
     ],

@@ -39,7 +39,8 @@ def requirement() -> str:
     installed = distribution("capbound")
     origin = json.loads(installed.read_text("direct_url.json") or "{}")
     if vcs := origin.get("vcs_info"):
-        return f"capbound[pipeline] @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"
+        url = origin["url"].replace("file:///", "file://localhost/")  # an older pip needs a host
+        return f"capbound[pipeline] @ {vcs['vcs']}+{url}@{vcs['commit_id']}"
     return "capbound[pipeline]" + (f" @ {origin['url']}" if origin else f"=={installed.version}")
 
 
