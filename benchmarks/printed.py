@@ -16,23 +16,24 @@ from benchmarks.markdown import print_table
 from benchmarks.speed import CAPBOUND, measure
 from benchmarks.trust import DEFAULTS
 from capbound.estimators.ndt.settings import Paper
-from capbound.paper import channels, plane
+from capbound.paper import channels, plane, sampler
 from capbound.paper.algorithm import (
     Batch,
     Game,
     Hyperparameters,
-    Objectives,
+    Parts,
     Scores,
     play,
     scores,
     tensor,
 )
 from capbound.paper.channels import ChannelModel
-from capbound.paper.estimate import linear_gamma
-from capbound.paper.quick import BinnedBatch
+from capbound.paper.estimate import linear_gamma, parts_of
+from capbound.paper.quick import BinnedBatch, Nodes
 
 SHARPEST = (("awgn", 11, 0.45), ("awgn_peak", 11, 0.0), ("optical", 14, 0.37))  # with the best γ
 PRINTED = Hyperparameters(**Paper().model_dump())
+QUICK = parts_of(PRINTED, 1)
 ON_THE_FIBRE = replace(PRINTED, **DEFAULTS.at("nlpn", "ndt", "paper"))
 
 
@@ -55,28 +56,29 @@ def seeded(seed: int) -> np.random.Generator:
     return rng
 
 
-def both_ways(game: Game, objectives: Objectives) -> list[list[torch.Tensor]]:
+def both_ways(game: Game, parts: Parts) -> list[list[torch.Tensor]]:
     """On one new batch, quick and then plain: the divergences, and the two players' gradients."""
     critic, transformer = game.critic, game.transformer
     channel, size = transformer.channel, transformer.settings.batch
     x, y = tensor(channel.inputs), tensor(channel.outputs(size, transformer.rng))
     reference = transformer(size)
-    binned = BinnedBatch(x, y, lambda size: reference)
+    nodes = Nodes(y[..., 0])
+    binned = BinnedBatch(x, nodes, nodes.bin(y[..., 0]), reference)
     own, other = binned.scores(critic)
     quick = own, other._replace(weights=binned.reference)  # with the gradient towards f_τ
     plain = scores(critic, y, x), scores(critic, reference.expand(len(y), -1, -1), x)
     ways = []
     for p, q in (quick, plain):
-        divergences = objectives.divergences(p, q)
-        losses = objectives.loss(p, q), divergences[len(y) // 2]
+        divergences = parts.estimator(p, q)
+        losses = parts.loss(p, q), divergences[len(y) // 2]
         ways.append([divergences.detach()])
         ways[-1] += map(gradient, losses, (critic, transformer))
     return ways
 
 
-def disagreement(game: Game, objectives: Objectives, batches: int = 8) -> Disagreement:
+def disagreement(game: Game, parts: Parts, batches: int = 8) -> Disagreement:
     """A quantity's noise is the root of its variance over the batches."""
-    found = [both_ways(game, objectives) for _ in range(batches)]
+    found = [both_ways(game, parts) for _ in range(batches)]
     quick, plain = ([torch.stack([b[way][i] for b in found]) for i in range(3)] for way in (0, 1))
     shares = [
         ((ours - right).square().mean(0).sum() / right.var(0).sum()).sqrt().item()
@@ -85,15 +87,37 @@ def disagreement(game: Game, objectives: Objectives, batches: int = 8) -> Disagr
     return Disagreement((quick[0] - plain[0]).abs().amax(1).mean().item(), *shares)
 
 
+def through_a_sample(game: Game, batches: int = 8, draws: int = 8) -> tuple[float, float]:
+    """The error of f_τ's gradient through a subsample, and of a mean of so many subsamples.
+
+    Both are shares of the gradient's noise from batch to batch, with the middle input as the worst.
+    """
+    critic, transformer = game.critic, game.transformer
+    network, settings = transformer.network, transformer.settings
+    x = tensor(transformer.channel.inputs)[len(transformer.channel.inputs) // 2]
+    plain, errors = [], []
+    for _ in range(batches):
+        latents = sampler.Latents(settings.batch, settings.latent)
+        turn = sampler.rotation(settings.latent)
+        s = network(latents.rows[:, :-1] @ turn)
+        loss = Scores.of_samples(critic(transformer.outputs(s), x)).log_mean_exp()
+        (slopes,) = torch.autograd.grad(loss, s, retain_graph=True)
+        plain.append(gradient(loss, network))
+        quick = (sampler.Subsampled.apply(latents, turn, *network.parameters()) * slopes).sum()
+        errors.append(torch.stack([gradient(quick, network) - plain[-1] for _ in range(draws)]))
+    noise, each = torch.stack(plain).var(0).sum(), torch.stack(errors)
+    return tuple((e.square().sum(-1).mean() / noise).sqrt().item() for e in (each, each.mean(1)))
+
+
 def agreement() -> None:
     """After 100, 300 and all 500 steps of a game at B = 20,000."""
     rows = []
     for name, level, gamma in SHARPEST:
         games = (
-            play(model(name, level), gamma, replace(PRINTED, steps=steps), seeded(1), BinnedBatch)
+            play(model(name, level), gamma, replace(PRINTED, steps=steps), seeded(1), QUICK)
             for steps in (100, 300, 500)
         )
-        worst = np.max([disagreement(game, Objectives()) for game in games], axis=0)
+        worst = np.max([disagreement(game, Parts()) for game in games], axis=0)
         rows.append(
             [f"{name}, {level} dB", f"{worst[0]:.1e}", f"{worst[2]:.0%}", f"{worst[3]:.0%}"]
         )
@@ -111,30 +135,32 @@ def in_the_plane(game: Game, draws: int) -> tuple[list[torch.Tensor], list[torch
     Each list has every input's divergence, the critic's gradient, and then the divergence and the
     transformer's gradient at the middle input, as if it were the worst.
     """
-    critic, transformer, objectives = game.critic, game.transformer, Objectives()
+    critic, transformer, parts = game.critic, game.transformer, Parts()
     channel, size = transformer.channel, transformer.settings.batch
     x, y = tensor(channel.inputs), tensor(channel.outputs(size, transformer.rng))
     reference, middle = transformer(size), len(x) // 2
 
     def values(p: Scores, q: Scores, worst: torch.Tensor) -> list[torch.Tensor]:
-        of_critic = objectives.divergences(p, q).detach(), gradient(objectives.loss(p, q), critic)
+        of_critic = parts.estimator(p, q).detach(), gradient(parts.loss(p, q), critic)
         return [*of_critic, worst.detach(), gradient(worst, transformer)]
 
     full = Batch(x, y, lambda size: reference)
     at_middle = (Scores.of_samples(critic(each, x[middle])) for each in (y[middle], reference))
-    plain = values(*full.scores(critic), objectives.divergences(*at_middle))
+    plain = values(*full.scores(critic), parts.estimator(*at_middle))
     pool, quick = plane.Pool(y), []
     for _ in range(draws):
-        batch = plane.SubsampledBatch(x, pool, lambda size: reference, size)
+        batch = plane.SubsampledBatch(x, pool, reference)
         scored = batch.scores(critic)
-        quick.append(values(*scored, *batch.closer(critic, objectives, torch.tensor([middle]))))
+        quick.append(
+            values(*scored, *batch.closer(critic, parts.estimator, torch.tensor([middle])))
+        )
     return plain, [torch.stack(each) for each in zip(*quick, strict=True)]
 
 
 def fibre_game(power_dbm: float, steps: int, seed: int) -> Game:
     channel, rng = model("nlpn", power_dbm), seeded(seed)
     settings = replace(ON_THE_FIBRE, steps=steps)
-    return play(channel, linear_gamma(channel, rng), settings, rng, plane.SubsampledBatch)
+    return play(channel, linear_gamma(channel, rng), settings, rng, parts_of(settings, 2))
 
 
 def subsampling(batches: int = 3, draws: int = 32) -> None:
@@ -173,7 +199,7 @@ def cost() -> None:
     rows = [["one scalar point", point.cpu_seconds, f"{point.megabytes:.0f}"]]
     rows.append(["the command for one game", game.cpu_seconds, f"{game.megabytes:.0f}"])
     start = time.process_time()
-    play(model("awgn", 10), 0.45, PRINTED, seeded(0), BinnedBatch)
+    play(model("awgn", 10), 0.45, PRINTED, seeded(0), QUICK)
     rows.append(["one game", time.process_time() - start, ""])
     sizes = ["--set", "gamma=linear", "--set", "atoms=4096"]
     fibre = measure(*CAPBOUND, "estimate", "nlpn", "--power-dbm", -10, *printed, *sizes)

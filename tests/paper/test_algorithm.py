@@ -16,6 +16,7 @@ from capbound.estimators.ndt.estimator import NO_GRADIENT
 from capbound.paper import algorithm, estimate
 from capbound.paper.algorithm import Scores, Transformer
 from capbound.paper.stage import least_bound
+from capbound.runs import printed
 from tests.truth import family, grid_capacity
 
 SHORT = {"profile": "paper", "batch": 20, "steps": 1, "pretraining": 0, "gamma_trials": 2}
@@ -54,10 +55,19 @@ def test_equation_9_passes_a_gradient_to_the_worst_input_alone():
     assert (bound.item(), torch.autograd.grad(bound, divergences)[0].tolist()) == (2.25, [0, 0, 1])
 
 
-def test_golden_section():
-    calls = []
-    best = algorithm.golden_section(lambda x: calls.append(x) or abs(x - 0.4), 0.01, 2, 12)
-    assert (len(calls), best) == (12, pytest.approx(0.4, abs=0.007))
+@pytest.mark.parametrize(("trials", "calls"), [(50, range(9, 20)), (4, [4])])
+def test_the_search_is_the_authors_and_keeps_the_least_last_batch(trials, calls):
+    tried = []
+
+    def play_at(gamma):
+        tried.append(gamma)
+        return algorithm.Game(gamma, None, None, [0.0, abs(gamma - 0.4)])
+
+    best = algorithm.search_gamma(play_at, replace(PRINTED, gamma_trials=trials))
+    assert tried[0] == pytest.approx(0.01 + 1.99 * (3 - 5**0.5) / 2)
+    assert len(tried) in calls
+    assert best.gamma == min(tried, key=lambda gamma: abs(gamma - 0.4))
+    assert best.gamma == pytest.approx(0.4, abs=0.001 if trials == 50 else 0.2)
 
 
 @given(st.integers(0, 10**6), st.integers(2, 40), st.floats(0.05, 3))
@@ -72,7 +82,8 @@ def test_the_stage_finds_the_librarys_dual_bound(seed, inputs, budget):
 def test_saving_memory_leaves_the_gradient_as_it_is(monkeypatch):
     def gradient():
         seeded(0)
-        critic, y, x = algorithm.StatisticsNetwork(4, 9), torch.randn(2, 5, 20, 2), torch.rand(5, 2)
+        critic = algorithm.StatisticsNetwork(algorithm.perceptron(4, 9, 1))
+        y, x = torch.randn(2, 5, 20, 2), torch.rand(5, 2)
         loss = algorithm.pooled_loss(*(algorithm.scores(critic, side, x) for side in y))
         return torch.autograd.grad(loss, critic.network[0].weight)[0]
 
@@ -83,7 +94,8 @@ def test_saving_memory_leaves_the_gradient_as_it_is(monkeypatch):
 
 
 def test_the_direct_transformer_is_its_network_on_gaussians():
-    f = Transformer(model("nlpn", -10), 2, replace(PRINTED, transformer="direct"), seeded(0))
+    direct = replace(PRINTED, transformer="direct")
+    f = Transformer(algorithm.perceptron(50, 100, 2), model("nlpn", -10), direct, seeded(0))
     seeded(1)
     samples = f(6000)
     seeded(1)
@@ -103,7 +115,7 @@ def test_a_channel_that_passes_no_gradient_records_the_direct_transformer(profil
     settings = SHORT if profile == "paper" else fast | {"grid_check.max_steps": 5}
     through, direct = (
         capbound.estimate(name, "ndt", snr_db=5, settings=settings)
-        for name in ("awgn_peak", "poisson")
+        for name in ("awgn_peak", "rayleigh")
     )
     recorded = [result.parameters["ndt"]["transformer"] for result in (through, direct)]
     assert recorded == ["channel", "direct"]
@@ -141,6 +153,41 @@ def test_the_printed_algorithm_learns():
 
 def test_geometric_pooling_has_the_mean_over_inputs_outside_its_logarithm():
     own, reference = torch.linspace(-2, 3, 40).reshape(2, 4, 5)
-    loss = estimate.objectives(replace(PRINTED, pooling="geometric")).loss
+    loss = estimate.parts_of(replace(PRINTED, pooling="geometric"), 1).loss
     found = loss(Scores.of_samples(own), Scores.of_samples(reference))
     assert found == pytest.approx(-own.mean() + reference.exp().mean(1).log().mean())
+
+
+DISCRETE = {
+    "signs": lambda x, rng: np.sign(x + rng.normal(size=x.shape)),
+    "levels": lambda x, rng: 0.37 * np.round(x + rng.normal(size=x.shape)),
+    "one column": lambda x, rng: np.c_[x + rng.normal(size=x.shape), rng.random(x.shape) < x / 3],
+}
+
+
+@pytest.mark.parametrize("name", [*DISCRETE, "poisson"])
+def test_a_discrete_output_is_refused(name):
+    if name in DISCRETE:
+        channel, level = capbound.Channel.from_function(DISCRETE[name], [0, 1, 2]), {}
+    else:
+        channel, level = name, {"snr_db": 5}
+    with pytest.raises(ValueError, match=r"needs a continuous output.*use the method mixture"):
+        capbound.estimate(channel, "ndt", settings=SHORT, **level)
+
+
+def test_the_stages_refuse_a_discrete_output_too():
+    with pytest.raises(ValueError, match="needs a continuous output"):
+        printed.model("poisson", 5, {})
+
+
+def test_a_run_keeps_the_range_of_the_logarithm_that_could_overflow():
+    def critic(columns, width):
+        layer = torch.nn.Linear(columns, 1)
+        layer.weight.data, layer.bias.data = torch.tensor([[0.0, 100.0]]), torch.tensor([7.0])
+        return layer
+
+    settings = replace(PRINTED, batch=20, steps=1, pretraining=0, samples=2000, critic="a:critic")
+    run = estimate.run_as_printed(
+        model("awgn_peak", 3), settings, seeded(0), own={"critic": critic}
+    )
+    assert run.log_means == pytest.approx((-93, 107), abs=0.01)

@@ -27,7 +27,7 @@ def test_the_critic_that_its_loss_trains_reads_out_the_divergence(name):
         t = (features @ weights.requires_grad_())[None]
         (gradient,) = torch.autograd.grad(estimator.loss(Scores(t, P), Scores(t, Q)), weights)
         weights = (weights - 0.1 * gradient).detach()
-    found = estimator.divergences(Scores(t, P), Scores(t, Q)).item()
+    found = estimator.estimator(Scores(t, P), Scores(t, Q)).item()
     assert found == pytest.approx(gaussian_divergence(0, 1, 2), abs=0.002)
 
 

@@ -11,7 +11,7 @@ from benchmarks.printed import PRINTED, in_the_plane, seeded
 from benchmarks.trust import DEFAULTS
 from capbound.paper import channels, plane
 from capbound.paper.algorithm import play
-from capbound.paper.estimate import linear_gamma, run_as_printed
+from capbound.paper.estimate import linear_gamma, parts_of, run_as_printed
 
 FIBRE = channels.model("nlpn", -10, DEFAULTS.at("nlpn", "setup") | {"inputs": 3, "extent": 1.2})
 SMALL = replace(PRINTED, width=32, batch=3000, learning_rate=0.005, pretraining=60, steps=20)
@@ -20,7 +20,7 @@ DRAWS = 60
 
 @cache
 def both_ways():
-    game = play(FIBRE, 0.9, SMALL, seeded(0), plane.SubsampledBatch)
+    game = play(FIBRE, 0.9, SMALL, seeded(0), parts_of(SMALL, 2))
     return [in_the_plane(game, DRAWS if i == 0 else 1) for i in range(6)]
 
 
@@ -43,7 +43,7 @@ def test_the_weights_are_unbiased_for_any_critic_and_any_q(seed):
     def critic(y, x):
         return (y @ turn * x).sum(1).sin()
 
-    batch = plane.SubsampledBatch(x, pool, lambda size: reference, len(reference))
+    batch = plane.SubsampledBatch(x, pool, reference)
     batch.scores(critic)
     samples, weights = batch.of_q(torch.arange(4), 100_000)
     assert weights.sum(1) == pytest.approx(torch.ones(4), abs=0.005)

@@ -8,11 +8,11 @@ import pytest
 import torch
 
 import capbound
-from benchmarks.printed import PRINTED, disagreement, model, seeded
+from benchmarks.printed import PRINTED, QUICK, disagreement, model, seeded
 from capbound.estimators.ndt.printed import model_of
 from capbound.estimators.ndt.settings import DivergenceEstimator
 from capbound.paper import divergences, quick
-from capbound.paper.algorithm import Objectives, play, scores, tensor
+from capbound.paper.algorithm import Parts, play, scores, tensor
 from capbound.paper.estimate import run_as_printed
 
 HEAVY = capbound.Channel.from_function(
@@ -30,7 +30,7 @@ def trained(name):
     channel = CHANNELS[name]
     transformer = "channel" if channel.differentiable else "direct"
     settings = replace(PRINTED, batch=1000, pretraining=100, steps=60, transformer=transformer)
-    game, x = play(channel, 0.3, settings, seeded(0), quick.BinnedBatch), tensor(channel.inputs)
+    game, x = play(channel, 0.3, settings, seeded(0), QUICK), tensor(channel.inputs)
     with torch.no_grad():  # DV leaves a constant in T open, and the other estimators do not
         q = scores(game.critic, game.transformer(1000).expand(len(x), -1, -1), x)
         game.critic.network[-1].bias -= q.log_mean_exp().max()
@@ -57,11 +57,11 @@ def test_divergences_and_gradients_differ_by_far_less_than_their_noise(name, est
 
 def test_with_more_nodes_the_gradients_come_closer(monkeypatch):
     game, found = trained("optical"), []
-    for cells in (quick.CELLS, 16 * quick.CELLS):
-        monkeypatch.setattr(quick, "CELLS", cells)
-        monkeypatch.setattr(quick, "EDGES", cells * quick.BINS + 1)
+    for cells in (quick.IN_NOISE, 16 * quick.IN_NOISE):
+        monkeypatch.setattr(quick, "IN_NOISE", cells)
+        monkeypatch.setattr(quick, "IN_BULK", (1, 10_000))
         seeded(1)
-        found.append(disagreement(game, Objectives(), batches=4))
+        found.append(disagreement(game, Parts(), batches=4))
     coarse, fine = found
     assert fine.largest < coarse.largest / 10
     assert fine.critic + fine.transformer < (coarse.critic + coarse.transformer) / 2
@@ -74,3 +74,44 @@ def test_the_switch_chooses_the_evaluation(is_quick, monkeypatch):
     settings = replace(PRINTED, batch=20, steps=1, pretraining=0, samples=2000, quick=is_quick)
     run_as_printed(model("awgn_peak", 3), settings, seeded(0))
     assert len(binned) == is_quick
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_nodes_follow_outputs_that_lie_far_beyond_the_first(seed):
+    rng = seeded(seed)
+    centre, width, far = 100 * rng.normal(), 10 ** rng.uniform(-1, 2), rng.choice([-30, 30])
+    own = centre + width * torch.randn(3, 2000)
+    nodes = quick.Nodes(own)
+    batches = own, centre + width * (far + torch.randn(1, 2000))
+    binned = [*map(nodes.bin, batches)]
+    t = nodes.values(lambda y, x: (y[:, 0] - centre) / width, torch.zeros(1, 1))
+    for y, each in zip(batches, binned, strict=True):
+        found = (t * nodes.weights(each)).sum(1)
+        assert found == pytest.approx(((y - centre) / width).mean(1), abs=1e-3)
+
+
+def test_an_output_that_is_not_finite_counts_as_divergence():
+    with pytest.raises(FloatingPointError, match="diverged"):
+        quick.Nodes(torch.randn(2, 99)).bin(torch.tensor([[0.0, torch.nan]]))
+
+
+def test_line_4_gets_the_critic_as_it_is_and_the_last_batch_is_new(monkeypatch):
+    seen, scores_of = [], quick.BinnedBatch.scores
+
+    def checked(batch, critic):
+        own, reference = scores_of(batch, critic)
+        assert torch.equal(own.values, batch.nodes.values(critic, batch.x))
+        seen.append((own.weights * batch.nodes.values(lambda y, x: y[:, 0], batch.x)).sum().item())
+        return own, reference
+
+    monkeypatch.setattr(quick.BinnedBatch, "scores", checked)
+    settings = replace(PRINTED, batch=200, pretraining=quick.POOL - 2, steps=6)
+    play(CHANNELS["awgn"], 0.3, settings, seeded(0), QUICK)
+    assert seen[quick.POOL : -1] == pytest.approx(seen[:3], abs=1e-4)
+    assert abs(seen[-1] - seen[3]) > 1e-4
+
+
+def test_a_game_whose_pretraining_is_cut_short_still_trains_q():
+    settings = replace(PRINTED, batch=200, steps=5)
+    game = play(CHANNELS["awgn"], 0.3, settings, seeded(0), QUICK, lambda phase, steps: range(3))
+    assert game.transformer.network[0].bias.abs().max() > 0.002

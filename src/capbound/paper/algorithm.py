@@ -7,19 +7,21 @@ network T_θ is the *critic*, and its NDT f_τ the *transformer*.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from scipy.optimize import minimize_scalar
 from torch import Tensor, nn
 from torch.utils.checkpoint import checkpoint
 
 from capbound.paper.channels import ChannelModel, Floats
 
 Progress = Callable[[str, int], Iterable[int]]  # the steps of a named phase, to loop over
+Estimator = Callable[["Scores", "Scores"], Tensor]  # from T under f_x, and T under q
 
 ROWS_IN_MEMORY = 100_000  # above this, the critic's activations are recomputed input by input
-CHUNK = 1250  # rows whose activations fit a processor's cache
+CHUNK = 768  # rows whose activations fit a processor's cache
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,12 @@ class Hyperparameters:
     gamma: float | str  # γ itself, "search" or "linear"
     gamma_min: float
     gamma_max: float
+    gamma_tolerance: float
     gamma_trials: int
-    estimator: str
+    estimator: str  # this and the next three are names; `Parts` has the functions
+    critic: str
+    generator: str
+    schedule: str
     quick: bool
     samples: int
     thinning: int
@@ -66,9 +72,9 @@ def perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
 class StatisticsNetwork(nn.Module):
     """T_θ(y, x): one network for all inputs."""
 
-    def __init__(self, columns: int, width: int) -> None:
+    def __init__(self, network: nn.Module) -> None:
         super().__init__()
-        self.network = perceptron(columns, width, 1)
+        self.network = network
 
     def forward(self, y: Tensor, x: Tensor) -> Tensor:
         """For outputs (rows, d_out), and one input (d_in,) or one for each row."""
@@ -122,19 +128,12 @@ def pooled_loss(own: Scores, reference: Scores) -> Tensor:
     return -own.mean().mean() + Scores.of_samples(reference.log_mean_exp()).log_mean_exp()
 
 
-class Objectives(NamedTuple):
-    """The paper's, unless they are one of the other pairs in divergences.py."""
-
-    loss: Callable[[Scores, Scores], Tensor] = pooled_loss
-    divergences: Callable[[Scores, Scores], Tensor] = donsker_varadhan
-
-
 # ---- Sec. IV: the reference distribution q
 
 
 def normalise_cost(s: Tensor, degree: int, budget: float) -> Tensor:
     """Eq. (8): s̃_i = s_i / c⁻¹(mean_i c(s_i) / P), for the cost c(x) = ‖x‖^degree."""
-    costs = (s.abs() + 1e-12).norm(dim=1) ** degree  # a sigmoid can reach 0, which has no gradient
+    costs = ((s * s).sum(1) + 1e-24) ** (degree / 2)  # a sigmoid can reach 0, with no gradient
     return s / (costs.mean() / budget) ** (1 / degree)
 
 
@@ -142,35 +141,39 @@ class Transformer(nn.Module):
     """Fig. 2: f_τ turns Gaussian latents into samples of q, through the channel or directly."""
 
     def __init__(
-        self, channel: ChannelModel, d_out: int, settings: Hyperparameters, rng: np.random.Generator
+        self,
+        network: nn.Module,
+        channel: ChannelModel,
+        settings: Hyperparameters,
+        rng: np.random.Generator,
     ) -> None:
         super().__init__()
-        self.channel, self.settings, self.rng = channel, settings, rng
-        self.is_direct = settings.transformer == "direct"
-        columns = d_out if self.is_direct else channel.inputs.shape[1]
-        self.network = perceptron(settings.latent, settings.width, columns)
+        self.network, self.channel, self.settings, self.rng = network, channel, settings, rng
 
     def forward(self, n: int) -> Tensor:
-        """n samples ỹ ~ q."""
-        if self.is_direct:
-            return self.of_latents(n)
-        assert self.channel.differentiable is not None
-        noise, transmit = self.channel.differentiable
-        return transmit(self.inputs(n), tensor(noise(n, self.rng)), torch)
+        """Draw n samples ỹ ~ q."""
+        return self.outputs(self.of_latents(n))
 
-    def inputs(self, n: int) -> Tensor:
-        """The s̃ that the channel turns into samples of q."""
+    def of_latents(self, n: int) -> Tensor:
+        """Return s = f_τ(z), for n draws of z ~ N(0, I)."""
+        latents = torch.randn(n, self.settings.latent)
+        return torch.cat([self.network(z) for z in latents.split(CHUNK)])
+
+    def inputs(self, s: Tensor) -> Tensor:
+        """Return the channel's inputs s̃, after the last layer of Table I and Eq. (8)."""
         channel = self.channel
-        s = channel.last_layer(self.of_latents(n))
+        s = channel.last_layer(s)
         if self.settings.normalise and channel.degree:
             return normalise_cost(s, channel.degree, channel.budget)
         return s
 
-    def of_latents(self, n: int) -> Tensor:
-        """f_τ(z), for n draws of z ~ N(0, I)."""
-        return torch.cat(
-            [self.network(z) for z in torch.randn(n, self.settings.latent).split(CHUNK)]
-        )
+    def outputs(self, s: Tensor) -> Tensor:
+        """Turn the values of f_τ into samples of q."""
+        if self.settings.transformer == "direct":
+            return s
+        assert self.channel.differentiable is not None
+        noise, transmit = self.channel.differentiable
+        return transmit(self.inputs(s), tensor(noise(len(s), self.rng)), torch)
 
 
 # ---- Sec. V: the algorithm
@@ -212,14 +215,14 @@ class Batch:
             reference = torch.stack([self.sample_q(len(own)) for own in self.y])
         return scores(critic, self.y, self.x), scores(critic, reference, self.x)
 
-    def divergences(self, critic: StatisticsNetwork, objectives: Objectives) -> Iterable[Tensor]:
+    def divergences(self, critic: StatisticsNetwork, estimator: Estimator) -> Iterable[Tensor]:
         """D̂(x_j) at each input in turn, on new batches of q that pass gradients to f_τ."""
         for own, x in zip(self.y, self.x, strict=True):
             values = critic(own, x), critic(self.sample_q(len(own)), x)
-            yield objectives.divergences(*map(Scores.of_samples, values))
+            yield estimator(*map(Scores.of_samples, values))
 
-    def bound(self, critic: StatisticsNetwork, objectives: Objectives, penalties: Floats) -> Tensor:
-        return hard_maximum(self.divergences(critic, objectives), penalties)
+    def bound(self, critic: StatisticsNetwork, estimator: Estimator, penalties: Floats) -> Tensor:
+        return hard_maximum(self.divergences(critic, estimator), penalties)
 
 
 def scores(critic: StatisticsNetwork, y: Tensor, x: Tensor) -> Scores:
@@ -230,6 +233,18 @@ def scores(critic: StatisticsNetwork, y: Tensor, x: Tensor) -> Scores:
     else:
         rows = [checkpoint(critic, *pair, use_reentrant=False) for pair in pairs]
     return Scores.of_samples(torch.stack(rows))
+
+
+class Parts(NamedTuple):
+    """The parts of the algorithm that a variant may replace. The defaults are the paper's."""
+
+    critic: Callable[[int, int], nn.Module] = lambda columns, width: perceptron(columns, width, 1)
+    generator: Callable[[int, int, int], nn.Module] = perceptron
+    loss: Estimator = pooled_loss
+    estimator: Estimator = donsker_varadhan
+    schedule: Callable[[int, int], float] = lambda step, steps: 1.0  # a factor on β
+    optimiser: Callable[..., Any] = torch.optim.Adam
+    batches: Callable[[Transformer], Iterator[Batch]] = Batch.of_each_step
 
 
 class Game(NamedTuple):
@@ -246,42 +261,41 @@ def play(
     gamma: float,
     settings: Hyperparameters,
     rng: np.random.Generator,
-    batch_type: type[Batch] = Batch,
-    objectives: Objectives = Objectives(),  # noqa: B008
+    parts: Parts = Parts(),  # noqa: B008
     progress: Progress = lambda phase, steps: range(steps),
 ) -> Game:
     """Algorithm 1 at one multiplier γ, after pretraining the critic as Sec. VI says."""
     d_in, d_out = channel.inputs.shape[1], channel.outputs(2, rng).shape[2]
-    critic = StatisticsNetwork(d_out + d_in, settings.width)
-    transformer = Transformer(channel, d_out, settings, rng)
-    batches, penalties = batch_type.of_each_step(transformer), gamma * channel.excess
-    theta = torch.optim.Adam(critic.parameters(), settings.learning_rate)
-    tau = torch.optim.Adam(transformer.parameters(), settings.learning_rate)
+    d_s = d_out if settings.transformer == "direct" else d_in
+    critic = StatisticsNetwork(parts.critic(d_out + d_in, settings.width))
+    f_tau = parts.generator(settings.latent, settings.width, d_s)
+    transformer = Transformer(f_tau, channel, settings, rng)
+    theta, tau = parts.optimiser(critic.parameters()), parts.optimiser(f_tau.parameters())
+    batches, penalties = parts.batches(transformer), gamma * channel.excess
 
-    def update_critic() -> Batch:
-        batch = next(batches)  # line 3
-        loss = objectives.loss(*batch.scores(critic))  # line 4: Eq. (7)
-        descend(theta, loss)  # line 5
-        return batch
-
-    for _ in progress("pretraining the critic", settings.pretraining):
-        update_critic()
+    for _ in progress("pretraining the critic", settings.pretraining):  # lines 3 to 5 alone
+        descend(theta, parts.loss(*next(batches).scores(critic)), settings.learning_rate)
 
     history = []
-    for _ in progress("Algorithm 1", settings.steps):  # line 2
-        batch = update_critic()  # lines 3 to 5
-        bound = batch.bound(critic, objectives, penalties)  # lines 6 and 7: Eqs. (6) and (9)
-        descend(tau, bound)  # line 8
+    for step in progress("Algorithm 1", settings.steps):  # line 2
+        beta = settings.learning_rate * parts.schedule(step, settings.steps)
+        batch = next(batches)  # line 3
+        loss = parts.loss(*batch.scores(critic))  # line 4: Eq. (7)
+        descend(theta, loss, beta)  # line 5
+        bound = batch.bound(critic, parts.estimator, penalties)  # lines 6 and 7: Eqs. (6) and (9)
+        descend(tau, bound, beta)  # line 8
         history.append(bound.item())
     return Game(gamma, critic, transformer, history)  # line 9
 
 
-def descend(optimiser: torch.optim.Optimizer, loss: Tensor) -> None:
-    """One step of Adam, for one network's parameters alone."""
+def descend(optimiser: torch.optim.Optimizer, loss: Tensor, beta: float) -> None:
+    """Take one step of Adam at the learning rate β, for one network's parameters alone."""
     if not math.isfinite(loss.item()):
         raise FloatingPointError("training diverged in Algorithm 1: lower the learning rate")
+    (group,) = optimiser.param_groups
+    group["lr"] = beta
     optimiser.zero_grad()
-    loss.backward(inputs=optimiser.param_groups[0]["params"])
+    loss.backward(inputs=[weights for weights in group["params"] if weights.requires_grad])
     optimiser.step()
 
 
@@ -291,34 +305,19 @@ def descend(optimiser: torch.optim.Optimizer, loss: Tensor) -> None:
 def search_gamma(play_at: Callable[[float], Game], settings: Hyperparameters) -> Game:
     """Eq. (2), C = min over γ ≥ 0 of [F(γ) + γP], with a whole game for each γ that is tried.
 
-    Returns:
-        The game whose last step had the least F̂(γ) + γP.
+    The paper says golden section. Its authors' code calls Brent's method, which adds parabolic
+    steps to that, and keeps the game whose last step had the least F̂(γ) + γP. So does this.
     """
     games = []
 
     def bound(gamma: float) -> float:
-        games.append(play_at(gamma))
+        games.append(play_at(float(gamma)))
         return games[-1].history[-1]
 
-    golden_section(bound, settings.gamma_min, settings.gamma_max, settings.gamma_trials)
+    limits = settings.gamma_min, settings.gamma_max
+    stop = {"xatol": settings.gamma_tolerance, "maxiter": settings.gamma_trials}
+    minimize_scalar(bound, bounds=limits, method="bounded", options=stop)  # type: ignore[call-overload]
     return min(games, key=lambda game: game.history[-1])
-
-
-def golden_section(f: Callable[[float], float], low: float, high: float, trials: int) -> float:
-    """The minimiser of f, in exactly `trials` calls. SciPy's search wants a bracket of three."""
-    ratio = (math.sqrt(5) - 1) / 2
-    left, right = high - ratio * (high - low), low + ratio * (high - low)
-    f_left, f_right = f(left), f(right)
-    for _ in range(trials - 2):
-        if f_left < f_right:
-            high, right, f_right = right, left, f_left
-            left = high - ratio * (high - low)
-            f_left = f(left)
-        else:
-            low, left, f_left = left, right, f_right
-            right = low + ratio * (high - low)
-            f_right = f(right)
-    return left if f_left < f_right else right
 
 
 def tensor(values: Floats) -> Tensor:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from capbound.paper.algorithm import Objectives, Scores, donsker_varadhan
+from capbound.paper.algorithm import Parts, Scores, donsker_varadhan
 
 MINE_RATE = 0.01  # of its running mean: about the last 100 of the 700 batches
 SMILE_CLIP = 5.0  # τ: the middle one of the 1, 5 and ∞ that are commonly compared
@@ -54,12 +54,12 @@ class MineLoss:
         return (log_batch - self.log_running).exp() - p.mean().mean()
 
 
-def estimator(name: str) -> Objectives:
-    """A new one for each game, since MINE has a state."""
+def estimator(name: str) -> Parts:
+    """Return the loss and the estimator of this name: new ones, since MINE has a state."""
     return {
-        "dv": Objectives(),
-        "mine": Objectives(MineLoss(), donsker_varadhan),
-        "nwj": Objectives(nwj_loss, nwj),
-        "js": Objectives(js_loss, js),
-        "smile": Objectives(js_loss, smile),
+        "dv": Parts(),
+        "mine": Parts(loss=MineLoss()),
+        "nwj": Parts(loss=nwj_loss, estimator=nwj),
+        "js": Parts(loss=js_loss, estimator=js),
+        "smile": Parts(loss=js_loss, estimator=smile),
     }[name]

@@ -5,20 +5,23 @@ high, and it has no standard error.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from importlib import import_module
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from capbound.paper.adam import FlatAdam
 from capbound.paper.algorithm import (
-    Batch,
+    Estimator,
     Game,
     Hyperparameters,
-    Objectives,
+    Parts,
     Progress,
     Scores,
     geometric_loss,
@@ -27,7 +30,9 @@ from capbound.paper.algorithm import (
     tensor,
 )
 from capbound.paper.channels import ChannelModel, Floats
-from capbound.paper.quick import BinnedBatch
+from capbound.paper.quick import BinnedBatch, MisfitError
+
+Own = Mapping[str, Callable[..., Any]]  # a user's functions, by their fields in `Parts`
 
 BLOCKS = 32  # their spread gives a standard error to 1/√(2 · 31), or 13%
 MIN_STRATA = 512  # of a block: with fewer, thinning saves no time worth its noise
@@ -37,7 +42,8 @@ AUDIT_SAMPLES = 2**20  # a thousandth of the mass of q is then known to 3%
 PRINTED = {
     "transformer": "channel", "normalise": True, "pretraining": 200, "steps": 500,
     "learning_rate": 0.001, "width": 100, "latent": 50, "batch": 20_000, "estimator": "dv",
-    "pooling": "arithmetic", "gamma": "search",
+    "pooling": "arithmetic", "gamma": "search", "schedule": "constant", "critic": "perceptron",
+    "generator": "perceptron",
 }  # fmt: skip
 PRINTED_FOR_VECTORS = PRINTED | {"steps": 2500, "width": 150}  # case (iv)
 
@@ -47,6 +53,7 @@ class PrintedRun(NamedTuple):
     variant: str  # the words "as printed", and each setting that is not
     game: Game  # the one that the search over γ chose
     trials: list[tuple[float, float]]  # the γ and the last batch of every game that was played
+    log_means: tuple[float, float]  # the least and the greatest ln E_q e^T of an input, in any
     divergences: Floats  # on fresh samples, with shape (blocks, inputs)
     atoms: Floats | None  # inputs whose output is q; none for a direct transformer
     atom_weights: Floats | None
@@ -57,16 +64,36 @@ def run_as_printed(
     settings: Hyperparameters,
     rng: np.random.Generator,
     progress: Progress = lambda phase, steps: range(steps),
+    own: Own = MappingProxyType({}),
+) -> PrintedRun:
+    """Learn q and estimate its divergences. If quick.py misses the critic, start again without."""
+    try:
+        return _run(channel, settings, rng, progress, own)
+    except MisfitError:
+        return _run(channel, replace(settings, quick=False), rng, progress, own)
+
+
+def _run(
+    channel: ChannelModel,
+    settings: Hyperparameters,
+    rng: np.random.Generator,
+    progress: Progress,
+    own: Own,
 ) -> PrintedRun:
     columns = channel.outputs(2, rng).shape[2]
-    settings, trials = as_they_run(settings, channel, columns), []
+    settings, trials, log_means = as_they_run(settings, channel, columns, own), [], list[float]()
 
     def play_at(gamma: float) -> Game:
         def named(phase: str, steps: int) -> Iterable[int]:
             return progress(f"γ = {gamma:.3f}: {phase}", steps)
 
-        kind = batch_type(settings, columns)
-        game = play(channel, gamma, settings, rng, kind, objectives(settings), named)
+        def watched_loss(p: Scores, q: Scores) -> Tensor:
+            with torch.no_grad():
+                log_means.extend(end.item() for end in q.log_mean_exp().aminmax())
+            return parts.loss(p, q)
+
+        parts = parts_of(settings, columns, own)
+        game = play(channel, gamma, settings, rng, parts._replace(loss=watched_loss), named)
         trials.append((gamma, game.history[-1]))
         return game
 
@@ -78,18 +105,26 @@ def run_as_printed(
         game = play_at(linear_gamma(channel, rng))
     else:
         game = play_at(float(settings.gamma))
-    divergences = fresh_divergences(game, channel, settings, rng, progress)
+    game.critic.eval()  # a user's networks may have dropout
+    game.transformer.eval()
+    divergences = fresh_divergences(game, parts_of(settings, columns, own).estimator, progress)
     printed = PRINTED if columns == 1 else PRINTED_FOR_VECTORS
     changed = [f"{k}={v}" for k, stated in printed.items() if (v := getattr(settings, k)) != stated]
     variant = f"as printed, but {', '.join(changed)}" if changed else "as printed"
-    return PrintedRun(settings, variant, game, trials, divergences, *atoms(game, settings.atoms))
+    extremes, q = (min(log_means), max(log_means)), atoms(game, settings.atoms)
+    return PrintedRun(settings, variant, game, trials, extremes, divergences, *q)
 
 
-def as_they_run(settings: Hyperparameters, channel: ChannelModel, columns: int) -> Hyperparameters:
+def as_they_run(
+    settings: Hyperparameters, channel: ChannelModel, columns: int, own: Own
+) -> Hyperparameters:
     """Without what this channel rules out, so that a result can say what ran."""
     transformer = settings.transformer if channel.differentiable else "direct"
     lacks_eq_8 = transformer == "channel" and channel.excess.any() and not channel.degree
     has_quick = columns == 1 or (columns == 2 and settings.batch >= MIN_PLANAR_BATCH)
+    if "critic" in own:
+        pair = columns + channel.inputs.shape[1]
+        has_quick = has_quick and is_pointwise(own["critic"](pair, settings.width), pair)
     return replace(
         settings,
         transformer=transformer,
@@ -99,16 +134,32 @@ def as_they_run(settings: Hyperparameters, channel: ChannelModel, columns: int) 
     )
 
 
-def batch_type(settings: Hyperparameters, columns: int) -> type[Batch]:
-    if not settings.quick:
-        return Batch
-    return BinnedBatch if columns == 1 else _by_name("plane").SubsampledBatch
+@torch.no_grad()
+def is_pointwise(network: torch.nn.Module, columns: int) -> bool:
+    """Say whether a row's value depends on that row alone, as both quick evaluations assume.
+
+    Dropout and batch normalisation fail. The weights are shaken, since a last layer may start at 0.
+    """
+    network = deepcopy(network)
+    for weights in network.parameters():
+        weights.add_(torch.randn_like(weights), alpha=0.1)
+    rows = torch.randn(64, columns)
+    whole, halves = network(rows), torch.cat([network(half) for half in rows.split(32)])
+    return bool((whole - halves).nan_to_num().abs().max() <= 1e-4 * whole.nan_to_num().abs().max())
 
 
-def objectives(settings: Hyperparameters) -> Objectives:
-    if settings.estimator != "dv":
-        return _by_name("divergences").estimator(settings.estimator)
-    return Objectives(geometric_loss) if settings.pooling == "geometric" else Objectives()
+def parts_of(settings: Hyperparameters, columns: int, own: Own = MappingProxyType({})) -> Parts:
+    """Return the parts of one game on an output of so many columns."""
+    if estimator := own.get("estimator"):
+        parts = Parts(loss=lambda p, q: -estimator(p, q).mean())
+    elif settings.estimator != "dv":
+        parts = _by_name("divergences").estimator(settings.estimator)
+    else:
+        parts = Parts(loss=geometric_loss) if settings.pooling == "geometric" else Parts()
+    if settings.quick:
+        batch = BinnedBatch if columns == 1 else _by_name("plane").SubsampledBatch
+        parts = parts._replace(batches=batch.of_each_step, optimiser=FlatAdam)
+    return parts._replace(**own)
 
 
 def linear_gamma(channel: ChannelModel, rng: np.random.Generator) -> float:
@@ -126,14 +177,13 @@ def linear_gamma(channel: ChannelModel, rng: np.random.Generator) -> float:
     return float(y.shape[2] / (2 * power))
 
 
-def fresh_divergences(
-    game: Game,
-    channel: ChannelModel,
-    settings: Hyperparameters,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Floats:
+def fresh_divergences(game: Game, estimator: Estimator, progress: Progress) -> Floats:
     """Eq. (6) with shape (blocks, inputs). Here every sample that is kept passes the critic."""
+    channel, settings, rng = (
+        game.transformer.channel,
+        game.transformer.settings,
+        game.transformer.rng,
+    )
     size = max(settings.samples // (BLOCKS * len(channel.inputs)), 1)
     batches = math.ceil(settings.samples / (BLOCKS * settings.batch))
 
@@ -149,7 +199,7 @@ def fresh_divergences(
         next(steps, None)  # an evaluation is never cut short
         with torch.no_grad():
             p, q = (torch.stack([game.critic(b, x) for b in side]) for side in (y, reference))
-        found.append(array(by_block(objectives(settings).divergences, p, q)))
+        found.append(array(by_block(estimator, p, q)))
     if not np.isfinite(found).all():
         raise FloatingPointError("training diverged: a divergence is not finite")
     return np.stack(found, axis=1)
@@ -169,7 +219,7 @@ def thinned(y: Floats, factor: int, rng: np.random.Generator) -> Tensor:
     return tensor(np.take_along_axis(np.sort(y, axis=1), chosen, axis=1))
 
 
-def by_block(divergence: Callable[[Scores, Scores], Tensor], own: Tensor, other: Tensor) -> Tensor:
+def by_block(divergence: Estimator, own: Tensor, other: Tensor) -> Tensor:
     """A value for each block of samples: their mean is the estimate on all, their spread its error.
 
     This is the delta method. The estimate is linearised in the weights of the blocks.
@@ -192,16 +242,20 @@ def by_block(divergence: Callable[[Scores, Scores], Tensor], own: Tensor, other:
 def atoms(game: Game, count: int) -> tuple[Floats, Floats] | tuple[None, None]:
     """q as inputs and their weights, which an audit can read. Scalar ones are its quantiles."""
     transformer, grid = game.transformer, game.transformer.channel.inputs
-    if transformer.is_direct:
+    if transformer.settings.transformer == "direct":
         return None, None
+
+    def inputs(n: int) -> Tensor:
+        return transformer.inputs(transformer.of_latents(n))
+
     weights = np.full(count, 1 / count)
     if grid.shape[1] == 1:
-        ordered = transformer.inputs(count * max(AUDIT_SAMPLES // count, 1)).sort(0).values
+        ordered = inputs(count * max(AUDIT_SAMPLES // count, 1)).sort(0).values
         found = array(ordered.view(count, -1).mean(1, keepdim=True))
     elif grid.shape[1] == 2:
-        found, weights = _by_name("plane").atoms(array(transformer.inputs(AUDIT_SAMPLES)), count)
+        found, weights = _by_name("plane").atoms(array(inputs(AUDIT_SAMPLES)), count)
     else:
-        found = array(transformer.inputs(count))
+        found = array(inputs(count))
     return found.round(4 - math.floor(math.log10(np.ptp(grid, axis=0).max() or 1))), weights
 
 

@@ -7,6 +7,7 @@ from capbound.paper.algorithm import (
     Scores,
     StatisticsNetwork,
     descend,
+    perceptron,
     pooled_loss,
 )
 from capbound.paper.quick import Nodes
@@ -16,12 +17,13 @@ INPUTS, MEAN, DEVIATION = 11, 1.0, 2.0  # X_t = {−1, −0.8, …, 1}, and q
 
 def train_example(settings: Hyperparameters) -> StatisticsNetwork:
     """Lines 3 to 5 of Algorithm 1, with the network, the batch and the steps of case (i)."""
-    critic, x = StatisticsNetwork(2, settings.width), torch.linspace(-1, 1, INPUTS)[:, None]
-    theta = torch.optim.Adam(critic.parameters(), settings.learning_rate)
+    critic = StatisticsNetwork(perceptron(2, settings.width, 1))
+    x, theta = torch.linspace(-1, 1, INPUTS)[:, None], torch.optim.Adam(critic.parameters())
+    nodes = Nodes(x + torch.randn(INPUTS, settings.batch))
     for _ in range(settings.pretraining + settings.steps):
         noise = torch.randn(2, INPUTS, settings.batch)
-        own, reference = x + noise[0], MEAN + DEVIATION * noise[1]
-        nodes = Nodes(own, reference)
+        sides = nodes.bin(x + noise[0]), nodes.bin(MEAN + DEVIATION * noise[1])
         t = nodes.values(critic, x)
-        descend(theta, pooled_loss(*(Scores(t, nodes.weights(y)) for y in (own, reference))))
+        loss = pooled_loss(*(Scores(t, nodes.weights(side)) for side in sides))
+        descend(theta, loss, settings.learning_rate)
     return critic

@@ -6,7 +6,7 @@ weighted. So E_f T and E_q e^T stay unbiased.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count
 
 import numpy as np
@@ -17,7 +17,7 @@ from torch.nn.functional import normalize
 from capbound.paper.algorithm import (
     CHUNK,
     Batch,
-    Objectives,
+    Estimator,
     Scores,
     StatisticsNetwork,
     Transformer,
@@ -25,6 +25,7 @@ from capbound.paper.algorithm import (
     tensor,
 )
 from capbound.paper.channels import Floats
+from capbound.paper.sampler import batches_of_q
 
 # Chosen on `nlpn` at −10 dBm: benchmarks/printed.py has the errors.
 OWN, OF_Q = 144, 256  # the samples that each input scores
@@ -89,9 +90,8 @@ class Pool:
 class SubsampledBatch(Batch):
     """One batch of q serves all the inputs, and each takes of it where its e^T is large."""
 
-    def __init__(self, x: Tensor, pool: Pool, sample_q: Callable[[int], Tensor], size: int) -> None:
-        super().__init__(x, from_each(pool.cells), sample_q)
-        self.pool, self.reference = pool, sample_q(size)
+    def __init__(self, x: Tensor, pool: Pool, reference: Tensor) -> None:
+        self.x, self.y, self.pool, self.reference = x, from_each(pool.cells), pool, reference
         places = pool.places(self.reference.detach())
         bins = places >> 2 * (FINE_BITS - BITS)
         self.order, self.counts = places.argsort(), bins.bincount(minlength=4**BITS)
@@ -101,11 +101,11 @@ class SubsampledBatch(Batch):
         """The last is a full batch, since the paper reports its value."""
         channel, settings = transformer.channel, transformer.settings
         x, last = tensor(channel.inputs), settings.pretraining + settings.steps - 1
-        for step in count():
+        for step, reference in enumerate(batches_of_q(transformer)):
             if step % POOL_STEPS == 0 or step == last:
                 y = tensor(channel.outputs(settings.batch, transformer.rng))
                 pool = Pool(y)
-            batch = cls(x, pool, transformer, settings.batch)
+            batch = cls(x, pool, reference)
             yield FullBound(batch, y) if step == last else batch
 
     def of_q(self, inputs: Tensor, size: int) -> tuple[Tensor, Tensor]:
@@ -128,22 +128,22 @@ class SubsampledBatch(Batch):
         self.scored = _scores(critic, self.x, self.y, reference, weights)
         return self.scored
 
-    def bound(self, critic: StatisticsNetwork, objectives: Objectives, penalties: Floats) -> Tensor:
+    def bound(self, critic: StatisticsNetwork, estimator: Estimator, penalties: Floats) -> Tensor:
         """The scores of line 4 name the worst inputs, and the new critic looks at those closer."""
         with torch.no_grad():
-            first = objectives.divergences(*self.scored) - tensor(penalties)
+            first = estimator(*self.scored) - tensor(penalties)
         worst = first.topk(min(WORST, len(first))).indices
-        return hard_maximum(self.closer(critic, objectives, worst), penalties[worst.tolist()])
+        return hard_maximum(self.closer(critic, estimator, worst), penalties[worst.tolist()])
 
     def closer(
-        self, critic: StatisticsNetwork, objectives: Objectives, inputs: Tensor
+        self, critic: StatisticsNetwork, estimator: Estimator, inputs: Tensor
     ) -> Iterable[Tensor]:
         """D̂ at each of these inputs, with a gradient towards f_τ."""
         own = from_each(self.pool.cells[inputs], CLOSER)
         samples = zip(self.x[inputs], own, *self.of_q(inputs, CLOSER * OF_Q), strict=True)
         for x, y, reference, weights in samples:
             p = Scores.of_samples(critic(y, x).detach())
-            yield objectives.divergences(p, Scores(critic(reference, x), weights))
+            yield estimator(p, Scores(critic(reference, x), weights))
 
 
 class FullBound(Batch):
@@ -181,8 +181,6 @@ def _scores(
     critic: StatisticsNetwork, x: Tensor, own: Tensor, reference: Tensor, weights: Tensor
 ) -> tuple[Scores, Scores]:
     y = torch.cat([own, reference], 1)
-    rows = zip(
-        y.flatten(0, 1).split(CHUNK), x.repeat_interleave(y.shape[1], 0).split(CHUNK), strict=True
-    )
-    t = torch.cat([critic(*pair) for pair in rows]).view(y.shape[:2])
+    pairs = y.flatten(0, 1).split(CHUNK), x.repeat_interleave(y.shape[1], 0).split(CHUNK)
+    t = torch.cat([*map(critic, *pairs)]).view(y.shape[:2])
     return Scores.of_samples(t[:, : own.shape[1]]), Scores(t[:, own.shape[1] :], weights)

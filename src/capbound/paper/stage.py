@@ -1,9 +1,9 @@
 """The stages that play the games. Plain values go in, and plain numbers come out.
 
 A point has a `channel`, its `model` (the address of a function that builds it), the `level`,
-`setup` and `ndt`; `seeds`, each with its stream of random numbers; `reuse_gamma`, and a `device`.
-A run is written in format 1 of a result, which every release reads. The audit and the tables are
-later, cheap stages.
+`setup` and `ndt`; `seeds`, each with its stream of random numbers; `reuse_gamma`; a `device`; and
+in `own` any functions of the user's. A run is written in format 1 of a result, which every release
+reads. The audit and the tables are later, cheap stages.
 """
 
 from contextlib import suppress
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from capbound.paper.algorithm import Hyperparameters, golden_section
+from capbound.paper.algorithm import Hyperparameters
 from capbound.paper.channels import Floats
 from capbound.paper.estimate import run_as_printed
 
@@ -55,24 +55,22 @@ def comparison(points: list[Plain], environment: Plain) -> Plain:
 def least_bound(divergences: Floats, excess: Floats) -> tuple[float, float]:
     """Eqs. (2) and (3) for the learned q: min over γ ≥ 0 of max_j [D_j − γ (c_j − P)], and that γ.
 
-    `core.dual.dual_bound` is quicker, but out of this folder's reach. A test holds the two equal.
+    `core.dual.dual_bound` is out of this folder's reach. A test holds the two equal.
     """
-
-    def bound(gamma: float) -> float:
-        return float((divergences - gamma * excess).max())
-
-    if excess[divergences.argmax()] <= 0:
-        return bound(0.0), 0.0
-    # Beyond this γ, no input over the budget sets the maximum.
-    highest = np.ptp(divergences) / excess[excess > 0].min()
-    gamma = float(golden_section(bound, 0.0, highest, trials=150))
-    return bound(gamma), gamma
+    over = excess > 0
+    d_in, e_in = divergences[~over, None], excess[~over, None]
+    d_out, e_out = divergences[over], excess[over]
+    # By duality, the bound is the best mean of D at one input, or at two that just meet the budget.
+    pairs = (d_in * e_out - d_out * e_in) / (e_out - e_in)
+    bound = pairs.max(initial=d_in.max())
+    return float(bound), float(((d_out - bound) / e_out).max(initial=0))
 
 
 def _run(point: Plain, seed: int, stream: int) -> tuple[Plain, Plain]:
     (level,) = point["level"].values()
     channel = resolve_name(point["model"])(point["channel"], level, point["setup"])
-    run = run_as_printed(channel, Hyperparameters(**point["ndt"]), _start(stream, point["device"]))
+    settings, rng = Hyperparameters(**point["ndt"]), _start(stream, point["device"])
+    run = run_as_printed(channel, settings, rng, own=point["own"])
     blocks, x = run.divergences, channel.inputs
     divergences, errors = blocks.mean(axis=0), blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
     upper, gamma = least_bound(divergences, channel.excess)
@@ -99,6 +97,7 @@ def _run(point: Plain, seed: int, stream: int) -> tuple[Plain, Plain]:
     search = {
         "search_gamma": run.game.gamma,
         "last_batch": run.game.history[-1],
+        "log_means": np.round(run.log_means, 2).tolist(),
         "trials": np.round(run.trials, 6).tolist(),
         "history": np.round(run.game.history, 4).tolist(),
     }

@@ -49,11 +49,17 @@ def digests_of(words: Sequence[str], params: Params) -> list[str]:
         case ["memory", _]:
             return ["memory"]
         case ["as_printed", name, *_]:
-            return [f"paper.{params.at('as_printed', 'points', name, 'channel')}"]
+            return [
+                f"paper.{params.at('as_printed', 'points', name, 'channel')}",
+                f"variants/point.{name}",
+            ]
         case ["divergence_games", *_]:
-            return [f"paper.{params.at('as_printed', 'comparison', 'channel')}"]
-        case ["remark_games", *_]:
-            return ["paper.remarks"]
+            return [
+                f"paper.{params.at('as_printed', 'comparison', 'channel')}",
+                "variants/comparison",
+            ]
+        case ["remark_games", change, *_]:
+            return ["paper.remarks", f"variants/remark.{change}"]
         case ["bounds" | "baselines", sweep]:
             return [*groups, channels.of_sweep(sweep)]
         case ["certified"]:

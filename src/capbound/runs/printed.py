@@ -2,11 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from capbound import channels
-from capbound.estimators.ndt.printed import model_of
+from capbound.estimators.ndt.printed import model_of, refuse_discrete
 from capbound.paper.channels import ChannelModel
 
 
 def model(name: str, level: float, setup: dict[str, Any]) -> ChannelModel:
     family = channels.family(name)
-    return model_of(family.channel(family.Setup(**setup), level))
+    channel = family.channel(family.Setup(**setup), level)
+    refuse_discrete(channel, np.random.default_rng(0))
+    return model_of(channel)

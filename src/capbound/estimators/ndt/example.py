@@ -17,6 +17,7 @@ from capbound.paper.algorithm import (
     Scores,
     StatisticsNetwork,
     donsker_varadhan,
+    perceptron,
     pooled_loss,
 )
 from capbound.paper.example import DEVIATION, INPUTS, MEAN, train_example
@@ -33,7 +34,7 @@ def example_as_printed(session: Session, settings: Paper) -> tuple[Floats, Flags
 def divergence_example(session: Session, settings: Example) -> tuple[Floats, Flags, Floats]:
     """A fast variant, with small stratified batches and a decaying learning rate."""
     critic, x = (
-        StatisticsNetwork(2, settings.width),
+        StatisticsNetwork(perceptron(2, settings.width, 1)),
         tensor(np.linspace(-1, 1, settings.inputs)[:, None]),
     )
 

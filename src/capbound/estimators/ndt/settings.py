@@ -1,23 +1,26 @@
 """The parameters of method `ndt`, and of Fig. 1. docs/parameters.md explains each.
 
-Those of `Paper` are from its Table I and Sec. VI, and the range of γ from the authors' notebooks.
+Those of `Paper` are from its Table I and Sec. VI, and the search from the authors' notebooks.
 Those of `Fast` were chosen on the paper's three scalar channels.
 """
 
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from capbound.core.channel import MAX_INPUTS
 from capbound.core.section import Count, Natural, Number, Positive, Section
 from capbound.estimators.learning.settings import Factored, Fraction, Samples, Sampling, Width
 
 DivergenceEstimator = Literal["dv", "mine", "nwj", "js", "smile"]
+PARTS = ("schedule", "critic", "generator", "estimator")  # the keys that may name a user's function
 
 # On the batch, in the second half of a fast game with a scalar input. The gradient's noise leaves a
 # ripple in q, and the maximum over inputs reads its crest. On `optical` at 14 dB, this halves the
 # error for a quarter more time.
 LATE_FACTOR = 3
+DISCRETE_ROWS = 2000  # show whether an output is discrete, which the printed algorithm refuses
 
 
 class Algorithm1(Sampling):
@@ -55,6 +58,38 @@ def _check_gamma(value: Any) -> Any:
     return value
 
 
+class Named(str):
+    """A user's function under its name. As text, it can stand wherever settings are recorded."""
+
+    function: Callable[..., Any]
+
+
+def _or_a_function(*names: str) -> PlainValidator:
+    """Accept one of these names, FILE.py:NAME, or in Python the function itself."""
+
+    def checked(value: Any) -> Any:
+        if callable(value):
+            owner = value if hasattr(value, "__qualname__") else type(value)
+            named = Named(f"{owner.__module__}:{owner.__qualname__}")
+            named.function = value
+            return named
+        file, _, name = str(value).rpartition(":")
+        if (
+            value in names
+            or isinstance(value, Named)
+            or (file.endswith(".py") and name.isidentifier())
+        ):
+            return value
+        raise ValueError(f"it should be {', '.join(names)}, or your function as FILE.py:NAME")
+
+    return PlainValidator(checked)
+
+
+def own_parts(settings: Mapping[str, Any]) -> dict[str, str]:
+    """Return those of a method's settings that name a user's function."""
+    return {key: settings[key] for key in PARTS if ":" in str(settings.get(key))}
+
+
 class Paper(Algorithm1):
     normalise: bool = True
     steps: Count = 500
@@ -62,13 +97,17 @@ class Paper(Algorithm1):
     width: Width = 100
     latent: Width = 50
     batch: Count = Field(20_000, le=1_000_000)
-    estimator: DivergenceEstimator = "dv"
+    schedule: Annotated[Any, _or_a_function("constant")] = "constant"
+    critic: Annotated[Any, _or_a_function("perceptron")] = "perceptron"
+    generator: Annotated[Any, _or_a_function("perceptron")] = "perceptron"
+    estimator: Annotated[Any, _or_a_function(*get_args(DivergenceEstimator))] = "dv"
     pooling: Literal["arithmetic", "geometric"] = "arithmetic"
     quick: bool = True
     gamma: Annotated[Literal["search", "linear"] | float, BeforeValidator(_check_gamma)] = "search"
     gamma_min: Number = Field(0.01, ge=0)
     gamma_max: Positive = 2.0
-    gamma_trials: Count = Field(12, ge=2)
+    gamma_tolerance: Positive = 0.001
+    gamma_trials: Count = Field(50, ge=2)
 
     @model_validator(mode="after")
     def _consistent(self) -> "Paper":

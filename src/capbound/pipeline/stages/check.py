@@ -1,17 +1,22 @@
 """Stop on a bad params.yaml before anything trains, and write the digests of the code."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from capbound import channels
+from capbound.estimators.ndt.settings import own_parts
 from capbound.methods import METHODS
+from capbound.params import printed
+from capbound.params.experiments import point_of
 from capbound.params.migrate import inline_colons
-from capbound.params.point import stream_of
+from capbound.params.point import Point, stream_of
 from capbound.params.preflight import preflight
 from capbound.params.reader import Params
+from capbound.params.study import split_address
 from capbound.pipeline.commands import COMMANDS, DIGESTS, GROUPS
-from capbound.pipeline.stages.games import model_of
+from capbound.pipeline.stages.games import VARIANTS, model_of
 from capbound.runs import code
+from capbound.studies.files import foreseen
 from capbound.watch import PACKAGE
 from capbound.writing import update_text
 
@@ -24,12 +29,12 @@ def run(params: Params) -> None:
         for name, hashes in digests(params, preflight())
     }
     changed = [path for path in texts if not path.exists() or path.read_text() != texts[path]]
-    for path in {*DIGESTS.glob("*")} - {*texts}:
+    for path in {*filter(Path.is_file, DIGESTS.rglob("*"))} - {*texts}:
         path.unlink()
     for path in changed:
         update_text(path, texts[path])
-    if changed:
-        print(f"The code has changed for: {', '.join(path.name for path in changed)}")
+    if names := [path.name for path in changed if texts[path]]:
+        print(f"The code has changed for: {', '.join(names)}")
     for line in inline_colons(Path("params.yaml").read_text("utf-8-sig"))[:1]:
         print(
             f"Warning: line {line} of params.yaml has a text with a colon between braces, which "
@@ -45,7 +50,9 @@ def digests(written: Params, checked: Params) -> Iterator[tuple[str, code.Hashes
     memoryless = [*map(channels.module_name, channels.NAMES)]
     with_memory = [*map(channels.module_name, channels.WITH_MEMORY)]
     for method in METHODS.values():
-        yield method.name, code.of_method(method, [COMMANDS["train"], *with_memory * method.memory])
+        found = code.of_method(method, [COMMANDS["train"], *with_memory * method.memory])
+        sweeps = (point_of(checked, method, name) for name in channels.NAMES if method.profiles)
+        yield method.name, found | _of_variants(sweeps)
     for name in channels.NAMES:
         yield name, code.hashes([channels.module_name(name)])
     by_name = {
@@ -58,10 +65,27 @@ def digests(written: Params, checked: Params) -> Iterator[tuple[str, code.Hashes
         yield name, code.hashes([*map(COMMANDS.__getitem__, commands), *by_name.get(name, [])])
 
     section = checked.at("as_printed")
-    for point in (*section["points"].values(), section["comparison"]):
-        yield f"paper.{point['channel']}", _of_games([point["channel"]], written, checked)
-    remarks = {point["channel"] for point in section["remarks"]["points"].values()}
-    yield "paper.remarks", _of_games(sorted(remarks), written, checked)
+    remarks, comparison = section["remarks"], section["comparison"]
+    for name in {point["channel"] for point in (*section["points"].values(), comparison)}:
+        yield f"paper.{name}", _of_games([name], written, checked)
+    of_remarks = {point["channel"] for point in remarks["points"].values()}
+    yield "paper.remarks", _of_games(sorted(of_remarks), written, checked)
+    # One for each stage, so that a user's file repeats only the games that use it. Most are empty.
+    for name in section["points"]:
+        yield f"variants/point.{name}", _of_variants([printed.printed_point(checked, name)])
+    for change in remarks["changes"]:
+        yield f"variants/remark.{change}", _of_variants(printed.remark_points(checked, change))
+    yield "variants/comparison", _of_variants(printed.comparison_points(checked))
+
+
+def _of_variants(points: Iterable[Point]) -> code.Hashes:
+    """The hashes of the user's files that these points' settings name, and of their loader."""
+    addresses = sorted({name for point in points for name in own_parts(point.settings).values()})
+    for file in (split_address(address)[0] for address in addresses):
+        if not Path(file).is_file():
+            raise ValueError(f"params.yaml names a function in {file}, but there is no such file")
+    files = {f"{path} (yours)": code.of_file(Path(path)) for path in foreseen(addresses, (), ())}
+    return code.hashes([VARIANTS]) | files if files else {}
 
 
 def _of_games(names: list[str], written: Params, checked: Params) -> code.Hashes:

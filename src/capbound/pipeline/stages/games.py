@@ -12,6 +12,8 @@ from capbound.params.reader import Params
 from capbound.params.schema import check
 from capbound.writing import write_json
 
+VARIANTS = "capbound.estimators.ndt.variants"
+
 
 def as_printed(params: Params, name: str, *only: str) -> None:
     params = _own(params)
@@ -62,5 +64,10 @@ def _play(
         if point["reuse_gamma"] and int(game) and point["ndt"]["gamma"] == "search":
             point["ndt"]["gamma"] = float(gamma)
         points = [point | {"seeds": [seed]}]
-    play = resolve_name(f"capbound.paper.stage:{function}")  # `check` need not load PyTorch
+    # By name, since `check` need not load PyTorch.
+    play, load = (
+        resolve_name(f"capbound.paper.stage:{function}"),
+        resolve_name(f"{VARIANTS}:load_parts"),
+    )
+    points = [point | {"own": load(point["ndt"])} for point in points]
     write_json(Path("results", file), play(points, environment(points[0]["device"])))
