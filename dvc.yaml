@@ -14,7 +14,7 @@ stages:
     do:
       desc: Algorithm 1 as printed, at one SNR
       cmd: python src/stage.py as_printed ${key}
-      deps: ["results/code/paper.${item.channel}"]
+      deps: ["results/code/paper.${item.channel}", "results/code/variants/point.${key}"]
       params: [as_printed.ndt, "as_printed.setup.${item.channel}", "as_printed.points.${key}",
                as_printed.seed, as_printed.seeds, as_printed.reuse_gamma, as_printed.device]
       metrics: ["results/as_printed/${key}/result.json": &git {cache: false}]
@@ -29,14 +29,14 @@ stages:
     do:
       desc: Algorithm 1 with one change, which tests a remark of the paper
       cmd: python src/stage.py remark_games ${key}
-      deps: [results/code/paper.remarks]
+      deps: [results/code/paper.remarks, "results/code/variants/remark.${key}"]
       params: [as_printed.ndt, as_printed.setup, as_printed.seed, as_printed.seeds, as_printed.device,
                as_printed.remarks.points, as_printed.remarks.ndt, "as_printed.remarks.changes.${key}"]
       metrics: ["results/remarks/${key}.json": *git]
   divergence_games:
     desc: Algorithm 1 with each divergence estimator and each transformer
     cmd: python src/stage.py divergence_games
-    deps: ["results/code/paper.${as_printed.comparison.channel}"]
+    deps: ["results/code/paper.${as_printed.comparison.channel}", results/code/variants/comparison]
     params: [as_printed.ndt, "as_printed.setup.${as_printed.comparison.channel}", as_printed.comparison,
              as_printed.seed, as_printed.device]
     metrics: [results/divergence_games.json: *git]
@@ -116,8 +116,8 @@ stages:
   claims:
     desc: A verdict on each of the paper's claims
     cmd: python src/stage.py claims
-    deps: [results/code/tables, results/as_printed.csv, results/as_printed_runs.csv, results/remarks.csv,
-           results/divergence_as_printed.csv, results/bounds/nlpn.json, data/authors.csv]
+    deps: [results/code/tables, results/as_printed_runs.csv, results/remarks.csv, results/divergence_as_printed.csv,
+           results/bounds/optical.json, results/bounds/nlpn.json, data/authors.csv]
     outs: [results/claims.csv: *git]
   figures:
     desc: The paper's figures, and our diagnostic ones

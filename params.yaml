@@ -13,11 +13,15 @@ as_printed:
     transformer: channel  # f_τ ends in the channel; or direct (Fig. 2)
     normalise: true       # Eq. (8)
     estimator: dv         # Donsker–Varadhan, Eq. (6); or mine, nwj, js, smile
+    schedule: constant    # of β. `estimator`, this and the next two also take your function, as FILE.py:NAME
+    critic: perceptron
+    generator: perceptron
     pooling: arithmetic   # Eq. (7); or geometric
     gamma: search         # γ of Eq. (2); or linear, or a number
     gamma_min: 0.01
     gamma_max: 2.0
-    gamma_trials: 8
+    gamma_tolerance: 0.001
+    gamma_trials: 50      # at most
     quick: true           # this and the next three are ours: how a batch and the final q are evaluated
     samples: 4000000
     thinning: 16
@@ -28,22 +32,14 @@ as_printed:
     optical: {inputs: 15, peak: 2.5}
     nlpn: {inputs: 9, extent: 1.75, segments: 50, noise_dbm: -21.3, nonlinearity: 1.27, length_km: 5000}
   seed: 0
-  seeds: 5
-  reuse_gamma: true       # only the first seed searches for γ
+  seeds: 3
+  reuse_gamma: false      # each run searches for its own γ, as the authors' do
   device: cpu
   comparison: {channel: awgn_peak, snr_db: 10, seeds: 5, batch: 500, samples: 1000000}
-  remarks:  # each change is played at each point; results/claims.csv has the verdicts
-    points:
-      awgn_10: {channel: awgn, snr_db: 10, ndt: {gamma: linear}}
-      awgn_peak_10: {channel: awgn_peak, snr_db: 10}
-    ndt: {batch: 2000, samples: 1000000}
-    changes:
-      unchanged: {}
-      geometric: {pooling: geometric}
-      no_pretraining: {pretraining: 0}
-      small_latent: {latent: 10}
-      large_latent: {latent: 250}
-      direct: {transformer: direct, steps: 2500}
+  remarks:  # changes of the algorithm, each played at the points that name it; results/claims.csv has the verdicts
+    points: {}
+    ndt: {samples: 1000000}
+    changes: {}
   points:
     awgn_0: {channel: awgn, snr_db: 0}
     awgn_1: {channel: awgn, snr_db: 1}
@@ -57,18 +53,18 @@ as_printed:
     awgn_9: {channel: awgn, snr_db: 9}
     awgn_10: {channel: awgn, snr_db: 10}
     awgn_11: {channel: awgn, snr_db: 11}
-    awgn_peak_0: {channel: awgn_peak, snr_db: 0}
-    awgn_peak_1: {channel: awgn_peak, snr_db: 1}
-    awgn_peak_2: {channel: awgn_peak, snr_db: 2}
-    awgn_peak_3: {channel: awgn_peak, snr_db: 3}
-    awgn_peak_4: {channel: awgn_peak, snr_db: 4}
-    awgn_peak_5: {channel: awgn_peak, snr_db: 5}
-    awgn_peak_6: {channel: awgn_peak, snr_db: 6}
-    awgn_peak_7: {channel: awgn_peak, snr_db: 7}
-    awgn_peak_8: {channel: awgn_peak, snr_db: 8}
-    awgn_peak_9: {channel: awgn_peak, snr_db: 9}
-    awgn_peak_10: {channel: awgn_peak, snr_db: 10}
-    awgn_peak_11: {channel: awgn_peak, snr_db: 11}
+    awgn_peak_0: {channel: awgn_peak, snr_db: 0, seeds: 5}
+    awgn_peak_1: {channel: awgn_peak, snr_db: 1, seeds: 5}
+    awgn_peak_2: {channel: awgn_peak, snr_db: 2, seeds: 5}
+    awgn_peak_3: {channel: awgn_peak, snr_db: 3, seeds: 5}
+    awgn_peak_4: {channel: awgn_peak, snr_db: 4, seeds: 5}
+    awgn_peak_5: {channel: awgn_peak, snr_db: 5, seeds: 5}
+    awgn_peak_6: {channel: awgn_peak, snr_db: 6, seeds: 5}
+    awgn_peak_7: {channel: awgn_peak, snr_db: 7, seeds: 5}
+    awgn_peak_8: {channel: awgn_peak, snr_db: 8, seeds: 5}
+    awgn_peak_9: {channel: awgn_peak, snr_db: 9, seeds: 5}
+    awgn_peak_10: {channel: awgn_peak, snr_db: 10, seeds: 5}
+    awgn_peak_11: {channel: awgn_peak, snr_db: 11, seeds: 5}
     optical_-2: {channel: optical, snr_db: -2}
     optical_-1: {channel: optical, snr_db: -1}
     optical_0: {channel: optical, snr_db: 0}
@@ -86,13 +82,13 @@ as_printed:
     optical_12: {channel: optical, snr_db: 12}
     optical_13: {channel: optical, snr_db: 13}
     optical_14: {channel: optical, snr_db: 14}
-    nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-12_5: {channel: nlpn, power_dbm: -12.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-10: {channel: nlpn, power_dbm: -10, seeds: 3, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-7_5: {channel: nlpn, power_dbm: -7.5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 1, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-12_5: {channel: nlpn, power_dbm: -12.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-10: {channel: nlpn, power_dbm: -10, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-7_5: {channel: nlpn, power_dbm: -7.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
 
 # ---- The paper's four channels: for its bounds and baselines, the fast variant and `mixture`.
 # A channel's `ndt` and `mixture` hold only what differs from the sections of those names.
@@ -310,12 +306,16 @@ ndt:
     latent: 50
     batch: 20000
     estimator: dv  # dv, mine, nwj, js or smile
+    schedule: constant
+    critic: perceptron
+    generator: perceptron
     pooling: arithmetic  # Eq. (7); or geometric
     quick: true
     gamma: search  # or linear, or a number
     gamma_min: 0.01
     gamma_max: 2.0
-    gamma_trials: 12
+    gamma_tolerance: 0.001
+    gamma_trials: 50
 mixture:
   samples: 6000000
   thinning: 16

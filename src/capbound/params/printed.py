@@ -37,18 +37,29 @@ class Comparison(RangePoint):
         return {"snr_db": 10} | given if is_due else given
 
 
-class Remarks(Section):
-    """Shorter games that test the paper's remarks: each change is played at each point."""
+class RemarkPoint(PrintedPoint):
+    changes: list[Name] | None = None  # those that are played here; by default, all
 
-    points: dict[Name, PrintedPoint] = Field(default_factory=dict)
+
+class Remarks(Section):
+    """The games that test the paper's remarks: changes of the algorithm, played at some points."""
+
+    points: dict[Name, RemarkPoint] = Field(default_factory=dict)
     ndt: dict[str, Any] = Field(default_factory=dict)  # what differs from `as_printed.ndt`
     changes: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # what differs from that
 
     @model_validator(mode="after")
     def _has_somewhere_to_play(self) -> "Remarks":
-        if self.changes and not self.points:
-            raise ValueError("it has changes, but no points to play them at")
+        for name, point in self.points.items():
+            for change in sorted({*(point.changes or ())} - {*self.changes}):
+                raise ValueError(f"the point {name} names {change}, which is not among `changes`")
+        for change in (change for change in self.changes if not self.playing(change)):
+            raise ValueError(f"it has the change {change}, but no points to play it at")
         return self
+
+    def playing(self, change: str) -> list[RemarkPoint]:
+        points = (point for _, point in sorted(self.points.items()))
+        return [point for point in points if point.changes is None or change in point.changes]
 
 
 def _default_points() -> dict[str, PrintedPoint]:
@@ -80,7 +91,7 @@ def printed_point(params: Params, name: str) -> Point:
 def remark_points(params: Params, change: str) -> list[Point]:
     """The games of one change. It overrides a point's own `ndt`, which overrides the section's."""
     remarks, points = params.section(Remarks, "as_printed", "remarks"), []
-    for _, entry in sorted(remarks.points.items()):
+    for entry in remarks.playing(change):
         changes = remarks.ndt | entry.ndt | remarks.changes[change]
         seeds = entry.seeds or params.at("as_printed", "seeds")
         place = ("as_printed", "remarks", "changes", change)

@@ -22,6 +22,7 @@ from capbound.rows import Row, over_seeds
 
 WINDOW = 100  # steps: several of q's swings
 PAPERS_STEPS = 500  # M on the scalar channels
+AUTHORS_SEARCH = {"gamma_min": 0.01, "gamma_max": 2, "gamma_tolerance": 0.001, "gamma_trials": 50}
 
 
 def of_run(run: Result, fineness: float) -> Row:
@@ -60,6 +61,7 @@ def of_game(game: Row) -> Row:
     record = run.parameters if run else game["parameters"]
     capacity = _capacity(json.dumps(record | {"ndt": None}))
     row = about(record) | record["ndt"] | {"capacity": capacity, "seed": game["seed"]}
+    row["authors_search"] = all(row.get(key) == value for key, value in AUTHORS_SEARCH.items())
     if run is None:
         return row
     point, gamma = Point.of_record(record), game["search_gamma"]
@@ -69,6 +71,8 @@ def of_game(game: Row) -> Row:
         row["exact_grid_upper"] = grid_bound(run, point.simulator(), point.law())
     if "history" in game:  # the first printed points kept none
         row |= {"trials": len(game["trials"])} | course(game["history"], capacity)
+    if "log_means" in game:
+        row["largest_log_mean"] = max(map(abs, game["log_means"]))
     return row
 
 

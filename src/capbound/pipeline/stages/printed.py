@@ -15,7 +15,7 @@ AS_PRINTED = (
 OF_A_RUN = (
     "channel", "snr_db", "power_dbm", "seed", "trials", "search_gamma", "capacity", "upper",
     "upper_se", "last_batch", "exact_grid_upper", "error_at_500", "final_error", "swing",
-    "variant", "setup", "search_upper",
+    "variant", "setup", "search_upper", "batch", "authors_search", "largest_log_mean",
 )  # fmt: skip
 COMPARISON = (
     "channel", "snr_db", "batch", "transformer", "estimator", "seed", "upper", "upper_se",
