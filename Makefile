@@ -2,7 +2,8 @@
 # make          bring every result up to date, on all cores (JOBS=n), or on Dask (SCHEDULER=address)
 # make fresh    recompute everything
 # make figures  redraw every figure from the results that are there; it trains nothing
-# make paper    recompute the fast sweeps and the baselines; the points as printed come from the cache
+# make paper    recompute the fast sweeps, the bounds and the baselines; not the games that the figures draw
+# make fig4     play the games of one printed figure again, and redraw it (also fig1, fig3 and fig5)
 # make verify   recompute a sample of the results elsewhere, and compare (STAGES=patterns, SEED=n)
 # make test     run the tests, except the slowest
 # make slow     run those
@@ -25,7 +26,7 @@ export PATH := $(BIN):$(PATH)
 PLACES := $(if $(JOBS),--jobs $(JOBS)) $(if $(SCHEDULER),--scheduler $(SCHEDULER))
 RUNNER := "$(BIN)/python" -m capbound.runner $(PLACES)
 
-.PHONY: all fresh figures paper verify test slow margins lint docs floors bench trust continuous memory rates reruns setup
+.PHONY: all fresh figures paper fig1 fig3 fig4 fig5 verify test slow margins lint docs floors bench trust continuous memory rates reruns setup
 
 # What a stage keeps of its last run, and DVC's --force does not know of.
 KEPT := results/certificates.json results/studies/*/ results/simulators/*/ .dvc/cache/capbound
@@ -44,6 +45,14 @@ PAPER := 'ndt_*' divergence 'bounds@*' figures \
 
 paper: setup
 	$(RUNNER) $(addprefix --redo=,$(PAPER)) figures claims points
+
+fig1: GAMES := as_printed_example
+fig3: GAMES := as_printed@awgn_*
+fig4: GAMES := as_printed@optical_*
+fig5: GAMES := as_printed@nlpn_*
+
+fig1 fig3 fig4 fig5: setup
+	$(RUNNER) --redo='$(GAMES)' figures claims points
 
 verify: setup
 	"$(BIN)/python" -m capbound.pipeline.verify $(PLACES) $(if $(SEED),--seed $(SEED)) -- "$$STAGES"

@@ -65,30 +65,6 @@ as_printed:
     awgn_peak_9: {channel: awgn_peak, snr_db: 9, seeds: 5}
     awgn_peak_10: {channel: awgn_peak, snr_db: 10, seeds: 5}
     awgn_peak_11: {channel: awgn_peak, snr_db: 11, seeds: 5}
-    optical_-2: {channel: optical, snr_db: -2}
-    optical_-1: {channel: optical, snr_db: -1}
-    optical_0: {channel: optical, snr_db: 0}
-    optical_1: {channel: optical, snr_db: 1}
-    optical_2: {channel: optical, snr_db: 2}
-    optical_3: {channel: optical, snr_db: 3}
-    optical_4: {channel: optical, snr_db: 4}
-    optical_5: {channel: optical, snr_db: 5}
-    optical_6: {channel: optical, snr_db: 6}
-    optical_7: {channel: optical, snr_db: 7}
-    optical_8: {channel: optical, snr_db: 8}
-    optical_9: {channel: optical, snr_db: 9}
-    optical_10: {channel: optical, snr_db: 10}
-    optical_11: {channel: optical, snr_db: 11}
-    optical_12: {channel: optical, snr_db: 12}
-    optical_13: {channel: optical, snr_db: 13}
-    optical_14: {channel: optical, snr_db: 14}
-    nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-12_5: {channel: nlpn, power_dbm: -12.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-10: {channel: nlpn, power_dbm: -10, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-7_5: {channel: nlpn, power_dbm: -7.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
 
 # ---- The paper's four channels: for its bounds and baselines, the fast variant and `mixture`.
 # A channel's `ndt` and `mixture` hold only what differs from the sections of those names.
@@ -182,6 +158,22 @@ studies:
     methods: [ndt, mixture]
     seeds: 3
     figure: {labels: {inputs: Number of inputs}}
+  steps:  # the printed algorithm where Fig. 4 differs, with more steps than the paper's 500
+    channel: optical
+    methods: [ndt]
+    set: {profile: paper, gamma: 0.4, samples: 1000000}
+    over:
+      snr_db: [10, 12, 14]
+      steps: [500, 1000, 2000]
+    seeds: 3
+  decay:  # a variant of the printed algorithm: its learning rate decays
+    channel: awgn
+    methods: [ndt]
+    set: {profile: paper, gamma: linear, samples: 1000000}
+    over:
+      snr_db: [2, 6, 10]
+      schedule: [constant, "examples/variants.py:cosine"]
+    seeds: 5
 simulators:  # each is a study with one axis
   amplifier:
     file: examples/amplifier.py

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from capbound.display import markdown
-from capbound.pipeline.reproduction.claims import CLAIMS
 from capbound.pipeline.reproduction.evidence import Evidence
 from docs.tables import every_table
 
@@ -15,9 +14,7 @@ PLACE = re.compile(r"^<!-- table: (\w+) -->\n(?:\|.*\n|\n)*(<!-- end -->)?", re.
 
 def filled_pages() -> dict[Path, str]:
     """Each page's text, with the tables of the results in the working folder."""
-    evidence = Evidence.read()
-    checks = {name: [*claim.checks(evidence)] for name, claim in CLAIMS.items()}
-    tables = {name: markdown(table) for name, table in every_table(evidence, checks).items()}
+    tables = {name: markdown(table) for name, table in every_table(Evidence.read()).items()}
     return {page: with_tables(page, tables) for page in PAGES}
 
 

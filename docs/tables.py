@@ -6,85 +6,102 @@ from typing import Any
 import pandas as pd
 
 from capbound.pipeline import store
-from capbound.pipeline.reproduction.claims import CLAIMS, Check, verdict
+from capbound.pipeline.reproduction.claims import CLAIMS
 from capbound.pipeline.reproduction.evidence import Evidence
+from capbound.pipeline.reproduction.rules import Judgement
 
 Table = Iterator[list[str]]
 
 SCALAR = ("awgn", "awgn_peak", "optical")
-OUTCOMES = {True: "yes", False: "**no**", None: ""}
+OURS = ("last_batch", "upper", "exact_grid_upper")
+OUTCOMES = {"passed": "yes", "failed": "**no**", "inconclusive": "inconclusive", "untested": ""}
 
 
-def every_table(evidence: Evidence, checks: dict[str, list[Check]]) -> dict[str, Table]:
+def every_table(evidence: Evidence) -> dict[str, Table]:
     """By the name that a page asks for."""
-    of_games = (sweeps, levels, fibre, remarks, errors)
-    found = {table.__name__: table(evidence) for table in of_games}
-    return found | {"verdicts": verdicts(checks), "checks": every_check(checks)}
+    judged = {name: claim.judge(evidence) for name, claim in CLAIMS.items()}
+    points = _points(evidence)
+    found = {table.__name__: table(points) for table in (sweeps, levels, fibre, errors)}
+    found |= {"verdicts": verdicts(judged), "checks": every_check(judged)}
+    studies = {"steps": study("steps", "steps"), "decay": study("decay", "schedule")}
+    return found | studies | {"remarks": remarks(evidence.remarks)}
 
 
-def verdicts(checks: dict[str, list[Check]]) -> Table:
-    yield ["Claim", "Paper", "Statement", "Verdict"]
-    for name, claim in CLAIMS.items():
-        yield [f"`{name}`", claim.place, claim.statement, f"**{verdict(checks[name])}**"]
+def verdicts(judged: dict[str, Judgement]) -> Table:
+    yield ["Claim", "Paper", "Statement", "Verdict", "Finding"]
+    for name, (place, statement, _) in CLAIMS.items():
+        yield [f"`{name}`", place, statement, f"**{judged[name].verdict}**", judged[name].finding]
 
 
-def every_check(checks: dict[str, list[Check]]) -> Table:
-    yield ["Claim", "Check", "Found", "Passed"]
-    for name, own in checks.items():
-        for i, check in enumerate(own):
-            yield ["" if i else f"`{name}`", check.rule, check.found, OUTCOMES[check.passed]]
+def every_check(judged: dict[str, Judgement]) -> Table:
+    yield ["Claim", "Check", "Found (90% interval)", "Passed"]
+    for name, (checks, _) in judged.items():
+        for i, (rule, found, outcome) in enumerate(checks):
+            yield ["" if i else f"`{name}`", rule, found.replace("-", "−"), OUTCOMES[outcome]]
 
 
-def sweeps(evidence: Evidence) -> Table:
+def sweeps(points: pd.DataFrame) -> Table:
     """Means over the levels, above the capacity of the grid."""
-    ours = ["last_batch", "upper", "exact_grid_upper"]
-    apart = ["Last batch of the seed that searched", "Of the others"]
-    yield ["Channel", "Levels", *(f"`{name}`" for name in ("authors", *ours)), *apart]
-    for channel, rows in evidence.scalar.groupby("channel"):
-        runs = evidence.runs[evidence.runs["channel"] == channel]
-        cells = [_signed(_error(rows, column).mean()) for column in ("authors", *ours)]
-        groups = (runs[(runs["trials"] > 1) == has_searched] for has_searched in (True, False))
-        means = [_signed(_error(group, "last_batch").mean()) for group in groups]
-        yield [f"`{channel}`", str(len(rows)), *cells, *(means if all(means) else ["", ""])]
+    columns = ("authors", *OURS)
+    yield ["Channel", "Levels", "Runs a level", "Games a run", *(f"`{name}`" for name in columns)]
+    for channel, rows in points[points["channel"].isin(SCALAR)].groupby("channel"):
+        counts = [str(len(rows)), *(f"{rows[name].mean():.0f}" for name in ("runs", "trials"))]
+        yield [f"`{channel}`", *counts, *(_signed(_error(rows, name).mean()) for name in columns)]
 
 
-def levels(evidence: Evidence) -> Table:
-    columns = ("authors", "last_batch", "upper", "exact_grid_upper")
+def levels(points: pd.DataFrame) -> Table:
+    columns = ("authors", *OURS)
     yield ["Channel", "dB", "`capacity`", *(f"`{name}`" for name in columns)]
-    for channel, rows in evidence.scalar.groupby("channel"):
+    for channel, rows in points[points["channel"].isin(SCALAR)].groupby("channel"):
         for i, row in enumerate(rows.to_dict("records")):
             about = ["" if i else f"`{channel}`", _level(row["snr_db"]), f"{row['capacity']:.4f}"]
             yield [*about, *(_above_capacity(row, column) for column in columns)]
 
 
-def fibre(evidence: Evidence) -> Table:
-    columns = ("gaussian_input_lower", "last_batch", "upper", "exact_grid_upper")
-    yield ["dBm", "Seeds", "`capacity`", *(f"`{name}`" for name in columns)]
-    for row in evidence.fibre.to_dict("records"):
-        about = [_level(row["power_dbm"]), str(row["seeds"]), f"{row['capacity']:.4f}"]
-        yield [*about, *(_above_capacity(row, column) for column in columns)]
+def fibre(points: pd.DataFrame) -> Table:
+    yield ["dBm", "Runs", "`capacity`", "Gaussian input", *(f"`{name}`" for name in OURS)]
+    for row in points[points["channel"] == "nlpn"].to_dict("records"):
+        about = [_level(row["power_dbm"]), str(row["runs"]), f"{row['capacity']:.4f}"]
+        yield [*about, *(_above_capacity(row, column) for column in ("lower_bound", *OURS))]
 
 
-def remarks(evidence: Evidence) -> Table:
-    """Means over the games that did not diverge."""
+def remarks(games: pd.DataFrame) -> Table:
+    """Means over the scalar games that did not diverge."""
     fresh, course = ("upper", "exact_grid_upper"), ("error_at_500", "final_error", "swing")
     yield ["Point", "Change", "Games", "Diverged", *(f"`{name}`" for name in (*fresh, *course))]
-    for (channel, snr_db), at_point in evidence.remarks.groupby(["channel", "snr_db"]):
-        for i, (change, games) in enumerate(at_point.groupby("change", sort=False)):
+    scalar = games[games["channel"].isin(SCALAR)]
+    for (channel, snr_db), at_point in scalar.groupby(["channel", "snr_db"]):
+        for i, (change, own) in enumerate(at_point.groupby("change", sort=False)):
             point = "" if i else f"`{channel}`, {_level(snr_db)} dB"
-            counts = [str(len(games)), str(games["upper"].isna().sum())]
-            cells = [_signed(_error(games, column).mean()) for column in fresh]
-            cells += [_range([games[column].mean()]) for column in course]
+            counts = [str(len(own)), str(own["upper"].isna().sum())]
+            cells = [_signed(_error(own, column).mean()) for column in fresh]
+            cells += [_range([own[column].mean()]) for column in course]
             yield [point, f"`{change}`", *counts, *cells]
 
 
-def errors(evidence: Evidence) -> Table:
+def study(name: str, key: str) -> Table:
+    """A study of the printed algorithm over the SNR and one key, above the capacity of the grid."""
+    yield ["dB", f"`{key}`", *(f"`{column}`" for column in OURS)]
+    file = store.RESULTS / "studies" / f"{name}.csv"
+    for snr_db, rows in store.read_table(file).groupby("snr_db") if file.exists() else ():
+        for i, row in enumerate(rows.assign(capacity=rows["grid_capacity"]).to_dict("records")):
+            about = ["" if i else _level(snr_db), str(row[key]).rpartition(":")[2]]
+            yield [*about, *(_above_capacity(row, column) for column in OURS)]
+
+
+def _points(evidence: Evidence) -> pd.DataFrame:
+    """Return a row for each level: the means and the deviations of its runs, and the authors'."""
+    runs = evidence.runs.groupby(place := ["channel", "snr_db"])
+    means = runs[["power_dbm", "capacity", "lower_bound", "trials", *OURS]].mean()
+    points = means.join(runs[["last_batch", "upper"]].std().add_suffix("_std"))
+    authors = evidence.authors.set_index(place)["mean_estimate"].to_dict()
+    points = points.assign(runs=runs.size(), authors=[authors.get(at) for at in points.index])
+    return points.astype({"authors": float}).reset_index()
+
+
+def errors(printed: pd.DataFrame) -> Table:
     """Each method's mean absolute error: its range over the channels, and over a method's sides."""
-    summary, no_grid = (
-        store.read_json(store.SUMMARY),
-        store.read_table(store.CONTINUOUS),
-    )
-    printed = pd.concat([evidence.scalar, evidence.fibre])
+    summary, no_grid = store.read_json(store.SUMMARY), store.read_table(store.CONTINUOUS)
 
     def of_rows(table: pd.DataFrame, *columns: str) -> Iterator[str]:
         for names in (SCALAR, ["nlpn"]):
@@ -99,12 +116,11 @@ def errors(evidence: Evidence) -> Table:
     variants = {row.get("ndt_variant") for row in summary.values()} - {None}
     grid = "the capacity of the input grid"
     yield ["Method", "Measured against", "The paper's scalar channels", "Its fibre channel"]
-    yield [f"Algorithm 1 as printed, at {len(printed)} points", grid, *of_rows(printed, "upper")]
-    yield [
-        "The authors' means at those points, read off their plots",
-        grid,
-        *of_rows(printed, "authors"),
-    ]
+    theirs = "The authors' last batch, read off their plots"
+    yield [theirs, grid, *of_rows(printed, "authors")]
+    ours = f"Our last batch of Algorithm 1 as printed, at {len(printed)} points"
+    yield [ours, grid, *of_rows(printed, "last_batch")]
+    yield ["The same runs, on fresh samples", grid, *of_rows(printed, "upper")]
     yield [f"`ndt`: {'; '.join(sorted(variants))}", grid, *of_sweeps("ndt_upper")]
     yield ["`mixture`, either side", grid, *of_sweeps("mixture_lower", "mixture_upper")]
     everywhere = "the capacity over all inputs"

@@ -61,7 +61,7 @@ def write_csv(
     """A missing value is an empty cell. The columns in `whole` keep all their digits."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
+    writer.writerow(map(cell, columns))
     writer.writerows([cell(row.get(name), name in whole) for name in columns] for row in rows)
     write_text(path, text.getvalue())
 

@@ -77,10 +77,3 @@ def test_an_address_between_braces_is_found():
     assert inline_colons(TEXT) == []
     assert inline_colons('a:\n  b: f.py:g\n  c: ["f.py:g"]\n  d: {e: "a: b"}\n') == []
     assert inline_colons('a: 1\nb: {channel: "f.py:g", over: {}}\nc: {d: ["f.py:h"]}\n') == [2, 3]
-
-
-def test_a_level_in_quotes_is_refused_before_a_stage_trips_on_it(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("params.yaml").write_text('awgn: {convergence_at: "11"}')
-    with pytest.raises(ValueError, match=r"awgn\.convergence_at should be a number without quotes"):
-        preflight()

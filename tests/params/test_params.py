@@ -63,7 +63,7 @@ def test_a_printed_point_is_checked(point, cause):
 @pytest.mark.parametrize(
     ("remarks", "cause"),
     [
-        ({"points": {}}, "remarks.* no points to play them at"),
+        ({"points": {}}, "remarks.* no point plays the change c"),
         ({"changes": {"c": {"latnet": 5}}}, r"remarks\.changes\.c\.latnet.*Did you mean latent"),
         ({"changes": {"c": {"gamma": -1}}}, r"remarks\.changes\.c\.gamma.*not negative"),
         ({"changes": {"../c": {}}}, "should match"),

@@ -10,11 +10,13 @@ import pytest
 from dvc.repo import Repo
 
 from benchmarks.printed import seeded
+from capbound.estimators.ndt.settings import Paper
 from capbound.paper import stage
 from capbound.params import printed
 from capbound.params.reader import read_params
 from capbound.params.schema import check
 from capbound.pipeline import store
+from capbound.pipeline.reproduction.figures import RUNS
 from capbound.pipeline.stages.games import plain
 from capbound.rows import runs_of
 from tests.pipeline.project import ROOT, TINY
@@ -45,16 +47,23 @@ def test_the_committed_games_are_those_that_params_yaml_asks_for():
         runs = runs_of(store.read_json(ROOT / store.point_file("as_printed", name)))
         assert [run["seed"] for run in runs] == [seed for seed, _ in point["seeds"]]
         assert runs[0]["parameters"] == stage._parameters(point, point["ndt"])
-    last = plain(printed.printed_point(params, "nlpn_-5"))
-    assert last["seeds"] == [[0, 7567712750891966374]]
+    fibre = {"as_printed": {"points": {"p": {"channel": "nlpn", "power_dbm": -5}}}}
+    assert plain(printed.printed_point(check(fibre), "p"))["seeds"] == [[0, 7567712750891966374]]
+
+
+def test_the_printed_settings_have_one_set_of_defaults():
+    written = read_params(ROOT / "params.yaml")
+    assert written.at("as_printed", "ndt") == written.at("ndt", "paper") == Paper().model_dump()
 
 
 def test_the_committed_points_are_as_printed_and_bounded_by_their_audits():
     """One game is chaotic, and a rerun plays others. So each bound allows for their spread."""
     table, runs = (pd.read_csv(ROOT / file) for file in (store.AS_PRINTED, store.PRINTED_RUNS))
     scalar = table.query("channel != 'nlpn'")
-    settings = scalar[["variant", "batch", "seeds"]].drop_duplicates()
-    assert settings.to_numpy().tolist() == [["as printed", 20_000, 5]]
+    assert set(runs.query("channel != 'nlpn'")["variant"]) == {"as printed"}
+    assert (set(table["batch"]), set(runs["authors_search"])) == ({20_000}, {True})
+    assert table["seeds"].tolist() == table["channel"].map(RUNS).tolist()
+    assert runs.query("channel in ['awgn', 'optical']")["trials"].between(5, 50).all()
     capacities = [*map(grid_capacity, scalar["channel"], scalar["snr_db"])]
     assert scalar["capacity"].tolist() == pytest.approx(capacities, abs=1e-5)
     assert table.query("channel == 'awgn' and snr_db == 2")["authors"].tolist() == [0.497]
@@ -77,7 +86,7 @@ def test_further_seeds_play_once_at_the_gamma_that_the_first_found(monkeypatch):
         section = TINY["as_printed"] | {"seeds": 2, "reuse_gamma": reuse}
         section["points"] = {"p": {"channel": "awgn", "snr_db": 3}}
         point = printed.printed_point(check({"as_printed": section}), "p")
-        found[reuse] = stage.as_printed([plain(point, reuse)], {})
+        found[reuse] = stage.as_printed([plain(point, reuse) | {"own": {}}], {})
     first, second = found[True]["searches"]
     assert (len(first["trials"]), len(second["trials"])) == (2, 1)
     assert second["search_gamma"] == first["search_gamma"]
@@ -89,11 +98,11 @@ def test_further_seeds_play_once_at_the_gamma_that_the_first_found(monkeypatch):
 def test_a_change_is_played_at_each_point_and_reruns_alone():
     points = {"a": {"channel": "awgn", "snr_db": 1, "ndt": {"gamma": 0.3, "latent": 7}}}
     points["b"] = {"channel": "poisson", "snr_db": 5, "seeds": 2}
-
+    points["c"] = {"channel": "awgn", "snr_db": 2, "changes": ["other"]}
     remarks = {
         "points": points,
         "ndt": {"batch": 99, "gamma": 0.1},
-        "changes": {"one": {"latent": 3}},
+        "changes": {"one": {"latent": 3}, "other": {}},
     }
     a, b = map(plain, printed.remark_points(check({"as_printed": {"remarks": remarks}}), "one"))
     assert [(p["ndt"]["batch"], p["ndt"]["gamma"], p["ndt"]["latent"]) for p in (a, b)] == [
@@ -101,12 +110,22 @@ def test_a_change_is_played_at_each_point_and_reruns_alone():
         (99, 0.1, 3),
     ]
     assert (len(a["seeds"]), len(b["seeds"]), a["model"] == b["model"]) == (1, 2, False)
-    keys = declared(ROOT)["remark_games@direct"][1]
+    keys = read_params(ROOT / "dvc.yaml").at("stages", "remark_games", "do", "params")
     assert [key for key in keys if key.endswith(("remarks", "changes"))] == []
+    with pytest.raises(ValueError, match="the point c names other, which is not among `changes`"):
+        check({"as_printed": {"remarks": remarks | {"changes": {"one": {}}}}})
 
 
-def test_make_paper_leaves_no_stage_stale_and_repeats_no_printed_point():
-    command = ["make", "--dry-run", "-o", "setup", "paper"]
+@pytest.mark.parametrize(
+    ("target", "one", "games"),
+    [
+        ("paper", "ndt_awgn@5", 0),
+        ("fig1", "as_printed_example", 1),
+        ("fig3", "as_printed@awgn_5", 24),
+    ],
+)
+def test_a_target_of_make_repeats_its_own_games_and_leaves_no_stage_stale(target, one, games):
+    command = ["make", "--dry-run", "-o", "setup", target]
     words = shlex.split(subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout)
     words = words[words.index("capbound.runner") + 1 :]
     patterns = [word.removeprefix("--redo=") for word in words if word.startswith("--redo=")]
@@ -116,5 +135,5 @@ def test_make_paper_leaves_no_stage_stale_and_repeats_no_printed_point():
     targets = {stage for stage in needs if stage.name.partition("@")[0] in words}
     run = targets.union(*(networkx.descendants(needs, stage) for stage in targets))
     assert redone.union(*(networkx.ancestors(needs, stage) for stage in redone)) <= run
-    assert "ndt_awgn@5" in {stage.name for stage in redone}
-    assert [stage.name for stage in redone if stage.name.startswith(LONG)] == []
+    assert one in {stage.name for stage in redone}
+    assert sum(stage.name.startswith(LONG) for stage in redone) == games

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from capbound.params.experiments import convergence_points
+from capbound.params.reader import Params
 from capbound.params.schema import check
 from capbound.pipeline.drawings import drawings
 from capbound.plots.settings import Figures
@@ -42,3 +43,8 @@ def test_the_figure_joins_the_shorter_runs_to_their_own_point(monkeypatch, tmp_p
     assert title(runs.assign(level=highest)).endswith(f" {highest:g} dB")
     with pytest.raises(ValueError, match="runs of awgn are at another level"):
         title(runs.assign(level=-50))
+
+
+def test_a_level_in_quotes_is_the_same_level_for_the_stage():
+    as_written = Params({"awgn": {"snr_db": [0, 12, 11], "convergence_at": "11"}})
+    assert {point.level for _, point in convergence_points(as_written, "awgn")} == {11}

@@ -57,6 +57,7 @@ def test_plain_dvc_runs_a_new_study_at_once_and_then_only_what_changed(tmp_path)
     assert project.trained_by_dvc() == 0
     assert r"${A}$ \& 100\%" in (tmp_path / "results/studies/one.tex").read_text()
 
+    assert project.table()["Mine"].tolist() == [0.4, 0.1]
     drawn = (tmp_path / "figures/studies/one.png").read_bytes()
     project.edit("bounds.py", "1 /", "2 /")
     assert project.trained_by_dvc() == 0
@@ -142,6 +143,7 @@ def test_a_users_law_gets_a_baseline(tmp_path):
     table = project.table()
     assert table["capacity"][0] == pytest.approx(0.76732, abs=1e-4)
     assert table["grid_capacity"][1] <= table["capacity"][1] + 1e-4 < table["grid_capacity"][0]
+    assert (table["exact_grid_upper"] - table["grid_capacity"]).between(-1e-4, 0.3).all()
     project.edit("mine.py", "x, scale)", "x, 0.3)")
     project.make()
     assert project.table()["capacity"].tolist() == [table["capacity"][0]] * 2
@@ -191,3 +193,39 @@ def test_nor_does_a_table_mix_points_from_before_and_after_an_edit(tmp_path):
     project.study(channel="mine.py:flips", over={"p": [0.1, 0.2]})
     assert "gain.txt was edited while the study ran" in project.runner("--jobs", "1", status=1)
     assert not (tmp_path / "results/studies/one.csv").exists()
+
+
+@pytest.mark.slow
+def test_a_variant_is_named_and_an_edit_of_it_trains_only_its_points(tmp_path):
+    project = Studies(tmp_path, STAGES)
+    project.write("variants.py", "def slow(step, steps):\n    return 0.5\n")
+    short = {"profile": "paper", "pretraining": 1, "steps": 2, "batch": 50, "samples": 2000}
+    over = {"snr_db": [3], "schedule": ["constant", "variants.py:slow"]}
+    project.study(channel="awgn_peak", methods=["ndt"], set=short, over=over)
+    assert project.trained_by_dvc() == 2
+    table = project.table()
+    assert ["schedule=variants.py:slow" in name for name in table["series"]] == [False, True]
+    assert (table["exact_grid_upper"] > table["grid_capacity"]).all()
+    assert table["last_batch"].notna().all()
+
+    project.edit("variants.py", "0.5", "9")
+    assert project.trained_by_dvc() == 1
+    assert (project.table()["upper"] == table["upper"]).tolist() == [True, False]
+    project.edit("variants.py", "9", "'fast'")
+    assert "should give a factor on the learning rate" in project.runner(status=1)
+    (tmp_path / "variants.py").unlink()
+    assert "there is no file variants.py, which should define slow" in project.runner(status=2)
+
+
+@pytest.mark.slow
+def test_a_variant_of_a_printed_point_repeats_that_point_alone(tmp_path):
+    project = Project(tmp_path, ["check", "as_printed"])
+    project.write("my variants.py", "def slow(step, steps):\n    return 0.5\n")
+    point = {"channel": "awgn_peak", "snr_db": 3}
+    own = point | {"ndt": {"schedule": "my variants.py:slow"}}
+    project.change({"as_printed": {"points": {"plain": point, "own": own}}})
+    project.make()
+    (run,) = project.result("as_printed/own/result.json")["runs"]
+    assert "schedule=my variants.py:slow" in run["variant"]
+    project.edit("my variants.py", "0.5", "0.1")
+    assert project.repro() == {"check", "as_printed@own"}

@@ -41,7 +41,7 @@ class Result(Record):
     IN_UNIT = (
         "upper", "upper_se", "lower", "lower_se", "interval", "independent", "independent_se",
         "observed", "observed_se", "exact_upper", "exact_error", "gamma", "divergences",
-        "guaranteed_upper",
+        "guaranteed_upper", "last_batch",
     )  # fmt: skip
     ARRAYS = ("inputs", "probabilities", "divergences", "excess_costs", "atoms", "atom_weights")
 
@@ -49,6 +49,7 @@ class Result(Record):
     variant: str | None = None
     upper: float
     upper_se: float
+    last_batch: float | None = None
     lower: float | None = None
     lower_se: float | None = None
     interval: tuple[float, float] | None = None

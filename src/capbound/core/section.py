@@ -61,3 +61,8 @@ def setup_text(setup: Mapping[str, Any]) -> str:
     """A channel's setup as tables and records state it: "inputs=15 peak=2.5"."""
     pairs = sorted(setup.items())
     return " ".join(f"{k}={v:.15g}" if isinstance(v, float) else f"{k}={v}" for k, v in pairs)
+
+
+def functions_in(settings: Mapping[str, Any]) -> dict[str, str]:
+    """Return those of a method's settings that name a user's function, as FILE.py:NAME does."""
+    return {key: v for key, v in settings.items() if isinstance(v, str) and ":" in v}

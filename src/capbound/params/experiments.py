@@ -99,7 +99,8 @@ def convergence_points(params: Params, sweep: str) -> list[tuple[float, Point]]:
     """
     wanted, points = params.at(sweep, "convergence_at"), []
     levels = sorted(
-        levels_of(params, sweep), key=lambda x: (abs(x - wanted) if wanted is not None else 0, -x)
+        levels_of(params, sweep),
+        key=lambda x: (abs(x - float(wanted)) if wanted is not None else 0, -x),
     )
     for level, method, share in product(levels[:1], METHODS.of_sweep(sweep), SHARES):
         full = replace(point_of(params, method, sweep, level), grid=None, seeds=[params.run.seed])

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from capbound import channels
+from capbound.core.section import functions_in
 from capbound.methods import METHODS
 from capbound.params.experiments import methods_of
 from capbound.params.migrate import needed_edits
-from capbound.params.reader import Params, read_params
+from capbound.params.reader import Params
 from capbound.params.schema import read_checked
+from capbound.params.study import require_files
 from capbound.params.study_points import Expansion, studies_of
 
 REMEDY = "`capbound migrate params.yaml` mends that, and keeps your values and comments"
@@ -32,12 +34,6 @@ def preflight() -> Params:
     for edit in needed_edits(text):
         if edit.fault != "is missing" or ("check" in named and _is_needed(edit.key, named)):
             raise ValueError(f"params.yaml: {edit.key} {edit.fault}. {REMEDY}")
-    written = read_params()
-    for name in channels.PAPER:  # a stage takes this one value as it is written
-        if isinstance(written.at(name, "convergence_at"), str):
-            raise ValueError(
-                f"params.yaml: {name}.convergence_at should be a number without quotes"
-            )
     if "collect" in named:
         _check_stages(params, named)
     for group in ("tables", "recordings"):
@@ -51,7 +47,8 @@ def preflight() -> Params:
         try:
             study.check_files()
             if study.is_builtin:  # the keys of another depend on a function that must not run here
-                Expansion(params, study, None).checked_points()
+                for each in Expansion(params, study, None).checked_points():
+                    require_files(functions_in(each.point.settings).values())
         except ValueError as error:
             raise ValueError(f"params.yaml: {key}: {error}") from None
     return params

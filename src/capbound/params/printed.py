@@ -54,7 +54,7 @@ class Remarks(Section):
             for change in sorted({*(point.changes or ())} - {*self.changes}):
                 raise ValueError(f"the point {name} names {change}, which is not among `changes`")
         for change in (change for change in self.changes if not self.playing(change)):
-            raise ValueError(f"it has the change {change}, but no points to play it at")
+            raise ValueError(f"no point plays the change {change}")
         return self
 
     def playing(self, change: str) -> list[RemarkPoint]:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,6 +22,10 @@ COLUMNS = (  # of a study's table, after its keys
     "method", "seeds", "lower", "lower_se", "lower_std", "upper", "upper_se", "upper_std",
     "independent", "independent_se", "capacity", "grid_capacity", "known_lower", "known_upper",
     "warnings", "variant", "unit", "axis", "series",
+)  # fmt: skip
+FURTHER = (  # columns after those, whose names a study may also vary
+    "interval_low", "interval_high", "gamma", "inputs", "exact_grid_upper", "last_batch",
+    "last_batch_std",
 )  # fmt: skip
 
 
@@ -43,6 +47,13 @@ def split_address(address: str) -> tuple[str, str]:
     if not file or not name.isidentifier():
         raise ValueError("it should name a function in a file, as in FILE.py:NAME")
     return file, name
+
+
+def require_files(addresses: Iterable[str]) -> None:
+    """Raise a `ValueError` if the file of one of these FILE.py:NAME is missing."""
+    for file, name in map(split_address, addresses):
+        if not Path(file).is_file():
+            raise ValueError(f"there is no file {file}, which should define {name}")
 
 
 def _values(values: Any) -> Any:
@@ -118,13 +129,11 @@ class Study(Section):
     def check_files(self) -> None:
         """Raise a `ValueError` if a file that the study names is missing."""
         addresses = [*([] if self.is_builtin else [self.channel]), *self.curves.values()]
-        for file in (split_address(address)[0] for address in addresses):
-            if not Path(file).is_file():
-                raise ValueError(f"there is no file {file}")
+        require_files(addresses)
         for path in self.depends:
             if not Path(path).exists():
                 raise ValueError(f"`depends` names {path}, which is not there")
-        if self.depends and not addresses:
+        if self.depends and not addresses and ".py:" not in repr((self.over, self.set)):
             raise ValueError("`depends` has no effect: the study runs no file of yours")
 
 

@@ -1,11 +1,10 @@
-"""The certificates, set against the literature's bounds and against our baselines."""
+"""The certificates, set against our baselines."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
 from capbound.pipeline import store
-from capbound.writing import DIGITS
 
 TABLE, PROVEN = store.RESULTS / "certified.csv", store.RESULTS / "certificates.json"
 ROUNDING = 2e-8  # of a baseline, in its file
@@ -19,18 +18,8 @@ def findings() -> Iterator[str]:
         width = rows["upper"] - rows["lower"]
         yield (
             f"{name}: the capacity is proven to {width.max():.0e} nats at {len(rows)} levels. "
-            f"{_against_literature(str(name), width)} {_against_baselines(str(name), rows)}"
+            f"{_against_baselines(str(name), rows)}"
         )
-
-
-def _against_literature(name: str, width: "pd.Series[float]") -> str:
-    curves = pd.DataFrame(store.read_json(store.curves_file(name))["curves"]).set_index("snr_db")
-    gap = curves.filter(regex="_upper$").min(axis=1) - curves.filter(regex="_lower$").max(axis=1)
-    gap = gap.reindex(width.index.to_numpy().round(DIGITS))
-    return (
-        f"The literature's bounds are {gap.min():.2g} to {gap.max():.2g} nats apart, at least "
-        f"{(gap.to_numpy() / width).min():,.0f} times wider."
-    )
 
 
 def _against_baselines(name: str, proven: pd.DataFrame) -> str:

@@ -18,6 +18,7 @@ from typing import Any
 from capbound import channels
 from capbound.core.section import setup_text
 from capbound.methods import METHODS
+from capbound.params.study import COLUMNS, FURTHER
 from capbound.pipeline import store
 from capbound.pipeline.revision import Revision
 from capbound.pipeline.setups import Setups
@@ -145,7 +146,7 @@ def _study(revision: Revision, name: str) -> Points:
     for line in ({key: cell for key, cell in each.items() if cell != ""} for each in lines):
         at = {key: line[key] for key in keys if key in line}
         levels = {key: at[key] for key in ("snr_db", "power_dbm", "seeds") if key in at}
-        row = {key: cell for key, cell in line.items() if key not in keys}
+        row = {key: line[key] for key in (*COLUMNS, *FURTHER) if key in line and key not in keys}
         rows.append(row | levels | {"channel": channel, "at": at})
     sections = [f"studies.{name}", str(channel), *(row["method"] for row in rows), *SHARED]
     return Points(keys, rows, sections, [Path(f"{stem}.csv"), Path(f"{stem}.json")])

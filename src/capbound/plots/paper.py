@@ -25,6 +25,7 @@ GRID_LOSS = 0.02  # nats: a grid that loses more is a visible limit at this size
 RATE = "Rate ({} per channel use)"
 DASHED: dict[str, Any] = {"ls": (0, (4, 1.5)), "c": "0.4"}
 DOTTED = (0, (1, 1))
+AT_ONE_GAMMA = "but gamma=linear", "at one γ"  # as a result has it, and in words
 # Each has a label, the markers of two channels, and a look.
 SERIES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "ndt": ("Estimate, {}", "x+", {"c": MIXTURE, "ms": 4}),
@@ -63,7 +64,10 @@ class Panel:
             self.plot(sweep.curves[sweep.axis], sweep.curves[column], label, **look)
 
     def estimates(self, sweep: Sweep, band: int, is_second: bool = False) -> None:
-        """The chosen series. With several seeds, a band of `band` standard deviations."""
+        """Draw the chosen series, or the sweep's own where no printed point is of this channel.
+
+        With several seeds, each has a band of `band` standard deviations.
+        """
         no_grid, levels = sweep.no_grid, sweep.table[sweep.axis]
         if len(no_grid):  # whose levels go far beyond the paper's
             no_grid = no_grid[no_grid[sweep.axis].between(levels.min(), levels.max())]
@@ -75,12 +79,15 @@ class Panel:
             "last_batch": (sweep.printed, "last_batch", "variant"),
             "authors": (sweep.authors, "mean_estimate", None),
         }
-        for name in self.settings.series:
+        series = [*self.settings.series]
+        if sweep.printed.empty and {"as_printed", "last_batch"} & {*series} and "ndt" not in series:
+            series.append("ndt")  # as after a change of the channel's setup
+        for name in series:
             (table, column, variant), (label, markers, look) = sources[name], SERIES[name]
             if column not in table or (table := table.dropna(subset=column)).empty:
                 continue
             x, y = table[sweep.axis], table[column]
-            ran = variant and "; ".join(table[variant].unique())
+            ran = variant and "; ".join(table[variant].unique()).replace(*AT_ONE_GAMMA)
             is_whole = len(x) > 1 and set(levels) <= set(x)  # a chord across a gap would mislead
             line = {"ls": "-" if name == "as_printed" and is_whole else "none"}
             self.plot(x, y, label.format(ran), marker=markers[is_second], **line | look)

@@ -1,6 +1,7 @@
 """A study's figure, one journal column wide. Each series has its own marker, for greyscale."""
 
 import math
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -46,7 +47,7 @@ class StudyTable:
         keys: Those that vary. The first is the axis.
         rows: In nats. A row lacks the keys that its method does not read.
         labels: For keys and methods.
-        curves: By label: rows with every key, and "nats".
+        curves: By label: rows with every key, and "nats". Some lie between the points.
     """
 
     keys: list[str]
@@ -57,19 +58,38 @@ class StudyTable:
     def label(self, name: str) -> str:
         return self.labels.get(name, AXES.get(name, name))
 
-    def method(self, row: Row) -> str:
-        variant = row.get("variant") if row["method"] not in self.labels else None
+    def method(self, row: Row, variant: str | None = None) -> str:
+        variant = None if row["method"] in self.labels else variant or row.get("variant")
         return self.label(row["method"]) + (f" ({variant})" if variant else "")
 
     def series(self, row: Row) -> str:
-        """What tells this row's curve from the others."""
-        values = ((self.label(k), shown(row[k])) for k in self.keys[1:] if row.get(k) is not None)
+        """Return what tells this row's curve from the others, with the variant that ran."""
+        method, variant = row["method"], self._variants_of_curves.get(self._curve(row), "")
+        said = [] if method in self.labels else variant.removeprefix("as printed, but ").split(", ")
+        keys = (k for k in self.keys[1:] if row.get(k) is not None)
+        values = (
+            (self.label(key), shown(row[key]))
+            for key in keys
+            if key in self.labels or f"{key}={shown(row[key])}" not in said
+        )
         parts = [f"{label} = {value}" if label else value for label, value in values]
-        method = row["method"]
-        if len(self.variants) > 1 or not parts or method in self.labels or row.get("variant"):
-            varies = len(self.variants[method]) > 1  # as when the axis is one of its settings
-            parts.insert(0, self.label(method) if varies else self.method(row))
+        if len(self.variants) > 1 or not parts or method in self.labels or variant:
+            parts.insert(0, self.method(row, variant))
         return ", ".join(parts)
+
+    @cached_property
+    def _variants_of_curves(self) -> dict[str, str]:
+        """Where the axis is a setting of the method, the variant changes along a curve."""
+        found, name = {}, self.keys[0].rpartition(".")[2]
+        for rows in self.groups(self.rows):
+            *others, longest = sorted({row.get("variant") or "" for row in rows}, key=len)
+            varied = re.sub(rf"\b{re.escape(name)}=[^,]*", f"{name} varied", longest)
+            is_told = not others or varied != longest
+            found[self._curve(rows[0])] = (varied if others else longest) if is_told else "variants"
+        return found
+
+    def _curve(self, row: Row) -> str:
+        return repr([*map(row.get, ("method", *self.keys[1:]))])
 
     @cached_property
     def variants(self) -> dict[str, set[str | None]]:
@@ -82,7 +102,7 @@ class StudyTable:
         """The rows of each curve."""
         found: dict[str, list[Row]] = {}
         for row in rows:
-            found.setdefault(repr([*map(row.get, ("method", *self.keys[1:]))]), []).append(row)
+            found.setdefault(self._curve(row), []).append(row)
         return list(found.values())
 
 
@@ -139,8 +159,9 @@ class _Plot:
         return x, y
 
     def _places_of(self, row: Row) -> Iterable[float]:
-        value = row.get(self.key)
-        return self.places.values() if value is None else [self.places[shown(value)]]
+        if (value := row.get(self.key)) is None:
+            return self.places.values()
+        return [self.places[shown(value)] if self.is_text else value]
 
     def estimates(self, band: int) -> Iterator[tuple[Artist, str]]:
         groups = self.table.groups(self.table.rows)

@@ -36,9 +36,8 @@ class KeptRun:
         """The hashes of capbound's code behind this run, with what the user's file imports."""
         order = self.order
         addresses = [run.__name__, *([] if order.extras is None else [run.CAPPED])]
-        if order.function:
-            addresses += [n for file in scripts([order.function]) for n in imported_names(file)]
-        else:
+        addresses += [name for file in scripts(order.functions()) for name in imported_names(file)]
+        if not order.function:
             addresses.append(channels.module_name(order.point.channel))
         return code.of_method(METHODS[order.point.method], addresses)
 

@@ -13,7 +13,9 @@ from capbound.bounds.curves import has_curves, reference_curves
 from capbound.bounds.known import known_values
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
+from capbound.core.result import Result
 from capbound.core.section import setup_text
+from capbound.exact.audit import grid_bound
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.capacity import capacity_of
 from capbound.exact.quadrature import quadrature
@@ -61,6 +63,15 @@ def own_baseline(channel: Any, exact: Exact) -> Known:
         tol = max(exact.tolerance, OWN_TOLERANCE)
         found = {name: capacity_of(each, channel.law, tol) for name, each in wanted.items()}
     return _rounded({name: each.lower for name, each in found.items() if each.converged})
+
+
+def true_bound(runs: list[Result], channel: Channel, law: Any) -> dict[str, float]:
+    """Return the mean of the dual bounds of the runs' q on their grid, if each has one."""
+    with suppress(OutOfReachError):
+        bounds = [bound for run in runs if (bound := grid_bound(run, channel, law)) is not None]
+        if len(bounds) == len(runs):
+            return _rounded({"exact_grid_upper": np.mean(bounds).item()})
+    return {}
 
 
 def _offsets(gap: float) -> list[float]:

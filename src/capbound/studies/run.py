@@ -9,6 +9,7 @@ from typing import Any
 
 from capbound import process
 from capbound.core.link import ChannelWithMemory
+from capbound.core.section import functions_in
 from capbound.files.simulator import AnyChannel, load_channel
 from capbound.methods import METHODS
 from capbound.params.point import Point
@@ -41,9 +42,12 @@ class Order:
         first = keywords.pop(FIRST) if self.has_first else None
         return load_channel(*split_address(self.function), first, keywords)
 
+    def functions(self) -> list[str]:
+        """Return each FILE.py:NAME that the run calls: its channel, and parts of its method."""
+        return [*filter(None, [self.function]), *functions_in(self.point.settings).values()]
+
     def foreseen(self) -> list[str]:
-        values = (self.point.arguments or {}).values()
-        return foreseen([self.function], self.depends, values) if self.function else []
+        return foreseen(self.functions(), self.depends, (self.point.arguments or {}).values())
 
 
 def main(order: Order, key: str, output: Path) -> None:
@@ -58,8 +62,8 @@ def main(order: Order, key: str, output: Path) -> None:
         else:
             result = resolve_name(CAPPED)(point, simulator, **order.extras)
     read = [*watch.read(), *(path for path in expected if path.endswith("/"))]
-    files = {path: hash_of(path) for path in sorted(read) if order.function}
-    for changed in watch.changed() if order.function else ():
+    files = {path: hash_of(path) for path in sorted(read) if order.functions()}
+    for changed in watch.changed() if order.functions() else ():
         raise ValueError(
             f"{changed} was edited while the point ran: run again. If a program that the simulator "
             "starts writes it, give that a new temporary file for each run"

@@ -10,9 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from capbound import channels
+from capbound.core.channel import Channel
 from capbound.core.result import Result
+from capbound.core.section import functions_in
 from capbound.exact.settings import Exact
 from capbound.files.simulator import Signature, signature
+from capbound.methods import METHODS
 from capbound.params.point import Point
 from capbound.params.study import FIRST, Study, canonical, split_address
 from capbound.params.study_points import StudyPoint, trials
@@ -87,11 +90,13 @@ class Sweep:
             for path in edited(results[run.file] for run in runs[own.name]):
                 self.faults[own.name] = f"{path} was edited while the study ran: run again"
         points = [own for own in points if own.name not in self.faults]
-        baselines = self._baselines(points, exact, _files([*results.values()])) if has_law else {}
+        files = {} if self.study.is_builtin else _files([*results.values()])
+        baselines = self._baselines(points, exact, files) if has_law else {}
         finished = []
         for own in points:
             found = [results[run.file] for run in runs[own.name]]
             row = row_of(self.study.over, own.at, found, baselines.get(own.baseline, {}))
+            row |= self._true_bound(own.point, found) if has_law else {}
             finished.append(Finished(own, found, row))
         return finished
 
@@ -112,7 +117,8 @@ class Sweep:
 
     def _order(self, point: Point, extras: dict[str, Any] | None = None) -> Order:
         if self.study.is_builtin:
-            return Order(point, "", False, [], extras)
+            depends = self.study.depends if functions_in(point.settings) else []
+            return Order(point, "", False, depends, extras)
         return Order(point, normal(self.study.channel), self.has_first, self.study.depends, extras)
 
     def _train(
@@ -136,6 +142,17 @@ class Sweep:
                         self.faults[own.name] = f"at {place_text(own)}: {cause}"
                     assert report is not None
                     report("runs", count, len(missing))
+
+    def _true_bound(self, point: Point, results: list[Result]) -> Row:
+        """Return the column `exact_grid_upper`, if these runs have a q on a grid."""
+        if not METHODS[point.method].checks_grid:
+            return {}
+        if self.study.is_builtin:
+            return known.true_bound(results, point.simulator(), point.law())
+        with redirect_stdout(sys.stderr):
+            channel = self._order(point).simulator()
+            assert isinstance(channel, Channel)
+            return known.true_bound(results, channel, channel.law) if channel.law else {}
 
     def _baselines(
         self, points: list[StudyPoint], exact: Exact, files: dict[str, str]

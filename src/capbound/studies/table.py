@@ -1,26 +1,26 @@
 """A study's runs as rows, and those as a table, a LaTeX table and a figure."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from capbound import channels
 from capbound.core.result import Result
-from capbound.files.simulator import Signature, call, load_name
 from capbound.methods import METHODS
-from capbound.params.study import COLUMNS, Study, canonical, combinations, split_address
+from capbound.params.study import COLUMNS, FURTHER, Study, canonical
 from capbound.plots.capacity import CURVES
 from capbound.plots.latex import latex_table
 from capbound.plots.study import Row, StudyTable, per_nat, study_figure
 from capbound.plots.style import save_both
 from capbound.rows import over_seeds
+from capbound.studies.curves import curve_rows, value_at
 from capbound.writing import write_csv, write_text
 
 ALWAYS = ("lower", "lower_se", "lower_std", "upper", "upper_se", "upper_std", "warnings")
-FURTHER = ("interval_low", "interval_high", "gamma", "inputs")  # a study may also vary these keys
-RATES = ("lower", "upper", "independent", "capacity", "grid_", "known", "interval", "gamma")
+RATES = (
+    "lower", "upper", "independent", "capacity", "grid_", "known", "interval", "gamma", "exact_",
+    "last_batch",
+)  # fmt: skip
 
 
 def row_of(
@@ -62,7 +62,9 @@ def study_table(study: Study, rows: list[Row]) -> StudyTable:
         values = (places[key].get(canonical(row.get(key)), -1) for key in reversed(study.over))
         return [methods.index(row["method"]), *values]
 
-    curves = {label: _curve(address, study.over) for label, address in sorted(study.curves.items())}
+    curves = {
+        label: curve_rows(address, study.over) for label, address in sorted(study.curves.items())
+    }
     labels = axis_label(study.channel) | study.figure.labels
     return StudyTable([*study.over], sorted(rows, key=place), labels, curves)
 
@@ -87,7 +89,18 @@ def write_table(table: StudyTable, path: Path, unit: str = "nats") -> None:
     first = table.keys[0]
     rows = [r | {"axis": r.get(first), "series": table.series(r)} for r in in_unit(table, unit)]
     used = (c for c in (*COLUMNS, *FURTHER) if c in ALWAYS or any(c in row for row in rows))
-    write_csv(path, rows, [*dict.fromkeys([*table.keys, *used])], whole=[*table.keys, "axis"])
+    columns = [*dict.fromkeys([*table.keys, *used])]
+    for label, curve in table.curves.items():
+        name = label
+        while name in (*columns, *COLUMNS, *FURTHER):
+            name += " (curve)"
+        columns.append(name)
+        for row in rows:
+            nats = value_at(
+                curve, {key: row[key] for key in table.keys if row.get(key) is not None}
+            )
+            row[name] = None if nats is None else nats * per_nat(unit)
+    write_csv(path, rows, columns, whole=[*table.keys, "axis"])
 
 
 def write_for_print(table: StudyTable, study: Study, tex: Path, figure: str, band: int) -> None:
@@ -96,25 +109,3 @@ def write_for_print(table: StudyTable, study: Study, tex: Path, figure: str, ban
     write_text(tex, latex_table(table, settings.unit))
     about = " ".join([study.channel, *(f"{key}={value}" for key, value in study.set.items())])
     save_both(study_figure(table, settings, band), figure, settings.dpi, about)
-
-
-def _curve(address: str, over: Mapping[str, list[Any]]) -> list[Row]:
-    """The function gets the values that it names; or, if it names others, all in their order."""
-    file, name = split_address(address)
-    takes, rows = Signature.of(function := load_name(file, name)), []
-    for at in combinations(over):
-        if {*takes.required} <= {*over} and (takes.names or takes.takes_any):
-            named = {k: v for k, v in at.items() if takes.takes_any or k in takes.names}
-            nats = call(function, file, name, **named)
-        else:
-            nats = call(function, file, name, *at.values())
-        nats = nats.item() if getattr(nats, "shape", None) in ((), (1,)) else nats
-        if nats is not None and (isinstance(nats, bool) or not isinstance(nats, Real)):
-            raise ValueError(
-                f"{address} gives a {type(nats).__name__} at {at}, but a curve should give a "
-                "number of nats, or None"
-            )
-        rows.append(
-            at | {"nats": float(nats) if nats is not None and math.isfinite(nats) else None}
-        )
-    return rows

@@ -7,8 +7,9 @@ from math import ceil, inf
 
 from capbound.core.method import Effort, Size
 from capbound.estimators.learning.pool import BLOCKS, CHECK_ROWS, TRIAL_ROWS
-from capbound.estimators.ndt.settings import LATE_FACTOR, Fast, Paper
+from capbound.estimators.ndt.settings import DISCRETE_ROWS, LATE_FACTOR, Fast, Paper
 from capbound.paper.estimate import LINEAR_SAMPLES
+from capbound.paper.sampler import POOL
 
 # Chosen on the black boxes of benchmarks/zoo.py: with less, the critic learns its samples by heart.
 MIN_SAMPLES, MIN_BATCH = 200, 16  # of each input
@@ -37,7 +38,14 @@ def _fast(settings: Fast) -> float:
 
 def _paper(settings: Paper, size: Size) -> float:
     games = settings.gamma_trials if size.has_cost and settings.gamma == "search" else 1
-    batches = games * (settings.pretraining + settings.steps) * size.inputs
-    direct = batches * settings.batch + (2 * games + 2) * size.inputs + settings.samples
-    direct += LINEAR_SAMPLES * size.inputs * (settings.gamma == "linear")
-    return direct if settings.transformer == "direct" else 3 * direct + BLOCKS * settings.batch
+    steps, rest = settings.pretraining + settings.steps, settings.samples + DISCRETE_ROWS
+    # A user's critic may need the plain evaluation, after a quick one that it did not fit.
+    is_quick, is_own = settings.quick and size.columns == 1, settings.critic != "perceptron"
+    own = (min(steps, POOL) + 1) * is_quick
+    of_q = steps * is_quick
+    if is_own or not is_quick:
+        own, of_q = own + steps, of_q + 2 * steps * size.inputs
+    rest += size.inputs * (4 * games + 4 + LINEAR_SAMPLES * (settings.gamma == "linear"))
+    direct = games * own * size.inputs * settings.batch + rest
+    through = (games * of_q + BLOCKS) * settings.batch + settings.samples
+    return direct if settings.transformer == "direct" else direct + through

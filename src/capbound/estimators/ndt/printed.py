@@ -37,13 +37,12 @@ def as_printed(session: Session, channel: Channel, settings: Paper) -> Result:
         if channel.region is not None and not (run.settings.normalise and channel.cost):
             atoms = channel.region.project(atoms)  # they were rounded
         result = replace(result, atoms=atoms, atom_weights=run.atom_weights)
-    notes = [
-        f"The paper reports the last training batch, which read {run.game.history[-1]:.4f} nats."
-    ]
+    last = run.game.history[-1]
+    notes = [f"The paper reports the last training batch, which read {last:.4f} nats."]
     if "critic" in own and settings.quick and not run.settings.quick:
         notes.append(PLAIN)
     ran = {"ndt": asdict(run.settings)}
-    return replace(result, variant=run.variant, notes=notes, parameters=ran)
+    return replace(result, variant=run.variant, last_batch=last, notes=notes, parameters=ran)
 
 
 def refuse_discrete(channel: Channel, rng: np.random.Generator) -> None:

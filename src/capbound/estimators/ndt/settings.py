@@ -4,7 +4,7 @@ Those of `Paper` are from its Table I and Sec. VI, and the search from the autho
 Those of `Fast` were chosen on the paper's three scalar channels.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -14,7 +14,6 @@ from capbound.core.section import Count, Natural, Number, Positive, Section
 from capbound.estimators.learning.settings import Factored, Fraction, Samples, Sampling, Width
 
 DivergenceEstimator = Literal["dv", "mine", "nwj", "js", "smile"]
-PARTS = ("schedule", "critic", "generator", "estimator")  # the keys that may name a user's function
 
 # On the batch, in the second half of a fast game with a scalar input. The gradient's noise leaves a
 # ripple in q, and the maximum over inputs reads its crest. On `optical` at 14 dB, this halves the
@@ -83,11 +82,6 @@ def _or_a_function(*names: str) -> PlainValidator:
         raise ValueError(f"it should be {', '.join(names)}, or your function as FILE.py:NAME")
 
     return PlainValidator(checked)
-
-
-def own_parts(settings: Mapping[str, Any]) -> dict[str, str]:
-    """Return those of a method's settings that name a user's function."""
-    return {key: settings[key] for key in PARTS if ":" in str(settings.get(key))}
 
 
 class Paper(Algorithm1):

@@ -10,7 +10,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from capbound.estimators.ndt.settings import Named, own_parts
+from capbound.core.section import functions_in
+from capbound.estimators.ndt.settings import Named
 from capbound.files.simulator import load_name
 from capbound.paper.algorithm import Estimator, Scores
 
@@ -20,7 +21,7 @@ TRIAL_ROWS = 7  # unlike any width or number of columns that is likely
 def load_parts(settings: Mapping[str, Any]) -> dict[str, Callable[..., Any]]:
     """Return the user's functions by their keys. A wrong shape is a `ValueError` that names one."""
     parts: dict[str, Callable[..., Any]] = {}
-    for key, name in own_parts(settings).items():
+    for key, name in functions_in(settings).items():
         function = name.function if isinstance(name, Named) else load_name(*name.rsplit(":", 1))
         about = f"the {key} {name}"
         if not callable(function):
@@ -61,12 +62,14 @@ def _schedule(function: Callable[..., Any], about: str, steps: int) -> Callable[
 
 def _network(function: Callable[..., Any], about: str, *sizes: int) -> nn.Module:
     """Build a critic from (columns, width), or a generator from (latent, width, columns)."""
-    names = "columns, width" if len(sizes) == 2 else "latent, width, columns"
+    names, columns = (
+        ("columns, width", 1) if len(sizes) == 2 else ("latent, width, columns", sizes[2])
+    )
     with _blaming(f"{about}, called with ({names}) = {sizes},"):
         network = function(*sizes)
     if not isinstance(network, nn.Module):
         raise ValueError(f"{about} gives a {type(network).__name__}, not a torch.nn.Module")
-    rows, wanted = torch.randn(TRIAL_ROWS, sizes[0]), (TRIAL_ROWS, (*sizes, 1)[2])
+    rows, wanted = torch.randn(TRIAL_ROWS, sizes[0]), (TRIAL_ROWS, columns)
     with _blaming(f"{about}, on rows of shape {tuple(rows.shape)},"):
         network = deepcopy(network)  # each game starts afresh, even if the function keeps one
         values = network(rows)

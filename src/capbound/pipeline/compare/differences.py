@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+from capbound.core.section import listed
 from capbound.files.imports import names_in
 from capbound.pipeline.environments import recorded
 from capbound.pipeline.points import Points
@@ -61,11 +62,11 @@ def _are_equal(values: list[Any]) -> bool:
 
 
 def _users_files(revision: Revision) -> Iterator[str]:
-    """Those that the entries name, and the modules beside them that they import."""
+    """Yield the files that params.yaml names, and the modules beside them that they import."""
     named = [entry.get("file") for entry in revision.entries("simulators").values()]
-    named += [
-        str(e.get("channel")).rpartition(":")[0] for e in revision.entries("studies").values()
-    ]
+    values = (value for _, value in flattened(revision.params))
+    texts = (text for value in values for text in listed(value) if isinstance(text, str))
+    named += [file for text in texts if (file := text.rpartition(":")[0]).endswith(".py")]
     waiting = [posixpath.normpath(file) for file in named if file and isinstance(file, str)]
     seen = set[str]()
     while waiting := [p for p in waiting if p not in seen and not p.startswith(("/", ".."))]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from capbound import channels
-from capbound.estimators.ndt.settings import own_parts
+from capbound.core.section import functions_in
 from capbound.methods import METHODS
 from capbound.params import printed
 from capbound.params.experiments import point_of
@@ -12,7 +12,7 @@ from capbound.params.migrate import inline_colons
 from capbound.params.point import Point, stream_of
 from capbound.params.preflight import preflight
 from capbound.params.reader import Params
-from capbound.params.study import split_address
+from capbound.params.study import require_files
 from capbound.pipeline.commands import COMMANDS, DIGESTS, GROUPS
 from capbound.pipeline.stages.games import VARIANTS, model_of
 from capbound.runs import code
@@ -80,10 +80,8 @@ def digests(written: Params, checked: Params) -> Iterator[tuple[str, code.Hashes
 
 def _of_variants(points: Iterable[Point]) -> code.Hashes:
     """The hashes of the user's files that these points' settings name, and of their loader."""
-    addresses = sorted({name for point in points for name in own_parts(point.settings).values()})
-    for file in (split_address(address)[0] for address in addresses):
-        if not Path(file).is_file():
-            raise ValueError(f"params.yaml names a function in {file}, but there is no such file")
+    addresses = sorted({name for point in points for name in functions_in(point.settings).values()})
+    require_files(addresses)
     files = {f"{path} (yours)": code.of_file(Path(path)) for path in foreseen(addresses, (), ())}
     return code.hashes([VARIANTS]) | files if files else {}
 

@@ -71,8 +71,7 @@ def sample(stages: list[Declared], seed: int) -> list[Chosen]:
     chosen = []
     for stage in (rng.choice(own) for own in kinds.values()):
         count = len(_channels(stage) or run_files(stage))
-        first = stage.verb == "as_printed" and count > 1  # whose search for γ is the longest run
-        chosen.append(Chosen(stage, rng.randrange(first, count) if count else None))
+        chosen.append(Chosen(stage, rng.randrange(count) if count else None))
     return _in_order(chosen)
 
 

@@ -33,7 +33,7 @@ def compare_runs(file: str, committed: bytes, new: bytes, only: int | None) -> I
     if len(now) > 1 and "runs" in stated:
         for key in (key for key in ESTIMATES if key in stated):
             mean, allowed = fmean(r[key] for r in now), fmean(_tolerance(r, key) for r in now)
-            # The seeds of a printed point share one γ, so their errors do not average out.
+            # The seeds of a printed point may share one γ, so their errors need not average out.
             count = 1 if "searches" in stated else len(now)
             yield Row(file, f"{key}, mean", stated[key], round(mean, DIGITS), allowed / count**0.5)
 
@@ -77,9 +77,9 @@ def _compare_run(file: str, before: Run, after: Run) -> Iterator[Row]:
 
 
 def _settings(run: Run) -> dict[str, Any]:
-    """The later seeds of a printed point take a γ that the first has found."""
+    """Under `reuse_gamma`, the later seeds of a printed point take the first one's γ."""
     parameters = run["parameters"]
-    if "last_batch" in run:
+    if "search_gamma" in run:
         parameters = parameters | {"ndt": parameters["ndt"] | {"gamma": None}}
     return {"seed": run["seed"], "unit": run.get("unit"), "parameters": parameters}
 
