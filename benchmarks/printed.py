@@ -110,18 +110,18 @@ def through_a_sample(game: Game, batches: int = 8, draws: int = 8) -> tuple[floa
 
 
 def agreement() -> None:
-    """After 100, 300 and all 500 steps of a game at B = 20,000."""
+    """After 100 and all 500 steps of a game at B = 20,000."""
     rows = []
     for name, level, gamma in SHARPEST:
-        games = (
+        games = [
             play(model(name, level), gamma, replace(PRINTED, steps=steps), seeded(1), QUICK)
-            for steps in (100, 300, 500)
-        )
-        worst = np.max([disagreement(game, Parts()) for game in games], axis=0)
-        rows.append(
-            [f"{name}, {level} dB", f"{worst[0]:.1e}", f"{worst[2]:.0%}", f"{worst[3]:.0%}"]
-        )
-    print_table(["Point", "Divergences (nats)", "Critic's gradient", "Transformer's"], rows)
+            for steps in (100, 500)
+        ]
+        largest, _, *shares = np.max([disagreement(game, Parts()) for game in games], axis=0)
+        shares += [*np.max([*map(through_a_sample, games)], axis=0)]
+        rows.append([f"{name}, {level} dB", f"{largest:.1e}", *(f"{s:.0%}" for s in shares)])
+    gradients = ["Critic's gradient", "Transformer's", "Through a sample", "A mean of 8 such"]
+    print_table(["Point", "Divergences (nats)", *gradients], rows)
 
 
 def gradient(loss: torch.Tensor, player: torch.nn.Module) -> torch.Tensor:

@@ -16,7 +16,7 @@ CI_RUNS = ("make test", "make verify")
 
 
 class Step(NamedTuple):
-    kind: str  # "command", "python", "diff", or the name of a file to write
+    kind: str  # "command", "python", "diff", "yaml", or the name of a file to write
     text: str
     prints: tuple[str, ...] = ()
 
@@ -85,6 +85,10 @@ class Clone:
         elif step.kind == "python":
             (self.folder / "example.py").write_text(step.text, encoding="utf-8")
             self.run("python example.py && rm example.py")
+        elif step.kind == "yaml":  # an entry that the file is said to have
+            assert step.text.partition("\n")[2] in re.sub(
+                r" +#.*", "", (self.folder / "params.yaml").read_text(encoding="utf-8")
+            )
         elif step.kind != "command":
             assert step.kind.endswith(".py")
             (self.folder / step.kind).write_text(step.text, encoding="utf-8")

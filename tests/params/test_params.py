@@ -41,8 +41,6 @@ def test_params_yaml_states_every_default():
     printed, defaults = stated["as_printed"], DEFAULTS.at("as_printed")
     printed |= {key: defaults[key] for key in played}
     assert printed["setup"].pop("nlpn") == DEFAULTS.at("nlpn", "setup")
-    assert (printed["ndt"]["gamma_trials"], defaults["ndt"]["gamma_trials"]) == (8, 12)
-    printed["ndt"]["gamma_trials"] = 12
     stated["figures"]["paper"]["series"].insert(0, "ndt")  # nine points alone would be no curve
     assert stated == DEFAULTS.content
 
