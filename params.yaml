@@ -206,14 +206,14 @@ studies:
     methods: [ndt, mixture]
     seeds: 3
     figure: {labels: {inputs: Number of inputs}}
-  steps:  # the printed algorithm where Fig. 4 differs, with more steps than the paper's 500
-    channel: optical
-    methods: [ndt]
-    set: {profile: paper, gamma: 0.4, samples: 1000000}
-    over:
-      snr_db: [10, 12, 14]
-      steps: [500, 1000, 2000]
-    seeds: 3
+  # steps:  # the printed algorithm where Fig. 4 differs, with more steps than the paper's 500
+  #   channel: optical
+  #   methods: [ndt]
+  #   set: {profile: paper, gamma: 0.4, samples: 1000000}
+  #   over:
+  #     snr_db: [10, 12, 14]
+  #     steps: [500, 1000, 2000]
+  #   seeds: 3
   decay:  # a variant of the printed algorithm: its learning rate decays
     channel: awgn
     methods: [ndt]

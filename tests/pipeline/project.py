@@ -38,7 +38,7 @@ TINY = {
         "seeds": 1,
         "ndt": {"pretraining": 1, "steps": 2, "batch": 50, "samples": 2000, "gamma_trials": 2},
         "comparison": {"seeds": 1, "batch": 50, "samples": 2000},
-        "remarks": {"changes": {}, "ndt": {"batch": 50, "samples": 2000}},
+        "remarks": {"points": {}, "changes": {}, "ndt": {"batch": 50, "samples": 2000}},
     },
     "figures": {"dpi": 30, "paper": {"dpi": 30}},
     "memory": SHORT,

@@ -16,7 +16,7 @@ def curves(levels, setup, law):
 def test_and_no_other_channel_or_method_retrains(tmp_path):
     project = Project(tmp_path)
     project.change({"poisson": {"snr_db": [5]}, "rayleigh": {"snr_db": [5]}})
-    targets = ["collect@poisson", "mixture_rayleigh", "as_printed_table"]
+    targets = ["collect@poisson", "mixture_rayleigh", "baselines@rayleigh", "as_printed_table"]
     project.make(*targets)
 
     for method in ("ndt", "continuous"):
@@ -28,15 +28,16 @@ def test_and_no_other_channel_or_method_retrains(tmp_path):
     line = "foreach: {poisson: {channel: poisson, axis: snr_db}}"
     content = yaml.safe_load((tmp_path / "dvc.yaml").read_bytes())["stages"]
     project.add_stages(bounds=content["bounds"] | yaml.safe_load(line))
-    point, setup = {"channel": "poisson", "snr_db": 5}, {"poisson": {"inputs": 15}}
-    project.change({"as_printed": {"points": {"counts": point}, "setup": setup}})
+    point, setup = {"channel": "rayleigh", "snr_db": 5}, {"rayleigh": {"inputs": 15}}
+    project.change({"as_printed": {"points": {"fading": point}, "setup": setup}})
 
-    trained = {"ndt_poisson@5", "continuous_poisson@5", "as_printed@counts"}
+    trained = {"ndt_poisson@5", "continuous_poisson@5", "as_printed@fading"}
     cheap = {"check", "bounds@poisson", "collect@poisson", "as_printed_table"}
     assert project.make(*targets, "bounds@poisson") == trained | cheap
     (row,) = pd.read_csv(tmp_path / "results/poisson.csv").to_dict("records")
     assert min(row[f"{method}_upper"] for method in ("ndt", "mixture", "continuous")) > 0
     assert pd.read_csv(tmp_path / "data/poisson.csv")["trivial_upper"].tolist() == [2.8]
     (printed,) = pd.read_csv(tmp_path / "results/as_printed.csv").to_dict("records")
-    assert printed["capacity"] == pytest.approx(row["ba_upper"], abs=1e-4)
+    (baseline,) = project.result("baselines/rayleigh.json")["points"]
+    assert printed["capacity"] == pytest.approx(baseline["ba_upper"], abs=1e-4)
     assert "transformer=direct" in printed["variant"]

@@ -89,14 +89,23 @@ def test_imports_count_wherever_they_run(tmp_path):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("digests"))
-    shutil.copy(ROOT / "params.yaml", project.folder)
+    return with_every_game(tmp_path_factory.mktemp("digests"))
+
+
+def with_every_game(folder):
+    """A project with our params.yaml, and with a printed point on each of the paper's channels."""
+    project = Project(folder)
+    shutil.copy(ROOT / "params.yaml", folder)
+    points = "    a: {channel: optical, snr_db: 1}\n    b: {channel: nlpn, power_dbm: -9}\n"
+    project.edit("params.yaml", "\n  points:\n", f"\n  points:\n{points}")
     return project
 
 
 def digests(project):
+    """The digests of capbound's code. Those of a user's variants are in a folder."""
     project.run("python", "src/stage.py", "check")
-    return {file.name: file.read_bytes() for file in project.folder.glob("results/code/*")}
+    files = filter(Path.is_file, project.folder.glob("results/code/*"))
+    return {file.name: file.read_bytes() for file in files}
 
 
 def changed(project, name, old, new):
@@ -153,8 +162,7 @@ def test_a_default_repeats_a_game_only_if_params_yaml_leaves_it_out(project):
 @pytest.mark.slow
 def test_no_edit_outside_the_papers_folder_repeats_a_game(tmp_path):
     """Every other module at once, with a new field of each record and a new name."""
-    project, package = Project(tmp_path), tmp_path / "src/capbound"
-    shutil.copy(ROOT / "params.yaml", tmp_path)
+    project, package = with_every_game(tmp_path), tmp_path / "src/capbound"
     before = digests(project)
     for file in set(package.rglob("*.py")) - set(package.glob("paper/*.py")):
         project.write(file, "EDITED = True\n", "a")

@@ -47,7 +47,8 @@ def test_every_stage_depends_on_what_it_reads_and_a_new_channel_is_one_file(tmp_
     project.change({group: real[group] for group in ("simulators", "tables", "recordings")})
     project.change({"simulators": {"amplifier": {"sweep": [5]}}, "awgn": {"snr_db": [2.5]}})
     project.change({"as_printed": {"points": {"one": {"channel": "optical", "snr_db": 3}}}})
-    project.change({"as_printed": {"remarks": {"changes": {"unchanged": {}}}}})
+    places = {name: {"channel": name, "snr_db": 10} for name in ("awgn", "awgn_peak")}
+    project.change({"as_printed": {"remarks": {"points": places, "changes": {"unchanged": {}}}}})
     project.change({"counts": {"snr_db": [5], "setup": {}, "mixture": {}}})
     project.change({"memory_points": {"echo": {"channel": "dicode", "snr_db": 3}}})
     project.change(

@@ -117,7 +117,9 @@ def test_whatever_changes_a_point_stands_in_its_stages_params():
 def test_each_stage_lists_the_digests_that_cover_it_and_a_study_every_channel_and_method():
     stages, params = declared(ROOT), read_params(ROOT / "params.yaml")
     for name, (words, _, files) in stages.items():
-        listed = {Path(file).name for file in files if Path(file).parent == DIGESTS}
+        listed = {
+            file.removeprefix(f"{DIGESTS}/") for file in files if DIGESTS in Path(file).parents
+        }
         assert (name, listed) == (name, set(digests_of(words, params)))
     assert set(stages["study@alpha"][1]) >= {*channels.NAMES, *channels.WITH_MEMORY, *METHODS}
     shared = set(stages["study@alpha"][1]) - {

@@ -22,6 +22,9 @@ FIG_4 = "paper/fig4"
 @pytest.fixture(autouse=True)
 def results(monkeypatch, tmp_path):
     monkeypatch.chdir(shutil.copytree(ROOT / "results", tmp_path / "results").parent)
+    printed = store.read_table(store.AS_PRINTED)  # one made-up point, whichever have been played
+    printed.loc[0, ["channel", "setup"]] = "optical", "inputs=15 peak=2.5"
+    printed.to_csv(store.AS_PRINTED, index=False)
 
 
 def rewrite(name, old, new):
@@ -57,6 +60,16 @@ def test_a_series_of_another_setup_is_not_drawn(file, old, new, figure, what):
     (message,) = drawing.left_out
     assert (what in message, old in message, new in message) == (True, True, True)
     assert labels(drawing) < before
+
+
+def test_with_no_printed_point_of_its_setup_a_figure_draws_the_fast_variant():
+    def estimates():
+        drawing = drawings(Figures(paper={"series": ["as_printed"]}))[FIG_4]
+        return {label for label in labels(drawing) if label.startswith("Estimate")}
+
+    assert estimates() == {"Estimate, as printed"}
+    rewrite("as_printed.csv", "peak=2.5", "peak=10")
+    assert estimates() == {"Estimate, fast variant"}
 
 
 def test_nor_are_shorter_runs_or_input_laws_of_another_setup():

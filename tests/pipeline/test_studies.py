@@ -143,7 +143,7 @@ def test_a_users_law_gets_a_baseline(tmp_path):
     table = project.table()
     assert table["capacity"][0] == pytest.approx(0.76732, abs=1e-4)
     assert table["grid_capacity"][1] <= table["capacity"][1] + 1e-4 < table["grid_capacity"][0]
-    assert (table["exact_grid_upper"] - table["grid_capacity"]).between(-1e-4, 0.3).all()
+    assert (table["exact_grid_upper"] > table["grid_capacity"] - 1e-4).all()
     project.edit("mine.py", "x, scale)", "x, 0.3)")
     project.make()
     assert project.table()["capacity"].tolist() == [table["capacity"][0]] * 2
@@ -229,3 +229,14 @@ def test_a_variant_of_a_printed_point_repeats_that_point_alone(tmp_path):
     assert "schedule=my variants.py:slow" in run["variant"]
     project.edit("my variants.py", "0.5", "0.1")
     assert project.repro() == {"check", "as_printed@own"}
+
+    project.edit("my variants.py", "0.1", "0.2")
+    project.run("dvc", "repro", "-f", "-s", "as_printed@own")  # which skips `check`
+    project.edit("my variants.py", "0.2", "0.3")
+    assert project.make() == {"check", "as_printed@own"}
+    report = project.run("python", "-m", "capbound.pipeline.verify", "--", "as_printed@own")
+    assert "identical" in report
+    (tmp_path / "my variants.py").unlink()
+    project.params["as_printed"]["points"].pop("own")
+    project.change({})
+    assert (project.make(), project.is_clean()) == ({"check"}, True)

@@ -44,10 +44,10 @@ def test_it_fits_a_column_and_reads_in_greyscale(name, draw, tmp_path):
 
 
 def test_width_unit_and_series_are_parameters(draw):
-    nats, bits = draw(NAMES[2]), draw(NAMES[2], unit="bits", width=7, series="last_batch")
+    nats, bits = draw(NAMES[1]), draw(NAMES[1], unit="bits", width=7, series="last_batch")
     assert (bits.get_figwidth(), "bits" in bits.axes[0].get_ylabel()) == (7, True)
     assert set(lines(nats)) - set(lines(bits)) == {"Estimate, fast variant", "Estimate, as printed"}
-    table = pd.read_csv(store.AS_PRINTED).query("channel == 'optical'")
+    table = pd.read_csv(store.AS_PRINTED).query("channel == 'awgn_peak'")
     drawn = lines(bits)["Last batch, as printed"].get_ydata()
     assert drawn == pytest.approx(table["last_batch"] / math.log(2))
 
@@ -89,3 +89,10 @@ def test_a_gap_in_the_levels_or_in_their_seeds_gives_bars():
     assert [bar.tolist() for bar in bars.get_segments()] == [[[1, -1], [1, 3]]]
     line, bars = printed_at([0, 2], [1, 1])
     assert (line.get_linestyle(), len(bars.get_segments())) == ("None", 2)
+
+
+def test_the_fibres_one_gamma_is_said_in_words():
+    table, panel = pd.DataFrame({"snr_db": [0]}), Panel.new(Figures().paper, 1, "x", "{}")
+    printed = table.assign(upper=1, variant="as printed, but gamma=linear")
+    panel.estimates(Sweep("awgn", "", "", table, printed=printed), band=2)
+    assert [line.get_label() for line in panel.axes.lines] == ["Estimate, as printed, at one γ"]

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from dvc.repo import Repo
 
+from capbound.params.reader import read_params
 from capbound.pipeline.compare.comparison import Comparison
 from tests.pipeline.project import ROOT
 
@@ -63,4 +64,8 @@ def test_compare_reads_every_point_of_a_release(commit, points, monkeypatch):
     found = [point for point in comparison.points if commit in point.rows]
     assert [text for text in comparison.warnings() if commit in text] == []
     assert len(found) == points
-    assert all(len(point.rows) == 2 for point in found)  # each is matched with today's
+    # Each is matched with today's, unless it is a printed game that params.yaml does not ask for.
+    asked = {point["channel"] for point in read_params().at("as_printed", "points").values()}
+    for point in found:
+        is_asked = point.of != "as_printed" or point.rows[commit]["channel"] in asked
+        assert len(point.rows) == 1 + is_asked

@@ -8,6 +8,7 @@ from capbound.methods import METHODS
 from capbound.params.reader import Params
 
 DIGESTS = Path("results/code")
+YOURS = " (yours)"  # ends the line of a user's file in a digest
 # By the name of a digest, the commands that it covers, each with its function in stages/.
 GROUPS = {
     "bounds": {"bounds": "bounds:run"},

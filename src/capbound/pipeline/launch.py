@@ -11,7 +11,7 @@ from pkgutil import resolve_name
 
 from capbound import process
 from capbound.params.reader import read_params
-from capbound.pipeline.commands import COMMANDS, DIGESTS, GAMES, digests_of
+from capbound.pipeline.commands import COMMANDS, DIGESTS, GAMES, YOURS, digests_of
 from capbound.runs.code import of_module
 from capbound.watch import PACKAGE, Watch
 
@@ -46,8 +46,11 @@ def _covered(digests: list[str], watch: Watch) -> set[Path]:
 
     def listed() -> list[tuple[str, Path]]:
         lines = (line for name in digests for line in (DIGESTS / name).read_text().splitlines())
-        pairs = (line.split() for line in lines if line.endswith(".py"))
-        return [(value, PACKAGE / module) for value, module in pairs]
+        pairs = (line.split(" ", 1) for line in lines if line.endswith((".py", YOURS)))
+        return [
+            (value, Path(name.removesuffix(YOURS)) if name.endswith(YOURS) else PACKAGE / name)
+            for value, name in pairs
+        ]
 
     def is_current() -> bool:
         if not all((DIGESTS / name).is_file() for name in digests):

@@ -24,6 +24,7 @@ from dvc.scm import SCMError
 from dvc.stage import run as shell_commands
 from dvc.stage.cache import RunCacheNotFoundError
 
+from capbound.runner.links import TO_VARIANTS, linked
 from capbound.runner.task import Task
 from capbound.watch import stamp
 
@@ -174,14 +175,15 @@ def _words(stage: Stage) -> list[str] | None:
 def _task(stage: Stage, inputs: list[str], outputs: list[str]) -> Task:
     lines, shell = shell_commands._enforce_cmd_list(stage.cmd), shell_commands.get_executable()
     words = _words(stage)
+    trains = words is not None and words[1] in TRAINING
     return Task(
         words=words,
         commands=[shell_commands._make_cmd(shell, line) for line in lines],
         environment=shell_commands.prepare_kwargs(stage)["env"],
         folder=stage.wdir,
-        inputs=inputs,
+        inputs=[*inputs, *(linked(TO_VARIANTS) if trains else ())],
         outputs=outputs,
-        trains=words is not None and words[1] in TRAINING,
+        trains=trains,
         is_study=is_study(stage),
     )
 
@@ -189,7 +191,7 @@ def _task(stage: Stage, inputs: list[str], outputs: list[str]) -> Task:
 def _is_stale(stage: Stage) -> bool:
     try:
         return stage.changed()
-    except FileNotFoundError:  # DVC cannot hash a study's link to a file that is gone
+    except FileNotFoundError:  # DVC cannot hash a link to a file that is gone
         return True
 
 

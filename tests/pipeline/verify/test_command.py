@@ -56,7 +56,7 @@ def made(tmp_path_factory):
     project.write("dvc.yaml", yaml.safe_dump(content))
     point = {"channel": "awgn", "snr_db": 3, "seeds": 3}
     project.change({"poisson": {"snr_db": [3]}, "as_printed": {"points": {"one": point}}})
-    project.change({"mixture": {"samples": 600_000}})
+    project.change({"mixture": {"samples": 600_000}, "as_printed": {"reuse_gamma": True}})
     project.runner()
     return project
 
@@ -169,4 +169,4 @@ def test_a_sample_has_every_kind_of_stage_and_method(tmp_path):
         assert {c.stage.verb for c in sample} == {c.stage.verb for c in everything}
         assert {c.name.split("_")[0] for c in sample} >= {"ndt", "mixture"}
         (game,) = (c for c in sample if c.stage.verb == "as_printed")
-        assert game.run in range(1, 5)
+        assert game.run in range(5)

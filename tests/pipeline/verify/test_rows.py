@@ -108,7 +108,7 @@ def test_other_edits_of_a_result(edit):
 def test_one_game_is_set_against_its_own_seed():
     content = json.loads((ROOT / "results/as_printed/awgn_2/result.json").read_bytes())
     third = {key: content[key][2:3] for key in ("runs", "searches")}
-    rows = [trained.compare_runs("r", encoded(content), encoded(third), game) for game in (2, 3)]
+    rows = [trained.compare_runs("r", encoded(content), encoded(third), game) for game in (2, 1)]
     assert [*map(worst, rows)] == [IDENTICAL, DIFFERENT]
 
 

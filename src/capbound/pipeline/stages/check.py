@@ -13,8 +13,9 @@ from capbound.params.point import Point, stream_of
 from capbound.params.preflight import preflight
 from capbound.params.reader import Params
 from capbound.params.study import require_files
-from capbound.pipeline.commands import COMMANDS, DIGESTS, GROUPS
+from capbound.pipeline.commands import COMMANDS, DIGESTS, GROUPS, YOURS
 from capbound.pipeline.stages.games import VARIANTS, model_of
+from capbound.runner.links import TO_VARIANTS, link
 from capbound.runs import code
 from capbound.studies.files import foreseen
 from capbound.watch import PACKAGE
@@ -24,15 +25,18 @@ FOLDERS = ("as_printed", "remarks", "continuous", "memory", "studies", "simulato
 
 
 def run(params: Params) -> None:
+    found = dict(digests(params, preflight()))
     texts = {
         DIGESTS / name: "".join(f"{value} {module}\n" for module, value in hashes.items())
-        for name, hashes in digests(params, preflight())
+        for name, hashes in found.items()
     }
     changed = [path for path in texts if not path.exists() or path.read_text() != texts[path]]
     for path in {*filter(Path.is_file, DIGESTS.rglob("*"))} - {*texts}:
         path.unlink()
     for path in changed:
         update_text(path, texts[path])
+    yours = {name for hashes in found.values() for name in hashes if name.endswith(YOURS)}
+    link((name.removesuffix(YOURS) for name in yours), TO_VARIANTS, "check")
     if names := [path.name for path in changed if texts[path]]:
         print(f"The code has changed for: {', '.join(names)}")
     for line in inline_colons(Path("params.yaml").read_text("utf-8-sig"))[:1]:
@@ -82,7 +86,7 @@ def _of_variants(points: Iterable[Point]) -> code.Hashes:
     """The hashes of the user's files that these points' settings name, and of their loader."""
     addresses = sorted({name for point in points for name in functions_in(point.settings).values()})
     require_files(addresses)
-    files = {f"{path} (yours)": code.of_file(Path(path)) for path in foreseen(addresses, (), ())}
+    files = {path + YOURS: code.of_file(Path(path)) for path in foreseen(addresses, (), ())}
     return code.hashes([VARIANTS]) | files if files else {}
 
 

@@ -13,7 +13,7 @@ from capbound.params.study import FIRST, Study
 from capbound.params.study_points import Expansion, studies_of
 from capbound.pipeline import store
 from capbound.plots.study import StudyTable
-from capbound.runs.code import sha256
+from capbound.runner.links import link
 from capbound.studies import table
 from capbound.studies.files import foreseen
 from capbound.studies.sweep import BASELINES, Sweep
@@ -67,7 +67,7 @@ def _run(group: str, name: str) -> None:
     kept = {folder / BASELINES, *(run.file for each in points for run in sweep.runs_of(each))}
     for path in {*folder.iterdir()} - kept:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
-    _link(unseen, folder / "links")
+    link(unseen, folder / "links", "study")
     names = [str(each.own.at[FIRST]) if sweep.has_first else each.own.name for each in finished]
     records = (runs_record(each.results) | {"row": each.row} for each in finished)
     write_json(Path(f"results/{stem}.json"), dict(zip(names, records, strict=True)))
@@ -91,17 +91,3 @@ def _unseen(paths: list[str]) -> list[str]:
             f"a folder of their own, and add that to the `deps` of the stage `study` in dvc.yaml"
         )
     return unseen
-
-
-def _link(files: list[str], folder: Path) -> None:
-    """Let DVC see these files change: `deps` is fixed, but DVC hashes what an output links to."""
-    for file in files:
-        folder.mkdir(exist_ok=True)
-        target = file if Path(file).is_absolute() else os.path.relpath(file, folder)
-        try:
-            (folder / f"{Path(file).name[:100]}.{sha256(file)[:8]}").symlink_to(target)
-        except OSError as error:
-            raise ValueError(
-                f"cannot link to {file} ({error.strerror}): add it to the `deps` of the stage "
-                "`study` in dvc.yaml, or DVC would not see it change"
-            ) from None

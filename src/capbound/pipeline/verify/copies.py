@@ -9,6 +9,7 @@ from pathlib import Path
 from capbound.pipeline import store
 from capbound.pipeline.verify.stages import Chosen, run_files
 from capbound.runner.ledger import DEFINITIONS, Declared
+from capbound.runner.links import TO_VARIANTS, linked
 from capbound.runner.task import Task
 
 ALWAYS = (*DEFINITIONS, ".dvcignore", "src/stage.py", "src/capbound")
@@ -44,10 +45,9 @@ def task_in(stage: Declared, folder: Path) -> Task:
 
 
 def _inputs(stage: Declared) -> list[str]:
-    """A study also reads the files that its folder links to."""
-    links = Path(stage.task.outputs[0]).glob("links/*") if stage.task.is_study else ()
-    linked = [os.path.normpath(link.parent / link.readlink()) for link in links]
-    return [*dict.fromkeys([*ALWAYS, *stage.task.inputs, *linked])]
+    """A stage may also read the user's variants, and a study the files that its folder links to."""
+    files = linked(Path(stage.task.outputs[0], "links")) if stage.task.is_study else ()
+    return [*dict.fromkeys([*ALWAYS, *stage.task.inputs, *files, *linked(TO_VARIANTS)])]
 
 
 def _place(root: Path, scratch: Path) -> Path:
