@@ -88,7 +88,7 @@ as_printed:
     awgn_peak_9: {channel: awgn_peak, snr_db: 9, seeds: 5}
     awgn_peak_10: {channel: awgn_peak, snr_db: 10, seeds: 5}
     awgn_peak_11: {channel: awgn_peak, snr_db: 11, seeds: 5}
-    # Figs. 4 and 5. Each line of `optical` takes 7 minutes on one core, and each of the fibre 12.
+    # Figs. 4 and 5. Each line of `optical` takes 8 minutes on one core, and each of the fibre 12.
     # optical_-2: {channel: optical, snr_db: -2}
     # optical_-1: {channel: optical, snr_db: -1}
     # optical_0: {channel: optical, snr_db: 0}

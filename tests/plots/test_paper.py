@@ -46,7 +46,8 @@ def test_it_fits_a_column_and_reads_in_greyscale(name, draw, tmp_path):
 def test_width_unit_and_series_are_parameters(draw):
     nats, bits = draw(NAMES[1]), draw(NAMES[1], unit="bits", width=7, series="last_batch")
     assert (bits.get_figwidth(), "bits" in bits.axes[0].get_ylabel()) == (7, True)
-    assert set(lines(nats)) - set(lines(bits)) == {"Estimate, fast variant", "Estimate, as printed"}
+    only_in_nats = {"Estimate, fast variant", "Estimate, as printed", "Capacity, ½ ln(1 + SNR)"}
+    assert set(lines(nats)) - set(lines(bits)) == only_in_nats
     table = pd.read_csv(store.AS_PRINTED).query("channel == 'awgn_peak'")
     drawn = lines(bits)["Last batch, as printed"].get_ydata()
     assert drawn == pytest.approx(table["last_batch"] / math.log(2))

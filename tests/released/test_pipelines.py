@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 from dvc.repo import Repo
 
-from capbound.params.reader import read_params
 from capbound.pipeline.compare.comparison import Comparison
 from tests.pipeline.project import ROOT
 
@@ -24,18 +23,24 @@ GONE = re.compile(
 )
 
 
+def is_unplayed(name):
+    """Whether this stage or file is of a printed point that params.yaml has as a comment."""
+    point = re.search(r"as_printed[@/]([\w-]+)", name)
+    return bool(point) and f"    # {point[1]}: " in (ROOT / "params.yaml").read_text("utf-8")
+
+
 def test_stages_keep_their_names():
     with Repo(str(ROOT)) as repo:
         names = {stage.name for stage in repo.index.stages}
     lines = [line for folder in RELEASES for line in (folder / "stages.txt").read_text().split()]
     lost = {line.rpartition(":")[2] for line in lines} - names
-    assert [name for name in lost if not MERGED.fullmatch(name)] == []
+    assert [name for name in lost if not (MERGED.fullmatch(name) or is_unplayed(name))] == []
 
 
 @pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 def test_files_keep_their_columns_and_keys(folder):
     for name, fields in json.loads((folder / "files.json").read_bytes()).items():
-        if GONE.fullmatch(name):
+        if GONE.fullmatch(name) or is_unplayed(name):
             continue
         name = re.sub(r"results/(?:runs/)?(.+)/history", r"results/histories/\1", name)
         content = (ROOT / name).read_bytes()
@@ -64,8 +69,6 @@ def test_compare_reads_every_point_of_a_release(commit, points, monkeypatch):
     found = [point for point in comparison.points if commit in point.rows]
     assert [text for text in comparison.warnings() if commit in text] == []
     assert len(found) == points
-    # Each is matched with today's, unless it is a printed game that params.yaml does not ask for.
-    asked = {point["channel"] for point in read_params().at("as_printed", "points").values()}
-    for point in found:
-        is_asked = point.of != "as_printed" or point.rows[commit]["channel"] in asked
-        assert len(point.rows) == 1 + is_asked
+    for point in found:  # each is matched with today's
+        name = f"{point.of}@{point.rows[commit].get('point')}"
+        assert len(point.rows) == 2 - is_unplayed(name)

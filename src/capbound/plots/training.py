@@ -79,6 +79,10 @@ def estimators_figure(runs: pd.DataFrame) -> Figure:
         ticks = [f"{n.upper()}\n{lost[n]} diverged" if lost[n] else n.upper() for n in names]
         axes.set_xticks(range(len(names)), ticks)
         axes.set_title(title)
+    if (runs["upper"] - runs["capacity"]).abs().max() > 2:  # a collapse would flatten all the rest
+        panels[0].set_yscale("symlog", linthresh=1, linscale=4)
+        panels[0].set_yticks([-100, -10, -1, -0.5, 0, 0.25, 0.5, 1])
+        panels[0].yaxis.set_major_formatter("{x:g}")
     panels[0].set_ylabel("Error against the grid's capacity (nats)")
     figure.suptitle(
         f"{first['channel']} at {first['snr_db']:g} dB, batch {first['batch']}", size=10.5
