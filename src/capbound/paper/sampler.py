@@ -21,9 +21,8 @@ Draw = Callable[[], Tensor]  # a batch of q, with shape (B, d_out)
 # Fewer rows are quicker, and add more noise to the gradient: benchmarks/printed.py measures it.
 BACKWARD_ROWS = 2048
 POOL = 32  # batches that are drawn and then reused in turn: together, a sixth of one's noise
-STILL_STEPS = (
-    20  # that one batch serves while f_τ stands still; with more, the critic learns its noise
-)
+# One batch serves so many steps while f_τ stands still. With more, the critic learns its noise.
+STILL_STEPS = 20
 
 
 def batches_of_q(transformer: Transformer) -> Iterator[Tensor]:
