@@ -102,6 +102,7 @@ trust: setup
 	"$(BIN)/python" -m benchmarks.rare
 	for method in table mixture continuous; do "$(BIN)/python" -m benchmarks.coordinates $$method; done
 	"$(BIN)/python" -m benchmarks.guarantee
+	"$(BIN)/python" -m benchmarks.dependence
 	"$(BIN)/python" -m benchmarks.caps
 	"$(BIN)/python" -m benchmarks.limits
 

@@ -124,6 +124,7 @@ def estimate_from_samples(
     cost: ArrayLike | None = None,
     budget: float | None = None,
     bins: int | None = None,
+    missing: str | None = None,
     settings: Mapping[str, Any] | None = None,
     params: str | Path | None = None,
     progress: bool = False,
@@ -135,11 +136,12 @@ def estimate_from_samples(
 
     Args:
         x: Each row's input, (n,) or (n, d_in): numbers or text, in values that repeat.
-        y: Each row's output, (n,) or (n, d_out). Numbers, labels or booleans. A row with
-            a NaN, a NaT or a masked entry is dropped, with a warning.
+        y: Each row's output, (n,) or (n, d_out). Numbers, times, labels or booleans.
         cost: Each row's cost c(x). An input costs the mean over its rows.
         budget: The largest mean cost P.
         bins: Cut each numeric input column into this many bins of equal count.
+        missing: What an output of NaN, NaT or None, or a masked one, means: an "erasure", which is
+            an outcome of the channel, or a row to "drop". It must be given if it could matter.
         seed, settings, params, progress: As for `estimate`.
 
     Example:
@@ -153,7 +155,8 @@ def estimate_from_samples(
     from capbound.estimators.tables.settings import Table
 
     chosen = choose_params(params, settings, seed, "table")
-    rows, table, run = Rows.from_arrays(x, y, cost), chosen.section(Table, "table"), chosen.run
+    rows = Rows.from_arrays(x, y, cost, missing)
+    table, run = chosen.section(Table, "table"), chosen.run
     limit = None if budget is None else as_numbers(budget, "budget").item()
     with progress_bar(progress) as report:
         result = estimate_table(rows, limit, bins, table, run.seed, run.device, report)

@@ -61,7 +61,8 @@ def test_the_command_on_a_matrix(cli, tmp_path):
         ("0.9,0.2\n0.1,0.8\n", "it is transposed"),
         ("90,10\n20,70\n", "counts"),
         ("0.9,0.1\n0.2,\n", "line 2: '' is not a probability"),
-        ("0.9,0.1\n0.2,4/5\n", "line 2: '4/5' is not a probability"),
+        ("0.9,0.1\n0.2,4/0\n", "line 2: '4/0' is not a probability"),
+        ("0,1\n1,0\n0.7,0.3\n", "give --header or --no-header"),
         ("0,1\n0.9,0.1\n0.1,0.9\n", "give --header or --no-header"),
         ("a,b\n", "no rows"),
         ("", "empty"),
@@ -71,6 +72,16 @@ def test_a_faulty_matrix(cli, tmp_path, text, cause):
     (tmp_path / "W.csv").write_text(text)
     status, _, err = cli("capacity", tmp_path / "W.csv")
     assert (status, "W.csv: " in err, cause in err) == (2, True, True)
+
+
+@pytest.mark.parametrize(
+    ("a", "b"), [("0,667", "0,167"), ("2/3", "1/6"), ("⅔", "⅙"), ("2 / 3", "1 / 6")]
+)
+def test_a_matrix_as_papers_print_it(cli, tmp_path, a, b):
+    (tmp_path / "W.csv").write_text(f"{a};{b};{b}\n{b};{a};{b}\n{b};{b};{a}\n", "utf-8")
+    found = json.loads(cli("capacity", tmp_path / "W.csv", "--json")[1])
+    assert found["lower"] == pytest.approx(np.log(2) / 3, abs=5e-4)
+    assert ["rounding" in note for note in found["notes"]] == [True] * ("," in b)
 
 
 @pytest.mark.parametrize(("option", "rows"), [("--header", 2), ("--no-header", 3)])

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -66,6 +67,24 @@ def test_the_certificate_holds(seed, shape, concentration, tightness, unit):
     assert 0 <= exact.upper - exact.lower <= 1e-6
 
 
+@given(seed=st.integers(0, 10**6), outputs=st.integers(2, 12), digits=st.sampled_from([3, 4]))
+def test_a_rounded_matrix(seed, outputs, digits):
+    W = np.random.default_rng(seed).dirichlet(np.ones(outputs), 3)
+    truth = capbound.blahut_arimoto(W).lower
+    for printed in (W.round(digits), np.char.mod(f"%.{digits}g", W)):
+        assert capbound.blahut_arimoto(printed).lower == pytest.approx(truth, abs=10 / 10**digits)
+
+
+def test_a_frame_keeps_its_labels(tmp_path):
+    W = pd.DataFrame([["9/10", 0.1], [0.2, 0.8]], ["off", "on"], ["dark", "lit"])
+    truth = capbound.blahut_arimoto([[0.9, 0.1], [0.2, 0.8]], [0, 1], 0.1)
+    for frame in (W, W.reset_index()):
+        found = capbound.blahut_arimoto(frame, pd.Series({"on": 1, "off": 0}), 0.1)
+        assert (found.inputs.tolist(), found.lower) == (["off", "on"], pytest.approx(truth.lower))
+    capbound.capacity(W).save(tmp_path / "W.json")
+    assert capbound.Capacity.load(tmp_path / "W.json").inputs.tolist() == ["off", "on"]
+
+
 def test_says_when_it_has_not_converged():
     W = np.random.default_rng(0).dirichlet(np.ones(8), 30)
     with pytest.warns(capbound.ConvergenceWarning, match="did not converge"):
@@ -78,6 +97,11 @@ def test_says_when_it_has_not_converged():
     ("arguments", "cause"),
     [
         (([[0.5, 0.4], [0, 1]],), "row 0 sums to 0.9"),
+        (([[0.25, 0.74], [0, 1]],), "row 0 sums to 0.99"),
+        (([[0.334, 0.343, 0.333]] * 2,), "row 0 sums to 1.01"),
+        (([[0.667, 0.143], [0.333, 0.857]],), "transposed"),
+        (([[0.5, 0.5], [1]],), "differ in length"),
+        ((pd.DataFrame(np.eye(2), ["a", "b"]), pd.Series([0, 1], ["a", "c"]), 1), "index differs"),
         (([[1.5, -0.5]],), "negative"),
         (([[np.nan, 1]],), "NaN"),
         (([[0.9, 0.2], [0.1, 0.8]],), "transposed"),

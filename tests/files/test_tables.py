@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from capbound.files import limits
 from capbound.writing import write_csv
@@ -46,6 +48,31 @@ def test_dropped_rows_are_counted(read):
 def test_codes_stay_text_and_numbers_merge(read):
     assert read("dose,signal\n0,1\n00,2\n01,3\n").x[0].tolist() == ["0", "00", "01"]
     assert read("dose,signal\n1,1\n1.0,2\nnone,3\n").x[0].tolist() == ["1", "1", "none"]
+
+
+@given(st.lists(st.text("01", min_size=1, max_size=30) | st.text("0179", min_size=1), min_size=2))
+def test_outputs_that_differ_as_text_stay_different(read, words):
+    def partition(values):
+        return pd.factorize(pd.Series([*map(str, values)]))[0].tolist()
+
+    long = read("dose,signal\n" + "".join(f"1,{word}\n" for word in words))
+    wide = read("a,b\n" + "".join(f"{word},7\n" for word in words), wide=True)
+    assert partition(long.y.tolist()) == partition(words)
+    assert partition(wide.y.tolist()) == partition(words + ["7"] * len(words))
+
+
+@pytest.mark.parametrize(
+    ("cells", "distinct"),
+    [
+        (["1", "1,0", "+1", "1,00"], 1),
+        (["0", "00", "0,0", "0,5"], 3),
+        (["1700000000,000000001", "1700000000,000000002", "1700000000,000000001"], 2),
+        (["1,00000000000000001", "1,00000000000000002"], 2),
+    ],
+)
+def test_one_number_in_two_spellings_is_one_output(read, cells, distinct):
+    rows = read("dose;signal\n" + "".join(f"1;{cell}\n" for cell in cells))
+    assert len(np.unique(rows.y, axis=0)) == distinct
 
 
 def test_an_ambiguous_mark_needs_a_choice(read):

@@ -38,6 +38,17 @@ def test_an_input_that_is_too_rare_for_the_critic_still_counts():
     assert (len(found.inputs), found.guaranteed_upper > np.log(np.exp(BSC) + 1)) == (2, True)
 
 
+@pytest.mark.filterwarnings("ignore:Dropped")
+@pytest.mark.parametrize(("missing", "rate"), [("drop", 0), ("erasure", 0.387)])
+def test_it_holds_when_one_input_loses_its_outputs(missing, rate):
+    rng = np.random.default_rng(0)
+    x = rng.permutation(np.repeat([0, 1], [6000, 1500]))
+    y = np.where((x == 1) & (rng.random(len(x)) < 0.75), np.nan, rng.integers(2, size=len(x)))
+    found = capbound.estimate_from_samples(x, y, missing=missing)
+    assert found.lower == pytest.approx(rate, abs=0.03)
+    assert 0.387 < found.guaranteed_upper < 0.5
+
+
 def test_under_a_budget():
     x, y = table(20_000)
     truth = capbound.blahut_arimoto([[0.9, 0.1], [0.1, 0.9]], [0, 1], 0.05).upper
@@ -53,7 +64,7 @@ def test_under_a_budget():
             "not independent",
         ),
         (lambda x, y: {"y": np.roll(y, 1)}, "not independent"),
-        (lambda x, y: {"y": np.where(x * (np.arange(len(x)) % 3), np.nan, y)}, "missing"),
+        (lambda x, y: {"x": np.r_[x, 2], "y": np.r_[y, np.nan]}, "missing"),
         (lambda x, y: {"cost": x + y, "budget": 0.5}, "cost varies"),
     ],
 )

@@ -9,7 +9,7 @@ from capbound import channels
 from capbound.cli.options import channel_named
 from capbound.core.result import input_names
 from capbound.display import INPUTS_SHOWN
-from capbound.exact.blahut_arimoto import stochastic_matrix
+from capbound.exact.matrix import stochastic_matrix
 from capbound.exact.result import Capacity
 from capbound.files.matrix import read_matrix
 from capbound.files.reader import blaming
@@ -24,7 +24,8 @@ def law_named(source: str, at: float | None, no_header: bool | None) -> Any:
     if is_code or source in channels.NAMES or not is_file or at is not None:
         return channel_named(source, at)
     with blaming(source):
-        return stochastic_matrix(read_matrix(source, no_header))
+        stochastic_matrix(matrix := read_matrix(source, no_header))  # so that an error names it
+    return matrix
 
 
 def described(found: Capacity) -> str:

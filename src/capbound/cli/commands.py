@@ -108,6 +108,7 @@ def samples(
     no_header: o.NoHeader = None,
     wide: Annotated[bool, Option("--wide", help="Each column holds one input's outputs.")] = False,
     where: o.Where = None,
+    missing: o.Missing = None,
     cost: Annotated[str | None, Option(metavar="COL", help="The column of costs.")] = None,
     budget: Annotated[float | None, Option(help="The largest mean cost.")] = None,
     bins: Annotated[int | None, Option(help="Cut numeric inputs into this many bins.")] = None,
@@ -132,7 +133,7 @@ def samples(
         if not wide and not (inputs and outputs):
             raise ValueError("name the columns with --input and --output, or give --wide")
         given = _selection(file, inputs, outputs, where, no_header, decimal, sheet)
-        given |= {"wide": wide, "cost": cost, "budget": budget, "bins": bins}
+        given |= {"wide": wide, "missing": missing, "cost": cost, "budget": budget, "bins": bins}
         entry = validated(TableEntry, given)
         chosen = choose_params(params, o.settings(changes), seed, "table")
         with progress_bar() as report:

@@ -51,6 +51,8 @@ Known = Annotated[str, Argument(metavar="CHANNEL_OR_MATRIX_FILE", help=_KNOWN)]
 Where = Annotated[
     list[str] | None, Option(metavar="COL=VALUE", help="Keep only these rows; repeatable.")
 ]
+_MISSING = "What an empty output is: an outcome of the channel, or a row that was not measured."
+Missing = Annotated[str | None, Option(metavar="erasure|drop", help=_MISSING)]
 _LABELS = "The bits of each symbol, for the GMI."
 Labels = Annotated[list[str] | None, Option(metavar="gray|COL...", help=_LABELS)]
 Received = Annotated[str | None, Argument(help="The capture, if it has a file of its own.")]

@@ -1,7 +1,7 @@
 """The capacity of a discrete memoryless channel, with a certificate."""
 
 import warnings
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,8 @@ from capbound.core.arimoto import best_input
 from capbound.core.arrays import Floats, as_numbers
 from capbound.core.discrete import DiscreteChannel
 from capbound.core.dual import COST_AND_BUDGET, dual_bound, excess_cost
+from capbound.exact.matrix import in_order_of, stochastic_matrix
 from capbound.exact.result import Capacity, ConvergenceWarning
-
-ROUNDING = 1e-5  # by which a row's sum may miss 1
 
 
 def blahut_arimoto(
@@ -32,8 +31,9 @@ def blahut_arimoto(
 
     Args:
         W: Transition probabilities W(y | x), with shape (inputs, outputs). It may be one of
-            SciPy's sparse matrices.
-        cost: c(x) for each input.
+            SciPy's sparse matrices, or a DataFrame, whose index then names the inputs. Its entries
+            may be fractions such as "2/3", or be rounded to two digits or more.
+        cost: c(x) for each input. A Series is paired with a DataFrame by its index.
         budget: The largest mean cost P.
         tol: The gap between `lower` and `upper` to reach, in nats.
         max_steps: Past this many Newton steps, issue a `ConvergenceWarning` and return what holds.
@@ -42,18 +42,20 @@ def blahut_arimoto(
         >>> round(blahut_arimoto([[0.89, 0.11], [0.11, 0.89]]).lower, 4)  # ln 2 − h(0.11)
         0.3466
     """
-    matrix = stochastic_matrix(W)
+    matrix, names, notes = stochastic_matrix(W)
     if not tol > 0 or max_steps < 1:
         raise ValueError(f"tol and max_steps must be positive, not {tol} and {max_steps}")
     if (cost is None) != (budget is None):
         raise ValueError(COST_AND_BUDGET)
     excess: Floats = np.zeros(rows := matrix.shape[0])
     if cost is not None and budget is not None:
-        costs = as_numbers(cost, "cost").ravel()
+        costs = as_numbers(in_order_of(names, cost), "cost").ravel()
         if len(costs) != rows:
             raise ValueError(f"cost has {len(costs)} entries, but W has {rows} rows")
         excess = excess_cost(costs, budget)
-    return solve(matrix, excess, tol, max_steps)
+    found = solve(matrix, excess, tol, max_steps)
+    inputs = found.inputs if names is None else names
+    return replace(found, inputs=inputs, notes=notes + found.notes)
 
 
 def solve(
@@ -73,44 +75,3 @@ def solve(
         ]
         warnings.warn(notes[0], ConvergenceWarning, stacklevel=3)
     return Capacity(min(lower, upper), upper, p, gamma, converged, np.arange(len(p)), notes=notes)
-
-
-def stochastic_matrix(W: Any) -> Any:
-    """As an array or a CSR array whose rows sum to 1, or else a message."""
-    is_sparse = bool(sparse.issparse(W))
-    matrix: Any = sparse.csr_array(W, copy=True) if is_sparse else as_numbers(W, "W")
-    if matrix.ndim != 2 or 0 in matrix.shape or np.iscomplexobj(matrix):
-        raise ValueError(f"W must be a real matrix with a row per input, not shape {matrix.shape}")
-    if is_sparse:
-        (matrix := matrix.astype(float)).sum_duplicates()
-    sums = matrix.sum(axis=1)
-    if not np.isfinite(sums).all() or matrix.min() < 0:
-        raise ValueError("W must hold probabilities, but an entry is negative, NaN or infinite")
-    worst = np.abs(sums - 1).argmax()
-    if abs(sums[worst] - 1) > ROUNDING:
-        raise ValueError(
-            f"each row of W must sum to 1, but row {worst} sums to {sums[worst]:.7g}"
-            + _likely_cause(matrix, sums)
-        )
-    if abs(sums[worst] - 1) < 1e-14:
-        return matrix
-    return (matrix * (1 / sums[:, None])).tocsr() if is_sparse else matrix / sums[:, None]
-
-
-def _likely_cause(matrix: Any, sums: Floats) -> str:
-    values, cure = (
-        matrix if isinstance(matrix, np.ndarray) else matrix.data,
-        "divide each row by its sum",
-    )
-    if np.abs(matrix.sum(axis=0) - 1).max() <= ROUNDING:
-        return ". Its columns do, so it is transposed: it needs a row for each input"
-    if np.abs(sums - 100).max() <= 100 * ROUNDING and (values % 1).any():
-        return f". It seems to hold percentages: {cure}"
-    if sums.max() > 1 and not (values % 1).any():
-        return (
-            f". It seems to hold counts: {cure}. If they were measured, that overstates the "
-            "capacity; give the rows to estimate_from_samples (capbound samples) instead"
-        )
-    if abs(sums.sum() - 1) <= ROUNDING:
-        return f". It seems to be a joint distribution: {cure}"
-    return f". If that is rounding, {cure}" if np.abs(sums - 1).max() < 0.05 else ""

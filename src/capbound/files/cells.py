@@ -17,6 +17,8 @@ MAX_NUMBERS_AMONG_LABELS = 16
 
 # 007 and 0101 are codes, and a float would merge long identifiers.
 CODE = re.compile(r"0\d+|\d{16,}")
+LONG = re.compile(r"[-+]?(\d{16,}|\d{9,}[.,]\d{7,})")  # as a timestamp is, which a double rounds
+_CODE_OR_LONG = re.compile(f"{CODE.pattern}|{LONG.pattern}")
 _BOOLEANS = ("true", "false")
 
 
@@ -49,10 +51,10 @@ def plain(cells: Sequence[str], measured: bool) -> list[str]:
             "it has formulas that were saved without their values, or with 0 in their place: open "
             "the workbook in Excel or LibreOffice, recalculate it, and save it again"
         )
-    return [_without_mark(cell) if isinstance(cell, Stored) else clean(cell) for cell in cells]
+    return [without_mark(cell) if isinstance(cell, Stored) else clean(cell) for cell in cells]
 
 
-def _without_mark(number: str) -> str:
+def without_mark(number: str) -> str:
     """1.125 as 1125e-3, which no other cell's decimal comma can give another meaning."""
     sign, digits, exponent = Decimal(number).as_tuple()
     return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}" if "." in number else str(number)
@@ -85,11 +87,24 @@ def as_measured(cells: Sequence[str], style: str, name: str, lines: Sequence[int
     )
 
 
+def needs_text(cells: Sequence[str], values: NDArray[Any]) -> bool:
+    """Say whether these doubles may have merged or rounded the cells that they were read from."""
+    texts = dict(zip(cells, values.tolist(), strict=True))
+    long = [value for text, value in texts.items() if len(text) > 15]
+    return len(set(long)) < len(long) or any(map(_CODE_OR_LONG.fullmatch, texts))
+
+
+def as_text(cells: Sequence[str], style: str) -> NDArray[Any]:
+    """Return numbers as Python would write them, with all their digits, and None for no data."""
+    texts = {c: None if numbers.is_missing(c) else numbers.plain(c, style) for c in set(cells)}
+    return np.array([texts[cell] for cell in cells], dtype=object)
+
+
 def _label(cell: str, style: str) -> str | None:
     """1, 1.0 and 1,0 are one label, as are TRUE and true. Codes stay as they are."""
     if numbers.is_absent(cell):
         return None
     if cell.lower() in _BOOLEANS:
         return cell.lower()
-    value = None if CODE.fullmatch(cell) else numbers.parse(cell, style)
-    return cell if value is None or not np.isfinite(value) else f"{value:.15g}"
+    value = None if _CODE_OR_LONG.fullmatch(cell) else numbers.parse(cell, style)
+    return cell if value is None or not np.isfinite(value) else repr(value).removesuffix(".0")

@@ -53,7 +53,7 @@ def _from_arrays(variables: Variables, by_columns: bool) -> Any:
 
 
 def _from_sheet(sheet: Sheet, no_header: bool | None) -> Any:
-    columns = [cells.plain(column, True) for column in sheet.columns.values()]
+    columns = [[*map(_as_decimal, cells.plain(c, True))] for c in sheet.columns.values()]
     if not (columns := [column for column in columns if any(column)]):
         raise ValueError("the file is empty")
     has_corner = not columns[0][0] and len(set(columns[0])) == len(columns[0])
@@ -74,8 +74,17 @@ def _from_sheet(sheet: Sheet, no_header: bool | None) -> Any:
     return np.column_stack(found)
 
 
+def _as_decimal(cell: str) -> str:
+    value = numbers.fraction(cell)
+    return cell if value is None else cells.without_mark(repr(value))
+
+
 def _numbers_the_rows(columns: list[list[str]]) -> bool:
-    """The first column counts under a name, and its 1 has company, so it is no probability."""
+    """Say whether the first column numbers the rows.
+
+    It does if it has a header and its 1 stands beside other nonzero cells, since that row would
+    otherwise sum to more than 1.
+    """
     name, *below = columns[0]
     if numbers.is_number(name) or len(below) < 2 or not _counts(below):
         return False
@@ -91,10 +100,6 @@ def _is_header(columns: list[list[str]]) -> bool:
     first = [column[0] for column in columns]
     if not any(map(numbers.is_number, first)):
         return True
-    if first == ["0", "1"] and not {"0", "1"} & {cell for column in columns for cell in column[1:]}:
-        if len(columns[0]) > 2:
-            raise ValueError(
-                "its first line, 0 and 1, may be a header: give --header or --no-header"
-            )
-        return False
+    if first == ["0", "1"] and len(columns[0]) > 2:
+        raise ValueError("its first line, 0 and 1, may be a header: give --header or --no-header")
     return (len(first) > 2 or first == ["1", "2"]) and _counts(first)

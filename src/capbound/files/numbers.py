@@ -1,6 +1,7 @@
 """Numbers as people write them: with a decimal point or comma, and perhaps with digit groups."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -16,6 +17,7 @@ _ABSENT = re.compile(
 _MISSING_NUMBERS = frozenset({"na", "n/a", "nan", "-nan", "null", "-", "--", "–", "—", "."})
 _SIMPLE = re.compile(r"[-+.0-9eE]*")
 _COMPLEX = re.compile(r"\(?([^()]*[ijIJ])\)?")
+_FRACTION = re.compile(r"(\d{1,30}) ?[/⁄] ?(\d{1,30})")
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and the group mark
 _SPACES = " \xa0\u202f\u2009'’"
 _PATTERNS = {
@@ -54,9 +56,20 @@ def parse(cell: str, style: str) -> complex | None:
     return np.nan if value is None and is_missing(cell) else value
 
 
+def plain(cell: str, style: str) -> str:
+    """Return a number's text with a decimal point, and without its digit groups."""
+    return cell.translate(_PLAIN[style])
+
+
+def fraction(cell: str) -> float | None:
+    """Return the value of a cell such as 2/3 or ⅔, or None if it is no fraction."""
+    found = _FRACTION.fullmatch(unicodedata.normalize("NFKC", cell).strip())
+    return int(found[1]) / int(found[2]) if found and int(found[2]) else None
+
+
 def _value(cell: str, style: str) -> complex | None:
     if _PATTERNS[style].fullmatch(cell):
-        return float(cell.translate(_PLAIN[style]))
+        return float(plain(cell, style))
     # 0.3-1.2i, 0.3 - 1.2i, (0.3-1.2j) and (0.3+-1.2j). A bare i or J is a label.
     match = _COMPLEX.fullmatch(cell)
     if (
@@ -66,7 +79,7 @@ def _value(cell: str, style: str) -> complex | None:
         or not re.search(r"\d|nan", cell.lower())
     ):
         return None
-    text = match[1].translate(_PLAIN[style]).lower().replace("+-", "-").replace("*", "")
+    text = plain(match[1], style).lower().replace("+-", "-").replace("*", "")
     try:
         return complex(text[:-1] + "j")
     except ValueError:

@@ -55,11 +55,16 @@ class Columns:
 
 
 def read_columns(
-    selection: Selection, others: Sequence[str] = (), wide: bool = False, oversampling: int = 1
+    selection: Selection,
+    others: Sequence[str] = (),
+    wide: bool = False,
+    oversampling: int = 1,
+    exact: bool = False,
 ) -> Columns:
     """The selection's inputs and outputs, and further columns such as a cost.
 
-    An array may pass the limit of rows by the factor `oversampling`.
+    An array may pass the limit of rows by the factor `oversampling`. With `exact`, an output that
+    doubles could merge or round, such as a bit string or a timestamp, stays text.
     """
     if set(selection.input) & set(selection.output):
         raise ValueError("a column cannot be both an input and an output")
@@ -67,7 +72,7 @@ def read_columns(
     request = Request(labels, selection.output, selection.no_header, wide, oversampling)
     with open_file(selection.file, request, selection.sheet) as (_, _, held):
         if isinstance(held, Sheet):
-            return _from_sheet(held, selection, request)
+            return _from_sheet(held, selection, request, exact)
         return _from_arrays(held, selection, request)
 
 
@@ -117,7 +122,7 @@ def _from_arrays(variables: Variables, selection: Selection, request: Request) -
     return Columns(kept, Counter({LEFT_OUT: int((~keep).sum())}), notes)
 
 
-def _from_sheet(sheet: Sheet, selection: Selection, request: Request) -> Columns:
+def _from_sheet(sheet: Sheet, selection: Selection, request: Request, exact: bool) -> Columns:
     if not sheet.lines:
         raise ValueError("it has a header, but no rows")
     names = {place: clean(sheet.header[place]).removeprefix("#").strip() for place in sheet.columns}
@@ -143,5 +148,10 @@ def _from_sheet(sheet: Sheet, selection: Selection, request: Request) -> Columns
         else cells.as_labels(column, styles[place])
         for place, column in texts.items()
     }
+    if exact:
+        real = [p for p in measured if names[p] and arrays[p].dtype.kind == "f"]
+        lossy = [p for p in real if cells.needs_text(texts[p], arrays[p])]
+        for place in real if request.wide and lossy else lossy:  # a wide table has one output
+            arrays[place] = cells.as_text(texts[place], styles[place])
     found = {name: [(names[p], arrays[p]) for p in places] for name, places in sheet.places.items()}
     return Columns(found, sheet.dropped, sheet.notes)

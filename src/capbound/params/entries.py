@@ -32,6 +32,7 @@ class TableEntry(Selection):
     input: Names = Field(default_factory=list)
     output: Names = Field(default_factory=list)
     wide: bool = False
+    missing: Literal["erasure", "drop"] | None = None
     cost: str | None = None
     budget: Number | None = None
     bins: Count | None = Field(None, ge=2)

@@ -44,7 +44,11 @@ def known_capacity(
         return _of_builtin(channel, snr_db, power_dbm, tol, certify, settings or {})
     if snr_db is not None or power_dbm is not None or settings:
         raise ValueError("an SNR, a power or a setting applies only to the built-in channels")
-    if isinstance(channel, np.ndarray | list) or sparse.issparse(channel):
+    if (
+        isinstance(channel, list | tuple)
+        or hasattr(channel, "__array__")
+        or sparse.issparse(channel)
+    ):
         return blahut_arimoto(channel, tol=tol)
     if isinstance(channel, ChannelWithMemory):
         raise ValueError(WITH_MEMORY)

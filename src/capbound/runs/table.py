@@ -26,14 +26,17 @@ def read_rows(entry: TableEntry) -> Rows:
         if entry.wide:
             entry = entry.model_copy(update={"output": entry.output or ["*"]})
         costs = [entry.cost] if entry.cost else []
-        columns = read_columns(entry, costs, entry.wide)
+        columns = read_columns(entry, costs, entry.wide, exact=True)
         if entry.wide:
             x, y, notes = stack(columns.named(entry.output))
-            return Rows.from_columns([x], [y], None, columns.dropped, columns.notes + notes)
+            notes = columns.notes + notes
+            return Rows.from_columns([x], [y], None, entry.missing, columns.dropped, notes)
         named = [columns.named(names) for names in (entry.input, entry.output, costs)]
         lengths = {name: len(array) for arrays in named for name, array in arrays}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"the arrays differ in length: {lengths}")
         inputs, outputs, cost = ([array for _, array in arrays] for arrays in named)
         cost_column = cost[0] if cost else None
-        return Rows.from_columns(inputs, outputs, cost_column, columns.dropped, columns.notes)
+        return Rows.from_columns(
+            inputs, outputs, cost_column, entry.missing, columns.dropped, columns.notes
+        )

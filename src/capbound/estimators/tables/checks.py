@@ -6,48 +6,36 @@ The constants were chosen on the simulators of benchmarks/alarms.py.
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
-from scipy.special import chdtri, fdtri
+from scipy.special import chdtri
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.delay import (
-    FALSE_ALARM,
-    correlations,
-    significant_correlation,
-    standardised,
-    strongest_lags,
+from capbound.core.delay import FALSE_ALARM, correlations, standardised, strongest_lags
+from capbound.core.independence import (
+    MAX_FEATURES,
+    dependence,
+    explained,
+    leading,
+    random_ranks,
+    rank_effects,
 )
 from capbound.core.record import ResultWarning
 
 SMALL_GROUP = 50  # rows; the mean of so few has a standard error of 0.14 deviations
-MIN_CORRELATION = 0.05  # one this weak is worth ρ²/2 ≈ 0.001 nats
 MIN_SHARE = 0.04  # of the variance within bins; so much is worth about 0.02 nats
 MAX_LAG = 20_000  # rows; it limits the time
 LAG_ROWS = 200_000  # are searched for a lag
-MAX_FEATURES = 8  # columns; it limits the time
 CANDIDATES = 4  # lags that the exact test is run on
 
 
 def correlated_rows(labels: Indices, y: Floats, rng: np.random.Generator) -> list[ResultWarning]:
-    """Does a row's noise depend on its neighbour's noise, or on its neighbour's input?"""
-    ranks = pd.DataFrame(_ranks(y, rng)).groupby(labels)
-    signal = standardised(ranks.transform("mean").to_numpy())
-    sizes = np.bincount(labels)[labels, None]
-    noise = standardised((ranks.rank().to_numpy() - 0.5) / sizes)
-    # Two ranks in one small group are slightly opposed, whatever the order of the rows.
-    opposed = (labels[1:] == labels[:-1])[:, None] / (sizes[1:] - 1)
-    products = (noise[1:] * noise[:-1] + opposed, noise[1:] * signal[:-1], noise[:-1] * signal[1:])
-    values = np.concatenate([product.mean(axis=0) for product in products])
-    worst = max(values, key=abs)
-    if abs(worst) <= max(MIN_CORRELATION, significant_correlation(len(y), len(values))):
-        return []
+    """Warn if a row's output depends on the rows near it."""
     message = (
-        f"Neighbouring rows are correlated ({worst:.2f} after removing each input's mean), so the "
-        "channel has memory or drift, or the file is sorted by output. The result is for a "
-        "memoryless model, and its errors are too small. Space the measurements out, or treat a "
-        "block of uses as one row."
+        f"The rows are not independent: {(sign := dependence(labels, y, rng))}. So the channel has "
+        "memory, or the file is sorted by output. The result is that of the same rows in a random "
+        "order, and the channel with its memory may carry more. Space the measurements out, or "
+        "treat a block of uses as one row."
     )
-    return [ResultWarning("correlated_rows", message)]
+    return [ResultWarning("correlated_rows", message)] if sign else []
 
 
 def out_of_step(
@@ -56,7 +44,7 @@ def out_of_step(
     """Does the input explain the output better at another lag? `places` are the rows' own."""
     rows = places.searchsorted(places[0] + LAG_ROWS)
     labels, places, n = labels[:rows], places[:rows] - places[0], labels.max() + 1
-    ranks = standardised(_ranks(_leading(y[:rows]), rng))
+    ranks = standardised(random_ranks(leading(y[:rows]), rng))
     effects = np.zeros((places[-1] + 1, 2 * ranks.shape[1]))  # a dropped row leaves a gap of zeros
     effects[places] = standardised(np.hstack([ranks, np.abs(ranks)]))
     order = standardised(np.arange(n)[:, None] + 0.0)
@@ -66,16 +54,16 @@ def out_of_step(
     most = min(3 * len(effects) // 4, MAX_LAG)
     strength = (correlations(causes[:, None], effects[:, None], most) ** 2).sum(axis=1).max(axis=1)
 
-    def explained(lag: int) -> float:
+    def between_inputs(lag: int) -> float:
         """The largest sum of squares between inputs. For unrelated rows it is χ²(n − 1)."""
         inside = (places + lag >= 0) & (places + lag < len(effects))
         group, values = labels[inside], effects[places[inside] + lag]
         counts = np.maximum(np.bincount(group, minlength=n), 1)
         return max((np.bincount(group, v - v.mean(), n) ** 2 / counts).sum() for v in values.T)
 
-    lag = max(strongest_lags(strength)[:CANDIDATES].tolist(), key=explained)
+    lag = max(strongest_lags(strength)[:CANDIDATES].tolist(), key=between_inputs)
     threshold = chdtri(n - 1, FALSE_ALARM / (len(strength) * effects.shape[1]))
-    if explained(lag) <= 1.25 * explained(0) + threshold:
+    if between_inputs(lag) <= 1.25 * between_inputs(0) + threshold:
         return []
     rows_off = f"{abs(lag)} row{'s' if abs(lag) > 1 else ''}"
     message = (
@@ -93,41 +81,14 @@ def coarse_bins(
 
     It is an analysis of variance of the outputs' ranks within each bin, and of their spread.
     """
-    ranks = pd.DataFrame(_ranks(_leading(y), rng)).groupby(labels).rank().to_numpy()
-    centred = (ranks - 0.5) / np.bincount(labels)[labels, None] - 0.5
-    effects, share = standardised(np.hstack([centred, np.abs(centred)])), 0.0
-    for grouping in finer:
-        groups = pd.factorize(labels * (grouping.max() + 1) + grouping)[0]
-        counts = np.bincount(groups)
-        added, left = len(counts) - labels.max() - 1, len(y) - len(counts)
-        if min(added, left) < 1:
-            continue
-        between = max((np.bincount(groups, effect) ** 2 / counts).sum() for effect in effects.T)
-        within = max(len(y) - between, 0) / left
-        level = FALSE_ALARM / (len(finer) * effects.shape[1])
-        if between / added > within * fdtri(added, left, 1 - level):
-            share = max(share, 1 - within)
+    effects = rank_effects(labels, leading(y), rng)
+    chances, shares = np.hstack([explained(labels, grouping, effects) for grouping in finer])
+    share = shares[chances < FALSE_ALARM / len(chances)].max(initial=0)
     message = (
         f"Inputs within a bin differ in their outputs: they explain {share:.0%} of what the bins "
         "take for noise. The capacity of the inputs themselves is higher. Use more bins, or none."
     )
     return [ResultWarning("coarse_bins", message)] if share > MIN_SHARE else []
-
-
-def _ranks(y: Floats, rng: np.random.Generator) -> Floats:
-    """With ties broken at random, so that a test has one null law for every kind of output."""
-    order, ranks = rng.permutation(len(y)), np.empty(y.shape)
-    rising = order[y[order].argsort(axis=0, kind="stable")]
-    np.put_along_axis(ranks, rising, np.arange(len(y))[:, None], 0)
-    return ranks
-
-
-def _leading(y: Floats) -> Floats:
-    """The columns, or the first principal components of many."""
-    if y.shape[1] <= MAX_FEATURES:
-        return y
-    z = standardised(pd.DataFrame(y).rank().to_numpy())
-    return z @ np.linalg.eigh(z.T @ z)[1][:, -MAX_FEATURES:]
 
 
 def lost_inputs(names: Sequence[str]) -> list[ResultWarning]:

@@ -21,11 +21,8 @@ from capbound.estimators.tables.values import (
 )
 from capbound.files.limits import check_rows
 
-MANY_MISSING = 0.01  # of the rows; fewer erasures than this change a rate by about as little
-ERASURES = (
-    "If those are erasures, the result is not the channel's: fill them with a value that no other "
-    "row has."
-)
+MISSING = ("erasure", "drop")
+MIN_ROWS = 5  # an input with fewer is left out of the estimate, whatever its outputs are
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +35,15 @@ class Rows:
     dropped: Counter[str]  # rows, by reason
     notes: list[str]
     lost: list[str]  # the inputs that have no complete row
+    with_erasures: "Rows | None" = None  # the other reading, if missing outputs were dropped
 
     @classmethod
-    def from_arrays(cls, x: ArrayLike, y: ArrayLike, cost: ArrayLike | None) -> "Rows":
+    def from_arrays(
+        cls, x: ArrayLike, y: ArrayLike, cost: ArrayLike | None, missing: str | None = None
+    ) -> "Rows":
         (inputs, outputs, costs), notes = aligned({"x": x, "y": y, "cost": cost})
         costs = None if costs is None else arrays(costs)[0]
-        return cls.from_columns(arrays(inputs), arrays(outputs), costs, Counter(), notes)
+        return cls.from_columns(arrays(inputs), arrays(outputs), costs, missing, Counter(), notes)
 
     @classmethod
     def from_columns(
@@ -51,10 +51,13 @@ class Rows:
         inputs: Sequence[NDArray[Any]],
         outputs: Sequence[NDArray[Any]],
         costs: NDArray[Any] | None,
+        missing: str | None,
         dropped: Counter[str],
         notes: list[str],
     ) -> "Rows":
-        """Each array has shape (rows,) or (rows, d)."""
+        """Each array has shape (rows,) or (rows, d). `missing` says what a missing output means."""
+        if missing not in (None, *MISSING):
+            raise ValueError(f"missing must be 'erasure' or 'drop', not {missing!r}")
         shapes = [array.shape for array in (*inputs, *outputs, *([] if costs is None else [costs]))]
         if any(len(s) not in (1, 2) or 0 in s or s[0] != shapes[0][0] for s in shapes):
             raise ValueError(
@@ -75,20 +78,29 @@ class Rows:
                 f"row {np.isinf(numeric).any(axis=1).argmax() + 1} holds an infinite value"
             )
         x = pd.DataFrame(dict(enumerate(c for array in inputs for c in input_columns(array))))
-        labelled = x.notna().all(axis=1).to_numpy()
-        complete = labelled & ~np.isnan(numeric).any(axis=1)
-        if not complete.any():
+        rows = cls(x, y, None if costs is None else numeric[:, -1], dropped, notes, [])
+        is_known = x.notna().all(axis=1).to_numpy() & ~np.isnan(numeric[:, -1])
+        if not (is_gap := np.isnan(y).any(axis=1))[is_known].any():
+            return rows._complete(is_known)
+        erased = replace(rows, y=_with_erasures(y))._complete(is_known)
+        if missing == "erasure":
+            return erased
+        complete = replace(rows._complete(is_known & ~is_gap), with_erasures=erased)
+        if missing is None:
+            _ask_if_it_matters(erased.labels(), is_gap[is_known])
+        return complete
+
+    def _complete(self, keep: Flags) -> "Rows":
+        if not keep.any():
             raise ValueError("no row is complete: each has an empty or NaN cell in a chosen column")
         kept, others = (
-            pd.MultiIndex.from_frame(x[rows].drop_duplicates())
-            for rows in (complete, labelled & ~complete)
+            pd.MultiIndex.from_frame(self.x[rows].dropna().drop_duplicates())
+            for rows in (keep, ~keep)
         )
-        missing = others.difference(kept)
-        lost = [name for row in missing for name in input_names(np.array([row], object))]
-        if (share := (labelled & np.isnan(y).any(axis=1)).mean()) >= MANY_MISSING:
-            notes = [*notes, f"{share:.0%} of the rows have no output. {ERASURES}"]
-        rows = cls(x, y, None if costs is None else numeric[:, -1], dropped, notes, lost)
-        return rows.only(complete, "with an empty or NaN cell")
+        lost = [
+            name for x in others.difference(kept) for name in input_names(np.array([x], object))
+        ]
+        return replace(self, lost=lost).only(keep, "with an empty or NaN cell")
 
     def only(self, keep: Flags, reason: str) -> "Rows":
         dropped = self.dropped + Counter({reason: int((~keep).sum())})
@@ -109,3 +121,26 @@ class Rows:
     def labels(self) -> Indices:
         """Each row's index into the sorted distinct inputs."""
         return self.x.groupby(list(self.x.columns)).ngroup().to_numpy()
+
+
+def _with_erasures(y: Floats) -> Floats:
+    """Fill each gap with a value that lies as far below its column as the column is wide."""
+    low, high = (np.nan_to_num(end.reduce(y)) for end in (np.fmin, np.fmax))
+    return np.where(np.isnan(y), low - np.where(high > low, high - low, abs(low) + 1), y)
+
+
+def _ask_if_it_matters(labels: Indices, is_gap: Flags) -> None:
+    """Stop unless erasures would move the capacity by less than a standard error, 1/√rows nats.
+
+    They cost their share of the rate. And one input that loses a share ε of its outputs is told
+    from the others by that alone, which carries about ε/e, as on the Z channel.
+    """
+    counts = np.bincount(labels)
+    shares = (np.bincount(labels, is_gap) / counts)[counts >= MIN_ROWS]
+    change = max(is_gap.mean() * np.log(len(counts)), shares.max(initial=0) / np.e)
+    if change > 1 / np.sqrt(len(labels)):
+        raise ValueError(
+            f"the output is missing in {is_gap.sum():,} of {len(labels):,} rows, and the capacity "
+            "depends on why. If the channel lost them, give --missing erasure; if they were not "
+            'measured, --missing drop (missing="erasure" or "drop" in Python)'
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from capbound.core.arrays import Floats
 from capbound.core.guarantee import GUARANTEE, guaranteed_upper, is_discrete
 from capbound.core.result import Result
-from capbound.estimators.tables.groups import ERASURES, Rows
+from capbound.estimators.tables.groups import Rows
 
 DEPENDENT = {"correlated_rows", "out_of_step"}
 
@@ -18,8 +18,13 @@ def with_guarantee(result: Result, rows: Rows, excess: Floats, bins: int | None)
         return result
     if obstacle := _obstacle(result, rows, bins):
         return replace(result, notes=[*result.notes, f"No guaranteed upper bound: {obstacle}."])
-    bound = guaranteed_upper(rows.labels(), rows.y, excess)
-    return replace(result, guaranteed_upper=bound, guarantee=GUARANTEE)
+    return replace(result, guaranteed_upper=table_bound(rows, excess), guarantee=GUARANTEE)
+
+
+def table_bound(rows: Rows, excess: Floats) -> float:
+    """Return a bound in nats that holds whether or not the dropped outputs were erasures."""
+    readings = filter(None, [rows, rows.with_erasures])
+    return max(guaranteed_upper(each.labels(), each.y, excess) for each in readings)
 
 
 def _obstacle(result: Result, rows: Rows, bins: int | None) -> str | None:
@@ -27,8 +32,8 @@ def _obstacle(result: Result, rows: Rows, bins: int | None) -> str | None:
         return "a bin mixes inputs, which may carry more"
     if DEPENDENT & {warning.code for warning in result.warnings}:
         return "the rows are not independent"
-    if rows.lost or any(ERASURES in note for note in rows.notes):
-        return "outputs are missing, and their absence may tell of the input"
+    if rows.lost:
+        return "all the outputs of an input are missing"
     if rows.costs is not None:
         labels = rows.labels()
         first = rows.costs[np.unique(labels, return_index=True)[1]]

@@ -1,6 +1,6 @@
 """Users' arrays, frames and tensors, as columns of numbers or labels with their gaps marked."""
 
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
 from capbound.core.calling import MAX_INTEGER
-from capbound.files.cells import MAX_LABELS
+from capbound.core.simulator import MAX_OUTPUT_COLUMNS
+from capbound.files.cells import CODE, LONG, MAX_LABELS
 from capbound.files.limits import MAX_LABEL
 from capbound.files.numbers import is_absent, is_number
+from capbound.files.variables import with_gaps
 
 MAX_CODED = 8  # more labels than this get a column each
 
@@ -45,9 +47,18 @@ def arrays(values: Any) -> list[NDArray[Any]]:
         values.dtype, np.dtype
     ):
         return [np.asarray(pd.Series(values).astype(object))]
-    if isinstance(values, list | tuple) and any(isinstance(value, str) for value in values):
-        return [np.array(values, dtype=object)]  # or NumPy would turn a NaN into a word
+    if np.ma.is_masked(values) and values.dtype.kind in "iu":
+        return [with_gaps(values.data, values.mask)]
+    if isinstance(values, list | tuple) and any(map(_is_inexact, values)):
+        return [np.array(values, dtype=object)]
     return [as_array(values)]
+
+
+def _is_inexact(value: Any) -> bool:
+    """Beside such a value in a list, NumPy would turn a NaN into a word, or round an integer."""
+    if isinstance(value, list | tuple):
+        return any(map(_is_inexact, value))
+    return isinstance(value, str) or (isinstance(value, int) and abs(value) >= MAX_INTEGER)
 
 
 def input_columns(array: NDArray[Any]) -> list["pd.Series[Any]"]:
@@ -66,18 +77,53 @@ def input_columns(array: NDArray[Any]) -> list["pd.Series[Any]"]:
 
 
 def output_columns(array: NDArray[Any]) -> Floats:
-    """Real columns. Labels become codes; their order means nothing to the estimate."""
-    if array.dtype.kind in "biufcmM":
+    """Return real columns, with NaN for no data. Outputs that differ still differ in them."""
+    if array.dtype.kind in "bfc":
         return real_columns(as_numbers(array, "the output"))
-    parts = []
-    for column in map(_typed, array.reshape(len(array), -1).T):
-        if column.dtype == object:
-            try:
-                column = np.array([np.nan if cell is None else float(cell) for cell in column])
-            except ValueError:
-                column = _coded(column)
-        parts.append(real_columns(as_numbers(column, "the output")))
-    return np.hstack(parts)
+    return np.hstack([_output(column) for column in array.reshape(len(array), -1).T])
+
+
+def _output(column: NDArray[Any]) -> Floats:
+    if column.dtype == object and pd.api.types.infer_dtype(column) == "datetime":
+        column = pd.to_datetime(column, utc=True).tz_localize(None).to_numpy()
+    column = _typed(column.astype(column.dtype.newbyteorder("="), copy=False))
+    is_long = column.dtype.kind in "iu" and np.abs(column.astype(float)).max() >= MAX_INTEGER
+    if column.dtype.kind not in "OmM" and not is_long:
+        return real_columns(as_numbers(column, "the output"))
+    codes, distinct = pd.factorize(column, sort=True)
+    if column.dtype == object:
+        table = _of_texts([*distinct], len(column))
+    else:
+        table = _from_least((distinct if is_long else distinct.view(np.int64)).tolist())
+    return np.vstack([table, np.full(table.shape[1], np.nan)])[codes]
+
+
+def _of_texts(texts: list[str], rows: int) -> Floats:
+    """Return a row of numbers for each distinct text."""
+    try:
+        numbers = [*map(Decimal, texts)]
+    except InvalidOperation:
+        return _coded(texts, rows)
+    values = np.array(numbers, float).reshape(-1, 1)
+    if not np.isfinite(values).all():
+        return values
+    widths = [len(text) if text.startswith("0") and CODE.fullmatch(text) else 0 for text in texts]
+    has_codes = len(set(zip(numbers, widths, strict=True))) > len(set(numbers))  # as 0 and 00
+    is_long = any(map(LONG.fullmatch, texts)) or len(np.unique(values)) < len(set(numbers))
+    if (has_codes or is_long) and not "".join(texts).strip("01"):
+        length = min(max(map(len, texts)), MAX_OUTPUT_COLUMNS + 1)  # which is then refused
+        return np.array([[*map(int, text[:length].ljust(length, "2"))] for text in texts], float)
+    values = _from_least(numbers) if is_long else values
+    return np.column_stack([values, widths]) if has_codes else values
+
+
+def _from_least(numbers: list[Any]) -> Floats:
+    """Return exact numbers as a column of doubles: less the least one, or else as their ranks."""
+    least = min(numbers, default=0)
+    values = np.array([float(number - least) for number in numbers])
+    if len(np.unique(values)) < len(set(numbers)):
+        values = np.unique(np.array(numbers, object), return_inverse=True)[1].astype(float)
+    return values[:, None]
 
 
 def cost_column(array: NDArray[Any]) -> Floats:
@@ -87,16 +133,15 @@ def cost_column(array: NDArray[Any]) -> Floats:
     return costs
 
 
-def _coded(column: NDArray[Any]) -> Floats:
-    codes, labels = pd.factorize(column, sort=True)
-    if len(labels) > min(MAX_LABELS, max(len(column) // 2, 2)):
-        word = next(label for label in labels if not is_number(label))
+def _coded(labels: list[str], rows: int) -> Floats:
+    """Return a code for each label. Their order means nothing to the estimate."""
+    if len(labels) > min(MAX_LABELS, max(rows // 2, 2)):
+        word = next((label for label in labels if not is_number(label)), labels[0])
         raise ValueError(
             f"the output must be an array of numbers, or at most {MAX_LABELS} labels that repeat, "
             f"but it has {len(labels):,} values, such as {word[:60]!r}"
         )
-    coded = codes[:, None] if len(labels) <= MAX_CODED else np.eye(len(labels))[codes]
-    return np.where(codes[:, None] < 0, np.nan, coded)
+    return np.eye(len(labels)) if len(labels) > MAX_CODED else np.arange(len(labels))[:, None] * 1.0
 
 
 def _typed(column: NDArray[Any]) -> NDArray[Any]:
@@ -122,8 +167,9 @@ def _typed(column: NDArray[Any]) -> NDArray[Any]:
 
 
 def _without_decimals(cells: list[Any]) -> list[Any]:
-    """Decimals, as Parquet has them, are numbers; unless doubles would merge them."""
-    if not any(isinstance(cell, Decimal) for cell in cells):
+    """Decimals, as Parquet has them, are numbers; unless doubles would merge or round them."""
+    decimals = {cell for cell in cells if isinstance(cell, Decimal)}
+    if not decimals or any(LONG.fullmatch(str(cell)) for cell in decimals):
         return cells
     values = {cell: float(cell) if isinstance(cell, Decimal) else cell for cell in set(cells)}
     return [values[cell] for cell in cells] if len(set(values.values())) == len(values) else cells
