@@ -91,6 +91,7 @@ bench: setup
 	"$(BIN)/python" -m benchmarks.speed
 	"$(BIN)/python" -m benchmarks.solver
 	"$(BIN)/python" -m benchmarks.laws
+	"$(BIN)/python" -m benchmarks.features
 	"$(BIN)/python" -m benchmarks.printed
 	"$(BIN)/python" -m benchmarks.seeds 1 2
 	"$(BIN)/python" -m benchmarks.large

@@ -3,9 +3,10 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import capbound
+from benchmarks import features
 from benchmarks.laws import KNOWN, UNLIKE, Case, uniform_capacity
 from capbound.core.scipy_law import ScipyLaw
 from capbound.exact import panels
@@ -52,6 +53,75 @@ def test_uniform_noise_of_any_width(seed):
 def test_the_coordinates_of_the_input_do_not_matter(mean, low, high):
     channel = from_law(lambda x: stats.norm(mean(x), 10**-0.5), low=low, high=high)
     assert_holds(capbound.capacity(channel), AT_10_DB, 1e-6)
+
+
+@pytest.mark.parametrize("kind", features.KINDS)
+def test_random_laws_against_a_dense_grid(kind):
+    assert features.outcome(kind(np.random.default_rng(1))).startswith("close")
+
+
+def test_a_notch_in_a_gain_and_how_finely_it_was_looked_for():
+    def gain(x):
+        return 10 ** (4 * x) * (1 - 0.999 * np.exp(-(((x - 0.337) / 0.002) ** 2)))
+
+    found = capbound.capacity(from_law(lambda x: stats.lognorm(0.5, scale=gain(x)), low=0, high=1))
+    assert_holds(found, 1.9826, 1e-4)
+    assert "read at steps of 3.8e-06" in found.notes[-1]
+
+
+class Resonance(stats.rv_continuous):
+    def mean_at(self, x):
+        return 2 * np.exp(-(((x - 0.337) / 0.0005) ** 2))
+
+    def _pdf(self, y, x):
+        return stats.norm.pdf(y, self.mean_at(x), 10**-0.5)
+
+    def _ppf(self, share, x):
+        return stats.norm.ppf(share, self.mean_at(x), 10**-0.5)
+
+
+class NarrowerThanItsSamples(type(stats.norm)):
+    def _pdf(self, y):
+        return stats.norm.pdf(y, 0, 0.2)
+
+
+def test_a_resonance_inside_a_users_class():
+    assert_holds(
+        capbound.capacity(from_law(lambda x: Resonance()(x), low=0.01, high=1)), AT_10_DB, 1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    "law", [lambda x: NarrowerThanItsSamples()(x), lambda x: stats.vonmises_line(2, loc=x)]
+)
+def test_samples_that_do_not_follow_the_density_are_refused(law):
+    with pytest.raises(ValueError, match="samples do not follow its density"):
+        capbound.capacity(from_law(law, low=-3, high=3))
+
+
+@pytest.mark.parametrize(
+    ("law", "truth"),  # ln 2π less the entropy of the noise
+    [
+        (lambda x: stats.wrapcauchy(0.7, loc=x), -np.log(1 - 0.7**2)),
+        (lambda x: stats.vonmises(4, x), 4 * special.i1(4) / special.i0(4) - np.log(special.i0(4))),
+    ],
+)
+def test_phase_noise(law, truth):
+    assert_holds(capbound.capacity(from_law(law, low=-1, high=2 * np.pi)), truth)
+
+
+@pytest.mark.parametrize(("gain", "mean"), [(1, 10), (0.25, 20)])
+def test_exponential_delay_under_a_mean_limit(gain, mean):
+    """The capacity is Verdú's (1996)."""
+    limits = {"low": 0, "high": np.inf, "cost": abs, "budget": mean}
+    found = capbound.capacity(from_law(lambda x: stats.expon(gain * x), **limits))
+    assert_holds(found, np.log1p(gain * mean))
+    assert found.probabilities @ found.inputs <= mean + 1e-6
+
+
+def test_a_falling_gain_on_the_lattice():
+    limits = {"low": -np.inf, "high": 0, "cost": abs, "budget": 10}
+    assert_holds(capbound.capacity(from_law(lambda x: stats.expon(-x), **limits)), np.log(11))
 
 
 def test_a_law_that_jumps():

@@ -116,3 +116,20 @@ def test_without_flint_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "flint", None)
     with pytest.raises(ValueError, match="pip install python-flint"):
         capbound.capacity("optical", snr_db=0, certify=True)
+
+
+def test_a_faint_mass_at_the_peak_is_kept():
+    found = capbound.capacity("optical", snr_db=10, settings={"peak": 1000}, certify=True)
+    assert (found.converged, found.upper - found.lower < 1e-5) == (True, True)
+
+
+def test_a_wide_certificate_says_so(monkeypatch):
+    poor = np.array([-1.0, 1.0]), np.array([0.5, 0.5]), 0.0
+    monkeypatch.setattr("capbound.exact.certificate._polished", lambda *_: poor)
+    with pytest.warns(capbound.ConvergenceWarning, match="proven, but"):
+        found = capbound.capacity("awgn_peak", snr_db=10, certify=True)
+    assert (found.converged, found.lower < 0.9129 < found.upper, len(found.notes)) == (
+        False,
+        True,
+        1,
+    )

@@ -22,6 +22,10 @@ from capbound.core.channel import Channel
 from capbound.core.discrete import DiscreteChannel, maximise_rate
 from capbound.core.dual import dual_bound, lagrangian
 from capbound.core.laws import OutOfReachError
+from capbound.core.scipy_law import ScipyLaw
+from capbound.exact.landmarks import SCANNED
+from capbound.exact.lattice import Additive, on_lattices
+from capbound.exact.panels import PanelQuadrature
 from capbound.exact.quadrature import Law
 from capbound.exact.result import Capacity, ConvergenceWarning
 from capbound.exact.span import Span
@@ -32,6 +36,8 @@ FIRST_REACH, GROWTH = 16, 3  # of the cost above the budget, in budgets; its gro
 FAR = 1e-3  # of tol: the weight e^{−γ (c − P)} of the dearest inputs that are searched
 SOLVER, QUADRATURE, DEAR, GRID = 0.1, 0.1, 0.2, 0.7  # shares of tol
 FEW = 700  # inputs, among which mass points are looked for
+MANY = 250  # inputs, beyond which additive noise is quicker on a lattice
+READ = "The law and the cost were read at steps of {:.2g}. A narrower feature can be missed."
 SEARCHED = "Inputs from {:.4g} to {:.4g} were searched. The others cost too much to matter."
 
 
@@ -44,17 +50,33 @@ class Round(NamedTuple):
 def capacity_of(channel: Channel, law: Law, tol: float) -> Capacity:
     """Bounds that are `tol` nats apart, or a `ConvergenceWarning` and those that were reached."""
     span = Span(channel, law)
+    if isinstance(law, ScipyLaw):
+        _check_samples(span, law)
     found = Capacity(0.0, math.inf, np.ones(1), 0.0, False, np.array([span.cheapest]))
     try:
-        for found in _rounds(span, tol):
+        for latest in _rounds(span, tol):
+            found = min(latest, found, key=lambda each: each.upper - each.lower)
             if found.converged:
                 return found if channel.region is None else _with_mass_points(span, found, tol)
         cause = f"it stopped after {MAX_ROUNDS} rounds"
     except OutOfReachError as error:
         cause = str(error)
+    return unconverged(found, tol, cause)
+
+
+def unconverged(found: Capacity, tol: float, cause: str) -> Capacity:
+    """Issue a `ConvergenceWarning` that names the cause, and add it to the notes."""
     message = f"The bounds did not converge to tol = {tol:g}: {cause}."
-    warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    return replace(found, notes=[*found.notes, message])
+    warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    return replace(found, converged=False, notes=[*found.notes, message])
+
+
+def _check_samples(span: Span, law: ScipyLaw) -> None:
+    x = np.quantile(span.channel.inputs, [0, 0.3, 0.7, 1], method="nearest")
+    if span.channel.region is not None:
+        x[[0, -1]] = np.where(np.isfinite(span.ends), span.ends, x[[0, -1]])
+    with suppress(OutOfReachError):  # the search then says so
+        PanelQuadrature(law, 3.0).check_samples(x)
 
 
 def _rounds(span: Span, tol: float) -> Iterator[Capacity]:
@@ -62,19 +84,33 @@ def _rounds(span: Span, tol: float) -> Iterator[Capacity]:
     reach = FIRST_REACH * (-span.channel.excess().min() or 1.0)
     first_inputs = cache(span.first_inputs)
     x = np.unique(span.channel.inputs) if is_grid else first_inputs(reach)
+    may_be_additive = not is_grid
     for _ in range(MAX_ROUNDS):
         found, error, coarse = _round(span, x, fineness, tol)
-        if not is_grid and (x[[0, -1]] != span.ends).any():
-            found = replace(found, notes=[SEARCHED.format(x[0], x[-1])])
-            if found.gamma * reach < (needed := -math.log(FAR * tol)):
-                reach /= max(found.gamma * reach / (1.1 * needed), 1 / GROWTH)
-                found = replace(found, upper=math.inf, notes=[])
-        yield replace(found, converged=found.upper - found.lower <= tol)
+        needed = -math.log(FAR * tol)
+        if not is_grid and (x[[0, -1]] != span.ends).any() and found.gamma * reach < needed:
+            reach /= max(found.gamma * reach / (1.1 * needed), 1 / GROWTH)
+            found = replace(found, upper=math.inf)
+        elif may_be_additive and len(x) > MANY and found.upper - found.lower > tol:
+            may_be_additive = False
+            if additive := Additive.of(span.law, x):
+                yield from (_judged(span, f, tol) for f in on_lattices(span, additive, x, tol))
+        yield _judged(span, found, tol)
         if error > QUADRATURE * tol and (fineness := 1.5 * fineness) > MAX_FINENESS:
             raise OutOfReachError(f"the quadrature's error stays at {error:.1g} nats")
         if not is_grid:
             wider = first_inputs(reach)
             x = np.union1d(np.r_[x, _middles(x)[coarse]], wider[(wider < x[0]) | (wider > x[-1])])
+
+
+def _judged(span: Span, found: Capacity, tol: float) -> Capacity:
+    """Say whether the bounds have converged, and how far and how finely they were searched."""
+    notes, ends = [], found.inputs[[0, -1]]
+    if span.channel.region is not None and found.upper < math.inf:
+        notes += [SEARCHED.format(*ends)] if (ends != span.ends).any() else []
+        step = np.ptp(np.where(np.isfinite(span.ends), span.ends, ends)) / SCANNED
+        notes += [READ.format(step)] if isinstance(span.law, ScipyLaw) else []
+    return replace(found, converged=found.upper - found.lower <= tol, notes=notes)
 
 
 def _round(span: Span, x: Floats, fineness: float, tol: float) -> Round:
@@ -94,6 +130,9 @@ def _round(span: Span, x: Floats, fineness: float, tol: float) -> Round:
     values = lagrangian(divergences, excess, gamma + more)
     is_splittable = (x[:-1] < every[n:]) & (every[n:] < x[1:])
     peaks = _peaks(values[:n], np.where(is_splittable, values[n:], _middles(values[:n])))
+    # Where the cost jumps, the cheaper side bounds the Lagrangian.
+    cheapest = np.minimum.reduce([excess[: n - 1], excess[1:n], excess[n:]])
+    peaks = np.minimum(peaks, _peaks(divergences[:n], divergences[n:]) - (gamma + more) * cheapest)
     peaks[is_splittable & (_affinities(fine, n) < AFFINITY)] = math.inf
     coarse = is_splittable & (peaks > p @ divergences[:n] + GRID * tol)
     upper = float((peaks + np.maximum(errors[:-1], errors[1:])).max())

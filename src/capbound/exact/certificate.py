@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.laws import LineLaw, OutOfReachError
-from capbound.exact.capacity import capacity_of
+from capbound.exact.capacity import capacity_of, unconverged
 from capbound.exact.result import Capacity
 
 WIDTH, MIN_WIDTH = 1e-6, 1e-7  # in nats: the most, whatever `tol` is; and the least
@@ -44,6 +44,9 @@ def certify(name: str, snr_db: float, channel: Channel, law: LineLaw, tol: float
     proposed, budget = capacity_of(channel, law, width), channel.budget or math.inf
     x, p, gamma = proposed.inputs, proposed.probabilities, proposed.gamma
     if len(x) <= MAX_RANGE:  # or they are a fine grid, which needs no moving
+        if x[-1] < high - law.sigma:  # a mass too small for the rate may still matter to the bound
+            p = np.r_[p, math.exp(-gamma * high) + 1e-30]
+            proposed = replace(proposed, inputs=np.r_[x, high], probabilities=p / p.sum())
         x, p, gamma = _polished(proposed, law.sigma, (low, high), budget)
     x = np.clip(x * min(1, (1 - INSIDE) * budget / max(float(p @ x), 1e-300)), low, high)
     with flint.ctx.workprec(PRECISION):
@@ -63,7 +66,10 @@ def certify(name: str, snr_db: float, channel: Channel, law: LineLaw, tol: float
         gamma=gamma,
         notes=[],
     )
-    return replace(found, converged=upper - lower <= tol, certified=True)
+    found = replace(found, converged=True, certified=True)
+    cause = f"they are proven, but {upper - lower:.2g} nats apart. Without certify, they are closer"
+    enough = min(tol, 10 * width)
+    return found if upper - lower <= enough else unconverged(found, enough, cause)
 
 
 def _polished(

@@ -10,12 +10,14 @@ The constants were chosen on the laws of benchmarks/laws.py.
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import kolmogi, logsumexp
 
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
 from capbound.core.scipy_law import ScipyLaw, is_whole_numbered, parameters
+from capbound.exact.circle import as_observed
+from capbound.exact.landmarks import landmarks, log_density
 
 ACCURACY = 1e-6  # of each input's total mass, at fineness 1. Gauss's error falls as its 4th power.
 PANEL_SHARE = 1 / 30  # of that, for one panel
@@ -24,8 +26,7 @@ ROUNDS, HALVINGS = 10, 120
 INSET = 0.499  # of a panel's width, from its centre: a density may jump or have a pole at an edge
 MAX_ENTRIES = 2**25  # of a matrix: 256 MiB
 BLOCK = 2**18  # entries that SciPy evaluates at once
-SCANNED = 2**18  # even steps across a range, at which a law's parameters are read
-LANDMARKS = 32  # for each parameter
+DRAWN = 500  # of an input; Kolmogorov's test then finds a gap of 0.13 in the cdf, or more
 
 
 class PanelQuadrature:
@@ -61,15 +62,38 @@ class PanelQuadrature:
         places = np.linspace(0, len(marks) - 1, int(16 * self.fineness) * (len(marks) - 1) + 1)
         return np.interp(places, np.arange(len(marks)), marks)[:, None], "all inputs"
 
+    def check_samples(self, x: Floats) -> None:
+        """Refuse a law whose samples do not follow its density, at any of these few inputs."""
+        frozen, (y, log_f) = as_observed(self.law.at(x)), self._on_nodes(x)
+        own = type(frozen.dist)
+        if all(getattr(own, f).__qualname__.startswith("rv_") for f in ("_rvs", "_ppf", "_cdf")):
+            return  # SciPy would sample by integrating that density, and slowly
+        drawn = np.sort(frozen.rvs((DRAWN, len(x)), np.random.default_rng(0)), axis=0).T
+        # The true cdf at a node lies between the sums up to the nodes round it.
+        sums = np.pad(np.exp(log_f).cumsum(axis=1), ((0, 0), (2, 2)), constant_values=(0, 1))
+        shares = np.array([own.searchsorted(y, "right") for own in drawn]) / DRAWN
+        gaps = np.maximum(sums[:, :-4] - shares, shares - sums[:, 4:]).max(axis=1)
+        if gaps.max() > kolmogi(1e-7) / np.sqrt(DRAWN):
+            raise ValueError(
+                f"the law's samples do not follow its density at input {x[gaps.argmax()]:g}. For a "
+                "phase, use stats.vonmises or stats.wrapcauchy; in a subclass, make all of its "
+                "methods agree"
+            )
+
     def _log_matrix(self, x: Floats) -> Floats:
-        """ln(density · weight), with a row for each input and a column for each node."""
-        frozen, unserved = self.law.at(x), np.sort(x)
+        return self._on_nodes(x)[1]
+
+    def _on_nodes(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the nodes, and ln(density · weight) with shape (inputs, nodes)."""
+        frozen, unserved = as_observed(self.law.at(x)), np.sort(x)
         edges, is_whole = (
             np.ravel(np.broadcast_arrays(*frozen.support())),
             is_whole_numbered(frozen),
         )
         for attempt in range(ROUNDS):
-            watched = self.law.at(unserved[:: -(-len(unserved) // (WATCHED << attempt))])
+            watched = as_observed(
+                self.law.at(unserved[:: -(-len(unserved) // (WATCHED << attempt))])
+            )
             edges = np.r_[edges, self._quantiles(watched)]
             edges = np.unique(edges[np.isfinite(edges)])
             if is_whole:
@@ -80,7 +104,7 @@ class PanelQuadrature:
             log_f = _log_density(frozen, y) + np.log(np.bincount(node, weights[weights > 0]))
             defects = np.abs(np.exp(log_f).sum(axis=1) - 1)
             if not len(unserved := np.sort(x[defects > self.accuracy])):
-                return log_f
+                return y, log_f
         raise OutOfReachError(
             f"quadrature misses {defects.max():.1g} of the mass at input {x[defects.argmax()]:g}"
         )
@@ -103,23 +127,6 @@ def _halved(edges: Floats, frozen: Any, error: float) -> Floats:
         found.append(middle[rough])
         left, right = np.r_[left[rough], middle[rough]], np.r_[middle[rough], right[rough]]
     return np.unique(np.concatenate(found))
-
-
-def landmarks(law: ScipyLaw, low: float, high: float) -> Floats:
-    """Inputs that are close wherever a parameter of the law changes fast, as at a resonance."""
-    near = (high - low) * np.geomspace(1e-18, 1 / SCANNED, 1000)  # for a dose over many decades
-    x = np.r_[np.linspace(low, high, SCANNED + 1), low + near, high - near, near, -near]
-    x = np.unique(x[(low <= x) & (x <= high)])
-    marks = [np.linspace(low, high, LANDMARKS + 1)]
-    for values in parameters(law.at(x)).T:
-        steps = np.abs(np.diff(np.nan_to_num(values, posinf=0, neginf=0)))
-        if steps.any() and not np.allclose(steps / steps.sum(), np.diff(x) / (high - low), 0.5):
-            after = np.searchsorted(
-                steps.cumsum(), steps.sum() * np.arange(0.5, LANDMARKS) / LANDMARKS
-            )
-            is_jump = steps[after] > steps.sum() / LANDMARKS
-            marks += [x[after], x[after[is_jump] + 1]]
-    return np.unique(np.concatenate(marks))
 
 
 def _rule(
@@ -152,7 +159,6 @@ def _log_density(frozen: Any, y: Floats) -> Floats:
     inputs = len(parameters(frozen))
     if inputs * len(y) > MAX_ENTRIES:
         raise OutOfReachError(f"quadrature would need {len(y):,} nodes for {inputs:,} inputs")
-    of = frozen.logpmf if is_whole_numbered(frozen) else frozen.logpdf
-    with np.errstate(all="ignore"):
-        parts = [of(part[:, None]) for part in np.array_split(y, inputs * len(y) // BLOCK + 1)]
+    blocks = np.array_split(y, inputs * len(y) // BLOCK + 1)
+    parts = [log_density(frozen, block[:, None]) for block in blocks]
     return np.nan_to_num(np.vstack(parts).T, False, -np.inf, -np.inf, -np.inf)

@@ -12,7 +12,8 @@ from capbound.core.laws import OutOfReachError, RingLaw
 from capbound.core.limits import ray_ends
 from capbound.core.region import Region
 from capbound.core.scipy_law import ScipyLaw
-from capbound.exact.panels import LANDMARKS, MAX_ENTRIES, SCANNED, landmarks
+from capbound.exact.landmarks import LANDMARKS, SCANNED, landmarks
+from capbound.exact.panels import MAX_ENTRIES
 from capbound.exact.quadrature import Law, quadrature
 from capbound.exact.rings import RingQuadrature
 
@@ -57,12 +58,13 @@ class Span:
 
     def first_inputs(self, reach: float) -> Floats:
         """They cover every input whose cost exceeds the budget by `reach` at most."""
-        low, high = self._window(reach)
+        low, high = self.window(reach)
         if isinstance(self.law, ScipyLaw):
-            return np.union1d(landmarks(self.law, low, high), self.cheapest)
+            return np.union1d(landmarks(self.law, low, high, self.excess), self.cheapest)
         return np.union1d(np.linspace(low, high, LANDMARKS + 1), self.cheapest)
 
-    def _window(self, reach: float) -> Floats:
+    def window(self, reach: float) -> Floats:
+        """Return the least and the greatest input that exceed the budget by `reach` at most."""
         if self.channel.cost is None:
             return self.ends
         try:

@@ -80,7 +80,8 @@ class Rows:
         x = pd.DataFrame(dict(enumerate(c for array in inputs for c in input_columns(array))))
         rows = cls(x, y, None if costs is None else numeric[:, -1], dropped, notes, [])
         is_known = x.notna().all(axis=1).to_numpy() & ~np.isnan(numeric[:, -1])
-        if not (is_gap := np.isnan(y).any(axis=1))[is_known].any():
+        is_gap = np.isnan(y).sum(axis=1) > 0
+        if not is_gap[is_known].any():
             return rows._complete(is_known)
         erased = replace(rows, y=_with_erasures(y))._complete(is_known)
         if missing == "erasure":
