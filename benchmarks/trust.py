@@ -91,7 +91,7 @@ def covers(result: capbound.Result, truth: float) -> tuple[bool, float]:
 def simulator_trial(seed: int) -> tuple[bool, float]:
     name = list(SCALAR)[seed % len(SCALAR)]
     snr_db = np.random.default_rng(seed).uniform(*SCALAR[name])
-    result = capbound.estimate(name, seed=seed, snr_db=snr_db, settings=CHEAP)
+    result = capbound.estimate(name, "mixture", seed, snr_db=snr_db, settings=CHEAP)
     return covers(result, grid_capacity(name, snr_db))
 
 

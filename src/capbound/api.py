@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 from capbound.core.arrays import as_numbers
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
-from capbound.core.method import DEFAULT
 from capbound.core.result import Result
 from capbound.exact.result import Capacity
 from capbound.params.entries import Known
 from capbound.params.experiments import level_of
-from capbound.params.overrides import choose_params, unread_notes
+from capbound.params.overrides import section_params
 from capbound.params.reader import validated
 from capbound.recordings.rates.result import Rate
 from capbound.runs.builtin import Family
@@ -27,7 +26,7 @@ from capbound.runs.progress import progress_bar
 
 def estimate(
     channel: Channel | ChannelWithMemory | str,
-    method: str = DEFAULT,
+    method: str | None = None,
     seed: int | None = None,
     *,
     snr_db: float | None = None,
@@ -54,6 +53,8 @@ def estimate(
             estimate, or with the setting {"profile": "paper"} the algorithm as printed. Both
             use a grid of inputs, and "continuous" gives both sides without one. It is the method of
             a `Channel.from_range`, as "memory" is of a channel with memory: neither needs naming.
+            Otherwise the default is "mixture", and then "continuous" if a built-in channel's own
+            grid limits the rate.
         seed: The same seed on the same machine gives the same result. The default is 0.
         snr_db: The SNR of a built-in channel.
         power_dbm: For `nlpn`, the power instead of the SNR.
@@ -61,7 +62,8 @@ def estimate(
         feedback: Let each input depend on the outputs before it.
         max_samples: The most outputs to draw from the channel, in the whole run.
         max_seconds: The time for the whole run. Such a run may not repeat from its seed.
-        settings: Changes to parameters, such as {"mixture.samples": 10**7}.
+        settings: Changes to parameters, such as {"mixture.samples": 10**7}. One that the run
+            would not read is an error.
         params: A params.yaml to start from, instead of the defaults.
         progress: Show a progress bar on stderr.
 
@@ -154,13 +156,12 @@ def estimate_from_samples(
     from capbound.estimators.tables.groups import Rows
     from capbound.estimators.tables.settings import Table
 
-    chosen = choose_params(params, settings, seed, "table")
+    chosen = section_params(params, settings, seed, "table")
     rows = Rows.from_arrays(x, y, cost, missing)
     table, run = chosen.section(Table, "table"), chosen.run
     limit = None if budget is None else as_numbers(budget, "budget").item()
     with progress_bar(progress) as report:
         result = estimate_table(rows, limit, bins, table, run.seed, run.device, report)
-    result = replace(result, notes=result.notes + unread_notes(chosen, settings, "table"))
     for note in result.notes:
         warnings.warn(note, stacklevel=2)
     return result
@@ -207,12 +208,11 @@ def rate(
             "a rate is that of given inputs, and this channel has only a range: give the inputs to "
             "Channel.from_function"
         )
-    chosen = choose_params(params, settings, seed, "receiver", name)
+    chosen = section_params(params, settings, seed, "receiver", name)
     level = level_of(chosen, name, snr_db, power_dbm)
     simulator = Family(chosen, channel).channel(level) if isinstance(channel, str) else channel
     with progress_bar(progress, usage.seconds_left) as report:
-        found = capped_rate(chosen, simulator, (probabilities, labels, memory), usage, report)
-    return replace(found, notes=found.notes + unread_notes(chosen, settings, "receiver", name))
+        return capped_rate(chosen, simulator, (probabilities, labels, memory), usage, report)
 
 
 def rate_from_samples(
@@ -248,7 +248,7 @@ def rate_from_samples(
     from capbound.recordings.rates.recording import Traces
     from capbound.runs.rates import rate_of_recording, span_of  # pandas is slow to load
 
-    chosen = choose_params(params, settings, seed, "receiver")
+    chosen = section_params(params, settings, seed, "receiver")
     sides, notes = aligned({"x": x, "y": y})
     span = span_of(memory)
     given = {"samples_per_symbol": samples_per_symbol, "period": period}
@@ -256,4 +256,4 @@ def rate_from_samples(
     traces = Traces.from_columns(*map(arrays, sides))
     with progress_bar(progress) as report:
         found = rate_of_recording(chosen, traces, labels, known, chosen.run.seed, report)
-    return replace(found, notes=notes + found.notes + unread_notes(chosen, settings, "receiver"))
+    return replace(found, notes=notes + found.notes)

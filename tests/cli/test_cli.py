@@ -124,10 +124,13 @@ def test_the_caps_and_the_variant_show_in_the_summary(cli):
         ),
     ],
 )
-def test_an_option_that_has_no_effect_gets_a_note(cli, words, unread):
-    status, out, _ = cli(*words.split(), *unread.split(), "--json")
-    (note,) = (note for note in json.loads(out)["notes"] if "has no effect" in note)
-    assert (status, note.split()[0] in unread) == (0, True)
+def test_an_option_that_has_no_effect_is_refused(cli, words, unread):
+    status, out, err = cli(*words.split(), *unread.split(), "--json")
+    assert (status, out, unread.removeprefix("--set ").split()[0].split("=")[0] in err) == (
+        2,
+        "",
+        True,
+    )
 
 
 def test_a_closed_pipe_ends_quietly_and_loses_no_file(tmp_path):

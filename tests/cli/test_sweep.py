@@ -48,8 +48,7 @@ def test_a_sweep_varies_any_key_honours_seeds_and_has_a_baseline(cli, tmp_path):
     words = ("sweep", "optical", "--at", 3, "--over", "peak=2.5,10", "--out", tmp_path, *quick)
     assert cli(*words)[0] == 0
     first = (tmp_path / "points/mixture,peak=10,snr_db=3.json").stat().st_mtime_ns
-    status, out, _ = cli(*words, "--set", "seeds=2", "--set", "ndt.steps=5", "--bits")
-    assert (status, "ndt.steps has no effect" in out) == (0, True)
+    assert cli(*words, "--set", "seeds=2", "--bits")[0] == 0
     assert (tmp_path / "points/mixture,peak=10,snr_db=3.json").stat().st_mtime_ns == first
     table = pd.read_csv(tmp_path / "sweep.csv")
     assert table[["snr_db", "peak", "seeds"]].to_numpy().tolist() == [[3, 2.5, 2], [3, 10, 2]]
@@ -93,6 +92,7 @@ def test_a_sweep_keeps_to_its_cap(cli, tmp_path, words):
         ("awgn --at 1 --over snr_db=2", "both give snr_db"),
         ("awgn --at 1 --over inputs=", "one value or more"),
         ("awgn --at 1 --over input=3,5", "Did you mean inputs"),
+        ("awgn --at 1 --set ndt.steps=3", "has no effect on mixture"),
         ("awgn --at 1 --over ndt.steps=3,5", "has no effect on mixture"),
         ("awgn --at 1 --method continuous --refine", "refine has no effect"),
     ],

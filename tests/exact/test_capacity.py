@@ -171,10 +171,9 @@ def test_built_in_channels(name, level, truth):
 
 
 def test_settings_change_the_setup():
-    found = capbound.capacity("poisson", snr_db=10, settings={"dark_count": 3, "inputs": 4})
+    found = capbound.capacity("poisson", snr_db=10, settings={"dark_count": 3})
     own = capbound.capacity(from_law(lambda x: stats.poisson(x + 3), low=0, high=10))
     assert found.lower == pytest.approx(own.lower, abs=1e-4)
-    assert found.notes == ["inputs has no effect on this run."]
 
 
 @pytest.mark.parametrize(
@@ -208,6 +207,7 @@ def test_says_when_it_has_not_converged(law, least, monkeypatch, tmp_path):
     ("channel", "options", "cause"),
     [
         ("awgn", {}, "needs an SNR"),
+        ("awgn", {"snr_db": 0, "settings": {"inputs": 4}}, "inputs has no effect"),
         ("awg", {}, "unknown channel"),
         ("trapdoor", {}, "without memory"),
         ("awgn", {"snr_db": 0, "tol": 0}, "tol must be"),

@@ -8,6 +8,10 @@ import pytest
 
 import capbound
 from capbound.exact.audit import audit
+from capbound.params.schema import check
+from capbound.runs.builtin import Family
+from capbound.runs.caps.coarse import looks_coarse
+from capbound.runs.caps.usage import Usage
 from tests.truth import QUICK, capacity, codes, family, grid_capacity
 
 POINTS = [("awgn", 6.5), ("awgn_peak", 8.5), ("optical", 12.5)]
@@ -60,9 +64,28 @@ def test_nlpn():
     assert result.exact_upper >= truth
 
 
+@pytest.mark.parametrize("cap", [pytest.param(None, marks=pytest.mark.slow), 1_000_000])
+def test_the_default_grid_does_not_limit_the_capacity(cap):
+    found = capbound.estimate("awgn", snr_db=30, max_samples=cap)
+    assert [found.lower, found.upper] == pytest.approx([np.log(1001) / 2] * 2, abs=0.06)
+    assert (found.method, "default grid" in found.notes[0]) == ("continuous", True)
+
+
+def test_a_cap_that_cannot_afford_to_leave_the_grid_says_so():
+    with pytest.raises(ValueError, match=r"default grid limits.*max_samples.*name the method"):
+        capbound.estimate("awgn", snr_db=30, max_samples=5000)
+
+
+@pytest.mark.parametrize("name", ["awgn", "awgn_peak", "optical"])
+def test_a_glance_tells_a_coarse_grid_from_a_fine_one(name):
+    family = Family(check({}), name)
+    glances = [looks_coarse(family.channel(db), Usage(50_000)) for db in (0, 10, 30)]
+    assert glances == [False, False, True]
+
+
 @pytest.mark.slow
 def test_refine_recovers_what_the_grid_loses():
-    plain = capbound.estimate("awgn_peak", snr_db=30.0103, settings=QUICK)
+    plain = capbound.estimate("awgn_peak", "mixture", snr_db=30.0103, settings=QUICK)
     refined = capbound.estimate("awgn_peak", snr_db=30.0103, refine=True)
     assert (codes(plain), codes(refined)) == ({"grid_limited"}, set())
     assert refined.upper == pytest.approx(4.025484 * np.log(2), abs=0.03)

@@ -4,9 +4,8 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -20,8 +19,6 @@ if TYPE_CHECKING:
     from capbound.core.record import Record
     from capbound.core.result import Result
     from capbound.recordings.rates.result import Rate
-
-Found = TypeVar("Found", "Result", "Rate")
 
 app = typer.Typer(
     help="Estimate a channel's capacity from samples. `lower` is an achievable rate; `upper` is an "
@@ -48,7 +45,7 @@ def estimate(
     snr_db: o.SnrDb = None,
     power_dbm: o.PowerDbm = None,
     at: o.At = None,
-    method: o.Method = DEFAULT,
+    method: o.Method = None,
     refine: o.Refine = False,
     feedback: o.Feedback = False,
     max_samples: o.MaxSamples = None,
@@ -125,7 +122,7 @@ def samples(
 
     def run() -> "Result":
         from capbound.params.entries import TableEntry
-        from capbound.params.overrides import choose_params, unread_notes
+        from capbound.params.overrides import section_params
         from capbound.params.reader import validated
         from capbound.runs.progress import progress_bar
         from capbound.runs.table import run_file
@@ -135,10 +132,9 @@ def samples(
         given = _selection(file, inputs, outputs, where, no_header, decimal, sheet)
         given |= {"wide": wide, "missing": missing, "cost": cost, "budget": budget, "bins": bins}
         entry = validated(TableEntry, given)
-        chosen = choose_params(params, o.settings(changes), seed, "table")
+        chosen = section_params(params, o.settings(changes), seed, "table")
         with progress_bar() as report:
-            found = run_file(chosen, entry, chosen.run.seed, report)
-        return _noted(found, unread_notes(chosen, o.settings(changes), "table"))
+            return run_file(chosen, entry, chosen.run.seed, report)
 
     _deliver(run, bits, json, plot)
 
@@ -177,7 +173,7 @@ def rate(
 
     def of_file() -> "Rate":
         from capbound.params.entries import RecordingEntry
-        from capbound.params.overrides import choose_params, unread_notes
+        from capbound.params.overrides import section_params
         from capbound.params.reader import validated
         from capbound.runs.progress import progress_bar
         from capbound.runs.rates import rate_of_file
@@ -196,29 +192,24 @@ def rate(
         given |= {"file": ".", "sent": source, "received": received} if received else {}
         given |= {"dtype": dtype or [], "samples_per_symbol": samples_per_symbol, "period": period}
         entry = validated(RecordingEntry, given | {"labels": labels or [], "memory": memory})
-        chosen = choose_params(params, o.settings(changes), seed, "receiver")
+        chosen = section_params(params, o.settings(changes), seed, "receiver")
         with progress_bar() as report:
-            found = rate_of_file(chosen, entry, chosen.run.seed, report)
-        return _noted(found, unread_notes(chosen, o.settings(changes), "receiver"))
+            return rate_of_file(chosen, entry, chosen.run.seed, report)
 
     def of_simulator() -> "Rate":
         from capbound import api
-        from capbound.params.overrides import without_effect
 
-        if dtype or samples_per_symbol or period:
-            raise ValueError("--dtype, --samples-per-symbol and --period are for recordings")
+        of_files = dtype, samples_per_symbol, period, no_header, where, decimal, sheet
+        if any(option not in (None, []) for option in of_files):
+            raise ValueError(
+                "--dtype, --samples-per-symbol, --period, --no-header, --where, --decimal and "
+                "--sheet are for recordings"
+            )
         law, words = (w[0] if w and len(w) == 1 else w for w in (probabilities, labels))
         options = {"snr_db": snr_db, "power_dbm": power_dbm, **o.chosen(changes, params)}
         options |= {"max_samples": max_samples, "max_seconds": max_seconds}
         channel = o.channel_named(source, at)
-        found = api.rate(channel, law, words, seed, memory=memory, progress=True, **options)
-        of_files = {
-            "--no-header": no_header,
-            "--where": where,
-            "--decimal": decimal,
-            "--sheet": sheet,
-        }
-        return _noted(found, without_effect(k for k, v in of_files.items() if v not in (None, [])))
+        return api.rate(channel, law, words, seed, memory=memory, progress=True, **options)
 
     is_file = (
         received or inputs or outputs or (Path(source).is_file() and not source.endswith(".py"))
@@ -310,10 +301,6 @@ def _selection(
 ) -> dict[str, Any]:
     columns = {"input": inputs or [], "output": outputs or [], "where": o.conditions(where)}
     return {"file": file, **columns, "no_header": no_header, "decimal": decimal, "sheet": sheet}
-
-
-def _noted(found: Found, notes: list[str]) -> Found:
-    return replace(found, notes=[*found.notes, *notes])
 
 
 def _check_plot(plot: Path | None) -> None:

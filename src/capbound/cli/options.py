@@ -29,7 +29,8 @@ SnrDb = Annotated[float | None, Option(help="The SNR of a built-in channel.")]
 PowerDbm = Annotated[float | None, Option(help="For nlpn, the power instead.")]
 At = Annotated[float | None, Option(help="Call NAME with this value to get the channel.")]
 _METHODS = " ".join(f"{method.name}: {method.about}." for method in METHODS.values())
-Method = Annotated[str, Option(help=_METHODS)]
+_DEFAULT = "[default: mixture; continuous if a built-in grid limits it]"
+Method = Annotated[str | None, Option(help=f"{_METHODS}  {_DEFAULT}")]
 Methods = Annotated[
     list[str] | None, Option("--method", help=f"{_METHODS} Repeatable.  [default: mixture]")
 ]

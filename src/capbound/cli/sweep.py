@@ -11,7 +11,7 @@ from capbound.core.result import Result
 from capbound.display import aligned
 from capbound.exact.settings import Exact
 from capbound.files.simulator import Signature
-from capbound.params.overrides import full_key, without_effect
+from capbound.params.overrides import full_key
 from capbound.params.reader import Params, validated
 from capbound.params.study import FIRST, Study
 from capbound.params.study_points import SWITCHES, Expansion, StudyPoint
@@ -68,7 +68,7 @@ def run_sweep(sweep: Sweep, params: Params, jobs: int | None) -> str:
 def _points(
     sweep: Sweep, params: Params, function: Signature | None
 ) -> tuple[list[StudyPoint], list[str]]:
-    """The points, and a note on each key of --set that none of them reads, as in `estimate`."""
+    """Return the points, and any notes. A key that none of them reads is an error."""
     study, usage = sweep.study, Usage.of(*sweep.caps or ())
     if function:  # --set changes a setting, even where the function has an argument of that name
         methods = [method.name for method in Expansion(params, study, function).methods()]
@@ -78,10 +78,9 @@ def _points(
     expansion = Expansion(params, study, function, partial(beside_its_method, usage))
     points = expansion.points()
     for key, fault in (unread := expansion.unread()).items():
-        if key in study.over or key == "refine":
+        if key in study.over or key != "feedback":
             raise ValueError(fault)
-    idle = [IDLE_FEEDBACK] if unread.pop("feedback", None) else []
-    return points, idle + without_effect(unread)
+    return points, [IDLE_FEEDBACK] if unread else []
 
 
 def _is_a_setting(params: Params, study: Study, key: str, method: str) -> bool:

@@ -94,21 +94,26 @@ def is_among(path: str, sections: Iterable[str]) -> bool:
     return any(f"{path}.".startswith(f"{s}.") or s.startswith(f"{path}.") for s in sections)
 
 
-def without_effect(keys: Iterable[str]) -> list[str]:
-    """Notes for a result. Such a key is no error, so one command can serve several methods."""
-    remedy = {"seeds": " For several seeds, use `capbound sweep` or a study."}
-    return [f"{key} has no effect on this run.{remedy.get(key, '')}" for key in keys]
+def refuse_unread(keys: Iterable[str]) -> None:
+    """Stop at the first of these keys: its user believes that it changes the run."""
+    for key in keys:
+        remedy = "use `capbound sweep` or a study" if key == "seeds" else "leave it out"
+        raise ValueError(f"{key} has no effect on this run: {remedy}")
 
 
-def unread_notes(
-    params: Params, changes: Mapping[str, Any] | None, section: str, channel: str = ""
-) -> list[str]:
-    """For a run on a table or a recording, or a rate: it reads one section."""
+def section_params(
+    path: str | Path | None,
+    changes: Mapping[str, Any] | None,
+    seed: int | None,
+    section: str,
+    channel: str = "",
+) -> Params:
+    """Do as `choose_params`, for a table or a rate, and refuse a key that it does not read."""
+    params = choose_params(path, changes, seed, section, channel)
     read = ["seed", "device", section, *([f"{channel}.setup"] if channel else [])]
-    paths = {
-        key: full_key(params, key, section, channel, params.run.profile) for key in changes or {}
-    }
-    return without_effect(key for key, path in paths.items() if not is_among(path, read))
+    paths = {k: full_key(params, k, section, channel, params.run.profile) for k in changes or {}}
+    refuse_unread(key for key, path in paths.items() if not is_among(path, read))
+    return params
 
 
 def _home(section: str, profile: Any) -> str:

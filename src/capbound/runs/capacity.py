@@ -73,16 +73,15 @@ def _of_builtin(
     params = overrides.choose_params(None, settings, None, "exact", name)
     level, family = level_of(params, name, snr_db, power_dbm), Family(params, name)
     assert level is not None
+    setup = family.setup.model_dump(exclude={*overrides.OF_THE_GRID})
+    read = [f"{name}.setup.{key}" for key in setup]
+    paths = {key: overrides.full_key(params, key, "exact", name, "fast") for key in settings}
+    overrides.refuse_unread(k for k, path in paths.items() if not overrides.is_among(path, read))
     channel, law = family.channel(level), family.law(level)
     found = (
         certificate.certify(name, level, channel, law, tol)
         if certify
         else capacity_of(channel, law, tol)
     )
-    setup = family.setup.model_dump(exclude={*overrides.OF_THE_GRID})
-    read = [f"{name}.setup.{key}" for key in setup]
-    paths = {key: overrides.full_key(params, key, "exact", name, "fast") for key in settings}
-    unread = [key for key, path in paths.items() if not overrides.is_among(path, read)]
     record = {"channel": name, family.axis: level, "setup": setup}
-    notes = found.notes + overrides.without_effect(unread)
-    return replace(found, parameters=record, notes=notes, complex_inputs=channel.is_complex)
+    return replace(found, parameters=record, complex_inputs=channel.is_complex)

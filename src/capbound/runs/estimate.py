@@ -9,7 +9,7 @@ from capbound import channels
 from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
 from capbound.core.link import ChannelWithMemory
-from capbound.core.method import Method
+from capbound.core.method import DEFAULT, DEFAULT_WITHOUT_GRID, Method
 from capbound.core.result import Result
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
@@ -17,18 +17,23 @@ from capbound.params import overrides
 from capbound.params.experiments import level_of, point_of
 from capbound.params.point import Point
 from capbound.params.reader import Params
+from capbound.runs.caps.coarse import looks_coarse
 from capbound.runs.caps.run import run_within
 from capbound.runs.caps.usage import Usage
 from capbound.runs.progress import progress_bar
 
 IDLE_FEEDBACK = "Feedback does not raise the capacity of a channel without memory."
+GRID_LIMITS = (
+    f"The default grid limits the rate here. That calls for the method {DEFAULT_WITHOUT_GRID}"
+)
+ON_THE_GRID = f"For the capacity on that grid, name the method {DEFAULT}"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """The arguments of `capbound.estimate`, and those that a user's function was called with."""
 
-    method: str
+    method: str | None
     seed: int | None
     snr_db: float | None
     power_dbm: float | None
@@ -41,18 +46,54 @@ class Request:
     arguments: dict[str, Any] | None = None
 
     def run(self, channel: Any, progress: bool) -> Result:
+        """Run the named method or the default one, which no unchosen grid is allowed to limit."""
         usage = Usage.of(self.max_samples, self.max_seconds)
+        params, point = self._point(self.method or DEFAULT, channel, usage)
+        is_free = (
+            point.method == DEFAULT and point.channel and not self._names_a_grid(params, point)
+        )
+        if not (is_free and usage.is_capped and looks_coarse(point.simulator(), usage)):
+            found = estimate_point(
+                params, point, None if point.channel else channel, usage, progress
+            )
+            if self.feedback and not METHODS[point.method].memory:
+                found = replace(found, notes=[*found.notes, IDLE_FEEDBACK])
+            if not is_free or all(warning.code != "grid_limited" for warning in found.warnings):
+                return found
+        try:
+            params, point = self._point(DEFAULT_WITHOUT_GRID, channel, usage)
+            found = estimate_point(params, point, None, usage, progress)
+        except ValueError as error:
+            raise ValueError(f"{GRID_LIMITS}, but {error}. {ON_THE_GRID}") from None
+        return replace(found, notes=[f"{GRID_LIMITS}, which was used.", *found.notes])
+
+    def _point(self, method_name: str, channel: Any, usage: Usage) -> tuple[Params, Point]:
         name, has_memory, has_grid = kind_of(channel, self.snr_db, self.power_dbm)
-        method = METHODS.choose(self.method, has_memory, self.refine, has_grid)
-        chosen = overrides.choose_params(self.params, self.settings, self.seed, method.name, name)
-        level = level_of(chosen, name, self.snr_db, self.power_dbm)
-        point = point_of(chosen, method, name, level, self.refine, self.feedback)
-        point = replace(point, arguments=self.arguments)
-        result = estimate_point(chosen, point, None if name else channel, usage, progress)
-        unread = [key for key in self.settings or {} if not _reads(chosen, point, usage, key)]
-        unread = [key for key in unread if result.exact_upper is None or key != "exact.fineness"]
-        notes = [IDLE_FEEDBACK] if self.feedback and not has_memory else []
-        return replace(result, notes=[*result.notes, *notes, *overrides.without_effect(unread)])
+        method = METHODS.choose(method_name, has_memory, self.refine, has_grid)
+        params = overrides.choose_params(self.params, self.settings, self.seed, method.name, name)
+        level = level_of(params, name, self.snr_db, self.power_dbm)
+        point = point_of(params, method, name, level, self.refine, self.feedback)
+        others = beside_its_method(usage, method, name)
+        others += ["exact.fineness"] if getattr(channel, "law", None) else []
+        overrides.refuse_unread(
+            key
+            for key, path in self._paths(params, point).items()
+            if not overrides.reads(path, method, name, params.run.profile, self.refine)
+            and not overrides.is_among(path, others)
+        )
+        return params, replace(point, arguments=self.arguments)
+
+    def _paths(self, params: Params, point: Point) -> dict[str, str]:
+        place = point.method, point.channel, params.run.profile
+        return {key: overrides.full_key(params, key, *place) for key in self.settings or {}}
+
+    def _names_a_grid(self, params: Params, point: Point) -> bool:
+        """Say whether the user chose the grid, or anything that only a method on a grid has."""
+        own = [f"{point.channel}.setup.{key}" for key in overrides.OF_THE_GRID]
+        own += [DEFAULT, f"{point.channel}.{DEFAULT}", "grid_check", "table"]
+        paths = (path for key, path in self._paths(params, point).items() if key != "samples")
+        is_named = self.method or self.refine or self.params
+        return bool(is_named) or any(overrides.is_among(path, own) for path in paths)
 
 
 def estimate_point(
@@ -93,13 +134,6 @@ def beside_its_method(usage: Usage, method: Method, channel: str) -> list[str]:
     """What else `estimate_point` may read: for the audit, and where a cap changes the method."""
     audit = ["exact.fineness"] if channel and not method.memory else []
     return audit + (["receiver" if method.memory else "table"] if usage.is_capped else [])
-
-
-def _reads(params: Params, point: Point, usage: Usage, key: str) -> bool:
-    method, profile = METHODS[point.method], params.run.profile
-    path = overrides.full_key(params, key, method.name, point.channel, profile)
-    is_read = overrides.reads(path, method, point.channel, profile, point.refine)
-    return is_read or overrides.is_among(path, beside_its_method(usage, method, point.channel))
 
 
 def _audited(result: Result, channel: Channel, law: Any, fineness: float) -> Result:
