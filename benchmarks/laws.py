@@ -1,6 +1,6 @@
 """`capacity` on laws of scipy.stats. `python -m benchmarks.laws [PART]...` prints Markdown tables.
 
-The parts are known, unlike and certificates.
+The parts are known, unlike, delays and certificates.
 """
 
 import sys
@@ -72,6 +72,19 @@ UNLIKE = {
     "Gumbel": Case(stats.gumbel_r, 0, 9),
     "negative binomial": Case(lambda x: stats.nbinom(5, 5 / (5 + x)), 0, 200, 30),
 }
+DELAYS = {
+    "exponential, mean limit 10": Case(stats.expon, 0, np.inf, 10),
+    "inverse Gaussian, mean limit 1": Case(lambda x: stats.invgauss(0.6, x, 0.5), 0, np.inf, 1),
+}
+
+
+def delays() -> None:
+    rows = []
+    for name, case in DELAYS.items():
+        start, found = time.process_time(), capbound.capacity(case.channel())
+        seconds = time.process_time() - start
+        rows.append([name, f"{found.lower:.6f}", f"{found.upper:.6f}", in_scalar_points(seconds)])
+    print_table(["Delay", "`lower`", "`upper`", "Scalar points"], rows)
 
 
 def laws(cases: dict[str, Case]) -> None:
@@ -104,6 +117,7 @@ if __name__ == "__main__":
     parts = {
         "known": lambda: laws(KNOWN),
         "unlike": lambda: laws(UNLIKE),
+        "delays": delays,
         "certificates": certificates,
     }
     with threadpool_limits(1):
