@@ -37,32 +37,29 @@ as_printed:
   device: cpu
   comparison: {channel: awgn_peak, snr_db: 10, seeds: 5, batch: 500, samples: 1000000}
   remarks:  # changes of the algorithm, each played at the points that name it; results/claims.csv has the verdicts
-    points: {}
     ndt: {samples: 1000000}
-    changes: {}
-    # The verdicts need these, which take about two hours on one core.
-    # points:
-    #   awgn_10: {channel: awgn, snr_db: 10, seeds: 20, ndt: {gamma: linear},
-    #             changes: [unchanged, no_pretraining, small_latent, large_latent, direct]}
-    #   awgn_peak_10: {channel: awgn_peak, snr_db: 10, seeds: 20,
-    #                  changes: [unchanged, no_pretraining, small_latent, large_latent, direct]}
-    #   awgn_30: {channel: awgn, snr_db: 30, seeds: 15, changes: [unchanged, geometric], ndt: {gamma: linear}}
-    #   optical_20: {channel: optical, snr_db: 20, seeds: 15, changes: [unchanged, geometric], ndt: {gamma: 0.4}}
-    #   nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
-    #   nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
-    #   nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
-    #   nlpn_-12_5: {channel: nlpn, power_dbm: -12.5, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
-    #   nlpn_-10: {channel: nlpn, power_dbm: -10, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
-    #   nlpn_-7_5: {channel: nlpn, power_dbm: -7.5, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
-    #   nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
-    # changes:
-    #   unchanged: {}
-    #   geometric: {pooling: geometric}
-    #   no_pretraining: {pretraining: 0}
-    #   small_latent: {latent: 10}
-    #   large_latent: {latent: 250}
-    #   direct: {transformer: direct, steps: 1500}
-    #   short_fibre: {steps: 500, atoms: 4096, samples: 4000000}
+    points:
+      awgn_10: {channel: awgn, snr_db: 10, seeds: 20, ndt: {gamma: linear},
+                changes: [unchanged, no_pretraining, small_latent, large_latent, direct]}
+      awgn_peak_10: {channel: awgn_peak, snr_db: 10, seeds: 20,
+                     changes: [unchanged, no_pretraining, small_latent, large_latent, direct]}
+      awgn_30: {channel: awgn, snr_db: 30, seeds: 15, changes: [unchanged, geometric], ndt: {gamma: linear}}
+      optical_20: {channel: optical, snr_db: 20, seeds: 15, changes: [unchanged, geometric], ndt: {gamma: 0.4}}
+      nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
+      nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
+      nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
+      nlpn_-12_5: {channel: nlpn, power_dbm: -12.5, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
+      nlpn_-10: {channel: nlpn, power_dbm: -10, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
+      nlpn_-7_5: {channel: nlpn, power_dbm: -7.5, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
+      nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 1, changes: [short_fibre], ndt: {width: 150, gamma: linear}}
+    changes:
+      unchanged: {}
+      geometric: {pooling: geometric}
+      no_pretraining: {pretraining: 0}
+      small_latent: {latent: 10}
+      large_latent: {latent: 250}
+      direct: {transformer: direct, steps: 1500}
+      short_fibre: {steps: 500, atoms: 4096, samples: 4000000}
   points:
     awgn_0: {channel: awgn, snr_db: 0}
     awgn_1: {channel: awgn, snr_db: 1}
@@ -88,24 +85,24 @@ as_printed:
     awgn_peak_9: {channel: awgn_peak, snr_db: 9, seeds: 5}
     awgn_peak_10: {channel: awgn_peak, snr_db: 10, seeds: 5}
     awgn_peak_11: {channel: awgn_peak, snr_db: 11, seeds: 5}
-    # Figs. 4 and 5. Each line of `optical` takes 8 minutes on one core, and each of the fibre 12.
-    # optical_-2: {channel: optical, snr_db: -2}
-    # optical_-1: {channel: optical, snr_db: -1}
-    # optical_0: {channel: optical, snr_db: 0}
-    # optical_1: {channel: optical, snr_db: 1}
-    # optical_2: {channel: optical, snr_db: 2}
-    # optical_3: {channel: optical, snr_db: 3}
-    # optical_4: {channel: optical, snr_db: 4}
+    optical_-2: {channel: optical, snr_db: -2}
+    optical_-1: {channel: optical, snr_db: -1}
+    optical_0: {channel: optical, snr_db: 0}
+    optical_1: {channel: optical, snr_db: 1}
+    optical_2: {channel: optical, snr_db: 2}
+    optical_3: {channel: optical, snr_db: 3}
+    optical_4: {channel: optical, snr_db: 4}
     # optical_5: {channel: optical, snr_db: 5}
-    # optical_6: {channel: optical, snr_db: 6}
+    optical_6: {channel: optical, snr_db: 6}
     # optical_7: {channel: optical, snr_db: 7}
-    # optical_8: {channel: optical, snr_db: 8}
-    # optical_9: {channel: optical, snr_db: 9}
+    optical_8: {channel: optical, snr_db: 8}
+    optical_9: {channel: optical, snr_db: 9}
     # optical_10: {channel: optical, snr_db: 10}
-    # optical_11: {channel: optical, snr_db: 11}
+    optical_11: {channel: optical, snr_db: 11}
     # optical_12: {channel: optical, snr_db: 12}
     # optical_13: {channel: optical, snr_db: 13}
     # optical_14: {channel: optical, snr_db: 14}
+    # Fig. 5. Each line takes a quarter of an hour on one core.
     # nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     # nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     # nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
