@@ -94,7 +94,7 @@ def test_refine_recovers_what_the_grid_loses():
 
 @pytest.mark.slow
 def test_refine_goes_beyond_a_narrow_grid_and_reports_its_limit():
-    narrow = QUICK | {"extent": 0.8, "inputs": 5}
+    narrow = {"samples": QUICK["samples"], "extent": 0.8, "inputs": 5}
     result = capbound.estimate("awgn", snr_db=10, refine=True, settings=narrow)
     assert result.lower == pytest.approx(np.log(11) / 2, abs=0.015)
     stopped = narrow | {"refine.max_rounds": 1}

@@ -39,7 +39,7 @@ def test_refine_needs_and_respects_a_range():
     with pytest.raises(ValueError, match="input_range"):
         capbound.estimate(capbound.Channel.from_function(noisy, LINE), refine=True)
     channel = capbound.Channel.from_function(noisy, [0, 0.2], input_range=(-1, 1))
-    result = capbound.estimate(channel, refine=True, settings=QUICK)
+    result = capbound.estimate(channel, refine=True, settings={"samples": QUICK["samples"]})
     assert result.lower == pytest.approx(capacity("awgn_peak", 20), abs=0.015)
     assert np.abs(result.inputs).max() <= 1
 
