@@ -126,7 +126,7 @@ GAMES = {f"paper.{name}" for name in (*PAPER, "remarks")}
     [
         ("paper/algorithm.py", {"ndt", "example", *GAMES}),
         ("paper/divergences.py", {"ndt", *GAMES}),
-        ("paper/plane.py", {"ndt", "paper.nlpn"}),
+        ("paper/plane.py", {"ndt", "paper.nlpn", "paper.remarks"}),
         ("estimators/ndt/fast.py", {"ndt"}),
         ("estimators/ndt/example.py", {"example"}),
         ("estimators/memory/game.py", {"memory"}),
