@@ -92,15 +92,15 @@ as_printed:
     optical_2: {channel: optical, snr_db: 2}
     optical_3: {channel: optical, snr_db: 3}
     optical_4: {channel: optical, snr_db: 4}
-    # optical_5: {channel: optical, snr_db: 5}
+    optical_5: {channel: optical, snr_db: 5}
     optical_6: {channel: optical, snr_db: 6}
-    # optical_7: {channel: optical, snr_db: 7}
+    optical_7: {channel: optical, snr_db: 7}
     optical_8: {channel: optical, snr_db: 8}
     optical_9: {channel: optical, snr_db: 9}
-    # optical_10: {channel: optical, snr_db: 10}
+    optical_10: {channel: optical, snr_db: 10}
     optical_11: {channel: optical, snr_db: 11}
-    # optical_12: {channel: optical, snr_db: 12}
-    # optical_13: {channel: optical, snr_db: 13}
+    optical_12: {channel: optical, snr_db: 12}
+    optical_13: {channel: optical, snr_db: 13}
     # optical_14: {channel: optical, snr_db: 14}
     # Fig. 5. Each line takes a quarter of an hour on one core.
     # nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
