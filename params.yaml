@@ -101,7 +101,7 @@ as_printed:
     optical_11: {channel: optical, snr_db: 11}
     optical_12: {channel: optical, snr_db: 12}
     optical_13: {channel: optical, snr_db: 13}
-    # optical_14: {channel: optical, snr_db: 14}
+    optical_14: {channel: optical, snr_db: 14}
     # Fig. 5. Each line takes a quarter of an hour on one core.
     # nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
     # nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
