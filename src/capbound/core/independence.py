@@ -3,7 +3,7 @@
 If it does not, the outputs of one input may be exchanged freely. Every null law below rests on that
 alone, and so holds for any noise, and for inputs in any order.
 
-The constants were chosen on the tables of benchmarks/alarms.py.
+The constants were set by argument. benchmarks/dependence.py measures what they miss and refuse.
 """
 
 from collections.abc import Iterator

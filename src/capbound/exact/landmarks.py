@@ -17,7 +17,7 @@ SCANNED = 2**18  # even steps across a range
 LANDMARKS = 32  # even ones, and as many for each parameter that changes unevenly
 PROBES = 8  # outputs at which the density of a user's own class is read, at every step
 JITTER = 1e-10  # of a value: a smaller step may be rounding
-MAX_TURNS = 4096
+MAX_TURNS = 4096  # with more, the first grid alone would be too large to solve
 
 
 def landmarks(

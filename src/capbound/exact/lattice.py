@@ -25,7 +25,7 @@ from capbound.exact.span import Span
 TAIL = 1e-12  # of the noise, on each side, is left out
 FIRST_STEPS, MAX_BINS = 2**9, 2**17  # the latter limits the time
 UPDATES = 1500  # on each lattice, at most
-TINY = 1e-100
+TINY = 1e-100  # keeps the logarithm of a probability finite
 FINER = 16  # bins in one, for the noise's entropy
 SOLVER = 0.5  # its share of tol
 
