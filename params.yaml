@@ -35,7 +35,7 @@ as_printed:
   seeds: 3
   reuse_gamma: false      # each run searches for its own γ, as the authors' do
   device: cpu
-  comparison: {channel: awgn_peak, snr_db: 10, seeds: 5, batch: 500, samples: 1000000}
+  comparison: {channel: awgn_peak, snr_db: 10, seeds: 5, batch: 500, samples: 1000000, quick: false}
   remarks:  # changes of the algorithm, each played at the points that name it; results/claims.csv has the verdicts
     ndt: {samples: 1000000}
     points:

@@ -29,6 +29,7 @@ class Comparison(RangePoint):
     seeds: Count = 5
     batch: Count = Field(500, le=1_000_000)
     samples: Samples = 1_000_000
+    quick: bool = False  # the shortcuts reuse samples, which a small batch does not bear
 
     @model_validator(mode="before")
     @classmethod
@@ -121,7 +122,7 @@ def comparison_points(params: Params) -> list[Point]:
     entry, points = params.section(Comparison, *place), []
     for transformer, estimator in product(("channel", "direct"), get_args(DivergenceEstimator)):
         changes = {"transformer": transformer, "estimator": estimator, "pooling": "arithmetic"}
-        sizes = {"batch": entry.batch, "samples": entry.samples}
+        sizes = {"batch": entry.batch, "samples": entry.samples, "quick": entry.quick}
         points.append(_printed(params, entry, changes | sizes, entry.seeds, place))
     return points
 
