@@ -121,6 +121,8 @@ def outcome(seed: int) -> str:
         found = capbound.rate_from_samples(x, y, seed)
     except ValueError:
         return "Refused"
+    if found.rate is None:
+        return "Withheld"
     least = (found.rate - 3 * found.rate_se - SLACK) / (found.samples_per_symbol or 1)
     if least <= min(entropy, capacity):
         return "Within both limits"
@@ -135,5 +137,11 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(process.cores(), multiprocessing.get_context("spawn")) as pool:
         for seed, each in zip(seeds, pool.map(outcome, seeds), strict=True):
             found[KINDS[seed % len(KINDS)].__name__].append(each)
-    heads = ["Within both limits", "Above, with a warning", "Above, in silence", "Refused"]
+    heads = [
+        "Within both limits",
+        "Above, with a warning",
+        "Above, in silence",
+        "Withheld",
+        "Refused",
+    ]
     print_table(["Input", *heads], ([kind, *map(own.count, heads)] for kind, own in found.items()))

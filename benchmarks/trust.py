@@ -83,8 +83,7 @@ def capacity(name: str, level: float) -> float:
 
 def covers(result: capbound.Result, truth: float) -> tuple[bool, float]:
     """Whether the interval holds the truth, and its width."""
-    assert result.interval is not None
-    low, high = result.interval
+    low, high = result.interval or (np.nan, np.nan)
     return low <= truth <= high, high - low
 
 
@@ -113,7 +112,8 @@ def stress_trial(case: Case) -> tuple[float, bool]:
     method, name, level, settings = case
     at: dict[str, Any] = {"power_dbm" if name == "nlpn" else "snr_db": level}
     result = capbound.estimate(name, method, 1, settings={"samples": 1_000_000} | settings, **at)
-    return result.upper - capacity(name, level), bool(result.warnings)
+    upper = np.nan if result.upper is None else result.upper
+    return upper - capacity(name, level), bool(result.warnings)
 
 
 def black_box_trial(name: str) -> list[str]:
@@ -125,7 +125,7 @@ def black_box_trial(name: str) -> list[str]:
 
 def coverage(run: Map, trial: Callable[[int], tuple[bool, float]] = simulator_trial) -> None:
     held, widths = zip(*run(trial, range(100)), strict=True)
-    row = [trial.__name__, len(held), sum(held), f"{np.median(widths):.3f}"]
+    row = [trial.__name__, len(held), sum(held), f"{np.nanmedian(widths):.3f}"]
     print_table(["Trial", "Runs", "Interval holds the capacity", "Median width (nats)"], [row])
 
 
@@ -142,11 +142,19 @@ def stress(run: Map) -> None:
             sum(e < -MARGIN for e in errors) for errors in ([e for e, _ in trials], quiet)
         )
         rows.append(
-            [kind, len(trials), low, silent, f"{min(quiet):+.4f}" if quiet else "all warned"]
+            [
+                kind,
+                len(trials),
+                sum(np.isnan(e) for e, _ in trials),
+                low,
+                silent,
+                f"{min(quiet):+.4f}" if quiet else "all warned",
+            ]
         )
     header = [
         "Stress",
         "Runs",
+        "Withheld",
         f"More than {MARGIN} low",
         "Of those, silent",
         "Lowest silent error",

@@ -127,6 +127,7 @@ def estimate_from_samples(
     budget: float | None = None,
     bins: int | None = None,
     missing: str | None = None,
+    counts: ArrayLike | None = None,
     settings: Mapping[str, Any] | None = None,
     params: str | Path | None = None,
     progress: bool = False,
@@ -144,6 +145,8 @@ def estimate_from_samples(
         bins: Cut each numeric input column into this many bins of equal count.
         missing: What an output of NaN, NaT or None, or a masked one, means: an "erasure", which is
             an outcome of the channel, or a row to "drop". It must be given if it could matter.
+        counts: How often each row occurred, as in a confusion matrix. The trials must have been
+            independent, since counts keep no order to test.
         seed, settings, params, progress: As for `estimate`.
 
     Example:
@@ -157,7 +160,7 @@ def estimate_from_samples(
     from capbound.estimators.tables.settings import Table
 
     chosen = section_params(params, settings, seed, "table")
-    rows = Rows.from_arrays(x, y, cost, missing)
+    rows = Rows.from_arrays(x, y, cost, missing, counts)
     table, run = chosen.section(Table, "table"), chosen.run
     limit = None if budget is None else as_numbers(budget, "budget").item()
     with progress_bar(progress) as report:

@@ -53,8 +53,12 @@ def _heading(result: Result | Rate) -> str:
 
 def _rows(result: Result | Rate) -> Iterator[Row]:
     meanings = _of_rate() if isinstance(result, Rate) else _of_capacity(result)
-    yield from (_row(result, *row) for row in meanings.items() if vars(result)[row[0]] is not None)
-    if isinstance(result, Result) and result.excess_costs.any():
+    for field, meaning in meanings.items():
+        if getattr(result, field) is not None:
+            yield _row(result, field, meaning)
+        elif field in ("upper", "rate"):  # every method gives it
+            yield Row(field, "withheld", "see the warning")
+    if isinstance(result, Result) and result.excess_costs.any() and result.upper is not None:
         yield _row(result, "gamma", "per unit of cost", ".4g")
     if isinstance(result, Result) and result.law:
         yield Row("input law", _kind_of_law(result), "`sample_inputs` draws from it")
@@ -82,6 +86,7 @@ def _of_rate() -> dict[str, str]:
 
 
 def _of_capacity(result: Result) -> dict[str, str]:
+    # An earlier release stored its numbers beside this warning.
     coupled = any(warning.code == "coupled_rows" for warning in result.warnings)
     trained = (
         "the model and the search have" if result.process or result.search else "the critic has"
@@ -98,7 +103,7 @@ def _of_capacity(result: Result) -> dict[str, str]:
 
 
 def _most_used(result: Result | Rate) -> list[tuple[float, str]]:
-    if isinstance(result, Rate):
+    if isinstance(result, Rate) or (result.lower is None and result.upper is None):
         return []
     if result.law and isinstance(law := law_of(result), Rings):
         p, names = law.probabilities, [f"|x| = {name}" for name in input_names(law.radii, 4)]

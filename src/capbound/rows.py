@@ -45,7 +45,7 @@ def over_seeds(runs: Sequence[Run]) -> Row:
         row |= {side: fmean(values), f"{side}_std": stdev(values) if len(runs) > 1 else None}
         if f"{side}_se" in runs[0]:
             row[f"{side}_se"] = (fmean(run[f"{side}_se"] ** 2 for run in runs) / len(runs)) ** 0.5
-    if intervals := [run["interval"] for run in runs if run.get("interval")]:
+    if all(intervals := [run.get("interval", ()) for run in runs]):
         row["interval_low"], row["interval_high"] = map(fmean, zip(*intervals, strict=True))
     return row
 

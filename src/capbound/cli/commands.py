@@ -104,6 +104,8 @@ def samples(
     outputs: o.Outputs = None,
     no_header: o.NoHeader = None,
     wide: Annotated[bool, Option("--wide", help="Each column holds one input's outputs.")] = False,
+    matrix: o.CountMatrix = False,
+    count: o.Count = None,
     where: o.Where = None,
     missing: o.Missing = None,
     cost: Annotated[str | None, Option(metavar="COL", help="The column of costs.")] = None,
@@ -127,11 +129,13 @@ def samples(
         from capbound.runs.progress import progress_bar
         from capbound.runs.table import run_file
 
-        if not wide and not (inputs and outputs):
-            raise ValueError("name the columns with --input and --output, or give --wide")
+        if not (wide or matrix or (inputs and outputs)):
+            raise ValueError(
+                "name the columns with --input and --output, or give --wide or --matrix"
+            )
         given = _selection(file, inputs, outputs, where, no_header, decimal, sheet)
         given |= {"wide": wide, "missing": missing, "cost": cost, "budget": budget, "bins": bins}
-        entry = validated(TableEntry, given)
+        entry = validated(TableEntry, given | {"matrix": matrix, "count": count})
         chosen = section_params(params, o.settings(changes), seed, "table")
         with progress_bar() as report:
             return run_file(chosen, entry, chosen.run.seed, report)

@@ -53,6 +53,12 @@ Where = Annotated[
     list[str] | None, Option(metavar="COL=VALUE", help="Keep only these rows; repeatable.")
 ]
 _MISSING = "What an empty output is: an outcome of the channel, or a row that was not measured."
+CountMatrix = Annotated[
+    bool, Option("--matrix", help="A row for each input, and a column of counts for each output.")
+]
+Count = Annotated[
+    str | None, Option(metavar="COL", help="The column that says how often each row occurred.")
+]
 Missing = Annotated[str | None, Option(metavar="erasure|drop", help=_MISSING)]
 _LABELS = "The bits of each symbol, for the GMI."
 Labels = Annotated[list[str] | None, Option(metavar="gray|COL...", help=_LABELS)]

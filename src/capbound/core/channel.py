@@ -199,7 +199,8 @@ class Channel:
         and their result gets an exact bound.
 
         Args:
-            law: `law(x)` is a frozen distribution of `scipy.stats`, for x of shape (n,).
+            law: `law(x)`, for x of shape (n,), is a distribution of `scipy.stats`; or
+                probabilities, with a row for each input and a column for each output.
             inputs: A grid of inputs, which the methods "mixture" and "ndt" need.
             low, high: The ends of the input. Without them, the grid is the whole alphabet. An end
                 may be infinite if there is a cost.
@@ -221,13 +222,19 @@ class Channel:
                 "a law has one real input: for several, or a complex one, give a simulator to "
                 "Channel.from_function or Channel.from_range"
             )
-        known, costs = ScipyLaw(law), None if cost is None else partial(_on_one_column, cost)
+        form = (
+            InputForm.of(inputs)
+            if low is None and inputs is not None
+            else InputForm(np.dtype(float))
+        )
+        known = ScipyLaw.of(law, form)
+        costs = None if cost is None else partial(_on_one_column, cost)
         if inputs is None:
             channel = cls.from_range(known.sample, *given, cost=costs, budget=budget)
         else:
             ends = None if low is None else (given[1], given[2])
             channel = cls.from_function(known.sample, given[0], costs, budget, ends)
-        known.check(channel.inputs[:, 0], channel.region)
+        known = known.checked(channel.inputs[:, 0], channel.region)
         return replace(channel, sample=known.sample, law=known)
 
 

@@ -25,11 +25,12 @@ GUARANTEE = (
 )
 
 
-def is_discrete(y: Floats) -> bool:
+def is_discrete(y: Floats, repeats: Indices | None = None) -> bool:
     """Whole numbers, or values that repeat. For other outputs the bound holds, and is void."""
     if not (y % 1).any():
         return True
-    return bool((np.bincount(symbols(y)) == 1).sum() <= MAX_SINGLE * len(y))
+    counts = np.bincount(symbols(y), repeats)
+    return bool((counts == 1).sum() <= MAX_SINGLE * counts.sum())
 
 
 def symbols(y: Floats) -> Indices:
@@ -41,7 +42,9 @@ def symbols(y: Floats) -> Indices:
     return codes
 
 
-def guaranteed_upper(labels: Indices, y: Floats, excess: Floats, risk: float = RISK) -> float:
+def guaranteed_upper(
+    labels: Indices, y: Floats, excess: Floats, risk: float = RISK, repeats: Indices | None = None
+) -> float:
     """C ≤ min over λ of [ ℓ/λ + max over p of ( I(p, Ŵ) + Σ_x p(x) (κλ + ℓ)/n_x ) ], in nats.
 
     It fails with probability `risk` = e^{−ℓ} at most.
@@ -50,12 +53,14 @@ def guaranteed_upper(labels: Indices, y: Floats, excess: Floats, risk: float = R
         labels: Each row's input. Input x has n_x ≥ 1 rows.
         y: Each row's output, (rows, columns).
         excess: c(x) − P at each input, which must be known exactly.
+        repeats: How often each row occurred, if not once.
     """
     from scipy.optimize import minimize_scalar  # here, since most outputs are not discrete
     from scipy.sparse import csr_array
 
-    counts, ell = np.bincount(labels), -math.log(risk)
-    channel = DiscreteChannel(csr_array((1 / counts[labels], (labels, _pooled(labels, y)))))
+    counts, ell = np.bincount(labels, repeats), -math.log(risk)
+    shares = (1 if repeats is None else repeats) / counts[labels]
+    channel = DiscreteChannel(csr_array((shares, (labels, _pooled(labels, y)))))
 
     def bound(log_lambda: float) -> float:
         channel.bonus = (KAPPA * math.exp(log_lambda) + ell) / counts

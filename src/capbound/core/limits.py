@@ -45,11 +45,11 @@ def region_between(low: ArrayLike, high: ArrayLike, peak: float | None) -> tuple
     return region, example
 
 
-def cheapest_input(region: Region, columns: int, cost: Cost) -> Floats:
-    """By compass search, from the origin or the best of some random inputs."""
+def cheapest_input(region: Region, columns: int, cost: Cost, tries: int = 256) -> Floats:
+    """Find the cheapest input by compass search, from the origin or the best of random `tries`."""
     starts = region.project(np.zeros((1, columns)))
     if region.bounded:
-        starts = np.vstack([starts, region.scatter(256, columns, np.random.default_rng(0))])
+        starts = np.vstack([starts, region.scatter(tries, columns, np.random.default_rng(0))])
     x, axes = starts[cost(starts).argmin()], np.vstack([np.eye(columns), -np.eye(columns)])
     step = float(np.ptp(starts, axis=0).max()) / 8 or 1.0
     for _ in range(100):
@@ -95,6 +95,8 @@ def trial_inputs(region: Region, columns: int, cost: Cost | None, budget: float 
     if not np.isfinite(budget):
         raise ValueError(f"the budget must be a finite number, not {budget}")
     cheapest = cheapest_input(region, columns, cost)
+    if cost(cheapest[None])[0] >= budget:  # a narrow cheap level may have been missed
+        cheapest = cheapest_input(region, columns, cost, 2**18)
     if (least := float(cost(cheapest[None])[0])) >= budget:
         raise ValueError(f"the budget {budget:g} must exceed the least cost, which is {least:g}")
     axes = np.vstack([np.eye(columns), -np.eye(columns)])

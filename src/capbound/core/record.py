@@ -18,13 +18,21 @@ FORMAT = 1
 WIDTH = 96  # of a warning in the terminal
 MAX_CHARACTERS = 2**25  # in an array of labels: 128 MiB
 
+# What a warning may refute, in a `Result` or in a `Rate`.
+UPPER_SIDE = ("upper", "interval", "last_batch")
+EVERY_RATE = (*UPPER_SIDE, "lower", "observed", "rate", "memoryless", "gaussian", "gmi", "ngmi")
+
 
 @dataclass(frozen=True)
 class ResultWarning:
-    """A reason not to trust a result, and what to do about it. docs/trust.md lists the codes."""
+    """A reason not to trust a result, and what to do about it. docs/trust.md lists the codes.
+
+    `refutes` names the numbers that it shows to be wrong. They are withheld from the result.
+    """
 
     code: str
     message: str
+    refutes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -55,6 +63,12 @@ class Record:
         """The table that a notebook shows."""
         return resolve_name("capbound.display:as_html")(self)
 
+    def without_refuted(self) -> Self:
+        """Return a copy with None for each number that a warning refutes, and for its error."""
+        names = {n + end for each in self.warnings for n in each.refutes for end in ("", "_se")}
+        changes: dict[str, Any] = dict.fromkeys(names & vars(self).keys())
+        return replace(self, **changes)
+
     def in_bits(self) -> Self:
         """A copy with every rate divided by ln 2, those in the warnings and notes too."""
         if self.unit == "bits":
@@ -73,7 +87,8 @@ class Record:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, under the version of the format."""
-        content = {"format": FORMAT, **asdict(self)}
+        warnings = [{"code": each.code, "message": each.message} for each in self.warnings]
+        content = {"format": FORMAT, **asdict(self), "warnings": warnings}
         return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in content.items()}
 
     def to_json(self) -> str:

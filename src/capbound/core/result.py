@@ -33,7 +33,8 @@ class Result(Record):
             no network. `guarantee` says what it holds for.
         observed, observed_se: Of a table: the achievable rate with its inputs as they occurred.
         inputs, probabilities: The input distribution that achieves `lower`.
-        warnings: Reasons not to trust these numbers, each a `ResultWarning`.
+        warnings: Reasons not to trust these numbers, each a `ResultWarning`. A number that
+            one of them shows to be wrong is None.
         unit: "nats" or "bits", per channel use.
     """
 
@@ -47,8 +48,8 @@ class Result(Record):
 
     method: str
     variant: str | None = None
-    upper: float
-    upper_se: float
+    upper: float | None
+    upper_se: float | None
     last_batch: float | None = None
     lower: float | None = None
     lower_se: float | None = None
@@ -77,7 +78,7 @@ class Result(Record):
     @property
     def largest_se(self) -> float:
         """The larger of the two sides' standard errors."""
-        return max(self.upper_se, self.lower_se or 0.0)
+        return max(self.upper_se or 0.0, self.lower_se or 0.0)
 
     def plot(self) -> "Figure":
         """A Matplotlib figure: the input distribution, and each input's divergence."""
@@ -123,6 +124,6 @@ def input_names(inputs: NDArray[Any], digits: int = 6) -> list[str]:
 
 def runs_record(runs: Sequence[Result]) -> dict[str, Any]:
     """The content of a result file: every run, under their means. DVC shows only the means."""
-    sides = [side for side in ("lower", "upper") if getattr(runs[0], side) is not None]
+    sides = [s for s in ("lower", "upper") if all(getattr(run, s) is not None for run in runs)]
     means = {side: round(fmean(getattr(run, side) for run in runs), DIGITS) for side in sides}
     return {**means, "runs": [run.to_dict() for run in runs]}

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from capbound.core.arrays import Floats, as_numbers, real_columns, show
-from capbound.core.calling import EitherKind, InputForm, signature_advice
+from capbound.core.arrays import Floats, as_array, as_numbers, real_columns, show
+from capbound.core.calling import MAX_INTEGER, EitherKind, InputForm, signature_advice
 
 MAX_OUTPUT_COLUMNS = 256  # under the rows of a first call, so an (n, n) broadcast shows
 COST = "the cost"
@@ -20,6 +21,8 @@ ONE_COST = (
     "A channel has one cost and one budget: give a weighted sum of the costs and the same sum of "
     "their budgets, whose capacity is at least that under all the limits"
 )
+OWN_NUMBER = "give each output a number of its own"
+SPLIT_WORDS = "Give each word as several columns, such as y >> 32 and y & 0xFFFFFFFF"
 ERASURE = "To mark an erasure, give it a column: np.c_[np.nan_to_num(y), np.isnan(y)]"
 
 
@@ -79,7 +82,7 @@ class Guard:
             raise ValueError(f"{self.name} returned None; expected an array")
         if isinstance(returned, tuple) and len(returned) != uses[0] and not self.is_cost:
             raise ValueError(f"{self.name} returned a tuple of {len(returned)}. {SIDE_BY_SIDE}")
-        y = as_numbers(returned, f"what {self.name} returned")
+        y = as_numbers(self._kept_apart(returned, x), f"what {self.name} returned")
         if y.shape[: len(uses)] != uses or y.ndim > x.ndim or y.size == 0:
             raise ValueError(
                 f"{self.name} returned shape {y.shape} for x of shape {given.shape}{self._at(x)}; "
@@ -112,6 +115,28 @@ class Guard:
                 f"{self.first['columns']} before{cause}"
             )
         return y.reshape(*x.shape[:-1], -1)
+
+    def _kept_apart(self, returned: Any, x: Floats) -> Any:
+        """Return outputs that stay different as doubles. Long integers lose a fixed origin."""
+        try:
+            y = as_array(returned)
+        except (TypeError, ValueError):  # `as_numbers` words that
+            return returned
+        if y.dtype.kind in "fcb" or self.is_cost or y.shape[: x.ndim - 1] != x.shape[:-1]:
+            return y
+        if y.dtype.kind in "US":
+            raise ValueError(f"{self.name} returned text, such as {y.flat[0]!s}: {OWN_NUMBER}")
+        if y.dtype == "datetime64[ns]" and not np.isnat(y).any():
+            y = y.view(np.int64)
+        if y.dtype.kind not in "iu" and not all(isinstance(v, Integral) for v in y.flat):
+            return y
+        first = y.reshape(math.prod(x.shape[:-1]), -1)[0].tolist()
+        origin = self.first.setdefault("origin", [v * (abs(v) >= MAX_INTEGER // 2) for v in first])
+        if any(origin) and len(origin) == len(first):
+            y = y.astype(object) - np.array(origin, object).reshape(y.shape[x.ndim - 1 :])
+        if y.size and max(int(y.max()), -int(y.min())) > MAX_INTEGER:
+            raise ValueError(f"{self.name} returned integers over 2**53 apart. {SPLIT_WORDS}")
+        return y
 
     def _at(self, x: Floats, row: int = 0) -> str:
         if x.ndim == 2:

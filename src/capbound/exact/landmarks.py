@@ -5,13 +5,12 @@ of two neighbours are alike, nothing else lies between them.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.laws import OutOfReachError
-from capbound.core.scipy_law import ScipyLaw, is_whole_numbered, parameters
+from capbound.core.scipy_law import ScipyLaw
 
 SCANNED = 2**18  # even steps across a range
 LANDMARKS = 32  # even ones, and as many for each parameter that changes unevenly
@@ -28,7 +27,7 @@ def landmarks(
     x = np.r_[np.linspace(low, high, SCANNED + 1), low + near, high - near, near, -near]
     x = np.unique(x[(low <= x) & (x <= high)])
     frozen, marks = law.at(x), [even := np.linspace(low, high, LANDMARKS + 1)]
-    curves = [*np.nan_to_num(parameters(frozen).T, posinf=0, neginf=0)]
+    curves = [*np.nan_to_num(frozen.parameters.T, posinf=0, neginf=0)]
     for values in curves:
         steps = np.abs(np.diff(values))
         if steps.any() and not np.allclose(steps / steps.sum(), np.diff(x) / (high - low), 0.5):
@@ -36,9 +35,9 @@ def landmarks(
             is_jump = steps[after] > steps.sum() / LANDMARKS
             marks += [x[after], x[after[is_jump] + 1]]
     curves.append(cost(x))
-    if is_users_own(frozen):  # which may hide any function of its parameters
+    if not frozen.is_plain:  # a user's class may hide any function of its parameters
         probes = law.at(even[2 :: LANDMARKS // PROBES]).ppf(np.resize([0.3, 0.7], PROBES))
-        curves += [np.exp(np.nan_to_num(log_density(frozen, y)).clip(-30, 30)) for y in probes]
+        curves += [np.exp(np.nan_to_num(frozen.log_density(y)).clip(-30, 30)) for y in probes]
     turns = np.unique(np.concatenate([_turns(values) for values in curves]))
     if len(turns) > MAX_TURNS:
         raise OutOfReachError(f"the law or the cost rises and falls {len(turns):,} times")
@@ -51,18 +50,3 @@ def _turns(values: Floats) -> Indices:
     moves = np.flatnonzero(np.abs(steps) > JITTER * np.abs(values[1:]))
     is_turn = np.diff(steps[moves] > 0)
     return np.r_[moves[:-1][is_turn] + 1, moves[1:][is_turn]]
-
-
-def is_users_own(frozen: Any) -> bool:
-    return not type(frozen.dist).__module__.startswith("scipy.")
-
-
-def log_density(frozen: Any, y: Floats) -> Floats:
-    """A user's class is asked for its density, since it may have inherited another's logarithm."""
-    name = "pmf" if is_whole_numbered(frozen) else "pdf"
-    with np.errstate(all="ignore"):
-        owners = [vars(each) for each in type(frozen.dist).__mro__]
-        first = next(own for own in owners if f"_{name}" in own or f"_log{name}" in own)
-        if is_users_own(frozen) and f"_log{name}" not in first:
-            return np.log(getattr(frozen, name)(y))
-        return getattr(frozen, f"log{name}")(y)

@@ -15,10 +15,9 @@ from scipy import fft
 from scipy.special import entr
 
 from capbound.core.arrays import Floats
+from capbound.core.distributions import Distributions
 from capbound.core.dual import dual_bound, tilt
-from capbound.core.scipy_law import ScipyLaw, is_whole_numbered
-from capbound.exact.circle import CIRCULAR
-from capbound.exact.landmarks import is_users_own
+from capbound.core.scipy_law import ScipyLaw
 from capbound.exact.result import Capacity
 from capbound.exact.span import Span
 
@@ -34,7 +33,7 @@ SOLVER = 0.5  # its share of tol
 class Additive:
     """Y = `gain` · X + Z. `noise` is the frozen law of Z, up to a shift."""
 
-    noise: Any
+    noise: Distributions
     gain: float
 
     @classmethod
@@ -43,7 +42,7 @@ class Additive:
         if not isinstance(law, ScipyLaw):
             return None
         frozen = law.at(x)
-        if is_whole_numbered(frozen) or is_users_own(frozen) or frozen.dist.name in CIRCULAR:
+        if frozen.is_whole or not frozen.is_plain:
             return None
         quantiles = frozen.ppf(np.array([[0.01], [0.3], [0.7], [0.99]]))
         gain = (quantiles[1, -1] - quantiles[1, 0]) / (x[-1] - x[0])

@@ -105,7 +105,7 @@ def _likely_cause(entries: Floats, sums: Floats, is_transposed: bool) -> str:
     if sums.max() > 1 and not (entries % 1).any():
         return (
             f". It seems to hold counts: {cure}. If they were measured, that overstates the "
-            "capacity; give the rows to estimate_from_samples (capbound samples) instead"
+            "capacity; use capbound samples --matrix, or estimate_from_samples with counts"
         )
     if abs(sums.sum() - 1) <= ROUNDING:
         return f". It seems to be a joint distribution: {cure}"

@@ -7,17 +7,15 @@ masses must then sum to 1, which shows whether anything was missed.
 The constants were chosen on the laws of benchmarks/laws.py.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy.special import kolmogi, logsumexp
 
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
+from capbound.core.distributions import Distributions, Frozen
 from capbound.core.laws import OutOfReachError
-from capbound.core.scipy_law import ScipyLaw, is_whole_numbered, parameters
-from capbound.exact.circle import as_observed
-from capbound.exact.landmarks import landmarks, log_density
+from capbound.core.scipy_law import ScipyLaw
+from capbound.exact.landmarks import landmarks
 
 ACCURACY = 1e-6  # of each input's total mass, at fineness 1. Gauss's error falls as its 4th power.
 PANEL_SHARE = 1 / 30  # of that, for one panel
@@ -64,10 +62,9 @@ class PanelQuadrature:
 
     def check_samples(self, x: Floats) -> None:
         """Refuse a law whose samples do not follow its density, at any of these few inputs."""
-        frozen, (y, log_f) = as_observed(self.law.at(x)), self._on_nodes(x)
-        own = type(frozen.dist)
-        if all(getattr(own, f).__qualname__.startswith("rv_") for f in ("_rvs", "_ppf", "_cdf")):
-            return  # SciPy would sample by integrating that density, and slowly
+        frozen, (y, log_f) = self.law.at(x), self._on_nodes(x)
+        if isinstance(frozen, Frozen) and frozen.samples_by_integrating:
+            return
         drawn = np.sort(frozen.rvs((DRAWN, len(x)), np.random.default_rng(0)), axis=0).T
         # The true cdf at a node lies between the sums up to the nodes round it.
         sums = np.pad(np.exp(log_f).cumsum(axis=1), ((0, 0), (2, 2)), constant_values=(0, 1))
@@ -85,15 +82,10 @@ class PanelQuadrature:
 
     def _on_nodes(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the nodes, and ln(density · weight) with shape (inputs, nodes)."""
-        frozen, unserved = as_observed(self.law.at(x)), np.sort(x)
-        edges, is_whole = (
-            np.ravel(np.broadcast_arrays(*frozen.support())),
-            is_whole_numbered(frozen),
-        )
+        frozen, unserved = self.law.at(x), np.sort(x)
+        edges, is_whole = np.ravel(np.broadcast_arrays(*frozen.support())), frozen.is_whole
         for attempt in range(ROUNDS):
-            watched = as_observed(
-                self.law.at(unserved[:: -(-len(unserved) // (WATCHED << attempt))])
-            )
+            watched = self.law.at(unserved[:: -(-len(unserved) // (WATCHED << attempt))])
             edges = np.r_[edges, self._quantiles(watched)]
             edges = np.unique(edges[np.isfinite(edges)])
             if is_whole:
@@ -109,15 +101,15 @@ class PanelQuadrature:
             f"quadrature misses {defects.max():.1g} of the mass at input {x[defects.argmax()]:g}"
         )
 
-    def _quantiles(self, frozen: Any) -> Floats:
+    def _quantiles(self, frozen: Distributions) -> Floats:
         tails = np.r_[10.0 ** -np.arange(1, 2 - np.log10(self.accuracy)), 0.5][:, None]
         with np.errstate(all="ignore"):
             return np.r_[frozen.ppf(tails), frozen.isf(tails)].ravel()
 
 
-def _halved(edges: Floats, frozen: Any, error: float) -> Floats:
+def _halved(edges: Floats, frozen: Distributions, error: float) -> Floats:
     """More edges, until Gauss's rule and Simpson's agree on each panel's mass, to `error`."""
-    is_whole, found, left, right = is_whole_numbered(frozen), [edges], edges[:-1], edges[1:]
+    is_whole, found, left, right = frozen.is_whole, [edges], edges[:-1], edges[1:]
     for _ in range(HALVINGS):
         middle = np.floor((left + right) / 2) + 0.5 if is_whole else (left + right) / 2
         gauss, simpson = (_masses(frozen, *_rule(left, right, is_whole, s)) for s in (False, True))
@@ -148,17 +140,17 @@ def _rule(
     return np.r_[below, below + 1], np.r_[(below + 1 - nodes) * weights, (nodes - below) * weights]
 
 
-def _masses(frozen: Any, nodes: Floats, weights: Floats) -> Floats:
+def _masses(frozen: Distributions, nodes: Floats, weights: Floats) -> Floats:
     """Of each input, in each panel."""
     density = np.exp(_log_density(frozen, nodes.ravel()))
     return (density.reshape(-1, *nodes.shape) * weights).sum(axis=1)
 
 
-def _log_density(frozen: Any, y: Floats) -> Floats:
+def _log_density(frozen: Distributions, y: Floats) -> Floats:
     """A node on a pole gets no mass. The sum of the masses shows if that mattered."""
-    inputs = len(parameters(frozen))
+    inputs = frozen.inputs
     if inputs * len(y) > MAX_ENTRIES:
         raise OutOfReachError(f"quadrature would need {len(y):,} nodes for {inputs:,} inputs")
     blocks = np.array_split(y, inputs * len(y) // BLOCK + 1)
-    parts = [log_density(frozen, block[:, None]) for block in blocks]
+    parts = [frozen.log_density(block[:, None]) for block in blocks]
     return np.nan_to_num(np.vstack(parts).T, False, -np.inf, -np.inf, -np.inf)

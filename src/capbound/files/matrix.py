@@ -20,11 +20,14 @@ SPARSE_PARTS = {"format", "shape", "data"}  # of what scipy.sparse.save_npz writ
 def read_matrix(path: str, no_header: bool | None = None) -> Any:
     """An array, or a sparse one. `no_header` settles whether a first line of 0, 1, … is a row."""
     with open_file(path, EVERY_CELL) as (kind, file, held):
-        if isinstance(held, Sheet):
-            return _from_sheet(held, no_header)
-        check_bytes(sum(size for each in held.values() for size in each.sizes()))
-        is_sparse = kind == "npz" and held.keys() >= SPARSE_PARTS
-        return _sparse(file) if is_sparse else _from_arrays(held, kind == "parquet")
+        return _from_sheet(held, no_header) if isinstance(held, Sheet) else stored(kind, file, held)
+
+
+def stored(kind: str, file: IO[bytes], held: Variables) -> Any:
+    """Return the one matrix in a file of arrays."""
+    check_bytes(sum(size for each in held.values() for size in each.sizes()))
+    is_sparse = kind == "npz" and held.keys() >= SPARSE_PARTS
+    return _sparse(file) if is_sparse else _from_arrays(held, kind == "parquet")
 
 
 def _sparse(file: IO[bytes]) -> Any:
@@ -59,7 +62,7 @@ def _from_sheet(sheet: Sheet, no_header: bool | None) -> Any:
     has_corner = not columns[0][0] and len(set(columns[0])) == len(columns[0])
     columns = columns[has_corner or _numbers_the_rows(columns) :] or columns
     columns = [c for c in columns if any(map(numbers.is_number, c))] or columns
-    start = int((has_corner or _is_header(columns)) if no_header is None else not no_header)
+    start = int((has_corner or is_header(columns)) if no_header is None else not no_header)
     if len(sheet.lines) <= start:
         raise ValueError("it has a header, but no rows")
     proved = set().union(*(numbers.evidence(column[start:]) for column in columns))
@@ -95,7 +98,7 @@ def _counts(cells: list[str]) -> bool:
     return cells in ([str(k + first) for k in range(len(cells))] for first in (0, 1))
 
 
-def _is_header(columns: list[list[str]]) -> bool:
+def is_header(columns: list[list[str]]) -> bool:
     """Words, or the columns' numbers as pandas or a person writes them."""
     first = [column[0] for column in columns]
     if not any(map(numbers.is_number, first)):

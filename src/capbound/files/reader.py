@@ -60,11 +60,13 @@ def read_columns(
     wide: bool = False,
     oversampling: int = 1,
     exact: bool = False,
+    counted: bool = False,
 ) -> Columns:
     """The selection's inputs and outputs, and further columns such as a cost.
 
     An array may pass the limit of rows by the factor `oversampling`. With `exact`, an output that
-    doubles could merge or round, such as a bit string or a timestamp, stays text.
+    doubles could merge or round, such as a bit string or a timestamp, stays text. If the
+    rows are `counted`, an output's labels need not repeat.
     """
     if set(selection.input) & set(selection.output):
         raise ValueError("a column cannot be both an input and an output")
@@ -72,7 +74,7 @@ def read_columns(
     request = Request(labels, selection.output, selection.no_header, wide, oversampling)
     with open_file(selection.file, request, selection.sheet) as (_, _, held):
         if isinstance(held, Sheet):
-            return _from_sheet(held, selection, request, exact)
+            return _from_sheet(held, selection, request, exact, counted)
         return _from_arrays(held, selection, request)
 
 
@@ -122,7 +124,9 @@ def _from_arrays(variables: Variables, selection: Selection, request: Request) -
     return Columns(kept, Counter({LEFT_OUT: int((~keep).sum())}), notes)
 
 
-def _from_sheet(sheet: Sheet, selection: Selection, request: Request, exact: bool) -> Columns:
+def _from_sheet(
+    sheet: Sheet, selection: Selection, request: Request, exact: bool, counted: bool
+) -> Columns:
     if not sheet.lines:
         raise ValueError("it has a header, but no rows")
     names = {place: clean(sheet.header[place]).removeprefix("#").strip() for place in sheet.columns}
@@ -144,7 +148,7 @@ def _from_sheet(sheet: Sheet, selection: Selection, request: Request, exact: boo
         texts = {place: list(compress(column, keep)) for place, column in texts.items()}
     arrays = {
         place: cells.as_measured(column, styles[place], names[place], lines)
-        if place in measured and not (request.wide and not names[place])
+        if place in measured and not (counted or (request.wide and not names[place]))
         else cells.as_labels(column, styles[place])
         for place, column in texts.items()
     }

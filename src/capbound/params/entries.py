@@ -32,6 +32,8 @@ class TableEntry(Selection):
     input: Names = Field(default_factory=list)
     output: Names = Field(default_factory=list)
     wide: bool = False
+    matrix: bool = False
+    count: str | None = None
     missing: Literal["erasure", "drop"] | None = None
     cost: str | None = None
     budget: Number | None = None
@@ -42,9 +44,15 @@ class TableEntry(Selection):
 
     @model_validator(mode="after")
     def _columns_are_named(self) -> "TableEntry":
-        if self.wide and (self.input or self.cost):
-            raise ValueError("a wide table has its inputs in the header: leave out input and cost")
-        for key in () if self.wide else ("input", "output"):
+        if self.wide and (self.input or self.cost or self.count):
+            raise ValueError(
+                "a wide table has its inputs in the header: leave out input, cost and count"
+            )
+        if self.matrix and (self.wide or self.cost or self.count or self.where or self.missing):
+            raise ValueError(
+                "a matrix holds counts alone: leave out wide, cost, count, where and missing"
+            )
+        for key in () if self.wide or self.matrix else ("input", "output"):
             if not getattr(self, key):
                 raise PydanticCustomError("missing", key)
         return self

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from capbound.core.arrays import Floats
 from capbound.core.result import Result
 from capbound.estimators.inputs.laws import Gaussians, Law, Rings, law_of
-from capbound.plots.style import EXACT, LOWER, MIXTURE, styled, title_warnings
+from capbound.plots.style import EXACT, LOWER, MIXTURE, sides_text, styled, title_warnings
 
 MAX_STEMS, MAX_COLUMNS = 48, 8
 AREA = 260  # square points, of a mass point with probability 1
@@ -31,8 +31,7 @@ def law_figure(result: Result) -> Figure:
     else:
         for index, axes in enumerate(grid):
             _in_a_plane(axes, law, min(2 * index, columns - 2), result.complex_inputs)
-    sides = f"achievable rate {result.lower:.3f}, upper estimate {result.upper:.3f} {result.unit}"
-    figure.suptitle(f"Input law: {sides}", size=10)
+    figure.suptitle(f"Input law: {sides_text(result)}", size=10)
     title_warnings(grid[0], result.warnings)
     return figure
 

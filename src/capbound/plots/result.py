@@ -7,7 +7,7 @@ from capbound.core.dual import lagrangian
 from capbound.core.result import Result, input_names
 from capbound.plots.memory import process_figure
 from capbound.plots.ranges import law_figure
-from capbound.plots.style import LOWER, MIXTURE, styled, title_warnings
+from capbound.plots.style import LOWER, MIXTURE, sides_text, styled, title_warnings
 
 MAX_TICKS = 40
 MAX_AREA, PLANE_AREA = 500, 35_000  # square points: of one marker, and of all if they were equal
@@ -39,12 +39,14 @@ def result_figure(result: Result) -> Figure:
 
     values = lagrangian(result.divergences, result.excess_costs, result.gamma)
     bottom.plot(x, values, "o", c=MIXTURE)
-    label = f"Upper estimate, {result.upper:.3f} {unit}"
-    bottom.axhline(result.upper, c=MIXTURE, ls="--", label=label)
+    if result.upper is not None:
+        label = f"Upper estimate, {result.upper:.3f} {unit}"
+        bottom.axhline(result.upper, c=MIXTURE, ls="--", label=label)
     if result.lower is not None:
         bottom.axhline(result.lower, c=LOWER, label=f"Achievable rate, {result.lower:.3f} {unit}")
     bottom.set(xlabel="Input $x$", ylabel=_divergence_label(result))
-    bottom.legend()
+    if len(bottom.lines) > 1:
+        bottom.legend()
     title_warnings(top, result.warnings)
     return figure
 
@@ -63,10 +65,8 @@ def constellation_figure(result: Result) -> Figure:
     if spans.max() < 10 * spans.min():  # or the columns are in different units
         axes.set_aspect("equal", "datalim")
     axes.margins(0.1)
-    sides = {"Achievable rate": result.lower, "upper estimate": result.upper}
-    text = ", ".join(f"{name} {value:.3f}" for name, value in sides.items() if value is not None)
     scale = "" if p is None else f"\nArea: probability, up to {p.max():.3g}"
-    figure.suptitle(f"{text.capitalize()} {result.unit}{scale}", size=10)
+    figure.suptitle(f"{sides_text(result).capitalize()}{scale}", size=10)
     title_warnings(axes, result.warnings)
     return figure
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from capbound.core.record import ResultWarning
+from capbound.core.result import Result
 from capbound.writing import replacing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -74,6 +75,13 @@ def draw_rates(
     axes.margins(x=0.15)
     axes.set_xlabel(f"Rate ({unit} per use)")
     title_warnings(axes, warnings)
+
+
+def sides_text(result: Result) -> str:
+    """Return those of a result's two sides that it has, with their unit, for a title."""
+    sides = {"achievable rate": result.lower, "upper estimate": result.upper}
+    text = ", ".join(f"{name} {value:.3f}" for name, value in sides.items() if value is not None)
+    return f"{text} {result.unit}" if text else "the rates are withheld"
 
 
 def title_warnings(axes: Axes, warnings: Sequence[ResultWarning]) -> None:

@@ -26,10 +26,11 @@ def run_point(
 
 
 def of_channel(result: Result, point: Point, channel: Any) -> Result:
-    """With what a result says of its channel and of this machine, however it was found."""
-    record, result = point.about_channel(), replace(result, environment=environment(point.device))
+    """Finish a result, however it was found: record its channel and machine, and withhold."""
+    record = point.about_channel()
+    result = replace(result, environment=environment(point.device)).without_refuted()
     if METHODS[point.method].memory:
         return replace(result, parameters=record | {"feedback": point.feedback} | result.parameters)
     if channel.law is not None:
-        record |= {"distribution": channel.law.at(channel.inputs[:, 0]).dist.name}
+        record |= {"distribution": channel.law.at(channel.inputs[:, 0]).name}
     return replace(result, parameters=record | result.parameters, complex_inputs=channel.is_complex)

@@ -84,8 +84,8 @@ def rate_of_recording(
         report("synchronising", 0, 1)
     data = in_step(traces, labels, ahead, known.samples_per_symbol, known.period)
     found = _rates(params, data, span, seed, report)
-    warnings = found.warnings + match_lost(found.rate, found.rate_se)
-    return replace(found, warnings=warnings, notes=[*found.notes, DATA_AIDED])
+    warnings = found.warnings + match_lost(found.rate or 0, found.rate_se or 0)
+    return replace(found, warnings=warnings, notes=[*found.notes, DATA_AIDED]).without_refuted()
 
 
 def rate_of_channel(
@@ -122,7 +122,7 @@ def rate_of_channel(
     record = found.parameters | {"probabilities": p.tolist()}
     return replace(
         found, warnings=warnings + found.warnings, notes=found.notes + notes, parameters=record
-    )
+    ).without_refuted()
 
 
 def _rates(

@@ -1,11 +1,13 @@
 """One run on a table of measurements."""
 
+from collections import Counter
 from dataclasses import replace
 
 from capbound.core.result import Report, Result
 from capbound.estimators.tables.estimate import estimate_table
 from capbound.estimators.tables.groups import Rows
 from capbound.estimators.tables.settings import Table
+from capbound.files.counts import read_counts
 from capbound.files.reader import blaming, read_columns
 from capbound.files.wide import stack
 from capbound.params.entries import TableEntry
@@ -23,20 +25,25 @@ def run_file(params: Params, entry: TableEntry, seed: int, report: Report | None
 
 def read_rows(entry: TableEntry) -> Rows:
     with blaming(entry.file):
+        if entry.matrix:
+            x, y, counts, notes = read_counts(entry)
+            return Rows.from_columns([x], [y], None, None, Counter(), notes, counts)
         if entry.wide:
             entry = entry.model_copy(update={"output": entry.output or ["*"]})
-        costs = [entry.cost] if entry.cost else []
-        columns = read_columns(entry, costs, entry.wide, exact=True)
+        costs, repeats = ([name] if name else [] for name in (entry.cost, entry.count))
+        columns = read_columns(
+            entry, costs + repeats, entry.wide, exact=True, counted=bool(repeats)
+        )
         if entry.wide:
             x, y, notes = stack(columns.named(entry.output))
             notes = columns.notes + notes
             return Rows.from_columns([x], [y], None, entry.missing, columns.dropped, notes)
-        named = [columns.named(names) for names in (entry.input, entry.output, costs)]
+        named = [columns.named(names) for names in (entry.input, entry.output, costs, repeats)]
         lengths = {name: len(array) for arrays in named for name, array in arrays}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"the arrays differ in length: {lengths}")
-        inputs, outputs, cost = ([array for _, array in arrays] for arrays in named)
-        cost_column = cost[0] if cost else None
+        inputs, outputs, *others = ([array for _, array in arrays] for arrays in named)
+        cost, count = (next(iter(arrays), None) for arrays in others)
         return Rows.from_columns(
-            inputs, outputs, cost_column, entry.missing, columns.dropped, columns.notes
+            inputs, outputs, cost, entry.missing, columns.dropped, columns.notes, count
         )

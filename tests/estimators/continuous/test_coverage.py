@@ -149,7 +149,8 @@ def test_a_column_without_noise_is_seen_and_a_certain_count_is_not(rng):
 @pytest.mark.slow
 def test_a_noiseless_output_is_named():
     channel = Channel.from_range(lambda x, rng: 3 * x, 0, 1)
-    assert "noiseless_output" in codes(capbound.estimate(channel, settings=TINY))
+    found = capbound.estimate(channel, settings=TINY)
+    assert ("noiseless_output" in codes(found), found.upper) == (True, None)
 
 
 @pytest.mark.parametrize("starts_in_time", [True, False])

@@ -5,7 +5,7 @@ The constants were chosen on the channels that benchmarks/ranges.py lists as `KN
 
 import numpy as np
 
-from capbound.core.record import ResultWarning
+from capbound.core.record import UPPER_SIDE, ResultWarning
 from capbound.core.result import Result
 from capbound.estimators.continuous.misfit import MAX_MISFIT
 from capbound.estimators.continuous.model import Model
@@ -60,8 +60,14 @@ def unsettled(search: Search, rounds: int) -> list[ResultWarning]:
 def at_edge(model: Model, law: Law, result: Result) -> list[ResultWarning]:
     """p leans on the dearest inputs that were searched, or one of them sets a loose `upper`."""
     reach, budget = model.domain.reach, model.channel.budget
-    if reach is None or budget is None or result.search is None or result.lower is None:
+    if reach is None or budget is None or result.search is None:
         return []
+    if model.domain.is_short:
+        message = (
+            "The cost grows so slowly that the inputs which it allows cannot all be searched, so "
+            "`upper` is withheld. Give the input finite ends."
+        )
+        return [ResultWarning("search_at_edge", message, UPPER_SIDE)]
     if model.domain.is_open:
         message = (
             "The cost is low again far beyond the inputs that were searched, so `upper` may be too "
@@ -73,7 +79,8 @@ def at_edge(model: Model, law: Law, result: Result) -> list[ResultWarning]:
     outer = p * (excess > edge)
     is_used = outer.sum() > MAX_MASS or result.gamma * outer @ excess > MAX_WORTH
     is_worst = model.excess(np.array([result.search["worst_input"]]))[0] > edge
-    if not (is_used or (is_worst and result.upper - result.lower > checks.MAX_WIDTH)):
+    is_wide = (result.upper or 0) - (result.lower or 0) > checks.MAX_WIDTH
+    if not (is_used or (is_worst and is_wide)):
         return []
     message = (
         f"{'The input law leans on' if is_used else 'The worst input is among'} the dearest inputs "
@@ -86,8 +93,8 @@ def at_edge(model: Model, law: Law, result: Result) -> list[ResultWarning]:
 def bracket(result: Result) -> list[ResultWarning]:
     return checks.bracket(
         result,
-        "the model misses something, or the search did. Trust `lower` alone, or raise "
-        "continuous.model_steps and continuous.search_rounds.",
+        "the model misses something, or the search did. Raise continuous.model_steps "
+        "and continuous.search_rounds.",
         "More continuous.law_steps, continuous.model_steps or continuous.samples may narrow it.",
     )
 
@@ -111,11 +118,11 @@ def nothing_found(result: Result, survey: Survey, domain: Domain) -> list[Result
 def noiseless(survey: Survey) -> list[ResultWarning]:
     message = (
         f"An output column has no noise: it took {survey.noiseless_values:,} values, and each "
-        "repeated exactly at its input. Unless it is quantised, the capacity is infinite and "
-        "`upper` means nothing. Add the noise or the resolution of the measurement."
+        "repeated exactly at its input. Unless it is quantised, the capacity is infinite, "
+        "so `upper` is withheld. Add the noise or the resolution of the measurement."
     )
     is_noiseless = survey.noiseless_values >= min(MANY_VALUES, 0.5 / survey.spacing + 4)
-    return [ResultWarning("noiseless_output", message)] if is_noiseless else []
+    return [ResultWarning("noiseless_output", message, UPPER_SIDE)] if is_noiseless else []
 
 
 def reach_notes(result: Result) -> list[str]:
@@ -124,5 +131,5 @@ def reach_notes(result: Result) -> list[str]:
     reach, low, high = (result.search[key] for key in ("reach", "low", "high"))
     return [
         f"The search covered the inputs that cost up to {reach:.4g}, whose columns lie from "
-        f"{min(low):.4g} to {max(high):.4g}. `upper` is for those."
+        f"{min(low):.4g} to {max(high):.4g}. The result is for those."
     ]

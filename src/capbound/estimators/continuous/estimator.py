@@ -87,7 +87,7 @@ def _first_domain(channel: Channel, settings: Continuous) -> Domain:
     if channel.budget is None:
         return Domain.of(channel)
     gamma = channel.inputs.shape[1] / (2 * _room(channel))
-    return Domain.of(channel, channel.budget + settings.reach / gamma)
+    return Domain.searchable(channel, settings.reach / gamma)
 
 
 def _domain(session: Session, channel: Channel, settings: Continuous) -> Domain:
@@ -97,7 +97,7 @@ def _domain(session: Session, channel: Channel, settings: Continuous) -> Domain:
     faint, wide tails would keep it under the bound. A short run gives γ.
     """
     first = _first_domain(channel, settings)
-    if first.reach is None or channel.budget is None:
+    if first.reach is None or channel.budget is None or first.is_short:
         return first
     sizes = {
         key: int(SHARES.pilot * getattr(settings, key)) + 1
@@ -111,8 +111,8 @@ def _domain(session: Session, channel: Channel, settings: Continuous) -> Domain:
     model = learn_model(pilot, channel, first, brief)
     gamma = next(_solutions(pilot, model, brief, is_rough=True)).gamma
     least_gamma = settings.reach / (MAX_REACH * _room(channel))
-    wanted = channel.budget + settings.reach / max(gamma, least_gamma)
-    return Domain.of(channel, max(wanted, first.reach))
+    wanted = settings.reach / max(gamma, least_gamma)
+    return Domain.searchable(channel, max(wanted, first.reach - channel.budget))
 
 
 def _solutions(

@@ -44,7 +44,8 @@ class Line:
             steps *= model.channel.cost(self.points(fine[1:])) <= domain.reach  # skip the gaps
         self.length = float(steps.sum())
         count = int(np.clip(PER_DEVIATION * self.length, MIN_INPUTS, MAX_INPUTS))
-        position = np.append(0, (steps + 0.25 * steps.mean() + 1e-12).cumsum())
+        steps += 0.25 * steps.mean() + _cost_lengths(model.excess(self.points(fine)))
+        position = np.append(0, (steps + 1e-12).cumsum())
         self.v = np.interp(np.linspace(0, position[-1], count), position, fine)
         if self.v[0] < 0 < self.v[-1]:  # the cheapest input must be there, to meet any budget
             self.v[np.abs(self.v).argmin()] = 0
@@ -162,6 +163,18 @@ def _log_ratios(outputs: Mixtures) -> Tensor:
 def _fisher_lengths(outputs: Mixtures) -> Floats:
     """From each input to the next, in deviations of the noise."""
     return array(_log_ratios(outputs).square().mean(1).sqrt())
+
+
+def _cost_lengths(excess: Floats) -> Floats:
+    """Return a length for each step between inputs, which is long where the cost nears the budget.
+
+    An output that saturates, as a quantiser's does, has no Fisher length there. Yet its best
+    inputs spend just the budget. The lengths add up to about two deviations, so a long line stays.
+    """
+    if excess.min() >= 0:
+        return np.zeros(len(excess) - 1)
+    lengths = np.abs(np.diff(1 / (2 - excess / excess.min())))
+    return 2 * lengths / max(lengths.sum(), 1)
 
 
 def _overlap(outputs: Mixtures) -> float:

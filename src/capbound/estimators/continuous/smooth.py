@@ -58,6 +58,7 @@ class FreeMixture(nn.Module):
 def as_gaussians(session: Session, model: Model, components: int, steps: int) -> Solution:
     rng, columns = session.rng, len(model.domain.centre)
     x = model.domain.scatter(16_384, rng)
+    x[0] = model.domain.centre  # so that one meets the budget
     x = x[rng.choice(len(x), 4096, p=tilt(np.zeros(len(x)), model.excess(x)))]
     p = FreeMixture(tensor(model.frame.inputs(x)), components, Space((None,) * columns))
     q = FreeMixture(_outputs(model, x), 1 if components == 1 else 3 * components, model.space)

@@ -12,6 +12,7 @@ from capbound.core.region import Region
 from capbound.estimators.inputs.minima import FARTHEST, local_minima
 
 RAYS = 256
+MAX_GROWTH = 8  # of the width, when the cost over the budget doubles: that of a cube root
 OVERHANG = 1.1  # of random inputs beyond the box, so that some lie on its faces
 
 
@@ -25,6 +26,7 @@ class Domain:
     reach: float | None = None  # the cost at which the channel's own region was cut
     minima: Floats | None = None  # of the cost, in cheap regions that lie apart from the centre's
     is_open: bool = False  # there are such regions as far out as was looked, and none is included
+    is_short: bool = False  # it was cut at a lower cost than was asked for
 
     @classmethod
     def of(cls, channel: Channel, reach: float = np.inf) -> "Domain":
@@ -58,6 +60,20 @@ class Domain:
         more = [ray_ends(region, x, along, channel.cost, reach) for x in minima[outermost]]
         whole = cls._round(centre, np.vstack([ends, minima, *more]), radius, reach)
         return replace(whole, minima=minima)
+
+    @classmethod
+    def searchable(cls, channel: Channel, excess: float) -> "Domain":
+        """Return the domain up to this cost over the budget, or less if it would be too wide.
+
+        Under a logarithmic cost the width grows exponentially, and no model resolves all of it.
+        """
+        reaches = (channel.budget or 0) + excess / np.array([1, 2, 4])
+        whole, half, quarter = (cls.of(channel, float(reach)) for reach in reaches)
+        # A cost that jumps widens the domain once, and not at each doubling.
+        is_wide = (whole.half > MAX_GROWTH * half.half) & (half.half > 2 * quarter.half)
+        if not is_wide.any():
+            return whole
+        return replace(cls.searchable(channel, 0.8 * excess), is_short=True)
 
     @classmethod
     def _round(cls, centre: Floats, ends: Floats, radius: float, reach: float) -> "Domain":

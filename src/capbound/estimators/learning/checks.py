@@ -6,7 +6,7 @@ The constants were chosen on the stress cases of benchmarks/trust.py.
 import numpy as np
 
 from capbound.core.arrays import Floats
-from capbound.core.record import ResultWarning
+from capbound.core.record import UPPER_SIDE, ResultWarning
 from capbound.core.result import Result
 
 MAX_UNCONVERGED_GAP = 0.015  # half of the 0.03 by which `upper` may not read low in silence
@@ -27,13 +27,14 @@ def critic_not_converged(gap: float, remedy: str) -> list[ResultWarning]:
 
 def below_achievable(result: Result, rate: float, rate_se: float) -> list[ResultWarning]:
     """An upper estimate lies under a rate that a separate critic achieved on the same inputs."""
+    assert result.upper is not None
     if result.upper >= rate - 3 * rate_se - MAX_UNDER_READING:
         return []
     message = (
-        f"`upper` is too low: a separate short run achieved {rate:.3f} nats on the same inputs. "
-        "Train the critic for more steps, or make it wider."
+        f"`upper` is withheld, since it came out under the {rate:.3f} nats that a separate short "
+        "run achieved on the same inputs. Train the critic for more steps, or make it wider."
     )
-    return [ResultWarning("critic_not_converged", message)]
+    return [ResultWarning("critic_not_converged", message, UPPER_SIDE)]
 
 
 def few_samples(error: float, remedy: str) -> list[ResultWarning]:
@@ -48,11 +49,13 @@ def few_samples(error: float, remedy: str) -> list[ResultWarning]:
 def bracket(result: Result, if_crossed: str, if_wide: str) -> list[ResultWarning]:
     """The two sides have crossed, or lie far apart."""
     assert result.lower is not None
-    assert result.lower_se is not None
+    assert result.upper is not None
     width = result.upper - result.lower
-    if width < -2 * np.hypot(result.lower_se, result.upper_se):
-        message = f"`upper` is {-width:.3f} nats below `lower`, so it is too low: {if_crossed}"
-        return [ResultWarning("upper_below_lower", message)]
+    if width < -2 * np.hypot(result.lower_se or 0, result.upper_se or 0):
+        message = (
+            f"`upper` is withheld, since it fell {-width:.3f} nats below `lower`: {if_crossed}"
+        )
+        return [ResultWarning("upper_below_lower", message, UPPER_SIDE)]
     if width > MAX_WIDTH:
         message = f"The bracket is {width:.3f} nats wide, so quote both sides. {if_wide}"
         return [ResultWarning("wide_bracket", message)]

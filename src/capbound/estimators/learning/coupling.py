@@ -12,8 +12,9 @@ from scipy.special import chdtri, kolmogi
 from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
 from capbound.core.delay import FALSE_ALARM, correlations, significant_correlation, standardised
+from capbound.core.independence import dependence
 from capbound.core.ranks import normal_scores
-from capbound.core.record import ResultWarning
+from capbound.core.record import EVERY_RATE, ResultWarning
 from capbound.core.simulator import ONE_AT_A_TIME
 from capbound.estimators.learning.pool import ROWS_PER_CALL, try_out
 
@@ -33,20 +34,20 @@ def coupled_rows(channel: Channel, samples: int, rng: np.random.Generator) -> li
     probe = Probe(channel, channel.inputs[chosen], rows, rng)
     if probe.one_draw_a_call():
         message = (
-            "The simulator makes one random draw for a whole call, so neither `lower` nor `upper` "
-            f"holds. {ONE_AT_A_TIME}; or draw noise of the shape of x."
+            "The simulator makes one random draw for a whole call, so every rate is withheld. "
+            f"{ONE_AT_A_TIME}; or draw noise of the shape of x."
         )
-        return [ResultWarning("coupled_rows", message)]
-    sign = probe.neighbours() or probe.batch_statistics() or probe.calls()
+        return [ResultWarning("coupled_rows", message, EVERY_RATE)]
+    sign = probe.neighbours() or probe.batch_statistics() or probe.calls() or probe.contexts()
     if sign is None:
         return []
     message = (
-        f"The simulator's rows depend on each other: {sign}. Neither `lower` nor `upper` holds "
-        "for it. Make each row depend on its own input alone: fix the noise level and any gain in "
+        f"The simulator's rows depend on each other: {sign}. So every rate is withheld. "
+        "Make each row depend on its own input alone: fix the noise level and any gain in "
         "advance, and draw a fade for each row. If the channel has memory, wrap it with "
         "ChannelWithMemory.from_function instead."
     )
-    return [ResultWarning("coupled_rows", message)]
+    return [ResultWarning("coupled_rows", message, EVERY_RATE)]
 
 
 class Probe:
@@ -108,6 +109,12 @@ class Probe:
         if spreads.max() <= 1.1 * chdtri(CALLS - 1, FALSE_ALARM / spreads.size):
             return None
         return "the rows of one call have something in common, as with one fade for each call"
+
+    def contexts(self) -> str | None:
+        """Apply a table's test, which finds errors in bursts and patterns of earlier inputs."""
+        outputs = self.outputs.reshape(self.mixed.size, -1)
+        rounded = np.round((outputs - np.median(outputs, axis=0)) / self.blur)
+        return dependence(self.mixed.ravel(), rounded, self.rng)
 
     def _sample(self, labels: Indices) -> Floats:
         return self.channel.sample(self.x[labels], self.rng)[:, self.columns]

@@ -43,6 +43,11 @@ class Pool:
     def labels(self) -> Indices:
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
+    @property
+    def repeats(self) -> Indices:
+        """How often each row of `y` occurred."""
+        return np.ones(len(self.y), int)
+
     def first(self, inputs: int) -> "Pool":
         return Pool(self.y[: self.counts[:inputs].sum()], self.counts[:inputs])
 
@@ -53,7 +58,7 @@ class Pool:
         """
         position = (np.arange(size) + rng.random((len(self.counts), size))) / size
         within = np.minimum(position * self.counts[:, None], self.counts[:, None] - 1).astype(int)
-        return self.y[self.starts[:, None] + within]
+        return self._rows(self.starts[:, None] + within)
 
     def at_most(self, size: int, rng: np.random.Generator) -> "Pool":
         """Evenly spaced rows of each group, without repeats."""
@@ -62,7 +67,29 @@ class Pool:
             start + ((np.arange(kept) + rng.random()) * (count / kept)).astype(int)
             for start, count, kept in zip(self.starts, self.counts, counts, strict=True)
         ]
-        return Pool(self.y[np.concatenate(rows)], counts)
+        return Pool(self._rows(np.concatenate(rows)), counts)
+
+    def _rows(self, places: Indices) -> Floats:
+        return self.y[places]
+
+
+@dataclass(frozen=True, eq=False)
+class Tally(Pool):
+    """A pool in which each row of `y` stands for a number of equal rows."""
+
+    own_labels: Indices  # sorted
+    own_repeats: Indices
+
+    @property
+    def labels(self) -> Indices:
+        return self.own_labels
+
+    @property
+    def repeats(self) -> Indices:
+        return self.own_repeats
+
+    def _rows(self, places: Indices) -> Floats:
+        return self.y[self.repeats.cumsum().searchsorted(places, "right")]
 
 
 def draw(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Floats:

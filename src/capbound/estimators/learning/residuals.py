@@ -1,4 +1,7 @@
-"""A simulator whose output columns nearly repeat one another, with those replaced by residuals."""
+"""A simulator with its outputs in coordinates that single precision can hold.
+
+A column that spans many decades becomes a logarithm, and one that nearly repeats others a residual.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +12,7 @@ import numpy as np
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.columns import Residuals
+from capbound.core.decades import Logarithms
 from capbound.core.generators import global_generators
 from capbound.core.link import ChannelWithMemory
 from capbound.estimators.learning.pool import TRIAL_ROWS
@@ -20,10 +24,16 @@ MIN_DISTINCT = 0.98  # of a column's values; with fewer it has point masses, whi
 
 def residual_map(y: Floats) -> Callable[[Floats], Floats] | None:
     """For outputs like these rows, or None if they need none. It acts on the last axis."""
+    y = (logarithms := Logarithms(y))(y)
     is_smooth = np.array([len(np.unique(column)) >= MIN_DISTINCT * len(y) for column in y.T])
     if is_smooth.sum() < 2 or (residuals := Residuals(y[:, is_smooth])).is_identity:
-        return None
-    return lambda y: np.concatenate([residuals(y[..., is_smooth]), y[..., ~is_smooth]], -1)
+        return None if logarithms.is_identity else logarithms
+
+    def mapping(y: Floats) -> Floats:
+        y = logarithms(y)
+        return np.concatenate([residuals(y[..., is_smooth]), y[..., ~is_smooth]], -1)
+
+    return mapping
 
 
 def with_residuals(channel: Channel, x: Floats, rng: np.random.Generator) -> Channel:

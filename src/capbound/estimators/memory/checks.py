@@ -156,7 +156,7 @@ def long_memory(*signs: str | None) -> list[ResultWarning]:
 def bracket(result: Result) -> list[ResultWarning]:
     return checks.bracket(
         result,
-        "the model of the channel misses something that the decoder uses. Trust `lower` alone, or "
-        "raise memory.width and memory.game_rounds.",
+        "the model of the channel misses something that the decoder uses. Raise "
+        "memory.width and memory.game_rounds.",
         "More memory.game_rounds and memory.decoder_rounds may narrow it.",
     )

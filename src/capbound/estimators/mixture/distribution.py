@@ -77,7 +77,8 @@ def fit_distribution(
     """
     model = Surrogate(session, scorer, pool)
     p = model.best(excess, 10 * gap)
-    passes = (pool.at_most(max(pool.counts.max() // 8, 1024), session.rng), pool)
+    some = min(pool.counts.max(), len(pool.y)) // 8  # a tally stores fewer rows than it counts
+    passes = (pool.at_most(max(some, 1024), session.rng), pool)
     for done, (rows, tol) in enumerate(zip(passes, (10 * gap, gap), strict=True)):
         if session.report(FITTING, done, len(passes)):
             break

@@ -115,7 +115,7 @@ def grid_warnings(
     warnings, p, rate = [*result.warnings], result.probabilities, result.lower
     if checked is not None:
         p, rate = checked.probabilities, checked.rate
-        warnings = warnings or checks.below_achievable(result, rate, checked.rate_se)
+        warnings = checks.below_achievable(result, rate, checked.rate_se) or warnings
         at_limit = "Refining stopped at its limit: raise refine.max_inputs or refine.max_rounds,"
         remedy = f"{at_limit if refined else 'Run again with --refine,'} or use {NO_GRID}."
         warnings += checks.grid_limited(checked.gain, remedy) if checked.gain else []

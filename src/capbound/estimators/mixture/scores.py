@@ -27,7 +27,7 @@ class Odds:
     odds: Tensor  # e^{s(y, x_k)} up to a factor per row, shape (rows, inputs)
     own: Floats  # the log of that at the row's own input
     labels: Indices
-    weights: Floats  # 1 / the size of the row's group
+    weights: Floats  # the row's share of its group
 
     def log_ratios(self, p: Floats) -> Floats:
         """T_j(y) for each row y and its own input j."""
@@ -81,12 +81,13 @@ class Scorer:
     ) -> Iterator[Odds]:
         """The pool's scores, `rows` at a time. A pool with fewer inputs has the first ones."""
         at, y, every_label, n = self.frozen(), pool.y[order], pool.labels[order], len(pool.counts)
+        weights = pool.repeats[order] / pool.counts[every_label]
         rows = rows or min(ROWS, max(VALUES // n, 256))
         for start in range(0, len(pool.y), rows):
             labels = every_label[start : start + rows]
             s = below_best(at(y[start : start + rows])[:, :n], FLOOR)
-            own = array(s.gather(1, torch.as_tensor(labels)[:, None])[:, 0])
-            yield Odds(s.exp_(), own, labels, 1 / pool.counts[labels])
+            own = array(s.gather(1, torch.tensor(labels)[:, None])[:, 0])
+            yield Odds(s.exp_(), own, labels, weights[start : start + rows])
 
     def moments(self, pool: Pool, p: Floats) -> Moments:
         parts = self.scores(pool, order=self.quickest_order(pool.y))

@@ -18,7 +18,7 @@ from capbound.core.independence import (
     random_ranks,
     rank_effects,
 )
-from capbound.core.record import ResultWarning
+from capbound.core.record import UPPER_SIDE, ResultWarning
 
 SMALL_GROUP = 50  # rows; the mean of so few has a standard error of 0.14 deviations
 MIN_SHARE = 0.04  # of the variance within bins; so much is worth about 0.02 nats
@@ -68,10 +68,10 @@ def out_of_step(
     rows_off = f"{abs(lag)} row{'s' if abs(lag) > 1 else ''}"
     message = (
         f"The rows are out of step: an input matches the output {rows_off} "
-        f"{'later' if lag > 0 else 'earlier'} (lag {lag}) better than its own. The result is for "
-        f"the rows as they are. Move the output {'up' if lag > 0 else 'down'} by {rows_off}."
+        f"{'later' if lag > 0 else 'earlier'} (lag {lag}) better than its own. So `upper` is "
+        f"withheld. Move the output {'up' if lag > 0 else 'down'} by {rows_off}."
     )
-    return [ResultWarning("out_of_step", message)]
+    return [ResultWarning("out_of_step", message, UPPER_SIDE)]
 
 
 def coarse_bins(

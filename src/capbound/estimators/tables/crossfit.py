@@ -1,21 +1,22 @@
 """Method `mixture` on a fixed table: every row is scored, by a critic that never saw it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from capbound.core.arrays import Flags, Floats, Indices
 from capbound.core.columns import Residuals
+from capbound.core.decades import Logarithms
 from capbound.core.result import Result
 from capbound.estimators.learning import checks
 from capbound.estimators.learning.evaluation import TAIL, Estimate, block_divergences, summarise
-from capbound.estimators.learning.pool import BLOCKS, Pool
+from capbound.estimators.learning.pool import Pool
 from capbound.estimators.learning.session import Session
 from capbound.estimators.mixture.classifier import Trained
 from capbound.estimators.mixture.distribution import fit_distribution
-from capbound.estimators.tables.critics import best_critic, shuffled_places
 from capbound.estimators.tables.errors import Terms, rate_of_rows
+from capbound.estimators.tables.folds import Dealt, deal
 from capbound.estimators.tables.rare import cautious_distribution, joined_critic, rare_inputs
 from capbound.estimators.tables.settings import Table
 
@@ -28,41 +29,14 @@ class Fold(NamedTuple):
     held_out: list[Pool]  # in blocks
 
 
-@dataclass(frozen=True, eq=False)
-class Dealt:
-    """A table's rows, dealt out to the folds in turn."""
-
-    inputs: Floats
-    labels: Indices
-    y: Floats
-    turns: Indices
-    settings: Table
-
-    @property
-    def slack(self) -> float:
-        return self.settings.slack / np.sqrt(len(self.y) / len(self.inputs))
-
-    def critic(self, session: Session, fold: int) -> Trained:
-        seen = self._is_seen(fold)
-        return best_critic(session, self.inputs, self.labels[seen], self.y[seen], self.settings)
-
-    def seen(self, fold: int) -> Pool:
-        return self._pool(self._is_seen(fold))
-
-    def held_out(self, fold: int) -> list[Pool]:
-        folds, least = self.settings.folds, np.bincount(self.labels).min()
-        blocks = folds * int(np.clip(least // folds, 1, max(BLOCKS // folds, 1)))
-        return [self._pool(self.turns % blocks == b) for b in range(fold, blocks, folds)]
-
-    def _is_seen(self, fold: int) -> Flags:
-        return self.turns % self.settings.folds != fold
-
-    def _pool(self, rows: Flags) -> Pool:
-        return Pool.from_rows(self.y[rows], self.labels[rows], len(self.inputs))
-
-
 def crossfit(
-    session: Session, inputs: Floats, labels: Indices, y: Floats, excess: Floats, settings: Table
+    session: Session,
+    inputs: Floats,
+    labels: Indices,
+    y: Floats,
+    excess: Floats,
+    settings: Table,
+    counts: Indices | None = None,
 ) -> Result:
     """Method `mixture`, with the critic and p of each fold fitted to the other folds.
 
@@ -75,19 +49,18 @@ def crossfit(
         labels: Each row's index into `inputs`. Each input needs a row for every fold.
         y: Each row's output, (rows, d_out).
         excess: c(x) − P at each input.
+        counts: How often each row occurred, if not once. The rows are then sorted by input.
     """
-    y, rare = Residuals(y)(y), rare_inputs(np.bincount(labels))  # fitted without the labels
-    is_common = ~rare[labels]
-    own = (np.cumsum(~rare) - 1)[labels[is_common]]
-    table = Dealt(inputs[~rare], own, y[is_common], _turns(session, own), settings)
+    y = Logarithms(y)(y)  # both maps are fitted without the labels
+    turns = deal(labels, counts, settings.folds, session.rng)
+    table = Dealt(inputs, labels, Residuals(y)(y), turns, settings)
+    rare = rare_inputs(table.sizes)
+    usual = table.only(~rare)
     over_budget = max(excess[~rare].min(), 0.0)  # if only a rare input meets it
-    common = [_fit(session, table, k, excess[~rare] - over_budget) for k in range(settings.folds)]
+    common = [_fit(session, usual, k, excess[~rare] - over_budget) for k in range(settings.folds)]
     if not rare.any():
         return _result(table, common, excess)
 
-    turns = _turns(session, labels)
-    turns[is_common] = table.turns
-    table = Dealt(inputs, labels, y, turns, settings)
     folds = [_join(session, table, k, common[k].critic, rare, excess) for k in range(len(common))]
     result = _result(table, folds, excess)
     if over_budget:
@@ -97,10 +70,6 @@ def crossfit(
     assert result.lower is not None
     low = max(_rate(common, COMMON_TAIL).low, _rate(folds, TAIL - COMMON_TAIL).low)
     return replace(result, interval=(min(low, result.lower), result.interval[1]))
-
-
-def _turns(session: Session, labels: Indices) -> Indices:
-    return shuffled_places(labels, session.rng) + labels
 
 
 def _fit(session: Session, table: Dealt, fold: int, excess: Floats) -> Fold:
@@ -135,7 +104,7 @@ def _result(table: Dealt, folds: list[Fold], excess: Floats) -> Result:
     gap = float(np.median([fold.critic.unconverged_gap for fold in folds]))
     bias = float(np.mean([fold.critic.finite_sample_bias for fold in folds]))
     result = summarise("mixture", table.inputs, excess, divergences, p, rates, bias)
-    frequencies = np.bincount(table.labels) / len(table.labels)
+    frequencies = table.sizes / table.sizes.sum()
     lower, observed = rate_of_rows(terms, p), _rate([f._replace(p=frequencies) for f in folds])
     assert result.interval is not None
     interval = lower.low, result.interval[1]

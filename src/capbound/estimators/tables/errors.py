@@ -23,23 +23,25 @@ class Terms(NamedTuple):
     values: Floats
     labels: Indices
     weights: Floats  # 1 / the rows that the block has of that input
+    repeats: Indices
 
     @classmethod
     def of(cls, scorer: Scorer, pool: Pool, p: Floats) -> "Terms":
         ratios = np.concatenate([part.log_ratios(p) for part in scorer.scores(pool)])
-        return cls(p[pool.labels] * ratios, pool.labels, 1 / pool.counts[pool.labels])
+        labels = pool.labels
+        return cls(p[labels] * ratios, labels, 1 / pool.counts[labels], pool.repeats)
 
     @property
     def rate(self) -> float:
-        return float(self.weights @ self.values)
+        return float(self.weights * self.repeats @ self.values)
 
 
 def rate_of_rows(blocks: Sequence[Terms], p: Floats, tail: float = TAIL) -> Estimate:
     """With the error of a sum of independent means, at Welch's (1947) degrees of freedom."""
-    values, labels, weights = (np.concatenate(column) for column in zip(*blocks, strict=True))
-    counts = np.bincount(labels)
-    deviations = values - (np.bincount(labels, values) / counts)[labels]
-    squares = np.bincount(labels, (weights * deviations / len(blocks)) ** 2)
+    values, labels, weights, repeats = map(np.concatenate, zip(*blocks, strict=True))
+    counts = np.bincount(labels, repeats)
+    deviations = values - (np.bincount(labels, repeats * values) / counts)[labels]
+    squares = np.bincount(labels, repeats * (weights * deviations / len(blocks)) ** 2)
     variances = squares * counts / (counts - 1) + (UNSEEN * p / counts) ** 2
     freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
     rate = float(np.clip(np.mean([each.rate for each in blocks]), 0, entr(p).sum()))

@@ -53,21 +53,25 @@ def estimate_table(
     given, folds = rows, settings.folds
     rows = rows if bins is None else rows.binned(bins)
     labels = rows.labels()
-    counts = np.bincount(labels)
+    counts = rows.sizes(labels)
     _check_repeats(rows, counts, folds)
     warnings = small_groups(input_names(_values(_distinct(rows, labels))), counts, folds)
     if bins is not None:
         finer = [given.labels(), *(given.binned(parts * bins).labels() for parts in FINER)]
-        warnings += coarse_bins(labels, finer, rows.y, np.random.default_rng([2, seed]))
+        some, rng = rows.singly(), np.random.default_rng([2, seed])
+        warnings += coarse_bins(labels[some], [each[some] for each in finer], rows.y[some], rng)
     complete, every_label = rows, labels
     rows = rows.only(counts[labels] >= folds, f"whose input has fewer than {folds} rows")
+    if rows.counts is not None:
+        rows = rows.at(np.lexsort((rows.y[:, 0], rows.labels())))
     labels = rows.labels()
     inputs = _distinct(rows, labels)
     excess = _excess(rows, labels, budget)
     rng = np.random.default_rng([1, seed])
     warnings += lost_inputs(rows.lost if bins is None else [])
-    warnings += out_of_step(labels, rows.y, rows.x.index.to_numpy(), rng)
-    warnings += correlated_rows(labels, rows.y, rng)
+    if rows.counts is None:  # counts keep no order to test
+        warnings += out_of_step(labels, rows.y, rows.x.index.to_numpy(), rng)
+        warnings += correlated_rows(labels, rows.y, rng)
 
     # PyTorch takes seconds to load, and bad input should not have to wait for it.
     from capbound.estimators.learning.session import open_session
@@ -76,7 +80,7 @@ def estimate_table(
     with open_session(seed, device, report) as session:
         # The critic needs only the inputs' order: doses may span decades, and labels have no scale.
         places = inputs.rank(method="dense").to_numpy(float)
-        result = crossfit(session, places, labels, rows.y, excess, settings)
+        result = crossfit(session, places, labels, rows.y, excess, settings, rows.counts)
     dropped = rows.dropped.items()
     notes = [f"Dropped {n:,} row{'s' if n > 1 else ''} {why}." for why, n in dropped]
     if rows.lost and bins is None:
@@ -87,11 +91,12 @@ def estimate_table(
             f"Numeric inputs were cut into {bins} bins of equal count. The result is for the "
             "channel from bin to output, whose capacity may be lower."
         )
-    record = {"budget": budget, "bins": bins, "rows": len(labels), "table": settings.model_dump()}
+    total = int(rows.repeats.sum())
+    record = {"budget": budget, "bins": bins, "rows": total, "table": settings.model_dump()}
     result = replace(result, inputs=_values(inputs), warnings=[*result.warnings, *warnings])
     result = replace(result, notes=notes, seed=seed, parameters=record)
     result = with_guarantee(result, complete, _excess(complete, every_label, budget), bins)
-    return replace(result, environment=environment(device))
+    return replace(result, environment=environment(device)).without_refuted()
 
 
 def _check_repeats(rows: Rows, counts: Indices, least: int) -> None:
@@ -129,4 +134,4 @@ def _values(inputs: pd.DataFrame) -> NDArray[Any]:
 def _excess(rows: Rows, labels: Indices, budget: float | None) -> Floats:
     if rows.costs is None or budget is None:
         return np.zeros(labels.max() + 1)
-    return excess_cost(pd.Series(rows.costs).groupby(labels).mean().to_numpy(copy=True), budget)
+    return excess_cost(rows.means(labels, rows.costs), budget)

@@ -16,18 +16,20 @@ from capbound.estimators.tables.values import (
     aligned,
     arrays,
     cost_column,
+    count_column,
     input_columns,
     output_columns,
 )
 from capbound.files.limits import check_rows
 
 MISSING = ("erasure", "drop")
-MIN_ROWS = 5  # an input with fewer is left out of the estimate, whatever its outputs are
+MIN_ROWS = 3  # an input with fewer is left out of the estimate, however few the folds are
+SAMPLE = 2**18  # counted rows that stand for all, in the choice of bins and their check
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Complete rows, in the order in which they were measured."""
+    """Complete rows, in the order in which they were measured unless they have `counts`."""
 
     x: pd.DataFrame  # each column is numbers or text
     y: Floats
@@ -36,14 +38,24 @@ class Rows:
     notes: list[str]
     lost: list[str]  # the inputs that have no complete row
     with_erasures: "Rows | None" = None  # the other reading, if missing outputs were dropped
+    counts: Indices | None = None  # how often each row occurred
 
     @classmethod
     def from_arrays(
-        cls, x: ArrayLike, y: ArrayLike, cost: ArrayLike | None, missing: str | None = None
+        cls,
+        x: ArrayLike,
+        y: ArrayLike,
+        cost: ArrayLike | None,
+        missing: str | None = None,
+        counts: ArrayLike | None = None,
     ) -> "Rows":
-        (inputs, outputs, costs), notes = aligned({"x": x, "y": y, "cost": cost})
-        costs = None if costs is None else arrays(costs)[0]
-        return cls.from_columns(arrays(inputs), arrays(outputs), costs, missing, Counter(), notes)
+        (inputs, outputs, *others), notes = aligned(
+            {"x": x, "y": y, "cost": cost, "counts": counts}
+        )
+        costs, repeats = (None if each is None else arrays(each)[0] for each in others)
+        return cls.from_columns(
+            arrays(inputs), arrays(outputs), costs, missing, Counter(), notes, repeats
+        )
 
     @classmethod
     def from_columns(
@@ -54,18 +66,21 @@ class Rows:
         missing: str | None,
         dropped: Counter[str],
         notes: list[str],
+        counts: NDArray[Any] | None = None,
     ) -> "Rows":
         """Each array has shape (rows,) or (rows, d). `missing` says what a missing output means."""
         if missing not in (None, *MISSING):
             raise ValueError(f"missing must be 'erasure' or 'drop', not {missing!r}")
-        shapes = [array.shape for array in (*inputs, *outputs, *([] if costs is None else [costs]))]
+        shapes = [each.shape for each in (*inputs, *outputs, costs, counts) if each is not None]
         if any(len(s) not in (1, 2) or 0 in s or s[0] != shapes[0][0] for s in shapes):
             raise ValueError(
-                "the inputs, outputs and costs need the same number of rows, each (rows,) or "
-                f"(rows, d), but their shapes are {', '.join(map(str, shapes))}"
+                "the inputs, outputs, costs and counts need the same number of rows, each "
+                f"(rows,) or (rows, d), but their shapes are {', '.join(map(str, shapes))}"
             )
         check_rows(shapes[0][0])
-        y = np.hstack([output_columns(array) for array in outputs])
+        counts = None if counts is None else count_column(counts)
+        total = shapes[0][0] if counts is None else int(counts.sum())
+        y = np.hstack([output_columns(array, total) for array in outputs])
         if y.shape[1] > MAX_OUTPUT_COLUMNS:
             raise ValueError(
                 f"the output has {y.shape[1]} columns; the limit is {MAX_OUTPUT_COLUMNS}"
@@ -78,17 +93,23 @@ class Rows:
                 f"row {np.isinf(numeric).any(axis=1).argmax() + 1} holds an infinite value"
             )
         x = pd.DataFrame(dict(enumerate(c for array in inputs for c in input_columns(array))))
-        rows = cls(x, y, None if costs is None else numeric[:, -1], dropped, notes, [])
-        is_known = x.notna().all(axis=1).to_numpy() & ~np.isnan(numeric[:, -1])
-        is_gap = np.isnan(y).sum(axis=1) > 0
+        rows = cls(
+            x, y, None if costs is None else numeric[:, -1], dropped, notes, [], None, counts
+        )
+        return (rows if counts is None else rows.only(counts > 0, ""))._without_gaps(missing)
+
+    def _without_gaps(self, missing: str | None) -> "Rows":
+        is_known = self.x.notna().all(axis=1).to_numpy()
+        is_known = is_known if self.costs is None else is_known & ~np.isnan(self.costs)
+        is_gap = np.isnan(self.y).sum(axis=1) > 0
         if not is_gap[is_known].any():
-            return rows._complete(is_known)
-        erased = replace(rows, y=_with_erasures(y))._complete(is_known)
+            return self._complete(is_known)
+        erased = replace(self, y=_with_erasures(self.y))._complete(is_known)
         if missing == "erasure":
             return erased
-        complete = replace(rows._complete(is_known & ~is_gap), with_erasures=erased)
+        complete = replace(self._complete(is_known & ~is_gap), with_erasures=erased)
         if missing is None:
-            _ask_if_it_matters(erased.labels(), is_gap[is_known])
+            _ask_if_it_matters(erased, is_gap[is_known])
         return complete
 
     def _complete(self, keep: Flags) -> "Rows":
@@ -104,9 +125,24 @@ class Rows:
         return replace(self, lost=lost).only(keep, "with an empty or NaN cell")
 
     def only(self, keep: Flags, reason: str) -> "Rows":
-        dropped = self.dropped + Counter({reason: int((~keep).sum())})
-        costs = None if self.costs is None else self.costs[keep]
-        return replace(self, x=self.x[keep], y=self.y[keep], costs=costs, dropped=dropped)
+        dropped = self.dropped + Counter({reason: int(self.repeats[~keep].sum())})
+        return replace(self.at(keep), dropped=dropped)
+
+    def at(self, rows: Flags | Indices) -> "Rows":
+        costs = None if self.costs is None else self.costs[rows]
+        counts = None if self.counts is None else self.counts[rows]
+        return replace(self, x=self.x.iloc[rows], y=self.y[rows], costs=costs, counts=counts)
+
+    @property
+    def repeats(self) -> Indices:
+        return np.ones(len(self.y), int) if self.counts is None else self.counts
+
+    def singly(self) -> Indices:
+        """Return the place of each single row; of many counted ones, that of a random sample."""
+        if self.counts is None:
+            return np.arange(len(self.y))
+        ends, rng = self.counts.cumsum(), np.random.default_rng(0)
+        return ends.searchsorted(rng.choice(ends[-1], min(ends[-1], SAMPLE), False), "right")
 
     def binned(self, bins: int) -> "Rows":
         """Each numeric input column cut into bins of equal count, each named by its mean."""
@@ -115,9 +151,20 @@ class Rows:
         x = self.x.copy()
         for name, column in self.x.select_dtypes("number").items():
             if column.nunique() > bins:
-                cut = pd.qcut(column, bins, labels=False, duplicates="drop")
-                x[name] = column.groupby(cut).transform("mean")
+                edges = column.iloc[self.singly()].quantile(np.linspace(0, 1, bins + 1)).unique()
+                cut = np.unique(edges[1:-1].searchsorted(column), return_inverse=True)[1]
+                x[name] = self.means(cut, column.to_numpy(float))[cut]
         return replace(self, x=x)
+
+    def sizes(self, labels: Indices) -> Indices:
+        """Return the number of rows with each label."""
+        return np.bincount(labels, self.counts).astype(int)
+
+    def means(self, labels: Indices, values: Floats) -> Floats:
+        """Return the mean value over the rows with each label. Equal values give just that."""
+        first = values[np.unique(labels, return_index=True)[1]]
+        sums = np.bincount(labels, self.repeats * (values - first[labels]))
+        return first + sums / self.sizes(labels)
 
     def labels(self) -> Indices:
         """Each row's index into the sorted distinct inputs."""
@@ -130,18 +177,19 @@ def _with_erasures(y: Floats) -> Floats:
     return np.where(np.isnan(y), low - np.where(high > low, high - low, abs(low) + 1), y)
 
 
-def _ask_if_it_matters(labels: Indices, is_gap: Flags) -> None:
+def _ask_if_it_matters(rows: Rows, is_gap: Flags) -> None:
     """Stop unless erasures would move the capacity by less than a standard error, 1/√rows nats.
 
     They cost their share of the rate. And one input that loses a share ε of its outputs is told
     from the others by that alone, which carries about ε/e, as on the Z channel.
     """
-    counts = np.bincount(labels)
-    shares = (np.bincount(labels, is_gap) / counts)[counts >= MIN_ROWS]
-    change = max(is_gap.mean() * np.log(len(counts)), shares.max(initial=0) / np.e)
-    if change > 1 / np.sqrt(len(labels)):
+    counts = rows.sizes(labels := rows.labels())
+    gaps, total = np.bincount(labels, is_gap * rows.repeats), counts.sum()
+    shares = (gaps / counts)[counts >= MIN_ROWS]
+    change = max(gaps.sum() / total * np.log(len(counts)), shares.max(initial=0) / np.e)
+    if change > 1 / np.sqrt(total):
         raise ValueError(
-            f"the output is missing in {is_gap.sum():,} of {len(labels):,} rows, and the capacity "
+            f"the output is missing in {gaps.sum():,.0f} of {total:,} rows, and the capacity "
             "depends on why. If the channel lost them, give --missing erasure; if they were not "
             'measured, --missing drop (missing="erasure" or "drop" in Python)'
         )

@@ -14,7 +14,7 @@ DEPENDENT = {"correlated_rows", "out_of_step"}
 
 def with_guarantee(result: Result, rows: Rows, excess: Floats, bins: int | None) -> Result:
     """`rows` include the inputs that have too few for the critic, and `excess` is for all."""
-    if not is_discrete(rows.y):
+    if not is_discrete(rows.y, rows.counts):
         return result
     if obstacle := _obstacle(result, rows, bins):
         return replace(result, notes=[*result.notes, f"No guaranteed upper bound: {obstacle}."])
@@ -24,7 +24,9 @@ def with_guarantee(result: Result, rows: Rows, excess: Floats, bins: int | None)
 def table_bound(rows: Rows, excess: Floats) -> float:
     """Return a bound in nats that holds whether or not the dropped outputs were erasures."""
     readings = filter(None, [rows, rows.with_erasures])
-    return max(guaranteed_upper(each.labels(), each.y, excess) for each in readings)
+    return max(
+        guaranteed_upper(each.labels(), each.y, excess, repeats=each.counts) for each in readings
+    )
 
 
 def _obstacle(result: Result, rows: Rows, bins: int | None) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
+from capbound.core.arrays import Floats, Indices, as_array, as_numbers, real_columns
 from capbound.core.calling import MAX_INTEGER
 from capbound.core.simulator import MAX_OUTPUT_COLUMNS
 from capbound.files.cells import CODE, LONG, MAX_LABELS
@@ -15,6 +15,7 @@ from capbound.files.limits import MAX_LABEL
 from capbound.files.numbers import is_absent, is_number
 from capbound.files.variables import with_gaps
 
+MAX_COUNT = 10**15  # in all: doubles add so many exactly
 MAX_CODED = 8  # more labels than this get a column each
 
 
@@ -76,14 +77,17 @@ def input_columns(array: NDArray[Any]) -> list["pd.Series[Any]"]:
     return columns
 
 
-def output_columns(array: NDArray[Any]) -> Floats:
-    """Return real columns, with NaN for no data. Outputs that differ still differ in them."""
+def output_columns(array: NDArray[Any], rows: int) -> Floats:
+    """Return real columns, with NaN for no data. Outputs that differ still differ in them.
+
+    `rows` is the size of the table, with each row as often as it is counted.
+    """
     if array.dtype.kind in "bfc":
         return real_columns(as_numbers(array, "the output"))
-    return np.hstack([_output(column) for column in array.reshape(len(array), -1).T])
+    return np.hstack([_output(column, rows) for column in array.reshape(len(array), -1).T])
 
 
-def _output(column: NDArray[Any]) -> Floats:
+def _output(column: NDArray[Any], rows: int) -> Floats:
     if column.dtype == object and pd.api.types.infer_dtype(column) == "datetime":
         column = pd.to_datetime(column, utc=True).tz_localize(None).to_numpy()
     column = _typed(column.astype(column.dtype.newbyteorder("="), copy=False))
@@ -92,7 +96,7 @@ def _output(column: NDArray[Any]) -> Floats:
         return real_columns(as_numbers(column, "the output"))
     codes, distinct = pd.factorize(column, sort=True)
     if column.dtype == object:
-        table = _of_texts([*distinct], len(column))
+        table = _of_texts([*distinct], rows)
     else:
         table = _from_least((distinct if is_long else distinct.view(np.int64)).tolist())
     return np.vstack([table, np.full(table.shape[1], np.nan)])[codes]
@@ -131,6 +135,22 @@ def cost_column(array: NDArray[Any]) -> Floats:
     if np.iscomplexobj(costs):
         raise ValueError("the cost must be real")
     return costs
+
+
+def count_column(array: NDArray[Any]) -> Indices:
+    """Return how often each row occurred. An empty cell is a count of 0."""
+    if array.size != len(array):
+        raise ValueError(f"the counts need one number a row, not shape {array.shape}")
+    counts = as_numbers(_typed(array.ravel()), "the counts")
+    counts = np.where(np.isnan(counts), 0, counts)
+    if (is_bad := (counts != np.abs(counts).round()) | np.isinf(counts)).any():
+        raise ValueError(
+            f"a count must be a whole number, 0 or more, not {counts[is_bad][0]:g}. For shares, "
+            "multiply by the number of trials; for a known law, use capacity"
+        )
+    if not 0 < counts.real.sum() <= MAX_COUNT:
+        raise ValueError(f"the counts must add up to between 1 and {MAX_COUNT:.0e}")
+    return counts.real.astype(np.int64)
 
 
 def _coded(labels: list[str], rows: int) -> Floats:

@@ -11,5 +11,5 @@ def run(params: Params, name: str) -> None:
     entry = params.section(RecordingEntry, "recordings", name)
     found = rate_of_file(params, entry, params.run.seed if entry.seed is None else entry.seed)
     print(*found.notes_and_warnings(), sep="\n")
-    record = {"rate": round(found.rate, DIGITS), "runs": [found.to_dict()]}
-    write_json(store.point_file("recordings", name), record)
+    headline = {} if found.rate is None else {"rate": round(found.rate, DIGITS)}
+    write_json(store.point_file("recordings", name), headline | {"runs": [found.to_dict()]})

@@ -16,6 +16,7 @@ from capbound.core.delay import correlations, significant_correlation
 from capbound.core.record import ResultWarning
 from capbound.core.windows import regress, spread_out, window, with_constant
 from capbound.recordings.rates.entropy import pair_codes
+from capbound.recordings.rates.result import TOO_HIGH
 from capbound.recordings.rates.symbols import combined, levels, means_by_code
 from capbound.recordings.sync.spectrum import MAX_RATIO
 
@@ -134,10 +135,10 @@ def coloured_input(x: Floats) -> list[ResultWarning]:
     share = predicted_share(x)
     message = (
         f"The input is held, pulse-shaped or filtered: earlier rows predict {share:.0%} of its "
-        "power. A row is then no new symbol, so the rates may be too high, even above the "
-        "capacity. Give the symbols that were sent, one a row."
+        "power. A row is then no new symbol, so the rates are withheld. "
+        "Give the symbols that were sent, one a row."
     )
-    return [ResultWarning("coloured_input", message)] if share > MAX_PREDICTED else []
+    return [ResultWarning("coloured_input", message, TOO_HIGH)] if share > MAX_PREDICTED else []
 
 
 def is_white(x: Floats) -> bool:

@@ -10,9 +10,11 @@ from capbound.core.windows import pieces
 from capbound.recordings.rates.alignment import Aligned
 from capbound.recordings.rates.pairing import cells
 from capbound.recordings.rates.patterns import frame_length, loop_length
+from capbound.recordings.rates.result import TOO_HIGH
 from capbound.recordings.rates.source import Source, find_source
 
 MAX_COST = 0.003  # nats: about a rate's standard error
+WRONG_COST = 0.01  # nats by which the entropy is known to be too high, for the rates to be withheld
 
 
 def with_structure(data: Aligned) -> Aligned:
@@ -32,20 +34,34 @@ def with_structure(data: Aligned) -> Aligned:
         f"A symbol's law depends on {found[0].context}. That lowers the entropy from "
         f"{data.entropy:.3f} to {entropy:.3f} nats, and the rates with it."
     )
-    message = (
-        "The symbols are not independent and alike. The entropy allows for the structure that was "
-        "found, but there may be more, so the rates may be too high. Send random data, or give "
-        "each word of the code as one row."
-    )
-    is_settled = all(map(_is_settled, found))
+    # The entropy now allows for what makes the input coloured.
+    warnings = [each for each in data.warnings if each.code != "coloured_input"]
     return replace(
         data,
         streams=streams,
         self_information=information,
         entropy=entropy,
         notes=[*data.notes, note],
-        warnings=data.warnings or [ResultWarning("structured_input", message)] * (not is_settled),
+        warnings=warnings + _of_sources(found, is_coloured=warnings != data.warnings),
     )
+
+
+def _of_sources(sources: list[Source], is_coloured: bool) -> list[ResultWarning]:
+    """Warn unless the entropy is right. If too few rows make it too high, withhold the rates."""
+    cure = "Send random data, or give each word of the code as one row."
+    if (cost := sum(source.learning_cost for source in sources)) > WRONG_COST:
+        message = (
+            "The symbols are not independent and alike, and too few to learn their law. The "
+            f"entropy would be about {cost:.3f} nats too high, so the rates are withheld. {cure}"
+        )
+        return [ResultWarning("structured_input", message, TOO_HIGH)]
+    if all(map(_is_settled, sources)) and not is_coloured:
+        return []
+    message = (
+        "The symbols are not independent and alike. The entropy allows for the structure that was "
+        f"found, but there may be more, so the rates may be too high. {cure}"
+    )
+    return [ResultWarning("coloured_input" if is_coloured else "structured_input", message)]
 
 
 def _is_settled(source: Source) -> bool:

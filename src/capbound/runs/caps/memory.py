@@ -71,7 +71,7 @@ def _lower_alone(rate: Rate, link: ChannelWithMemory, p: Any, least: float) -> R
         upper_se=0.0,
         lower=rate.rate,
         lower_se=rate.rate_se,
-        interval=(rate.interval[0], limit),
+        interval=rate.interval and (rate.interval[0], limit),
         independent=rate.rate,
         independent_se=rate.rate_se,
         gamma=dual_bound(divergences, link.excess).gamma,
