@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import capbound
 from capbound.cli import app
 from capbound.core.record import ResultWarning
-from capbound.writing import update_text
+from capbound.core.writing import update_text
 from docs.pages import filled_pages
 
 FOLDER = Path(__file__).parent

@@ -6,8 +6,8 @@ import pytest
 import capbound
 from capbound.core.record import ResultWarning
 from capbound.core.result import input_names
+from capbound.core.writing import write_csv
 from capbound.display import describe
-from capbound.writing import write_csv
 
 P = np.array([0.1, 0.2, 0.7])
 

@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from capbound.channels import PAPER
+from capbound.files import code
 from capbound.files.imports import imported_names
-from capbound.runs import code
 from tests.pipeline.project import ROOT, Project
 
 SAMPLE = """

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from capbound.params.experiments import convergence_points
+from capbound.params.figures import Figures
 from capbound.params.reader import Params
 from capbound.params.schema import check
 from capbound.pipeline.drawings import drawings
-from capbound.plots.settings import Figures
 from tests.pipeline.project import ROOT
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from capbound.params.figures import Figures
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.drawings import drawings
 from capbound.pipeline.points import of_named
 from capbound.pipeline.revision import Revision
 from capbound.pipeline.stages import tables
-from capbound.plots.settings import Figures
 from tests.pipeline.project import ROOT
 
 FIG_4 = "paper/fig4"

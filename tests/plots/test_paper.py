@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 
+from capbound.params.figures import Figures
 from capbound.pipeline import store
 from capbound.pipeline.drawings import drawings
 from capbound.plots.capacity import Sweep
 from capbound.plots.paper import Panel
-from capbound.plots.settings import Figures
 from capbound.plots.style import save
 from tests.pipeline.project import ROOT
 

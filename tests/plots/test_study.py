@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from capbound import Result
 from capbound.bounds import optical
 from capbound.exact.settings import Exact
+from capbound.params.figures import StudyFigure
 from capbound.params.point import Point
 from capbound.plots.labels import pieces
 from capbound.plots.latex import escaped, latex_table
-from capbound.plots.settings import StudyFigure
 from capbound.plots.study import StudyTable, study_figure
 from capbound.studies.known import baselines
 from capbound.studies.table import row_of

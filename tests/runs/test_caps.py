@@ -9,6 +9,8 @@ import pytest
 import capbound
 from benchmarks.zoo import zoo
 from capbound.core.method import Size
+from capbound.core.phases import Phase
+from capbound.estimators.continuous.estimator import ANOTHER_LAW
 from capbound.estimators.learning.pool import MIN_BLOCKS
 from capbound.estimators.memory.effort import draws
 from capbound.estimators.memory.settings import Memory
@@ -139,18 +141,18 @@ def test_training_that_runs_out_of_time_is_never_silent(slow, monkeypatch):
 
 
 def test_the_phases_that_much_fixed_work_follows_end_earlier(slow):
-    slow.rows, phases = 50_000, ("finding the reach: sampling", "training an input law")
+    slow.rows, phases = 50_000, (Phase("a pilot run", 0.3), ANOTHER_LAW)
     assert [Usage(max_seconds=100).pacing(None)(phase, 1, 9) for phase in phases] == [False] * 2
     paced, slow.rows = Usage(max_seconds=100).pacing(None), 115_000
-    assert [paced(phase, 1, 9) for phase in (*phases, "training")] == [True, True, False]
+    assert [paced(phase, 1, 9) for phase in (*phases, Phase("training"))] == [True, True, False]
 
 
 def test_a_phase_of_training_gets_a_share_of_what_is_left(slow):
     paced = (used := Usage.of(None, 100)).pacing(None)
     answers = []
     for slow.rows in (0, 33_000, 35_000):
-        answers.append(paced("training", 1, 9))
-    assert (answers, paced("tuning", 1, 9), used.cut_short) == (
+        answers.append(paced(Phase("training"), 1, 9))
+    assert (answers, paced(Phase("tuning"), 1, 9), used.cut_short) == (
         [False, False, True],
         False,
         ["training"],
@@ -218,6 +220,6 @@ def test_every_loop_ends_once_time_is_up(method, columns):
     channel = Counted(lambda x, rng: rng.normal(x * np.ones(columns))).channel(input_range=(0, 3))
     params = choose_params(None, {"samples": 100_000}, 0, method, "")
     point, reports = point_of(params, METHODS[method], "", None, False, False), Counter()
-    result, _ = run_point(point, 0, channel, lambda phase, *_: not reports.update([phase]))
+    result, _ = run_point(point, 0, channel, lambda phase, *_: not reports.update([phase.title]))
     assert 0 <= result.upper <= np.log(4)
     assert max(reports.values()) <= 2 * MIN_BLOCKS

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from capbound.core.writing import write_text
 from capbound.display import aligned
 from capbound.params.study import canonical
 from capbound.pipeline.compare.comparison import Comparison
-from capbound.writing import write_text
 
 if TYPE_CHECKING:
     from capbound.plots.study import StudyTable
@@ -36,8 +36,8 @@ def as_text(comparison: Comparison, unit: str) -> str:
 
 
 def write(comparison: Comparison, unit: Any, plot: Path | None, tex: Path | None) -> None:
+    from capbound.params.figures import StudyFigure
     from capbound.plots.latex import latex_table  # Matplotlib is slow to load
-    from capbound.plots.settings import StudyFigure
     from capbound.plots.study import study_figure
     from capbound.plots.style import save
 

@@ -75,7 +75,7 @@ def _correlations(labels: Indices, y: Floats, surprise: Floats) -> Iterator[Sign
         chances = 2 * gammaincc(shape, shape + z * np.sqrt(shape))
         return [Sign(chance, each**2 / (2 * n), what) for chance, each in zip(chances, z)]  # noqa: B905
 
-    effect = standardised(_means(labels, np.column_stack([_midranks(0 * labels, c) for c in y.T])))
+    effect = standardised(_means(labels, _column_ranks(y)))
     for own, other in (np.s_[1:], np.s_[:-1]), (np.s_[:-1], np.s_[1:]):
         near = np.pad(np.tile(effect[other], 2), ((0, 0), (0, 1)))
         moments = (noise[own] * near, second[own] * near**2, third[own] * np.abs(near) ** 3)
@@ -106,7 +106,7 @@ def _contexts(
     near = {lag: np.roll(labels, lag) for lag in (1, 2, 3, -1, -2, -3)}
     pairs = [near[1] * inputs + near[lag] for lag in (2, -1)]
     contexts = [("the inputs near it", context) for context in (*near.values(), *pairs)]
-    quarter = (4 * _midranks(0 * labels, y[:, 0]) / len(y)).astype(int)
+    quarter = (4 * _column_ranks(y[:, :1])[:, 0] / len(y)).astype(int)
     quarter *= np.bincount(labels)[labels] >= MANY_ROWS
     contexts.append(("the output before it", np.roll(4 * labels + quarter, 1)))
     for name, context in contexts:
@@ -151,8 +151,13 @@ def leading(y: Floats) -> Floats:
     """Return the columns of y, or the first principal components of their ranks if it has many."""
     if y.shape[1] <= MAX_FEATURES:
         return y
-    z = standardised(np.column_stack([_midranks(np.zeros(len(y), int), c) for c in y.T]))
+    z = standardised(_column_ranks(y))
     return z @ np.linalg.eigh(z.T @ z)[1][:, -MAX_FEATURES:]
+
+
+def _column_ranks(y: Floats) -> Floats:
+    """Rank each column among all rows, whatever their inputs."""
+    return np.column_stack([_midranks(np.zeros(len(y), int), column) for column in y.T])
 
 
 def _midranks(labels: Indices, column: Floats) -> Floats:

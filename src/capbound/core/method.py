@@ -8,6 +8,11 @@ from typing import Any, NamedTuple
 DEFAULT, DEFAULT_WITH_MEMORY, DEFAULT_WITHOUT_GRID = "mixture", "memory", "continuous"
 
 
+def default_for(has_memory: bool, has_grid: bool) -> str:
+    """Return the name of the default method for this kind of channel."""
+    return DEFAULT_WITH_MEMORY if has_memory else DEFAULT if has_grid else DEFAULT_WITHOUT_GRID
+
+
 class Size(NamedTuple):
     """What the samples that a method draws depend on."""
 
@@ -98,9 +103,7 @@ class MethodTable(dict[str, Method]):
         self, name: str, has_memory: bool, refine: bool = False, has_grid: bool = True
     ) -> Method:
         """The method of this name, if it takes such a channel. Each kind has its own default."""
-        if name == DEFAULT and (has_memory or not has_grid):
-            name = DEFAULT_WITH_MEMORY if has_memory else DEFAULT_WITHOUT_GRID
-        method = self[name]
+        method = self[default_for(has_memory, has_grid) if name == DEFAULT else name]
         if method.memory != has_memory:
             others = ", ".join(m.name for m in self.values() if m.memory == has_memory)
             kind = "with" if has_memory else "without"

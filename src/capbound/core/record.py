@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from capbound.writing import to_json, write_json
+from capbound.core.writing import to_json, write_json
 
 FORMAT = 1
 WIDTH = 96  # of a warning in the terminal

@@ -1,6 +1,6 @@
 """What a capacity estimator returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from statistics import fmean
@@ -10,15 +10,12 @@ from numpy.typing import NDArray
 
 from capbound.core.arrays import Floats
 from capbound.core.record import Record
-from capbound.writing import DIGITS
+from capbound.core.writing import DIGITS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from capbound.core.link import ChannelWithMemory
-
-# Progress towards a result: phase, done, total. If it returns True, a phase of training ends early.
-Report = Callable[[str, int, int], bool | None]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

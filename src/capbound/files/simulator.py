@@ -11,8 +11,7 @@ from typing import Any
 
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
-from capbound.core.method import DEFAULT
-from capbound.methods import METHODS
+from capbound.core.method import DEFAULT, default_for
 
 AnyChannel = Channel | ChannelWithMemory
 
@@ -82,8 +81,7 @@ def call(function: Any, file: str, name: str, /, *values: Any, **keywords: Any) 
 
 
 def default_method(channel: AnyChannel) -> str:
-    has_memory = isinstance(channel, ChannelWithMemory)
-    return METHODS.choose(DEFAULT, has_memory, has_grid=channel.has_grid).name
+    return default_for(isinstance(channel, ChannelWithMemory), channel.has_grid)
 
 
 def signature(

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from capbound.core.writing import replacing
 from capbound.params.reader import Loader, parse_yaml
 from capbound.params.schema import ENTRIES, check, read_checked
-from capbound.writing import replacing
 
 _DATE = re.compile(r"\d{4}-\d\d?-\d\d?([Tt ]+\d\d?:\d\d:\d\d.*)?")
 _NAMED_VALUES = re.compile(

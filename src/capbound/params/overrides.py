@@ -1,6 +1,6 @@
 """Changes to single parameters, as `--set KEY=VALUE` makes them, and which of them a run reads."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from difflib import get_close_matches
 from pathlib import Path
@@ -94,9 +94,16 @@ def is_among(path: str, sections: Iterable[str]) -> bool:
     return any(f"{path}.".startswith(f"{s}.") or s.startswith(f"{path}.") for s in sections)
 
 
-def refuse_unread(keys: Iterable[str]) -> None:
-    """Stop at the first of these keys: its user believes that it changes the run."""
-    for key in keys:
+def paths_of(
+    params: Params, changes: Iterable[str] | None, section: str, channel: str
+) -> dict[str, str]:
+    """Return the path in params.yaml of each key that a user changed."""
+    return {k: full_key(params, k, section, channel, params.run.profile) for k in changes or ()}
+
+
+def refuse_unread(paths: Mapping[str, str], is_read: Callable[[str], bool]) -> None:
+    """Stop at the first key whose path is not read: its user believes that it changes the run."""
+    for key in (key for key, path in paths.items() if not is_read(path)):
         remedy = "use `capbound sweep` or a study" if key == "seeds" else "leave it out"
         raise ValueError(f"{key} has no effect on this run: {remedy}")
 
@@ -111,8 +118,7 @@ def section_params(
     """Do as `choose_params`, for a table or a rate, and refuse a key that it does not read."""
     params = choose_params(path, changes, seed, section, channel)
     read = ["seed", "device", section, *([f"{channel}.setup"] if channel else [])]
-    paths = {k: full_key(params, k, section, channel, params.run.profile) for k in changes or {}}
-    refuse_unread(key for key, path in paths.items() if not is_among(path, read))
+    refuse_unread(paths_of(params, changes, section, channel), lambda path: is_among(path, read))
     return params
 
 

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model, model
 
 from capbound import channels
 from capbound.core.section import Level, Name, Section, check_level, distinct_numbers
+from capbound.estimators.learning.settings import Receiver
 from capbound.estimators.mixture.settings import GridCheck, Refine
 from capbound.estimators.ndt.settings import Example
 from capbound.estimators.tables.settings import Table
@@ -16,12 +17,11 @@ from capbound.exact.settings import Exact
 from capbound.methods import METHODS
 from capbound.params.entries import RecordingEntry, SimulatorEntry, TableEntry
 from capbound.params.experiments import memory_point
+from capbound.params.figures import Figures
 from capbound.params.named_points import LinkPoint, RangePoint
 from capbound.params.printed import AsPrinted, check_printed
 from capbound.params.reader import PROFILES, Params, TopLevel, read_params, validated
 from capbound.params.study import Study
-from capbound.plots.settings import Figures
-from capbound.recordings.rates.settings import Receiver
 
 ENTRIES = ("simulators", "tables", "recordings", "studies", "memory_points", "continuous_points")
 

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from capbound import channels
 from capbound.core.section import Count, Section, listed
 from capbound.methods import METHODS
-from capbound.plots.settings import StudyFigure
+from capbound.params.figures import StudyFigure
 
 MAX_POINTS = 2000
 FIRST = "value"  # the key of a simulator's sweep and of --at: its function's first argument

@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from capbound import channels
 from capbound.core.method import DEFAULT
+from capbound.core.writing import DIGITS
+from capbound.params.figures import Figures
 from capbound.pipeline import store
 from capbound.pipeline.setups import Setups
 from capbound.pipeline.sweeps import SweepTable, every_sweep
@@ -18,9 +20,7 @@ from capbound.plots.capacity import Sweep, capacity_figure
 from capbound.plots.inputs import Distributions, inputs_figure
 from capbound.plots.memory import brackets_figure
 from capbound.plots.ranges import mass_points_figure
-from capbound.plots.settings import Figures
 from capbound.plots.training import convergence_figure, divergence_figure, estimators_figure
-from capbound.writing import DIGITS
 
 PANELS = {
     "awgn": ("awgn", "awgn_peak"),

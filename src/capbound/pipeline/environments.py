@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from capbound import _environment
-from capbound.writing import write_text
+from capbound.core.writing import write_text
 
 Environment = dict[str, str]
 Differences = dict[str, dict[str, list[str]]]  # by key, the values under "committed" and "here"

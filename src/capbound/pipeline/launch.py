@@ -10,9 +10,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from capbound import process
+from capbound.files.code import of_module
 from capbound.params.reader import read_params
 from capbound.pipeline.commands import COMMANDS, DIGESTS, GAMES, YOURS, digests_of
-from capbound.runs.code import of_module
 from capbound.watch import PACKAGE, Watch
 
 

@@ -17,8 +17,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from capbound.bounds.gaussian import VALID_UP_TO
+from capbound.params.figures import PaperFigures
 from capbound.plots.capacity import Sweep, snr_on_top
-from capbound.plots.settings import PaperFigures
 from capbound.plots.style import CONTINUOUS, LOWER, MIXTURE, NDT, styled_for_print
 
 GRID_LOSS = 0.02  # nats: a grid that loses more is a visible limit at this size

@@ -17,9 +17,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from capbound.params.figures import StudyFigure
 from capbound.plots import style
 from capbound.plots.labels import for_matplotlib
-from capbound.plots.settings import StudyFigure
 
 Row = dict[str, Any]
 Look = dict[str, Any]

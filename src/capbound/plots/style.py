@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from capbound.core.record import ResultWarning
 from capbound.core.result import Result
-from capbound.writing import replacing
+from capbound.core.writing import replacing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 NDT, MIXTURE, LOWER, WARNING = "#D55E00", "#0072B2", "#009E73", "#CC79A7"

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from capbound.core.writing import replacing
 from capbound.runner.task import POLL_SECONDS, Task, TaskError
 from capbound.runner.worker import differences, identity, run_apart
-from capbound.writing import replacing
 
 CONNECT_SECONDS = 5
 

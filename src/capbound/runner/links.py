@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from capbound.runs.code import sha256
+from capbound.files.code import sha256
 
 TO_VARIANTS = Path("results/code/links")  # an output of `check`, which hashes those files
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any
 
+from capbound.files.code import modules, sha256
 from capbound.runner.task import POLL_SECONDS, Task, TaskError, outcome, run_here
-from capbound.runs.code import modules, sha256
 from capbound.watch import PACKAGE
 
 

@@ -75,8 +75,8 @@ def _of_builtin(
     assert level is not None
     setup = family.setup.model_dump(exclude={*overrides.OF_THE_GRID})
     read = [f"{name}.setup.{key}" for key in setup]
-    paths = {key: overrides.full_key(params, key, "exact", name, "fast") for key in settings}
-    overrides.refuse_unread(k for k, path in paths.items() if not overrides.is_among(path, read))
+    paths = overrides.paths_of(params, settings, "exact", name)
+    overrides.refuse_unread(paths, lambda path: overrides.is_among(path, read))
     channel, law = family.channel(level), family.law(level)
     found = (
         certificate.certify(name, level, channel, law, tol)

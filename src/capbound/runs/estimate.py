@@ -18,8 +18,8 @@ from capbound.params.experiments import level_of, point_of
 from capbound.params.point import Point
 from capbound.params.reader import Params
 from capbound.runs.caps.coarse import looks_coarse
-from capbound.runs.caps.run import run_within
 from capbound.runs.caps.usage import Usage
+from capbound.runs.point import run_point
 from capbound.runs.progress import progress_bar
 
 IDLE_FEEDBACK = "Feedback does not raise the capacity of a channel without memory."
@@ -49,6 +49,7 @@ class Request:
         """Run the named method or the default one, which no unchosen grid is allowed to limit."""
         usage = Usage.of(self.max_samples, self.max_seconds)
         params, point = self._point(self.method or DEFAULT, channel, usage)
+        idle = [IDLE_FEEDBACK] * (self.feedback and not METHODS[point.method].memory)
         is_free = (
             point.method == DEFAULT and point.channel and not self._names_a_grid(params, point)
         )
@@ -56,16 +57,14 @@ class Request:
             found = estimate_point(
                 params, point, None if point.channel else channel, usage, progress
             )
-            if self.feedback and not METHODS[point.method].memory:
-                found = replace(found, notes=[*found.notes, IDLE_FEEDBACK])
             if not is_free or all(warning.code != "grid_limited" for warning in found.warnings):
-                return found
+                return replace(found, notes=found.notes + idle)
         try:
             params, point = self._point(DEFAULT_WITHOUT_GRID, channel, usage)
             found = estimate_point(params, point, None, usage, progress)
         except ValueError as error:
             raise ValueError(f"{GRID_LIMITS}, but {error}. {ON_THE_GRID}") from None
-        return replace(found, notes=[f"{GRID_LIMITS}, which was used.", *found.notes])
+        return replace(found, notes=[f"{GRID_LIMITS}, which was used.", *found.notes, *idle])
 
     def _point(self, method_name: str, channel: Any, usage: Usage) -> tuple[Params, Point]:
         name, has_memory, has_grid = kind_of(channel, self.snr_db, self.power_dbm)
@@ -76,22 +75,20 @@ class Request:
         others = beside_its_method(usage, method, name)
         others += ["exact.fineness"] if getattr(channel, "law", None) else []
         overrides.refuse_unread(
-            key
-            for key, path in self._paths(params, point).items()
-            if not overrides.reads(path, method, name, params.run.profile, self.refine)
-            and not overrides.is_among(path, others)
+            overrides.paths_of(params, self.settings, method.name, name),
+            lambda path: (
+                overrides.is_among(path, others)
+                or overrides.reads(path, method, name, params.run.profile, self.refine)
+            ),
         )
         return params, replace(point, arguments=self.arguments)
-
-    def _paths(self, params: Params, point: Point) -> dict[str, str]:
-        place = point.method, point.channel, params.run.profile
-        return {key: overrides.full_key(params, key, *place) for key in self.settings or {}}
 
     def _names_a_grid(self, params: Params, point: Point) -> bool:
         """Say whether the user chose the grid, or anything that only a method on a grid has."""
         own = [f"{point.channel}.setup.{key}" for key in overrides.OF_THE_GRID]
         own += [DEFAULT, f"{point.channel}.{DEFAULT}", "grid_check", "table"]
-        paths = (path for key, path in self._paths(params, point).items() if key != "samples")
+        keys = [key for key in self.settings or () if key != "samples"]
+        paths = overrides.paths_of(params, keys, point.method, point.channel).values()
         is_named = self.method or self.refine or self.params
         return bool(is_named) or any(overrides.is_among(path, own) for path in paths)
 
@@ -102,7 +99,18 @@ def estimate_point(
     """At the point's first seed. `simulator` is a user's channel, or None."""
     channel = point.simulator() if simulator is None else simulator
     with progress_bar(progress, usage.seconds_left) as report:
-        result = run_within(params, point, channel, usage, report)
+        # A run that is cut to a table or a rate takes its seed from the parameters.
+        seeded = Params(params.content | {"seed": point.stream(point.seeds[0])})
+        if point.channel and not usage.is_capped:
+            result = run_point(point, point.seeds[0], channel, report)[0]
+        elif METHODS[point.method].memory:
+            from capbound.runs.caps.memory import capped_link  # these load PyTorch
+
+            result = capped_link(seeded, point, channel, usage, report)
+        else:
+            from capbound.runs.caps.memoryless import capped_channel
+
+            result = capped_channel(seeded, point, channel, usage, report)
     if METHODS[point.method].memory or not (law := point.law() if point.channel else channel.law):
         return result
     return _audited(result, channel, law, params.section(Exact, "exact").fineness)

@@ -6,7 +6,8 @@ from pkgutil import resolve_name
 import numpy as np
 
 from capbound.core.channel import Channel
-from capbound.core.result import Report, Result
+from capbound.core.phases import Phase, Report
+from capbound.core.result import Result
 from capbound.estimators.learning.checks import few_samples
 from capbound.estimators.learning.coupling import coupled_rows
 from capbound.estimators.learning.repeatability import own_generator
@@ -42,7 +43,7 @@ def run_channel(
         if isinstance(grid, Refine):
             channel, checked = refine_grid(session, channel, grid)
         elif grid:
-            checked = check_grid(session.aside("checking the grid"), channel, grid)
+            checked = check_grid(session.aside(Phase("checking the grid", 0.4)), channel, grid)
         result = estimate(session, channel, settings)
     warnings += grid_warnings(result, channel, checked, point.refine)
     warnings += few_samples(result.largest_se, "Raise `samples`.")

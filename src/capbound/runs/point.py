@@ -5,7 +5,8 @@ from pkgutil import resolve_name
 from typing import Any
 
 from capbound import _environment as environment
-from capbound.core.result import Report, Result
+from capbound.core.phases import Report
+from capbound.core.result import Result
 from capbound.methods import METHODS
 from capbound.params.point import Point
 

@@ -17,7 +17,7 @@ from rich.progress import (
 )
 from rich.text import Text
 
-from capbound.core.result import Report
+from capbound.core.phases import Phase, Report
 
 MIN_SECONDS = 3  # a shorter wait is not announced
 
@@ -69,9 +69,9 @@ def progress_bar(
     ) as bar:
         task = bar.add_task("starting", total=None)
 
-        def report(phase: str, done: int, total: int) -> None:
-            left.note(phase, done, total)
-            bar.update(task, description=phase, completed=done, total=total)
+        def report(phase: Phase, done: int, total: int) -> None:
+            left.note(phase.title, done, total)
+            bar.update(task, description=phase.title, completed=done, total=total)
 
         yield report
 
@@ -79,8 +79,8 @@ def progress_bar(
 def _lines(console: Console, left: TimeLeft) -> Report:
     seen: set[str] = set()
 
-    def report(phase: str, done: int, total: int) -> None:
-        if (heading := phase.partition(":")[0]) not in seen:
+    def report(phase: Phase, done: int, total: int) -> None:
+        if (heading := phase.title.partition(":")[0]) not in seen:
             seen.add(heading)
             console.print(f"{heading} ... {left.text()}".strip(), markup=False, highlight=False)
 

@@ -8,10 +8,11 @@ import numpy as np
 from capbound import _environment as environment
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
+from capbound.core.phases import Phase, Report
 from capbound.core.record import ResultWarning
-from capbound.core.result import Report
 from capbound.estimators.learning.coupling import coupled_rows
 from capbound.estimators.learning.repeatability import own_generator
+from capbound.estimators.learning.settings import Receiver
 from capbound.files.limits import OVERSAMPLING
 from capbound.files.reader import blaming, read_columns
 from capbound.files.traces import Arrays, is_untyped, read_side
@@ -22,7 +23,6 @@ from capbound.recordings.rates.capture import in_step
 from capbound.recordings.rates.diagnosis import match_lost
 from capbound.recordings.rates.recording import Traces
 from capbound.recordings.rates.result import Rate
-from capbound.recordings.rates.settings import Receiver
 from capbound.recordings.rates.simulation import (
     aligned_simulation,
     distribution,
@@ -81,7 +81,7 @@ def rate_of_recording(
     settings, span = params.section(Receiver, "receiver"), span_of(known.memory)
     ahead = settings.max_memory if span is None else span
     if report:
-        report("synchronising", 0, 1)
+        report(Phase("synchronising"), 0, 1)
     data = in_step(traces, labels, ahead, known.samples_per_symbol, known.period)
     found = _rates(params, data, span, seed, report)
     warnings = found.warnings + match_lost(found.rate or 0, found.rate_se or 0)

@@ -3,7 +3,8 @@
 from collections import Counter
 from dataclasses import replace
 
-from capbound.core.result import Report, Result
+from capbound.core.phases import Report
+from capbound.core.result import Result
 from capbound.estimators.tables.estimate import estimate_table
 from capbound.estimators.tables.groups import Rows
 from capbound.estimators.tables.settings import Table

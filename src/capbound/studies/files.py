@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from capbound.files import code
 from capbound.files.imports import neighbours, parsed
 from capbound.params.study import split_address
-from capbound.runs import code
 from capbound.watch import Stamp, is_users, normal, stamp
 
 LITTER = ("__pycache__", "Thumbs.db", "desktop.ini")  # beside hidden files and editors' copies

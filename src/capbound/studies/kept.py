@@ -10,10 +10,10 @@ from pathlib import Path
 
 from capbound import channels
 from capbound.core.result import Result
+from capbound.files import code
 from capbound.files.imports import imported_names
 from capbound.methods import METHODS
 from capbound.runner.task import Task
-from capbound.runs import code
 from capbound.studies import run
 from capbound.studies.files import hash_of, scripts
 from capbound.watch import PACKAGE, normal

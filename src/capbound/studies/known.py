@@ -15,6 +15,7 @@ from capbound.core.channel import Channel
 from capbound.core.laws import OutOfReachError
 from capbound.core.result import Result
 from capbound.core.section import setup_text
+from capbound.core.writing import DIGITS
 from capbound.exact.audit import grid_bound
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.capacity import capacity_of
@@ -22,7 +23,6 @@ from capbound.exact.quadrature import quadrature
 from capbound.exact.result import ConvergenceWarning
 from capbound.exact.settings import Exact
 from capbound.params.point import Point
-from capbound.writing import DIGITS
 
 # Values in nats, by name. The chords of a curve would cross its bounds, so "above" has the values
 # on the way to the next level, each with its distance in dB. Those are only for the figure.

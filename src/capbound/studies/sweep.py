@@ -11,9 +11,12 @@ from typing import Any, NamedTuple
 
 from capbound import channels
 from capbound.core.channel import Channel
+from capbound.core.phases import Phase
 from capbound.core.result import Result
 from capbound.core.section import functions_in
+from capbound.core.writing import write_json
 from capbound.exact.settings import Exact
+from capbound.files import code
 from capbound.files.simulator import Signature, signature
 from capbound.methods import METHODS
 from capbound.params.point import Point
@@ -22,14 +25,12 @@ from capbound.params.study_points import StudyPoint, trials
 from capbound.plots.study import Row, shown
 from capbound.runner.places import open_places, place_of, side_by_side
 from capbound.runner.task import TaskError, run_patiently
-from capbound.runs import code
 from capbound.runs.progress import progress_bar
 from capbound.studies import known
 from capbound.studies.kept import KeptRun, edited
 from capbound.studies.run import Order
 from capbound.studies.table import row_of
 from capbound.watch import normal, stamp
-from capbound.writing import write_json
 
 BASELINES = "baselines.json"
 OF_ESTIMATE = ("exact", "table", "receiver", "device")  # what a cap or an audit reads
@@ -141,7 +142,7 @@ class Sweep:
                         cause = str(error).rpartition("\nerror: ")[2].rstrip(".")
                         self.faults[own.name] = f"at {place_text(own)}: {cause}"
                     assert report is not None
-                    report("runs", count, len(missing))
+                    report(Phase("runs"), count, len(missing))
 
     def _true_bound(self, point: Point, results: list[Result]) -> Row:
         """Return the column `exact_grid_upper`, if these runs have a q on a grid."""

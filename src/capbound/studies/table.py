@@ -6,6 +6,7 @@ from typing import Any
 
 from capbound import channels
 from capbound.core.result import Result
+from capbound.core.writing import write_csv, write_text
 from capbound.methods import METHODS
 from capbound.params.study import COLUMNS, FURTHER, Study, canonical
 from capbound.plots.capacity import CURVES
@@ -14,7 +15,6 @@ from capbound.plots.study import Row, StudyTable, per_nat, study_figure
 from capbound.plots.style import save_both
 from capbound.rows import over_seeds
 from capbound.studies.curves import curve_rows, value_at
-from capbound.writing import write_csv, write_text
 
 ALWAYS = ("lower", "lower_se", "lower_std", "upper", "upper_se", "upper_std", "warnings")
 RATES = (

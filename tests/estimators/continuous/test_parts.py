@@ -204,6 +204,6 @@ def test_evaluations_shrink_to_their_time_and_ample_time_changes_nothing(monkeyp
 
 def test_a_model_whose_training_runs_out_of_time_tries_no_richer_one():
     channel, phases = Channel.from_range(lambda x, rng: rng.exponential(x), [1, 1], 2), set()
-    with open_session(0, "cpu", lambda phase, done, total: phases.add(phase) or True) as session:
+    with open_session(0, "cpu", lambda phase, *_: phases.add(phase.title) or True) as session:
         model = learn_model(session, channel, Domain.of(channel), Continuous(samples=50_000))
     assert (phases, model.is_poor) == ({"sampling", "training the model, 1 Gaussian"}, False)

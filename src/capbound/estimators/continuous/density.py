@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from capbound.core.arrays import Floats
+from capbound.core.phases import Phase
 from capbound.estimators.continuous.mixtures import Mixtures
 from capbound.estimators.continuous.space import Space
 from capbound.estimators.continuous.trend import Trend
@@ -129,7 +130,7 @@ class Density(nn.Module):
         return self._mixtures(bases[-1], *self.trend(bases))
 
     def fit(
-        self, session: Session, phase: str, data: tuple[Tensor, Tensor], steps: int, rate: float
+        self, session: Session, phase: Phase, data: tuple[Tensor, Tensor], steps: int, rate: float
     ) -> bool:
         """Maximum likelihood, on inputs (n, d) and outputs (n, rows, m). True if time ran out."""
         x, u = data

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from capbound.core.channel import Channel
 from capbound.core.dual import lagrangian
+from capbound.core.phases import Phase
 from capbound.core.result import Result
 from capbound.estimators.continuous import checks
 from capbound.estimators.continuous.divergence import model_divergences
@@ -36,7 +37,7 @@ from capbound.estimators.learning.session import Session
 MAX_REACH = 1000  # budgets: dearer inputs are so rare that they add about 0.01 nats at most
 CLOSE_ENOUGH = 0.012  # nats for each column of the input, between the sides on the model
 COMPONENTS = 24  # of an input density that is not one Gaussian
-ANOTHER_LAW = "training an input law"  # a phase, which is skipped if time is short
+ANOTHER_LAW = Phase("training an input law", 0.6)  # it is skipped if time is short
 
 
 def continuous(session: Session, channel: Channel, settings: Continuous) -> Result:
@@ -107,7 +108,7 @@ def _domain(session: Session, channel: Channel, settings: Continuous) -> Domain:
         update=sizes
         | {"tolerance": 10 * settings.tolerance, "components": min(settings.components, 6)}
     )
-    pilot = session.aside("finding the reach")
+    pilot = session.aside(Phase("finding the reach", 0.3))
     model = learn_model(pilot, channel, first, brief)
     gamma = next(_solutions(pilot, model, brief, is_rough=True)).gamma
     least_gamma = settings.reach / (MAX_REACH * _room(channel))

@@ -13,6 +13,7 @@ from torch import Tensor
 from capbound.core.arrays import Floats
 from capbound.core.discrete import DiscreteChannel, maximise_rate
 from capbound.core.dual import dual_bound, tilt
+from capbound.core.phases import Phase
 from capbound.estimators.continuous.divergence import Reference, model_divergences
 from capbound.estimators.continuous.mixtures import Mixtures, even_noise, random_noise
 from capbound.estimators.continuous.model import Model
@@ -28,7 +29,7 @@ LOOSE, TIGHT = 1e-3, 2e-5  # nats: the gap at which q, and p, are taken
 MAX_LOSS = 3e-4  # nats, from describing p by fewer points
 SPACINGS = 6  # that are tried for evenly spaced points
 MAX_MERGED = 48  # points; more are left as they are
-PHASE = "fitting the input law"
+PHASE = Phase("fitting the input law", is_training=False)
 
 
 class Line:

@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats
+from capbound.core.phases import Phase, evaluating
 from capbound.estimators.continuous.density import Density, Scales
 from capbound.estimators.continuous.divergence import Reference, in_time
 from capbound.estimators.continuous.mixtures import Mixtures, random_noise
@@ -65,7 +66,7 @@ def _against(session: Session, model: Model, law: Law, q: Reference, samples: in
         if columns == 1:
             u = tensor(stratified_subsample(array(u[..., :1]).reshape(1, -1, 1), THINNING, rng))
         rates.append(float(torch.cat(own).double().mean() - q(u).double().mean()))
-        session.report("evaluating the rate", block + 1, BLOCKS)
+        session.report(evaluating("the rate"), block + 1, BLOCKS)
     return np.array(rates)
 
 
@@ -106,8 +107,8 @@ class SampledRate:
         decoder.add_network(settings.width)
         steps = settings.model_steps // (3 if is_plain else 1) + 1
         decoder.fit(
-            self.session.aside("the decoder"),
-            "training",
+            self.session.aside(Phase("the decoder")),
+            Phase("training"),
             (u, v[:, None]),
             steps,
             settings.learning_rate,

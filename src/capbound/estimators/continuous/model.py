@@ -13,6 +13,7 @@ from torch import Tensor
 
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
+from capbound.core.phases import SAMPLING, Phase
 from capbound.estimators.continuous.density import Density, Scales
 from capbound.estimators.continuous.effort import SHARES
 from capbound.estimators.continuous.frames import Plain, Polar, Scored, mean_turn
@@ -87,7 +88,7 @@ class Data(NamedTuple):
 def learn_model(session: Session, channel: Channel, domain: Domain, settings: Continuous) -> Model:
     """In the output's own columns. If that fails, in the normal score of their best combination."""
     rng, samples = session.rng, settings.samples
-    session.report("sampling", 0, 1)
+    session.report(SAMPLING, 0, 1)
 
     def groups(share: float, rows: int) -> Groups:
         x = domain.scatter(max(int(share * samples) // rows, 2), rng)
@@ -176,7 +177,7 @@ def _densities(
     most, steps, rate = settings.components, settings.model_steps, settings.learning_rate
     for components, length in {1: 0.5, max(most // 3, 1): 1.0, most: 1.5}.items():
         density = Density.start(scales, trend, space, data, components)
-        phase = f"training the model, {components} Gaussian{'s' if components > 1 else ''}"
+        phase = Phase(f"training the model, {components} Gaussian{'s' * (components > 1)}", 0.7)
         is_late = density.fit(session, phase, data, int(length * steps / 2) + 1, rate)
         yield density, components in (1, most), is_late
         density = Density(scales, trend, space, deepcopy(density.shapes))

@@ -17,6 +17,7 @@ import torch
 from capbound.core.arrays import Floats
 from capbound.core.discrete import DiscreteChannel
 from capbound.core.dual import dual_bound, lagrangian, tilt
+from capbound.core.phases import Phase
 from capbound.estimators.continuous.divergence import (
     CELL_WORK,
     Ascent,
@@ -52,7 +53,7 @@ def as_mass_points(session: Session, model: Model, steps: int) -> Solution:
     ascent = Ascent(model, np.vstack([domain.centre, domain.scatter(n - 1, rng)]))
     spacing, gamma = n ** (-1 / len(domain.centre)), 0.0
     p, recent = _masses(np.zeros(n), model.excess(ascent.x)), np.zeros(n)
-    for step in session.steps("training the mass points", steps):
+    for step in session.steps(Phase("training the mass points"), steps):
         q, pace = Reference.of_points(model, ascent.x, p), cosine_decay(step / steps)
         noise = even_noise(rows, columns)
         divergences, gradients = divergence_gradients(model, q, ascent.x, noise)
@@ -69,7 +70,7 @@ def as_mass_points(session: Session, model: Model, steps: int) -> Solution:
         )
     x, excess = ascent.x, model.excess(ascent.x)
     settling = max(SETTLING * steps // 600, 2)
-    for step in session.steps("training the points' masses", settling):
+    for step in session.steps(Phase("training the points' masses"), settling):
         divergences = model_divergences(model, Reference.of_points(model, x, p), x, 16 * rows)
         p = _masses(np.log(p) + cosine_decay(step / settling) * divergences, excess)
     return _solution(session, model, Points(x, p), gamma, steps)
@@ -97,7 +98,7 @@ def with_worst_inputs(session: Session, model: Model, solution: Solution, steps:
     even = np.full(len(added), ADDED_MASS / len(added))
     p = np.concatenate([(1 - ADDED_MASS) * solution.atoms.probabilities, even])
     channel, excess = DiscreteChannel(_sampled_matrix(session, model, x, p)), model.excess(x)
-    for _ in session.steps("training the masses", steps // 3 + 1):
+    for _ in session.steps(Phase("training the masses"), steps // 3 + 1):
         p = _masses(np.log(p) + channel.divergences(p), excess)
     kept = p > MIN_MASS
     atoms = Points(x[kept], _masses(np.log(p[kept]), excess[kept]))
@@ -114,7 +115,7 @@ def _sampled_matrix(session: Session, model: Model, x: Floats, p: Floats) -> Flo
         order = session.rng.permutation(len(values))  # since time may run out
         u, counts = tensor(values[order])[None], counts[order]
     parts, f = u.expand(len(x), -1, -1).split(MATRIX_ROWS // 32, 1), f.with_background()
-    done = session.steps("tabulating the model", len(parts))
+    done = session.steps(Phase("tabulating the model"), len(parts))
     logs = array(torch.cat([f.log_density(parts[index]) for index in done], 1))
     matrix = np.exp(logs - logs.max(axis=0), out=logs)
     matrix /= p @ matrix / counts[: matrix.shape[1]]
@@ -140,7 +141,7 @@ def worst_inputs(
         model, np.vstack([x[values.argsort()[-2 * CLIMBERS // 3 :]], x[-CLIMBERS // 3 :]])
     )
     done = 0
-    for step in session.steps("searching the model for its worst input", steps):
+    for step in session.steps(Phase("searching the model for its worst input"), steps):
         done += 1
         noise = even_noise(4 * rows, model.density.columns)
         gradients = divergence_gradients(model, q, ascent.x, noise)[1]

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from capbound.core.arrays import Floats
 from capbound.core.dual import tilt
+from capbound.core.phases import Phase
 from capbound.estimators.continuous.density import Shapes
 from capbound.estimators.continuous.divergence import (
     Ascent,
@@ -100,7 +101,7 @@ def _ascend(session: Session, model: Model, p: FreeMixture, q: FreeMixture, step
     # With many components, p must move more slowly than q, or it seeks out q's errors.
     rate = LAW_RATE if len(p.shapes.means) == 1 else LAW_RATE / 4
     players = [(Adam(q, REFERENCE_RATE), reference_loss), (Adam(p, rate), law_loss)]
-    train(session, "training the input density", steps, draw, players)
+    train(session, Phase("training the input density"), steps, draw, players)
     return gamma
 
 
@@ -133,7 +134,7 @@ def _descend(
         u = model.at(x).sample(mirrored(random_noise(len(x), 1, columns)))[0]
         return -q().with_background().log_density_of_one(u).mean()
 
-    train(session, "training the output density", steps, draw, [(Adam(q, SOFT_RATE), loss)])
+    train(session, Phase("training the output density"), steps, draw, [(Adam(q, SOFT_RATE), loss)])
     return ascent.x
 
 

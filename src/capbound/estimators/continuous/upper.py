@@ -15,6 +15,7 @@ import torch
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.dual import dual_bound, lagrangian
+from capbound.core.phases import evaluating
 from capbound.estimators.continuous.divergence import (
     Reference,
     in_time,
@@ -89,7 +90,7 @@ def search(session: Session, model: Model, solution: Solution, settings: Continu
             lengths = STEP / 2**index * 10 ** rng.uniform(-1.5, 0, (len(x), 1))
             moved = x + lengths * domain.half * rng.standard_normal(x.shape) / np.sqrt(x.shape[1])
             x, parents = np.vstack([x, domain.project(moved)]), len(x)
-        session.report("evaluating inputs", index + 1, len(counts) + 1)
+        session.report(evaluating("inputs"), index + 1, len(counts) + 1)
     samples = _within_limits(model, q, SHARES.upper * settings.samples)
     finalists = measure(session, model, q, x, samples // len(x))
     gamma = _nearby_multiplier(finalists.divergences, model.excess(x), gamma)

@@ -9,6 +9,7 @@ import numpy as np
 
 from capbound.core.channel import Channel
 from capbound.core.guarantee import GUARANTEE, guaranteed_upper, is_discrete
+from capbound.core.phases import evaluating
 from capbound.core.result import Result
 from capbound.estimators.learning.pool import BLOCKS, draw
 from capbound.estimators.learning.session import Session
@@ -27,7 +28,7 @@ def with_guarantee(session: Session, result: Result, channel: Channel, rows: int
     if not is_discrete(trial):
         return result
     each = max(min(rows - len(trial), MAX_VALUES // trial.shape[1]) // len(x), 1)
-    blocks = session.steps("evaluating the guarantee", count := min(BLOCKS, each))
+    blocks = session.steps(evaluating("the guarantee"), count := min(BLOCKS, each))
     y = np.hstack([draw(channel.sample, x, each // count, rng) for _ in blocks])
     labels = np.arange(len(x)).repeat(y.shape[1])
     bound = guaranteed_upper(labels, y.reshape(len(labels), -1), result.excess_costs)

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from capbound.core.arrays import Floats
 from capbound.core.generators import global_generators, seed_of
-from capbound.core.result import Report
+from capbound.core.phases import Phase, Report
 from capbound.core.section import Device
 
 
@@ -23,18 +23,19 @@ class Session:
     outside: Callable[..., Any]  # calls a user's function, under the user's own torch defaults
     history: list[float] = field(default_factory=list)  # the running estimate, a value per step
 
-    def steps(self, phase: str, total: int, first: int = 0, least: int = 1) -> Iterator[int]:
+    def steps(self, phase: Phase, total: int, first: int = 0, least: int = 1) -> Iterator[int]:
         """Every long loop runs over this. It reports each step, and ends if time is up."""
         for step in range(first, total):
             yield step
             if self.report(phase, step + 1, total) and step + 1 >= least:
                 return
 
-    def aside(self, name: str) -> "Session":
-        """A side run, with its own random numbers and history."""
+    def aside(self, outer: Phase) -> "Session":
+        """Return a side run with its own random numbers and history, and `outer`'s deadline."""
 
-        def report(phase: str, done: int, total: int) -> bool | None:
-            return self.report(f"{name}: {phase}", done, total)
+        def report(phase: Phase, done: int, total: int) -> bool | None:
+            inner = Phase(f"{outer.title}: {phase.title}", outer.deadline, phase.is_training)
+            return self.report(inner, done, total)
 
         return replace(self, rng=self.rng.spawn(1)[0], report=report, history=[])
 

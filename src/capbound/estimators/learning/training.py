@@ -7,6 +7,7 @@ from typing import TypeVar
 import torch
 from torch import Tensor, nn
 
+from capbound.core.phases import Phase
 from capbound.estimators.learning.session import Session
 
 Batch = TypeVar("Batch")
@@ -68,7 +69,7 @@ def cosine_decay(elapsed: float) -> float:
 
 def train(
     session: Session,
-    phase: str,
+    phase: Phase,
     steps: int,
     draw: Callable[[], Batch],
     players: Sequence[tuple[Adam, Callable[[Batch], Tensor]]],
@@ -84,7 +85,8 @@ def train(
             loss = loss_of(batch)
             if not math.isfinite(loss.item()):
                 raise DivergedError(
-                    f"training diverged at step {step + 1} of '{phase}': lower the learning rate"
+                    f"training diverged at step {step + 1} of '{phase.title}': lower the "
+                    "learning rate"
                 )
             optimiser.step(loss, step / steps)
     return step + 1 < steps

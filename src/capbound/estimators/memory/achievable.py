@@ -9,6 +9,7 @@ from torch import Tensor
 
 from capbound.core.arrays import Floats
 from capbound.core.dual import tilt
+from capbound.core.phases import Phase
 from capbound.estimators.learning.session import Session, array, tensor
 from capbound.estimators.learning.training import Adam
 from capbound.estimators.memory.aligned import AlignedChannel
@@ -91,7 +92,7 @@ def train_decoder(
     decoder = start or Decoder(process.points, first[0], past, settings.width)
     decoder.fit_filter(first)
     optimiser = Adam(decoder, 0.7 * settings.learning_rate, clip=1.0)
-    for done in session.steps("training the decoder", rounds):
+    for done in session.steps(Phase("training the decoder"), rounds):
         batches = list(spans(process, draw(settings.chains, length), log_p, BATCH))
         for index, span in enumerate(batches):
             optimiser.step(-decoder(span).mean(), (done + index / len(batches)) / rounds)

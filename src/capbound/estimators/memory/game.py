@@ -16,6 +16,7 @@ from statistics import fmean
 import torch
 from torch import Tensor, nn
 
+from capbound.core.phases import Phase
 from capbound.estimators.learning.session import Session
 from capbound.estimators.learning.training import Adam
 from capbound.estimators.memory.actor_critic import (
@@ -66,7 +67,7 @@ def play(
     q_optimiser = Adam(process.reference, learning_rate, GAME_BETAS, averaging=AVERAGING, clip=1.0)
     playing, explorer, split, objectives = process, None, settings.chains, list[float]()
     first = int(REFIT_STARTS * rounds) if best_response else 0
-    for done in session.steps("playing the game", rounds, first):
+    for done in session.steps(Phase("playing the game"), rounds, first):
         if explorer is None and done >= EXPLORER_JOINS * rounds:
             explorer = (best_response or actor).copy(EXPLORER_LEARNING_RATE, anchor=actor.policy)
             split -= int(EXPLORER_SHARE * settings.chains)
@@ -104,7 +105,7 @@ def search(
     """
     rounds, objectives = settings.search_rounds, []
     kl_weight = SEARCH_KL_WEIGHT / (2 * actor.scale)  # the same in nats, whatever the rate
-    for done in session.steps("searching for a better policy", rounds):
+    for done in session.steps(Phase("searching for a better policy"), rounds):
         blocks, values = aligned.run(process, settings.chains, settings.length + CHUNK), []
         actor.begin_round()
         with torch.no_grad():

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats
+from capbound.core.phases import evaluating
 from capbound.estimators.learning.evaluation import standard_error
 from capbound.estimators.learning.session import Session
 from capbound.estimators.learning.training import DivergedError
@@ -30,7 +31,7 @@ def until_precise(session: Session, means: Callable[[int], Floats], settings: Me
     values = np.empty(0)
     for done in range(settings.max_evaluations):
         values = np.append(values, means(settings.chains))
-        is_late = session.report("evaluating", done + 1, settings.max_evaluations)
+        is_late = session.report(evaluating(), done + 1, settings.max_evaluations)
         if not np.isfinite(values).all():
             raise DivergedError("training diverged: a rate is not finite. Lower the learning rate")
         if is_late or standard_error(values) <= settings.precision:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import one_hot, silu
 
+from capbound.core.phases import Phase
 from capbound.estimators.learning.session import Session
 from capbound.estimators.learning.training import Adam
 from capbound.estimators.memory.coding import CodedColumn
@@ -194,7 +195,7 @@ def fit_predictor(
 ) -> None:
     """Maximum likelihood, on new blocks from `draw` in each round. `phase` names the progress."""
     optimiser = Adam(predictor, learning_rate, clip=1.0)
-    for done in session.steps(phase, rounds):
+    for done in session.steps(Phase(phase), rounds):
         blocks = draw()
         for index, (uses, predicted) in enumerate(predictor.follow(blocks)):
             if index:  # the start of a block is not typical

@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy
 
 from capbound.core.arrays import Floats
+from capbound.core.phases import Phase
 from capbound.estimators.learning.critics import FactoredCritic, size_factor
 from capbound.estimators.learning.pool import CHECK_ROWS, Pool
 from capbound.estimators.learning.scaling import Scaler
@@ -23,7 +24,7 @@ from capbound.estimators.mixture.scores import Scorer
 from capbound.estimators.mixture.settings import Classifier
 
 NEIGHBOUR_BIAS = 0.015  # on vectors, neighbours beat even the true law by this much
-TRAINING = "training the critic"
+TRAINING = Phase("training the critic")
 FULL_GROUP = 32  # validation rows: the least that a simulator's input has
 
 

@@ -11,6 +11,7 @@ from capbound.core.arimoto import accelerated_steps
 from capbound.core.arrays import Floats
 from capbound.core.discrete import DiscreteChannel, Steps, maximise_rate
 from capbound.core.dual import tilt
+from capbound.core.phases import Phase
 from capbound.estimators.learning.pool import Pool
 from capbound.estimators.learning.session import Session, array, tensor
 from capbound.estimators.mixture.scores import Scorer
@@ -18,9 +19,9 @@ from capbound.estimators.mixture.scores import Scorer
 MODEL_ROWS = 4096  # the outputs of the discrete model
 MODEL_VALUES = 2**25  # in its matrix: 256 MiB
 MAX_STEPS = 40  # Newton steps, of which a few dozen reach any gap
-NEWTON_INPUTS = 1024  # beyond this, a Newton step costs more than all the plain ones
+NEWTON_INPUTS = 768  # beyond this, a Newton step costs more than all the plain ones
 PLAIN_STEPS = 150  # limits the time
-FITTING = "fitting the input distribution"
+FITTING = Phase("fitting the input distribution", is_training=False)
 
 
 class Surrogate:

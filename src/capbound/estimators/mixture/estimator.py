@@ -7,6 +7,7 @@ import numpy as np
 
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
+from capbound.core.phases import SAMPLING, evaluating
 from capbound.core.result import Result
 from capbound.estimators.learning import checks
 from capbound.estimators.learning.evaluation import block_divergences, summarise
@@ -66,7 +67,7 @@ def mixture(session: Session, channel: Channel, settings: Mixture) -> Result:
     else:
         gap = settings.slack / np.sqrt(samples / len(channel.inputs))
         p = fit_distribution(session, scorer, pool, channel.excess(), gap)
-        moments = measure("evaluating", p, samples, BLOCKS)
+        moments = measure(evaluating(), p, samples, BLOCKS)
         divergences, rates = block_divergences(moments), block_rates(moments, p)
     result = summarise("mixture", channel.inputs, channel.excess(), divergences, p, rates)
     remedy = "Raise mixture.max_steps or mixture.width."
@@ -87,7 +88,7 @@ def sample_budget(inputs: int, settings: Mixture) -> int:
 def learn_ratios(session: Session, channel: Channel, settings: Mixture) -> tuple[Trained, Pool]:
     """The trained critic, and the samples that it was trained on."""
     samples = sample_budget(len(channel.inputs), settings)
-    session.report("sampling", 0, 1)
+    session.report(SAMPLING, 0, 1)
     validation = validation_pool(channel, min(4 * CHECK_ROWS, samples // 8), session.rng)
     if not is_large(validation):
         pool = training_pool(channel, samples // 2, settings.thinning, session.rng)

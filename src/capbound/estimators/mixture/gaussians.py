@@ -15,6 +15,7 @@ from torch import Tensor
 
 from capbound.core.arrays import Floats
 from capbound.core.discriminant import fisher_axes, group_moments, whitening
+from capbound.core.phases import Phase
 from capbound.estimators.learning.pool import Pool
 from capbound.estimators.learning.session import Session, array, tensor
 from capbound.estimators.mixture.scores import FLOOR, Scorer, below_best, linear_scorer
@@ -28,6 +29,7 @@ EM_STEPS = 24  # after each split
 NOISE_ROWS = 2**17  # to which one shape for all inputs is fitted
 RESOLUTION = 1e-5  # of a variance in float32, as a share of the mean square
 MIN_VARIANCE = 1e-9  # as a share of all outputs'
+FITTING = Phase("fitting Gaussians", 0.6)  # a network may follow
 LIMIT = 1e3  # on a whitened output
 
 
@@ -203,7 +205,7 @@ def best_start(
         rates = [-np.inf]
         for model in family(u, most):
             rates.append(enter(model.scorer(whiten)))
-            if session.report("fitting Gaussians", len(rates) - 1, most.bit_length()):
+            if session.report(FITTING, len(rates) - 1, most.bit_length()):
                 return best
             gain = rates[-1] - rates[-2]
             if abs(gain) <= tolerance or rates[-1] + 2 * gain < best.rate:

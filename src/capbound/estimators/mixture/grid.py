@@ -10,6 +10,7 @@ import numpy as np
 from capbound.core.arrays import Floats
 from capbound.core.channel import MAX_INPUTS, Channel
 from capbound.core.dual import tilt
+from capbound.core.phases import Phase, evaluating
 from capbound.core.record import ResultWarning
 from capbound.core.result import Result
 from capbound.estimators.learning import checks
@@ -64,7 +65,7 @@ def check_grid(
         before = fit_distribution(session, scorer, pool.first(n), channel.excess(), gap)
     both = (np.pad(before, (0, len(new))), after)
     fresh = blocks(finer, sample_budget(len(finer.inputs), settings), settings.thinning, rng)
-    steps = session.steps("evaluating", BLOCKS, least=MIN_BLOCKS)
+    steps = session.steps(evaluating(), BLOCKS, least=MIN_BLOCKS)
     scored = (scorer.scores(Pool.from_groups(next(fresh))) for _ in steps)
     rates = np.array([np.sum([[s.rate(q) for q in both] for s in parts], 0) for parts in scored])
     gains = rates[:, 1] - rates[:, 0]
@@ -96,14 +97,14 @@ def refine_grid(
     p = None
     for index in range(settings.max_rounds):
         room = settings.max_inputs - len(channel.inputs)
-        side = session.aside(f"refining, round {index + 1}")
+        side = session.aside(Phase(f"refining, round {index + 1}"))
         checked = check_grid(side, channel, settings, p, room)
         if not checked.gain:
             break
         channel, p = channel.with_inputs(checked.finer), checked.finer_probabilities
         if len(channel.inputs) > 0.9 * settings.max_inputs:  # too little room for a telling round
             break
-        if session.report("refining", index + 1, settings.max_rounds):
+        if session.report(Phase("refining"), index + 1, settings.max_rounds):
             break
     return channel, checked
 

@@ -11,6 +11,7 @@ import numpy as np
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
 from capbound.core.dual import tilt
+from capbound.core.phases import Phase, evaluating
 from capbound.estimators.learning.evaluation import Moments, block_divergences, standard_error
 from capbound.estimators.learning.pool import (
     COMMON_BLOCKS,
@@ -42,7 +43,7 @@ class MomentEstimator(NamedTuple):
     thinning: int
 
     def __call__(
-        self, phase: str, p: Floats, samples: float, count: int, common: bool = False
+        self, phase: Phase, p: Floats, samples: float, count: int, common: bool = False
     ) -> list[Moments]:
         """For each of `count` independent blocks, or of fewer if time runs out."""
         fresh = blocks(self.channel, int(samples), self.thinning, self.session.rng, count, common)
@@ -112,6 +113,6 @@ def fit_on_fresh(measure: MomentEstimator, model: Surrogate, samples: int, slack
 def evaluate_common(measure: MomentEstimator, p: Floats, samples: int) -> tuple[Floats, Floats]:
     """Each block's divergences and rate. The rate has samples of its own, independent by input."""
     independent = min(RATE_SHARE * samples, np.clip(RATE_SCORES / len(p), *RATE_SAMPLES))
-    rates = block_rates(measure("evaluating the rate", p, independent, COMMON_BLOCKS), p)
-    moments = measure("evaluating", p, samples * len(rates) / COMMON_BLOCKS, len(rates), True)
+    rates = block_rates(measure(evaluating("the rate"), p, independent, COMMON_BLOCKS), p)
+    moments = measure(evaluating(), p, samples * len(rates) / COMMON_BLOCKS, len(rates), True)
     return leads(moments, p) + rates[: len(moments), None], rates

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Flags, Floats
+from capbound.core.phases import Phase
 from capbound.estimators.learning.session import Session, tensor
 from capbound.estimators.learning.training import Adam, train
 from capbound.estimators.ndt.settings import Example, Paper
@@ -44,7 +45,7 @@ def divergence_example(session: Session, settings: Example) -> tuple[Floats, Fla
         return pooled_loss(*map(Scores.of_samples, sides))
 
     optimiser = Adam(critic, settings.learning_rate)
-    train(session, "training the critic", settings.steps, lambda: x, [(optimiser, loss)])
+    train(session, Phase("training the critic"), settings.steps, lambda: x, [(optimiser, loss)])
     return _held_out(session, critic, settings)
 
 

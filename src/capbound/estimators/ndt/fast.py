@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel, NormCost
 from capbound.core.dual import dual_bound, tilt
+from capbound.core.phases import Phase, evaluating
 from capbound.core.ranks import NormalScores
 from capbound.estimators.learning.critics import FactoredCritic, size_factor
 from capbound.estimators.learning.evaluation import Moments, block_divergences
@@ -85,14 +86,14 @@ class FastGame:
         """It ends with q frozen, at the running average of the transformer's weights."""
         self.train_critic("pretraining the critic", self.settings.pretraining)
         players = [(self.critic_optimiser, self.critic_loss), (self.ndt_optimiser, self.ndt_loss)]
-        train(self.session, "Algorithm 1", self.settings.steps, self.draw, players)
+        train(self.session, Phase("Algorithm 1"), self.settings.steps, self.draw, players)
         self.ndt_optimiser.use_average()
         self.transformer.freeze(self.settings.atoms)
 
     def train_critic(self, phase: str, steps: int) -> bool:
         """Lines 3 to 5 alone. Returns whether time ran out."""
         players = [(self.critic_optimiser, self.critic_loss)]
-        return train(self.session, phase, steps, self.draw, players)
+        return train(self.session, Phase(phase), steps, self.draw, players)
 
     def training_pool(self, samples: int) -> Pool:
         return training_pool(self.channel, samples, self.settings.thinning, self.session.rng)
@@ -147,7 +148,7 @@ class FastGame:
         """Independent blocks of new outputs, of the channel and of q."""
         rng, thinning = self.session.rng, self.settings.thinning
         fresh = blocks(self.channel, samples, thinning, rng)
-        for _ in self.session.steps("evaluating", BLOCKS, least=MIN_BLOCKS):
+        for _ in self.session.steps(evaluating(), BLOCKS, least=MIN_BLOCKS):
             y = next(fresh)
             drawn = self.transformer.sample_evenly(max(samples // (BLOCKS * REFERENCE_SHARE), 2))
             reference = tensor(stratified_subsample(array(drawn)[None], thinning // 4 + 1, rng)[0])

@@ -1,5 +1,6 @@
 """Profile `paper`: hands any channel to `capbound.paper`, and makes a result of what comes back."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from capbound.core.channel import Channel, Differentiable, NormCost
 from capbound.core.guarantee import is_discrete
+from capbound.core.phases import Phase, evaluating
 from capbound.core.result import Result
 from capbound.estimators.learning.evaluation import summarise
 from capbound.estimators.learning.pool import try_out
@@ -30,7 +32,12 @@ def as_printed(session: Session, channel: Channel, settings: Paper) -> Result:
     refuse_discrete(channel, session.rng)
     names: dict[str, Any] = {key: str(given[key]) for key in own}
     hyperparameters = Hyperparameters(**given | names)
-    run = run_as_printed(model_of(channel), hyperparameters, session.rng, session.steps, own)
+
+    def progress(title: str, steps: int) -> Iterator[int]:
+        """The paper's folder imports nothing of ours, and names its phases by their titles."""
+        return session.steps(evaluating() if title == "evaluating" else Phase(title), steps)
+
+    run = run_as_printed(model_of(channel), hyperparameters, session.rng, progress, own)
     session.history.extend(run.game.history)
     result = summarise("ndt", channel.inputs, channel.excess(), run.divergences, None)
     if (atoms := run.atoms) is not None:

@@ -13,6 +13,7 @@ from torch import Tensor
 from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
 from capbound.core.dual import tilt
+from capbound.core.phases import evaluating
 from capbound.estimators.learning.evaluation import standard_error
 from capbound.estimators.learning.pool import (
     COMMON_BLOCKS,
@@ -52,7 +53,7 @@ class VectorGame(FastGame):
         atoms, weights, cell = self._atoms()
         used, size = np.unique(cell), max(samples // (len(x) * COMMON_BLOCKS), 1)
         log_shares = tensor(np.log(np.bincount(cell, weights)[used] * len(used) + 1e-30))
-        for _ in self.session.steps("evaluating", COMMON_BLOCKS, least=MIN_BLOCKS):
+        for _ in self.session.steps(evaluating(), COMMON_BLOCKS, least=MIN_BLOCKS):
             noise = model.noise(size, rng)
             drawn = (resample(weights[cell == j], size, rng).cpu().numpy() for j in used)
             of_q = (atoms[cell == j][rows] for j, rows in zip(used, drawn, strict=True))

@@ -8,6 +8,7 @@ import numpy as np
 from capbound.core.arrays import Flags, Floats, Indices
 from capbound.core.columns import Residuals
 from capbound.core.decades import Logarithms
+from capbound.core.phases import Phase
 from capbound.core.result import Result
 from capbound.estimators.learning import checks
 from capbound.estimators.learning.evaluation import TAIL, Estimate, block_divergences, summarise
@@ -73,7 +74,7 @@ def crossfit(
 
 
 def _fit(session: Session, table: Dealt, fold: int, excess: Floats) -> Fold:
-    side = session.aside(f"fold {fold + 1} of {table.settings.folds}")
+    side = session.aside(Phase(f"fold {fold + 1} of {table.settings.folds}"))
     critic = table.critic(side, fold)
     p = fit_distribution(side, critic.scorer, table.seen(fold), excess, table.slack)
     return Fold(critic, p, table.held_out(fold))
@@ -82,7 +83,7 @@ def _fit(session: Session, table: Dealt, fold: int, excess: Floats) -> Fold:
 def _join(
     session: Session, table: Dealt, fold: int, common: Trained, rare: Flags, excess: Floats
 ) -> Fold:
-    side = session.aside(f"rare inputs, fold {fold + 1} of {table.settings.folds}")
+    side = session.aside(Phase(f"rare inputs, fold {fold + 1} of {table.settings.folds}"))
     seen = table.seen(fold)
     critic = joined_critic(common, table.critic(side, fold).scorer, rare, seen.counts)
     p = cautious_distribution(side, critic.scorer, seen, excess, table.slack, rare)

@@ -8,6 +8,7 @@ from scipy.special import log_softmax, ndtri
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.discriminant import fisher_axes, group_moments
+from capbound.core.phases import Phase
 from capbound.core.ranks import score_table
 from capbound.estimators.learning.session import Session, tensor
 from capbound.estimators.mixture.scores import Scorer, linear_scorer
@@ -93,7 +94,7 @@ def choose_discriminant(
     ranks = sorted({min(rank, n - 1, y.shape[1]) for rank in RANKS})
     rates: dict[Recipe, float] = {}
     views = {kind: Features(kind, y)(y) for kind in ("plain", "ranks", "squares")}
-    for step in session.steps("choosing a discriminant", len(SHRINKAGES)):
+    for step in session.steps(Phase("choosing a discriminant"), len(SHRINKAGES)):
         for (kind, z), fold in product(views.items(), range(FOLDS)):
             held, shrinkage = folds == fold, SHRINKAGES[step]
             axes, means = fisher(z[~held], labels[~held], shrinkage)

@@ -12,7 +12,8 @@ from capbound.core.arrays import Floats, Indices
 from capbound.core.calling import MAX_INTEGER
 from capbound.core.channel import MAX_INPUTS
 from capbound.core.dual import excess_cost
-from capbound.core.result import Report, Result, input_names
+from capbound.core.phases import Report
+from capbound.core.result import Result, input_names
 from capbound.core.section import Device
 from capbound.estimators.tables.checks import (
     coarse_bins,

@@ -8,6 +8,7 @@ from itertools import combinations
 from typing import Any
 
 from capbound.core import spread
+from capbound.core.writing import DIGITS
 from capbound.params.overrides import is_among, suggestion
 from capbound.params.reader import PROFILES
 from capbound.params.schema import check
@@ -17,7 +18,6 @@ from capbound.pipeline.compare.stale import stale_stages
 from capbound.pipeline.points import Points, every_point
 from capbound.pipeline.revision import WORKSPACE, Revision, project_root
 from capbound.rows import Row
-from capbound.writing import DIGITS
 
 SIDES = ("lower", "upper")
 SHARED = ("seed", "seeds", "device")

@@ -7,11 +7,11 @@ from contextlib import suppress
 from typing import Any
 
 from capbound.core.section import listed
+from capbound.files.code import canonical
 from capbound.files.imports import names_in
 from capbound.pipeline.environments import recorded
 from capbound.pipeline.points import Points
 from capbound.pipeline.revision import Revision
-from capbound.runs.code import canonical
 
 ByRevision = dict[str, Any]
 

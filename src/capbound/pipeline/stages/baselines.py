@@ -4,13 +4,13 @@ from typing import Any
 
 from capbound.channels import REFINED
 from capbound.core.section import setup_text
+from capbound.core.writing import DIGITS, write_json
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
 from capbound.exact.settings import Exact
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.runs.builtin import Family
-from capbound.writing import DIGITS, write_json
 
 
 def run(params: Params, sweep: str) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 
 from capbound.bounds.curves import reference_curves
 from capbound.core.section import setup_text
+from capbound.core.writing import DIGITS, write_csv, write_json
 from capbound.exact.settings import Exact
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.runs.builtin import Family
-from capbound.writing import DIGITS, write_csv, write_json
 
 
 def run(params: Params, name: str) -> None:

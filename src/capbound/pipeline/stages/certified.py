@@ -6,14 +6,14 @@ from pathlib import Path
 
 from capbound.core.laws import OutOfReachError
 from capbound.core.section import setup_text
+from capbound.core.writing import write_csv, write_json
 from capbound.exact.certificate import WIDTH, certify
 from capbound.exact.settings import CERTIFIED
+from capbound.files.code import sha256
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.certified import PROVEN, TABLE
 from capbound.runs.builtin import Family
-from capbound.runs.code import sha256
-from capbound.writing import write_csv, write_json
 
 LAST_PLACE = Decimal("1e-7")
 

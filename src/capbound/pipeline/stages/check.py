@@ -5,6 +5,8 @@ from pathlib import Path
 
 from capbound import channels
 from capbound.core.section import functions_in
+from capbound.core.writing import update_text
+from capbound.files import code
 from capbound.methods import METHODS
 from capbound.params import printed
 from capbound.params.experiments import point_of
@@ -16,10 +18,8 @@ from capbound.params.study import require_files
 from capbound.pipeline.commands import COMMANDS, DIGESTS, GROUPS, YOURS
 from capbound.pipeline.stages.games import VARIANTS, model_of
 from capbound.runner.links import TO_VARIANTS, link
-from capbound.runs import code
 from capbound.studies.files import foreseen
 from capbound.watch import PACKAGE
-from capbound.writing import update_text
 
 FOLDERS = ("as_printed", "remarks", "continuous", "memory", "studies", "simulators", "tables")
 

@@ -1,10 +1,10 @@
 """A verdict on each of the paper's claims."""
 
+from capbound.core.writing import write_csv
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.reproduction.claims import CLAIMS
 from capbound.pipeline.reproduction.evidence import Evidence
-from capbound.writing import write_csv
 
 COLUMNS = (
     "claim", "verdict", "place", "statement", "passed", "checks", "rule", "found", "unit",

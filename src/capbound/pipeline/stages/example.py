@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from capbound.bounds.gaussian import gaussian_divergence
+from capbound.core.writing import write_csv
 from capbound.estimators.learning.session import open_session
 from capbound.estimators.ndt.example import PAPERS_EXAMPLE, divergence_example, example_as_printed
 from capbound.estimators.ndt.settings import Example, Paper
 from capbound.params.reader import Params, TopLevel, validated
 from capbound.pipeline import store
-from capbound.writing import write_csv
 
 
 def fast(params: Params) -> None:

@@ -1,12 +1,12 @@
 """The figures of the built-in channels."""
 
+from capbound.core.writing import write_json
+from capbound.params.figures import Figures
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.pipeline.drawings import drawings
 from capbound.pipeline.setups import tell
-from capbound.plots.settings import Figures
 from capbound.plots.style import save_both
-from capbound.writing import write_json
 
 
 def run(params: Params) -> None:

@@ -6,11 +6,11 @@ from typing import Any
 
 from capbound import _environment as environment
 from capbound import channels
+from capbound.core.writing import write_json
 from capbound.params import printed
 from capbound.params.point import Point, stream_of
 from capbound.params.reader import Params
 from capbound.params.schema import check
-from capbound.writing import write_json
 
 VARIANTS = "capbound.estimators.ndt.variants"
 

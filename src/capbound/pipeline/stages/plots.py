@@ -1,13 +1,13 @@
 """The figures of the users' tables and recordings."""
 
+from capbound.core.writing import write_csv
+from capbound.params.figures import Figures
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.plots.rate import rate_figure
 from capbound.plots.result import result_figure
-from capbound.plots.settings import Figures
 from capbound.plots.style import save_both
 from capbound.recordings.rates.result import Rate
-from capbound.writing import write_csv
 
 RECEIVERS = ("rate", "gmi", "memoryless", "gaussian")
 

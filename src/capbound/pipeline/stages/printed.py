@@ -1,11 +1,11 @@
 """The tables of the printed algorithm's games."""
 
+from capbound.core.writing import write_csv
 from capbound.params.reader import Params
 from capbound.pipeline import points, store
 from capbound.pipeline.audits import of_game
 from capbound.pipeline.revision import Revision
 from capbound.rows import Row, runs_of
-from capbound.writing import write_csv
 
 AS_PRINTED = (
     "channel", "snr_db", "batch", "gamma", "upper", "last_batch", "capacity", "upper_se",

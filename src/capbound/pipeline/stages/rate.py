@@ -1,10 +1,10 @@
 """The rates of a user's recording."""
 
+from capbound.core.writing import DIGITS, write_json
 from capbound.params.entries import RecordingEntry
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.runs.rates import rate_of_file
-from capbound.writing import DIGITS, write_json
 
 
 def run(params: Params, name: str) -> None:

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 from capbound.core.result import runs_record
+from capbound.core.writing import write_json
 from capbound.exact.settings import Exact
 from capbound.params.preflight import is_followed
 from capbound.params.reader import Params, read_params
@@ -18,7 +19,6 @@ from capbound.studies import table
 from capbound.studies.files import foreseen
 from capbound.studies.sweep import BASELINES, Sweep
 from capbound.watch import Watch
-from capbound.writing import write_json
 
 ATTIC = Path(".dvc/cache/capbound")  # beside DVC's run cache, which cannot hold part of a stage
 

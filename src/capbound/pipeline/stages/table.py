@@ -1,12 +1,12 @@
 """A user's table of measurements."""
 
 from capbound.core.result import runs_record
+from capbound.core.writing import write_csv, write_json
 from capbound.params.entries import TableEntry
 from capbound.params.reader import Params
 from capbound.pipeline import store
 from capbound.rows import input_rows
 from capbound.runs.table import run_file
-from capbound.writing import write_csv, write_json
 
 
 def run(params: Params, name: str) -> None:

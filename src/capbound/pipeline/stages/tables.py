@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from capbound import channels
+from capbound.core.writing import write_csv, write_json, write_text
 from capbound.exact.audit import Audit
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
@@ -18,7 +19,6 @@ from capbound.pipeline.revision import Revision
 from capbound.pipeline.setups import tell
 from capbound.pipeline.sweeps import SweepTable, every_sweep
 from capbound.rows import RUN_COLUMNS, SIDES, Row
-from capbound.writing import write_csv, write_json, write_text
 
 HISTORIES = store.RESULTS / "histories"
 POINTS = (

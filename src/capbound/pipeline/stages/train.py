@@ -6,12 +6,12 @@ from typing import Any
 
 from capbound.core.result import runs_record
 from capbound.core.section import setup_text
+from capbound.core.writing import cell, write_csv, write_json
 from capbound.methods import METHODS
 from capbound.params import experiments
 from capbound.params.point import Point
 from capbound.params.reader import Params
 from capbound.runs.point import run_point
-from capbound.writing import cell, write_csv, write_json
 
 CONVERGENCE = ("method", "share", "lower", "lower_se", "upper", "upper_se", "level", "setup")
 

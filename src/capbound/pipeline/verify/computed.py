@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from capbound.files.code import sha256
 from capbound.pipeline.verify.rows import Outcome, Row
-from capbound.runs.code import sha256
 
 Cells = dict[tuple[str, str], Any]  # by column or key, and by place in it
 

@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from capbound.core.writing import write_json, write_text
 from capbound.display import markdown
 from capbound.pipeline import environments
 from capbound.pipeline.verify.recompute import Verified
 from capbound.pipeline.verify.rows import Outcome, Row
-from capbound.writing import write_json, write_text
 
 HEADER = ["Stage", "File", "Quantity", "Committed", "New", "Tolerance", "Outcome"]
 MAX_NAMED = 5  # stale stages in a sentence

@@ -6,11 +6,11 @@ from statistics import fmean
 from typing import Any
 
 from capbound.core.result import Result
+from capbound.core.writing import DIGITS
 from capbound.pipeline.verify.computed import cells, compare_cells
 from capbound.pipeline.verify.rows import Row
 from capbound.pipeline.verify.tolerances import tolerance
 from capbound.rows import input_rows, runs_of
-from capbound.writing import DIGITS
 
 Run = dict[str, Any]
 

@@ -15,18 +15,19 @@ import torch
 from scipy.special import entr
 
 from capbound.core.arrays import Floats
+from capbound.core.phases import evaluating
 from capbound.core.record import ResultWarning
 from capbound.core.windows import spread_out
 from capbound.estimators.learning.checks import few_samples
 from capbound.estimators.learning.evaluation import Estimate
 from capbound.estimators.learning.session import Session
+from capbound.estimators.learning.settings import Receiver
 from capbound.recordings.rates.alignment import Aligned
 from capbound.recordings.rates.diagnosis import structure_left
 from capbound.recordings.rates.equaliser import Equaliser, View, fit_equaliser, longest_span
 from capbound.recordings.rates.estimator import SHOWN, training_rows, uneven
 from capbound.recordings.rates.patterns import loop_length, random_twin
 from capbound.recordings.rates.result import Rate
-from capbound.recordings.rates.settings import Receiver
 
 CODEBOOK_ROWS = 2**16  # that are scored, and that make up the codebook
 HEADROOM = 5.5  # nats from the rate up to ln K; the bound then loses under 0.005
@@ -63,7 +64,7 @@ def codebook_rates(session: Session, data: Aligned, span: int | None, settings: 
                 ceiling += score.entropy / 2
                 bias += equaliser.weights.size / (4 * len(rows))
             shown.setdefault(name, equaliser(view, stretches[fold][:SHOWN])[:, :2])
-        session.report("evaluating", fold + 1, 2)
+        session.report(evaluating(), fold + 1, 2)
     rate, memoryless = (Estimate.of(values, ceiling) for values in terms.values())
     message = (
         f"The rate is close to the most that {len(words):,} inputs can show, so it is "

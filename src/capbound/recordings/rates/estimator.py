@@ -8,11 +8,13 @@ import numpy as np
 import torch
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.phases import Phase, evaluating
 from capbound.core.record import ResultWarning
 from capbound.core.windows import pieces
 from capbound.estimators.learning.checks import few_samples
 from capbound.estimators.learning.evaluation import Estimate
 from capbound.estimators.learning.session import Session, tensor
+from capbound.estimators.learning.settings import Receiver
 from capbound.recordings.rates import receivers
 from capbound.recordings.rates.alignment import Aligned
 from capbound.recordings.rates.diagnosis import at_its_limit, structure_left, unsteady
@@ -21,7 +23,6 @@ from capbound.recordings.rates.patterns import is_patterned, shortest_frame
 from capbound.recordings.rates.periodic import Gains, periodic_metric
 from capbound.recordings.rates.receivers import NETWORK_SPAN, Fitted, Logits, TrainingSet, log_q
 from capbound.recordings.rates.result import Rate
-from capbound.recordings.rates.settings import Receiver
 from capbound.recordings.rates.symbols import Stream
 
 NEAR_ENTROPY = 0.05  # nats; no receiver could gain more on a rate that is this close
@@ -53,7 +54,7 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
         rows = training_rows(stretches[1 - fold :: 2], limit, settings.training_rows)
         for stream in data.streams:
             task = TrainingSet(
-                session.aside(f"half {fold + 1} of 2"), stream, rows, patterned, settings
+                session.aside(Phase(f"half {fold + 1} of 2")), stream, rows, patterned, settings
             )
             found.append(_fit(task, data, span))
             for index in range(fold, len(stretches), 2):
@@ -61,7 +62,7 @@ def rates(session: Session, data: Aligned, span: int | None, settings: Receiver)
                     logits = _in_context(fitted.logits, stream, decisions=name == "rate")
                     mean = _mean_log_q(logits, stream, stretches[index], name == "gmi")
                     terms[name][index] += mean
-                task.session.report("evaluating", index // 2 + 1, len(stretches) // 2)
+                task.session.report(evaluating(), index // 2 + 1, len(stretches) // 2)
 
     entropy = data.entropy
     means = {name: Estimate.of(values, entropy).value for name, values in terms.items()}

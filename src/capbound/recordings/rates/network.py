@@ -6,10 +6,11 @@ import torch
 from torch import Tensor, nn
 
 from capbound.core.arrays import Floats
+from capbound.core.phases import Phase
 from capbound.estimators.learning.networks import perceptron
 from capbound.estimators.learning.session import Session, tensor
+from capbound.estimators.learning.settings import Receiver
 from capbound.estimators.learning.training import Adam, train
-from capbound.recordings.rates.settings import Receiver
 
 BATCH = 512  # rows in a step
 LEARNING_RATE = 0.008  # high, since there are only a few hundred steps
@@ -48,5 +49,5 @@ def train_correction(
     steps = min(settings.steps, 10 * len(sent) // BATCH)
     players = [(Adam(correction, LEARNING_RATE, clip=1.0), loss)]
     draw = partial(torch.randint, len(sent), (BATCH,))
-    train(session, "training the receiver", steps, draw, players)
+    train(session, Phase("training the receiver"), steps, draw, players)
     correction.requires_grad_(False)

@@ -14,6 +14,7 @@ from torch import Tensor
 from capbound.core.arrays import Floats, Indices
 from capbound.core.windows import pieces, spread_out
 from capbound.estimators.learning.session import Session, array, tensor
+from capbound.estimators.learning.settings import Receiver
 from capbound.recordings.rates import metrics, phase
 from capbound.recordings.rates.equaliser import (
     Equaliser,
@@ -25,7 +26,6 @@ from capbound.recordings.rates.equaliser import (
 )
 from capbound.recordings.rates.network import FLOOR, Correction, train_correction
 from capbound.recordings.rates.patterns import random_twin
-from capbound.recordings.rates.settings import Receiver
 from capbound.recordings.rates.symbols import Stream
 
 Logits = Callable[[Indices], Tensor]  # (rows, symbols), at some rows of the recording

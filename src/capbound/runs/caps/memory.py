@@ -9,8 +9,9 @@ from capbound.core.dual import dual_bound, most_entropy, tilt
 from capbound.core.generators import global_generators
 from capbound.core.link import ChannelWithMemory
 from capbound.core.method import Size
+from capbound.core.phases import Report
 from capbound.core.record import ResultWarning
-from capbound.core.result import Report, Result
+from capbound.core.result import Result
 from capbound.estimators.learning.pool import TRIAL_ROWS
 from capbound.estimators.learning.repeatability import CHAINS
 from capbound.estimators.memory.alignment import estimate_delay

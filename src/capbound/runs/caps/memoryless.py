@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from capbound.core.channel import Channel
 from capbound.core.method import DEFAULT, Size
-from capbound.core.result import Report, Result
+from capbound.core.phases import Report
+from capbound.core.result import Result
 from capbound.estimators.learning import guarantee
 from capbound.estimators.learning.residuals import RESIDUAL_ROWS
 from capbound.estimators.mixture.effort import finer_size, grid_effort

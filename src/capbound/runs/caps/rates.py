@@ -7,13 +7,13 @@ import numpy as np
 
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
-from capbound.core.result import Report
+from capbound.core.phases import Report
 from capbound.estimators.learning.pool import TRIAL_ROWS
 from capbound.estimators.learning.repeatability import CHAINS
+from capbound.estimators.learning.settings import MIN_SYMBOLS, Receiver
 from capbound.params.overrides import with_changes
 from capbound.params.reader import Params
 from capbound.recordings.rates.result import Rate
-from capbound.recordings.rates.settings import MIN_SYMBOLS, Receiver
 from capbound.recordings.rates.simulation import LENGTH
 from capbound.runs.caps.notes import noted
 from capbound.runs.caps.planning import check_draws, time_simulator, too_few

@@ -7,7 +7,8 @@ import numpy as np
 from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
 from capbound.core.guarantee import GUARANTEE, guaranteed_upper, is_discrete
-from capbound.core.result import Report, Result, input_names
+from capbound.core.phases import SAMPLING, Report
+from capbound.core.result import Result, input_names
 from capbound.estimators.learning.coupling import MIN_ROWS, coupled_rows
 from capbound.estimators.learning.pool import ROWS_PER_CALL, TRIAL_ROWS, refuse_repeated_noise
 from capbound.estimators.learning.repeatability import own_generator
@@ -83,6 +84,6 @@ def _fill(session: Session, rows: DrawnRows, more: int, speed: float, usage: Usa
     least = MIN_GROUP * len(rows.channel.inputs)
     for start in range(0, len(labels), size):
         rows.add(labels[start : start + size], session.rng)
-        session.report("sampling", min(start + size, len(labels)), len(labels))
+        session.report(SAMPLING, min(start + size, len(labels)), len(labels))
         if start >= least and usage.simulator_seconds > SIMULATING * usage.max_seconds:
             break

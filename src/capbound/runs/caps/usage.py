@@ -11,21 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from capbound.core.result import Report
+from capbound.core.phases import Phase, Report
 
 # Round shares, which benchmarks/caps.py checks on slow simulators.
 SIMULATING = 0.5  # the share of the time that the simulator may take
 TRAINING = 0.4  # the share of the time that is left which a phase of training may take
-RESERVE = 0.15  # the share of the time that is kept for the evaluation
-# The share by which other phases end. Work follows them that cannot be cut short.
-ENDS = {
-    "evaluating": 1,
-    "checking the grid": 0.4,
-    "fitting Gaussians": 0.6,
-    "finding the reach": 0.3,
-    "training the model,": 0.7,
-    "training an input law": 0.6,
-}
 LONG_WAIT, TIMED = 300, 3  # seconds: a wait that is announced, once the calls have taken so long
 
 
@@ -104,21 +94,19 @@ class Usage:
 
     def pacing(self, report: Report | None) -> Report:
         """`report`, which also ends a phase of training that has had its share of the time."""
-        present, deadline = "", math.inf
+        present, deadline = None, math.inf
 
-        def paced(phase: str, done: int, total: int) -> bool:
+        def paced(phase: Phase, done: int, total: int) -> bool:
             nonlocal present, deadline
             if report:
                 report(phase, done, total)
-            name, now = phase.rpartition(": ")[2], self.elapsed
+            now = self.elapsed
             if phase != present:
-                shares = (share for start, share in ENDS.items() if phase.startswith(start))
-                end = self.max_seconds * next(shares, 1 - RESERVE)
+                end = phase.deadline * self.max_seconds
                 present, deadline = phase, now + TRAINING * (end - now)
             is_late = now > deadline
-            is_training = not name.startswith(("evaluating", "sampling", "fitting the input"))
-            if is_late and is_training and done < total and phase not in self.cut_short:
-                self.cut_short.append(phase)
+            if is_late and phase.is_training and done < total and phase.title not in self.cut_short:
+                self.cut_short.append(phase.title)
             return is_late
 
         return paced
