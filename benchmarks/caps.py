@@ -13,7 +13,7 @@ import numpy as np
 
 import capbound
 from benchmarks import links
-from benchmarks.markdown import print_table
+from benchmarks.markdown import print_table, upper_of
 from benchmarks.trust import Map, covers
 from benchmarks.zoo import BlackBox, Sample, zoo
 from capbound import process
@@ -155,7 +155,7 @@ def ranges_trial(name: str) -> list[Any]:
         name,
         f"{time.perf_counter() - start:.1f}",
         f"{result.lower:.2f}",
-        f"{result.upper:.2f}",
+        f"{upper_of(result):.2f}",
     ]
 
 

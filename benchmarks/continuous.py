@@ -13,7 +13,9 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import islice, product
 from typing import Any, NamedTuple
 
-from benchmarks.markdown import print_table
+import numpy as np
+
+from benchmarks.markdown import print_table, upper_of
 from benchmarks.ranges import COSTLY, HARD, KNOWN, STRESS, UNEVEN, UNLIKE
 from benchmarks.speed import in_scalar_points
 from capbound import process
@@ -40,7 +42,7 @@ def trial(part: str, name: str, seed: int) -> Trial:
     assert result.lower is not None
     assert result.lower_se is not None
     capacity, (short, low, high) = case.capacity(), case.margins
-    lower, upper = result.lower - capacity, result.upper - capacity
+    lower, upper = result.lower - capacity, upper_of(result) - capacity
     is_within = -short <= lower <= 3 * result.lower_se + 1e-6 and low <= upper <= high
     codes = [warning.code for warning in result.warnings]
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
@@ -48,7 +50,9 @@ def trial(part: str, name: str, seed: int) -> Trial:
 
 
 def span(values: Sequence[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{end:+.4f}" for end in (min(values), max(values))))
+    return " to ".join(
+        dict.fromkeys(f"{end:+.4f}" for end in (np.nanmin(values), np.nanmax(values)))
+    )
 
 
 def rows(part: str, seeds: list[int]) -> Iterator[list[Any]]:

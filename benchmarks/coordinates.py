@@ -83,6 +83,8 @@ def trial(method: str, seed: int) -> tuple[bool, bool]:
     plain = estimate(method, drawn.plain, drawn.peak, seed, 0)
     mapped = estimate(method, drawn.mapped, drawn.peak, seed, seed % 7)
     capacity = drawn.capacity(201 if method == "continuous" else INPUTS)
+    if mapped.upper is None or plain.upper is None:  # withheld, with a warning
+        return False, False
     is_wrong = not mapped.interval[0] - 0.01 <= capacity <= mapped.interval[1] + 0.01
     moved = max(abs(mapped.lower - plain.lower), abs(mapped.upper - plain.upper))
     return is_wrong and not mapped.warnings, moved <= MARGIN

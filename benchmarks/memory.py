@@ -13,7 +13,7 @@ from typing import Any
 
 import capbound
 from benchmarks.links import STRESS, UNLIKE
-from benchmarks.markdown import print_table
+from benchmarks.markdown import print_table, upper_of
 from benchmarks.speed import with_scalar_points
 from capbound import process
 from capbound.bounds.known import known_values
@@ -66,15 +66,16 @@ def row(
     assert result.lower is not None
     assert result.independent is not None
     errors = [
-        f"{side - min(max(side, ends[0]), ends[1]):+.4f}" for side in (result.lower, result.upper)
+        f"{side - min(max(side, ends[0]), ends[1]):+.4f}"
+        for side in (result.lower, upper_of(result))
     ]
     errors.append("" if independent is None else f"{result.independent - independent:+.4f}")
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
     codes = " ".join(warning.code for warning in result.warnings)
-    assert result.interval is not None
-    room = min(ends[1] - result.interval[0], result.interval[1] - ends[0])
+    low, high = result.interval or (result.lower, float("inf"))
+    room = min(ends[1] - low, high - ends[0])
     errors.append(f"{'holds' if room >= 0 else 'MISSES'} by {abs(room):.4f}")
     return [name, result.seed, *errors, codes, time.process_time(), round(megabytes)]
 

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import capbound
 from benchmarks import alarms
-from benchmarks.markdown import print_table
+from benchmarks.markdown import print_table, upper_of
 from benchmarks.zoo import cells, zoo
 from capbound.exact.blahut_arimoto import solve
 from capbound.exact.quadrature import quadrature
@@ -112,8 +112,7 @@ def stress_trial(case: Case) -> tuple[float, bool]:
     method, name, level, settings = case
     at: dict[str, Any] = {"power_dbm" if name == "nlpn" else "snr_db": level}
     result = capbound.estimate(name, method, 1, settings={"samples": 1_000_000} | settings, **at)
-    upper = np.nan if result.upper is None else result.upper
-    return upper - capacity(name, level), bool(result.warnings)
+    return upper_of(result) - capacity(name, level), bool(result.warnings)
 
 
 def black_box_trial(name: str) -> list[str]:

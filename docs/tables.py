@@ -14,30 +14,21 @@ Table = Iterator[list[str]]
 
 SCALAR = ("awgn", "awgn_peak", "optical")
 OURS = ("last_batch", "upper", "exact_grid_upper")
-OUTCOMES = {"passed": "yes", "failed": "**no**", "inconclusive": "inconclusive", "untested": ""}
 
 
 def every_table(evidence: Evidence) -> dict[str, Table]:
     """By the name that a page asks for."""
     judged = {name: claim.judge(evidence) for name, claim in CLAIMS.items()}
     points = _points(evidence)
-    found = {table.__name__: table(points) for table in (sweeps, levels, fibre, errors)}
-    found |= {"verdicts": verdicts(judged), "checks": every_check(judged)}
+    found = {table.__name__: table(points) for table in (sweeps, fibre, errors)}
     studies = {"steps": study("steps", "steps"), "decay": study("decay", "schedule")}
-    return found | studies | {"remarks": remarks(evidence.remarks)}
+    return found | studies | {"verdicts": verdicts(judged)}
 
 
 def verdicts(judged: dict[str, Judgement]) -> Table:
     yield ["Claim", "Paper", "Statement", "Verdict", "Finding"]
     for name, (place, statement, _) in CLAIMS.items():
         yield [f"`{name}`", place, statement, f"**{judged[name].verdict}**", judged[name].finding]
-
-
-def every_check(judged: dict[str, Judgement]) -> Table:
-    yield ["Claim", "Check", "Found (90% interval)", "Passed"]
-    for name, (checks, _) in judged.items():
-        for i, (rule, found, outcome) in enumerate(checks):
-            yield ["" if i else f"`{name}`", rule, found.replace("-", "−"), OUTCOMES[outcome]]
 
 
 def sweeps(points: pd.DataFrame) -> Table:
@@ -49,34 +40,11 @@ def sweeps(points: pd.DataFrame) -> Table:
         yield [f"`{channel}`", *counts, *(_signed(_error(rows, name).mean()) for name in columns)]
 
 
-def levels(points: pd.DataFrame) -> Table:
-    columns = ("authors", *OURS)
-    yield ["Channel", "dB", "`capacity`", *(f"`{name}`" for name in columns)]
-    for channel, rows in points[points["channel"].isin(SCALAR)].groupby("channel"):
-        for i, row in enumerate(rows.to_dict("records")):
-            about = ["" if i else f"`{channel}`", _level(row["snr_db"]), f"{row['capacity']:.4f}"]
-            yield [*about, *(_above_capacity(row, column) for column in columns)]
-
-
 def fibre(points: pd.DataFrame) -> Table:
     yield ["dBm", "Runs", "`capacity`", "Gaussian input", *(f"`{name}`" for name in OURS)]
     for row in points[points["channel"] == "nlpn"].to_dict("records"):
         about = [_level(row["power_dbm"]), str(row["runs"]), f"{row['capacity']:.4f}"]
         yield [*about, *(_above_capacity(row, column) for column in ("lower_bound", *OURS))]
-
-
-def remarks(games: pd.DataFrame) -> Table:
-    """Means over the scalar games that did not diverge."""
-    fresh, course = ("upper", "exact_grid_upper"), ("error_at_500", "final_error", "swing")
-    yield ["Point", "Change", "Games", "Diverged", *(f"`{name}`" for name in (*fresh, *course))]
-    scalar = games[games["channel"].isin(SCALAR)]
-    for (channel, snr_db), at_point in scalar.groupby(["channel", "snr_db"]):
-        for i, (change, own) in enumerate(at_point.groupby("change", sort=False)):
-            point = "" if i else f"`{channel}`, {_level(snr_db)} dB"
-            counts = [str(len(own)), str(own["upper"].isna().sum())]
-            cells = [_signed(_error(own, column).mean()) for column in fresh]
-            cells += [_range([own[column].mean()]) for column in course]
-            yield [point, f"`{change}`", *counts, *cells]
 
 
 def study(name: str, key: str) -> Table:

@@ -7,9 +7,7 @@ import pytest
 from tests.docs.pages import ROOT, Clone, is_alike, steps
 
 PAGES = ["README.md", "docs/tutorial.md"]
-QUICK = re.compile(
-    r"capbound (?!compare|.*--feedback)|dvc params diff +#"
-)  # and needs no earlier command
+QUICK = re.compile(r"capbound (?!compare|.*--feedback)")  # and needs no earlier command
 
 
 @pytest.mark.slow

@@ -160,7 +160,7 @@ def test_the_committed_pages_have_the_tables_of_the_committed_results(monkeypatc
     monkeypatch.chdir(ROOT)
     evidence = Evidence.read()
     expected = filled_pages()
-    assert [text.count("<!-- table: ") for text in expected.values()] == [1, 7]
+    assert [text.count("<!-- table: ") for text in expected.values()] == [1, 5]
     for page, text in expected.items():
         assert page.read_text(encoding="utf-8") == text
     written = store.read_table(store.CLAIMS).set_index("claim")["verdict"]

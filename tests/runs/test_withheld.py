@@ -38,7 +38,7 @@ def refuted(found, names):
         "runs/nlpn/mixture/-20/result.json",
         "continuous/*/result.json",
         "memory/*/result.json",
-        "recordings/short_link.json",
+        "recordings/*/result.json",
     ],
 )
 def test_a_withheld_number_is_shown_saved_and_plotted_as_such(pattern, names, tmp_path):

@@ -50,8 +50,8 @@ def distributions(returned: Any, inputs: int) -> Distributions:
     what = "an array (for samples, use Channel.from_function)"
     raise ValueError(
         f"the law returned {what if is_array else f'a {type(returned).__name__}'}. It must return "
-        f"a distribution of scipy.stats for one real output, {EXAMPLE}, or a row of probabilities "
-        "for each input"
+        f"a frozen distribution of scipy.stats for one real output, {EXAMPLE}; one of SciPy's "
+        "newer classes; or a row of probabilities for each input"
     )
 
 

@@ -103,7 +103,8 @@ class MethodTable(dict[str, Method]):
         self, name: str, has_memory: bool, refine: bool = False, has_grid: bool = True
     ) -> Method:
         """The method of this name, if it takes such a channel. Each kind has its own default."""
-        method = self[default_for(has_memory, has_grid) if name == DEFAULT else name]
+        name = default_for(has_memory, has_grid) if name == DEFAULT else name
+        method = self[name]
         if method.memory != has_memory:
             others = ", ".join(m.name for m in self.values() if m.memory == has_memory)
             kind = "with" if has_memory else "without"

@@ -97,6 +97,6 @@ class ScipyLaw:
         if np.isnan(own).any():
             self.at(np.array([end]))
         raise ValueError(
-            f"a parameter of the law is infinite at input {end:g}, and the law has no limit there. "
-            "The capacity of such a range may be infinite: move that end inside"
+            f"the law has invalid parameters at input {end:g}: one is infinite, and the law has no "
+            "limit there. The capacity of such a range may be infinite: move that end inside"
         )

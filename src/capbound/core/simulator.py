@@ -21,7 +21,7 @@ ONE_COST = (
     "A channel has one cost and one budget: give a weighted sum of the costs and the same sum of "
     "their budgets, whose capacity is at least that under all the limits"
 )
-OWN_NUMBER = "give each output a number of its own"
+OWN_NUMBER = "it must return an array of numbers, with a number of its own for each output"
 SPLIT_WORDS = "Give each word as several columns, such as y >> 32 and y & 0xFFFFFFFF"
 ERASURE = "To mark an erasure, give it a column: np.c_[np.nan_to_num(y), np.isnan(y)]"
 

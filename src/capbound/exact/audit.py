@@ -1,4 +1,8 @@
-"""The true dual bound of a learned reference distribution."""
+"""The true dual bound of a learned reference distribution.
+
+Where q is the output of scattered complex inputs, those first move to rings 0.075 σ apart. The
+bound holds for that q as for any other.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

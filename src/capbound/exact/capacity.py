@@ -4,6 +4,13 @@ Each round solves Eq. (1) on a grid, and evaluates Eq. (2) for that q on a finer
 grid and halfway between. The grid is halved wherever the Lagrangian might pass the goal.
 
 The constants were chosen on the laws of benchmarks/laws.py.
+
+1. The first grid has every input at which a parameter of the law, or the cost, turns.
+2. The change in a divergence on the finer quadrature counts as its error, and widens both bounds.
+3. On an interval, the Lagrangian is taken to be at most its larger end, plus twice the distance of
+   its middle from the chord. That holds if it is convex or concave there, with or without a kink.
+4. Under a budget, a distinguishable input would add about e^{−γ (c − P)} nats at most. The range
+   grows until that is a thousandth of `tol`.
 """
 
 import math

@@ -4,6 +4,8 @@ Mass points reach such an input slowly: thousands are needed. But on a lattice o
 outputs in bins of the same width, W is a convolution and need never be stored. Binning loses
 information, so the lattice's rate is a lower bound. The bins' masses, spread evenly in each, are a
 density q for Eq. (2).
+
+Heavy tails need too many bins, and are left to the rounds of capacity.py.
 """
 
 from collections.abc import Iterator

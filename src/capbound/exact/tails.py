@@ -1,7 +1,17 @@
 """The dual bound over every real input, for Y = X + N(0, σ²) with E[X²] ≤ P.
 
 A q that was learned on a grid falls off as fast as the noise does, so far inputs have a divergence
-that no γ can pay for. Gaussian tails beyond the grid mend that. docs/method.md has the argument.
+that no γ can pay for. Gaussian tails beyond the grid mend that.
+
+Let φ_v be the density of N(0, v), let w rise from 0 to 1 across each end of the grid, and let
+q′ ∝ q + a w φ_v. Any a and v give a valid bound, and the best of 49 pairs is taken.
+
+1. There is an m > 0 with q′ ≥ m φ_v everywhere. On the quadrature's nodes, m is read off. Beyond
+   them w only rises, so its value at the last node serves.
+2. Hence D(f_x ‖ q′) ≤ ½ ln(v/σ²) + (x² + σ²)/2v − ½ − ln m, for every x.
+3. For γ ≥ 1/2v, this envelope less γ (x² − P) falls with |x|. Its value at a point X, which is 8 √P
+   beyond the grid, thus bounds the supremum over all |x| ≥ X.
+4. For |x| ≤ X, the divergence is computed at inputs σ/64 apart. The bound is the larger part.
 """
 
 import math

@@ -3,6 +3,12 @@
 There are too many nodes in a plane, so each input scores a few hundred of its samples in place of
 all B. Its own outputs are stratified. Those of q are drawn where the critic's e^T is large, and
 weighted. So E_f T and E_q e^T stay unbiased.
+
+For B of 2,000 or more, an input's outputs are cut into 12 × 12 cells of equal mass, and a step
+takes one from each. It takes 256 samples of q by systematic importance sampling, in Morton's order.
+The proposal is 0.9 of q e^T and 0.1 of q, with T read at 32 × 32 bins every ten steps. Those scores
+name the four worst inputs. The updated critic scores them again on eight times as many samples, and
+Eq. (9) is the maximum over the four.
 """
 
 import math

@@ -2,6 +2,11 @@
 
 A ReLU critic is piecewise linear in y, so its values at a few hundred nodes give it everywhere. A
 mean over a batch is then a sum over the nodes, weighted by the batch's linear binning.
+
+The nodes are evenly spaced in asinh y, about six to a standard deviation of the noise, and stay
+fixed while a game lasts. Cubics interpolate between them, and the bins' weights pass gradients back
+to the transformer. The inputs' own outputs go round a pool of 32 batches, but the last step's are
+new.
 """
 
 import math

@@ -2,6 +2,11 @@
 
 Every one of the B samples still passes f_τ and Eq. (8). The latents cost less, and so does the
 gradient, which stays unbiased.
+
+- One matrix of latents serves a whole game. Each step turns it by a random rotation, which gives a
+  batch of the same law.
+- The gradient goes back through 2,048 samples, drawn in proportion to their gradients and weighted.
+- The channel's noise goes round a pool of 32 batches. In the pretraining, a batch serves 20 steps.
 """
 
 import math

@@ -166,7 +166,7 @@ def test_every_long_loop_ends_when_time_is_up(monkeypatch, starts_in_time):
     with open_session(0, "cpu", is_late) as run:
         continuous(run, channel, Continuous(**TINY))
     loops = "training the points' masses", "searching the model", "tabulating the model"
-    taken = [done for phase, done in steps.items() if phase.startswith(loops)]
+    taken = [done for phase, done in steps.items() if phase.title.startswith(loops)]
     assert taken == ([1, 1, 1] if starts_in_time else [1, 1])
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 
+from capbound.core.phases import Phase
 from capbound.estimators.learning.evaluation import Moments, block_divergences, standard_error
 from capbound.estimators.learning.pool import stratified_subsample
 from capbound.estimators.learning.session import choose_device, open_session
@@ -29,7 +30,7 @@ def test_a_diverged_run_fails_loudly():
     network = torch.nn.Linear(1, 1)
     players = [(Adam(network, 0.1), lambda x: network(x).sum() * torch.nan)]
     with open_session(0, "cpu") as session, pytest.raises(DivergedError, match="step 1 of 'demo'"):
-        train(session, "demo", 5, lambda: torch.ones(1), players)
+        train(session, Phase("demo"), 5, lambda: torch.ones(1), players)
     with pytest.raises(DivergedError):
         block_divergences([Moments(np.zeros(2), np.array([1, np.inf]))] * 2)
 

@@ -5,6 +5,8 @@
 holds for any f̂: the auxiliary-channel bound. For mass points and rings the integral is a sum. For
 a density it is estimated by importance sampling, with the true input as one of the terms, which
 keeps the bound (Poole et al. 2019) and has no ceiling.
+
+Mass points and rings meet the budget exactly, and a density with a margin of three standard errors.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,10 @@
 
 The combination is a single-index model, fitted as in projection pursuit regression (Friedman and
 Stuetzle 1981). The constants were chosen on seeds 1,000 to 1,039 of benchmarks/coordinates.py.
+
+It serves an output that no density fits, such as a reading mixed with its square. `lower` stays
+achievable. `upper` needs I(X; Y | T) = 0, and the test of that cannot see fine structure or a
+narrow range of inputs. It needs `samples` of 275,000 or more, and no value that repeats.
 """
 
 from typing import NamedTuple

@@ -12,7 +12,7 @@ from capbound.core.channel import Channel, Differentiable, Sampler
 from capbound.core.generators import global_generators, seed_of
 
 ROWS_PER_CALL = 16_384  # enough to hide Python's overhead, and few enough to stay in the cache
-SHORT_CALL = 4096  # rows, under which a call's overhead counts; more would cost memory
+MAX_SHARED = 2**23  # rows of the blocks that are drawn together; it limits the memory
 TRIAL_ROWS = 300  # of a first call; over MAX_OUTPUT_COLUMNS, so an (n, n) broadcast shows
 CHECK_ROWS = 16_384  # for a scaling, or a look at how training goes
 BLOCKS = 32  # their spread gives a standard error to 1/√(2 · 31), or 13%
@@ -192,7 +192,8 @@ def blocks(
     """`samples` fresh outputs in all, subsampled, as independent blocks (inputs, rows, columns)."""
     size = max(samples // (len(channel.inputs) * count), 1)
     # Common random numbers take a call for each input, so short blocks share their calls.
-    together = MIN_BLOCKS if common and MIN_BLOCKS * size <= SHORT_CALL else 1
+    is_short = MIN_BLOCKS * size <= min(ROWS_PER_CALL, MAX_SHARED // len(channel.inputs))
+    together = MIN_BLOCKS if common and is_short else 1
     for done in range(0, count, together):
         parts = min(together, count - done)
         y = (draw_common if common else draw)(channel.sample, channel.inputs, parts * size, rng)

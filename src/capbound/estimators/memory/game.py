@@ -7,6 +7,10 @@ policy achieves the capacity, and no policy gains against Q.
 
 The constants were chosen on the built-in channels with memory, and on the centred filter of
 benchmarks/links.py.
+
+The policy learns by TD(λ). A Kullback–Leibler penalty keeps each close to the last, as in a step of
+Blahut–Arimoto. A second policy, with a larger step, drives a quarter of the chains. It visits input
+sequences that the first avoids, so that Q is trained on those too.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""The upper side with memory: find the best response to Q, and estimate its dual objective."""
+"""The upper side with memory: find the best response to Q, and estimate its dual objective.
+
+If the search gains much, Q is refitted and the search repeated, and the best Q is kept. The
+estimate is the mean of ln f̂ − ln Q at the real outputs, so an error in f̂ lowers it in second order
+only.
+"""
 
 from copy import deepcopy
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""Method `ndt`: the paper's estimate of the dual bound."""
+"""Method `ndt`: the paper's estimate of the dual bound.
+
+For a direct transformer, the fast variant first turns the outputs into normal scores, the Gaussian
+quantiles of their ranks. Ties are broken at random, which leaves the capacity as it is.
+"""
 
 from dataclasses import replace
 

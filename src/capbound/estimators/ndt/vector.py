@@ -2,6 +2,8 @@
 
 The game therefore leaves the weights of q noisy. Once q is frozen into atoms, they are settled on
 many more samples. A "cell" is the set of atoms that lie nearest to one grid point.
+
+The transformer's last layer learns to draw its samples towards the grid, and to weight each point.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""A linear discriminant with a shrunken covariance: the critic for many columns and few rows."""
+"""A linear discriminant with a shrunken covariance: the critic for many columns and few rows.
+
+Cross-validation picks its shrinkage, rank and temperature, and the columns that it reads. What its
+fit loses is added to the upper end of the interval.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import product

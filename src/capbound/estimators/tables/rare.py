@@ -4,6 +4,10 @@ A critic weighs all inputs alike, so one outlier among eight rows counts as much
 of another input. The common inputs therefore get a critic that never sees the rare ones.
 
 The constants were chosen on seeds 1,000 to 1,039 of benchmarks/rare.py.
+
+A second critic, of all inputs, gives each rare input's law against the mean law of the others, and
+p is fitted as if its divergence were lower by the penalty. So a rare input is used only as far as
+its rows support that, and `upper` is loose where they do not.
 """
 
 import math

@@ -1,6 +1,10 @@
 """What a symbol's law may depend on, and which of those contexts are worth trying for a stream.
 
 The constants were chosen on the inputs of benchmarks/sources.py.
+
+The contexts are a symbol's place in a period of up to 32, or in a longer one that the
+autocorrelation shows; its part of the recording; the weight so far of its block, of up to 512
+symbols; and up to 64 symbols before it, or one at any lag, with a period or without.
 """
 
 from collections.abc import Iterator

@@ -49,19 +49,20 @@ def with_structure(data: Aligned) -> Aligned:
 def _of_sources(sources: list[Source], is_coloured: bool) -> list[ResultWarning]:
     """Warn unless the entropy is right. If too few rows make it too high, withhold the rates."""
     cure = "Send random data, or give each word of the code as one row."
+    code = "coloured_input" if is_coloured else "structured_input"
     if (cost := sum(source.learning_cost for source in sources)) > WRONG_COST:
         message = (
             "The symbols are not independent and alike, and too few to learn their law. The "
             f"entropy would be about {cost:.3f} nats too high, so the rates are withheld. {cure}"
         )
-        return [ResultWarning("structured_input", message, TOO_HIGH)]
+        return [ResultWarning(code, message, TOO_HIGH)]
     if all(map(_is_settled, sources)) and not is_coloured:
         return []
     message = (
         "The symbols are not independent and alike. The entropy allows for the structure that was "
         f"found, but there may be more, so the rates may be too high. {cure}"
     )
-    return [ResultWarning("coloured_input" if is_coloured else "structured_input", message)]
+    return [ResultWarning(code, message)]
 
 
 def _is_settled(source: Source) -> bool:

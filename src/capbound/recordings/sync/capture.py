@@ -2,6 +2,10 @@
 
 All of it uses the sent symbols, but fits only a few numbers to them: a ratio, a frequency, a
 dispersion and the delays. So it gives a receiver nothing of note about any one symbol.
+
+The spectrum and the length suggest ratios of samples to symbols. For each, a short piece is sought
+among the sent symbols, at every delay and frequency, and other rows must confirm a find. The drift
+of the impulse response then gives the clock, and its turn the carrier.
 """
 
 from dataclasses import dataclass, replace
