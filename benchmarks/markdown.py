@@ -1,6 +1,7 @@
 """Tables in the form that the docs use."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

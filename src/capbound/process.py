@@ -44,7 +44,7 @@ def cores() -> int:
 
 
 def after_parent(end: Callable[[], object]) -> None:
-    """In a child process: call `end` once the parent is gone, however it went."""
+    """Have a child process call `end` once its parent is gone, however it went."""
     import multiprocessing
     import threading
 

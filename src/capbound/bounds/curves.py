@@ -19,7 +19,7 @@ def has_curves(name: str) -> bool:
 
 
 def reference_curves(name: str, levels: Floats, setup: Any, law: Any) -> pd.DataFrame:
-    """With a row for each level."""
+    """Return the literature's bounds for a channel, in nats, with a row for each level."""
     axis = channels.family(name).AXIS
     if not has_curves(name):
         raise ValueError(f"there are no reference curves for the channel {name!r}")

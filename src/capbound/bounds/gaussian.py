@@ -21,7 +21,7 @@ def gaussian_divergence(x: float, mean: float, deviation: float) -> float:
 
 
 def awgn_capacity(snr: float) -> float:
-    """½ ln(1 + SNR)."""
+    """Return ½ ln(1 + SNR), in nats."""
     return log1p(snr) / 2
 
 
@@ -31,7 +31,7 @@ def shannon_lower(a: float) -> float:
 
 
 def mckellips_upper(a: float) -> float:
-    """McKellips (2004)."""
+    """Return the upper bound of McKellips (2004) on the peak-limited AWGN channel, in nats."""
     return min(log1p(a * sqrt(2 / (pi * e))), awgn_capacity(a * a))
 
 

@@ -19,7 +19,10 @@ class KnownRates(NamedTuple):
 def known_values(
     name: str, setup: dict[str, Any], snr_db: float | None, feedback: bool
 ) -> KnownRates:
-    """For coloured noise, the capacity is that of a continuous input."""
+    """Return the known rates of a channel with memory, in nats.
+
+    For coloured noise, the capacity is that of a continuous input.
+    """
     module = channels.family(name)
     own = module.Setup(**setup)
     law = module.law(own, snr_db)

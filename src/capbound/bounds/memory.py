@@ -19,7 +19,9 @@ def noise_spectrum(law: ColouredNoise) -> Floats:
 
 
 def white_input_rate(noise: Floats, power: float) -> float:
-    """Of independent Gaussian inputs, for a noise spectrum that is referred to the input."""
+    """Return the rate of independent Gaussian inputs in nats, for a noise spectrum that is referred
+    to the input.
+    """
     return float(np.log1p(power / noise).mean() / 2)
 
 

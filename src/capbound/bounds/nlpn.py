@@ -35,7 +35,10 @@ def linear_upper(snr: Floats) -> Floats:
 
 
 def curves(power_dbm: Floats, setup: Any, law: Any) -> dict[str, Any]:
-    """In units of σ, the law is the same at every power."""
+    """Return the fibre's bounds at each power, in nats.
+
+    In units of σ, its law is the same at every power.
+    """
     snr_db = (power_dbm - setup.noise_dbm).round(9)
     snr = 10 ** (snr_db / 10)
     lower = gaussian_input_rate(snr, RingQuadrature(law, 1.0).entropy) if len(snr) else snr

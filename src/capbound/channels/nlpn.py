@@ -53,7 +53,7 @@ class Setup(Section):
         return nonlinear_phase(self.nonlinearity, self.length_km, power_dbm)
 
     def sigma(self, power_dbm: float) -> float:
-        """Of all the noise, for a signal of unit power."""
+        """Return the standard deviation of all the noise, for a signal of unit power."""
         return 10 ** ((self.noise_dbm - power_dbm) / 20)
 
 

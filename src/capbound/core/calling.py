@@ -54,7 +54,9 @@ class InputForm(NamedTuple):
         return cls(values.dtype, integer, values.ndim == 1, vectorized)
 
     def kinds(self) -> Iterator[Kind]:
-        """In the order in which they are tried."""
+        """Yield the types of argument that a user's function may want, in the order in which they
+        are tried.
+        """
         integers = [] if self.integer is None else [self.integer, np.dtype(np.int64)]
         for tensor in (False, True) if "torch" in sys.modules else (False,):
             yield from (Kind(integer, tensor) for integer in dict.fromkeys([None, *integers]))
@@ -93,7 +95,10 @@ class EitherKind:
         return [self.function(row, *others) for row in rows]
 
     def _retry(self, error: Exception, x: NDArray[Any], others: tuple[Any, ...]) -> Any:
-        """With each other kind. If none works, the error is the one from the kind that it wants."""
+        """Call the function with each other type of argument.
+
+        If none works, raise the error from the type that it seems to want.
+        """
         wants_tensors, errors = "Tensor" in str(error), {False: error}
         for kind in list(self.form.kinds())[1:]:
             try:

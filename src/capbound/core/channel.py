@@ -90,11 +90,11 @@ class Channel:
         return excess_cost(self.cost(x), self.budget)
 
     def called_through(self, call: Callable[..., Any]) -> "Channel":
-        """The same channel, with `call(sample, x, rng)` in place of each `sample(x, rng)`."""
+        """Return the same channel, with `call(sample, x, rng)` in place of each `sample(x, rng)`."""
         return replace(self, sample=Through(call, self.sample))
 
     def with_inputs(self, inputs: Floats) -> "Channel":
-        """The same channel on another grid, of shape (N, d_in)."""
+        """Return the same channel on another grid, of shape (N, d_in)."""
         return replace(self, inputs=inputs)
 
     @classmethod

@@ -40,7 +40,7 @@ class DiscreteChannel:
         return self.bonus - self.entropies - self.W @ np.log(np.maximum(p @ self.W, TINY))
 
     def gap(self, p: Floats, excess: Floats) -> float:
-        """By how much the dual bound of pW exceeds the rate of p."""
+        """Return by how many nats the dual bound of pW exceeds the rate of p."""
         divergences = self.divergences(p)
         return dual_bound(divergences, excess).value - float(p @ divergences)
 

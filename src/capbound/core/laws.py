@@ -41,7 +41,7 @@ class RingLaw:
 
 
 def gaussian_law(sigma: float) -> LineLaw:
-    """Of Y = X + Z, with Z ~ N(0, σ²)."""
+    """Return the law of Y = X + Z, with Z ~ N(0, σ²)."""
 
     def nodes(low: float, high: float, fineness: float) -> Floats:
         return np.arange(low - 9 * sigma, high + 9 * sigma, sigma / (4 * fineness))

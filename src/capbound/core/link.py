@@ -44,7 +44,9 @@ class ChannelWithMemory:
         return self.connect
 
     def called_through(self, call: Callable[..., Any]) -> "ChannelWithMemory":
-        """The same channel, with `call(function, *arguments)` around each call of the simulator."""
+        """Return the same channel, with `call(function, *arguments)` around each call of the
+        simulator.
+        """
 
         def connect(n: int, rng: np.random.Generator) -> Step:
             return partial(call, call(self.connect, n, rng))

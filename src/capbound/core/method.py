@@ -92,7 +92,7 @@ class MethodTable(dict[str, Method]):
         raise ValueError(f"unknown method {name!r}; use one of {', '.join(self)}")
 
     def of_sweep(self, sweep: str) -> list[Method]:
-        """Those that the pipeline always runs on a built-in sweep."""
+        """Return the methods that the pipeline always runs on a built-in sweep."""
         return [m for m in self.values() if any(fnmatchcase(sweep, own) for own in m.sweeps)]
 
     def columns(self) -> list[str]:

@@ -67,7 +67,10 @@ class Guard:
             raise ValueError(message + self.advice(error)) from error
 
     def call_on_rows(self, function: Callable[[Any], Any], x: Floats) -> Any:
-        """For a function without a state, which can be tried again to find the input at fault."""
+        """Call a function that has no state.
+
+        If it raises, try single inputs to name the one at fault.
+        """
         try:
             return function(self.inputs(x))
         except Exception as error:
@@ -162,7 +165,7 @@ class Simulator:
             raise ValueError(f"{error}. {ONE_AT_A_TIME}") from error.__cause__
 
     def _works_row_by_row(self, x: Floats, rng: np.random.Generator) -> bool:
-        """Though it has never worked on all rows at once."""
+        """Say whether a simulator that fails on all rows at once works on one at a time."""
         form = self.sample.form
         one = EitherKind(self.sample.function, form._replace(vectorized=False))
         try:

@@ -19,13 +19,16 @@ CHANCE = 3.0  # deviations. A point has two sides, so chance passes this at unde
 
 
 def standard_error(row: Mapping[str, Any], side: str) -> float:
-    """Of a row's mean. With several seeds, their spread also shows the noise of training."""
+    """Return the standard error of a row's mean.
+
+    With several seeds, their spread also shows the noise of training.
+    """
     over_seeds = (row.get(f"{side}_std") or 0.0) / row["seeds"] ** 0.5
     return max(row.get(f"{side}_se") or 0.0, over_seeds)
 
 
 def deviation(row: Mapping[str, Any], side: str) -> float:
-    """Of a row's mean over its seeds, from one rerun to the next."""
+    """Return the standard deviation of a row's mean over its seeds, from one rerun to the next."""
     is_printed = str(row.get("variant")).startswith("as printed")
     training = OF_TRAINING.get("as printed" if is_printed else row["method"], OF_OTHERS)
     expected = hypot(row.get(f"{side}_se", 0.0), training[side == "upper"] / row["seeds"] ** 0.5)

@@ -21,7 +21,9 @@ def pieces(rows: Indices) -> Iterator[Indices]:
 
 
 def spread_out(rows: Indices, most: int) -> Indices:
-    """At most so many, at uneven steps, so that they fall on no single place of a frame."""
+    """Return at most so many of the rows, at uneven steps, so that they fall on no single place of
+    a frame.
+    """
     if len(rows) <= most:
         return rows
     return rows[np.sort(np.random.default_rng(0).choice(len(rows), most, replace=False))]

@@ -32,7 +32,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def update_text(path: Path, text: str) -> None:
-    """As `write_text`, but a file that is right is left alone, since a stage may be using it."""
+    """Write a file unless it already has this text, since a stage may be using it."""
     if not path.exists() or path.read_bytes() != text.encode():
         write_text(path, text)
 

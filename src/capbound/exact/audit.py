@@ -88,7 +88,9 @@ def _reference(result: Result, channel: Channel) -> tuple[Channel, Floats, Float
 def _on_whole_line(
     channel: Channel, law: Law, atoms: Floats, weights: Floats, fineness: float
 ) -> list[float] | None:
-    """At this fineness and at half of it. None where the tail argument does not apply."""
+    """Return the bound over all real inputs at this fineness and at half of it, or None where the
+    tail argument does not apply.
+    """
     if not isinstance(law, LineLaw) or law.sigma is None or channel.cost != NormCost(2):
         return None
     assert channel.budget is not None
@@ -100,7 +102,10 @@ def _on_whole_line(
 
 
 def _over_range(result: Result, channel: Channel, law: Law, fineness: float) -> Audit:
-    """For the method `continuous`: where it searched, and with atoms that may stand for rings."""
+    """Return the exact bound for the method `continuous`, over the inputs that it searched.
+
+    Its atoms may stand for rings.
+    """
     search, atoms, weights = result.search or {}, result.atoms, result.atom_weights
     if atoms is None or weights is None:
         raise OutOfReachError("q is a Gaussian mixture, and not the output of some inputs")
@@ -118,7 +123,9 @@ def _over_range(result: Result, channel: Channel, law: Law, fineness: float) -> 
 
 
 def _on_rings(channel: Channel, law: RingLaw, radii: Floats, p: Floats, fineness: float) -> float:
-    """Under a q with a uniform phase, the divergence depends on the input's amplitude alone."""
+    """Return the dual bound of a q with a uniform phase, under which the divergence depends on the
+    input's amplitude alone.
+    """
     places = np.linspace(0, len(radii) - 1, max(int(len(radii) * fineness), 2))
     every = np.concatenate([radii, np.interp(places, np.arange(len(radii)), radii)])
     matrix, bonus = RingQuadrature(law, fineness).amplitude_channel(every / law.sigma)

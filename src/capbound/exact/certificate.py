@@ -20,7 +20,9 @@ INSIDE = 1e-12  # of the budget: so much is left unused, against rounding
 
 
 def certify(name: str, snr_db: float, channel: Channel, law: LineLaw, tol: float) -> Capacity:
-    """For a channel of `CERTIFIED`. The bounds are rounded outwards, to doubles."""
+    """Prove bounds on the capacity of a channel of `CERTIFIED`, in nats and rounded outwards to
+    doubles.
+    """
     try:
         import flint
 

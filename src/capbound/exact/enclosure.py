@@ -71,7 +71,10 @@ def dual_bound(
         return value
 
     def cell(start: float, size: float) -> tuple[arb, float, float]:
-        """Its bound is negated, for the heap. No polynomial exceeds its Bernstein coefficients."""
+        """Return a cell with its bound, negated for the heap.
+
+        No polynomial exceeds its Bernstein coefficients.
+        """
         values = arb_mat([[lagrangian(start + size * k / DEGREE)] for k in range(DEGREE + 1)])
         remainder = q.remainder(length * size / DEGREE)
         return min((-b - remainder).lower() for b in (to_bernstein * values).entries()), start, size
@@ -85,7 +88,9 @@ def dual_bound(
 
 
 def _to_bernstein() -> arb_mat:
-    """From a polynomial's values at even steps across a cell, to its Bernstein coefficients."""
+    """Return the matrix from a polynomial's values at even steps across a cell to its Bernstein
+    coefficients.
+    """
     n, orders = DEGREE, range(DEGREE + 1)
     basis = [[math.comb(n, j) * k**j * (n - k) ** (n - j) for j in orders] for k in orders]
     return arb_mat(basis).inv() * n**n

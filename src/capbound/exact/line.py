@@ -37,7 +37,9 @@ class LineQuadrature:
         return dense, "all inputs"
 
     def capacity(self, channel: Channel, reach: float, tol: float) -> Capacity:
-        """For a continuous input: the whole range, or out to `reach` where it has no end."""
+        """Return the capacity for a continuous input: over the whole range, or out to `reach` where
+        it has no end.
+        """
         assert channel.region is not None
         ends = [channel.region.low, channel.region.high]
         low, high = np.nan_to_num(ends, neginf=-reach, posinf=reach)

@@ -141,7 +141,7 @@ def _rule(
 
 
 def _masses(frozen: Distributions, nodes: Floats, weights: Floats) -> Floats:
-    """Of each input, in each panel."""
+    """Return each input's probability of each panel."""
     density = np.exp(_log_density(frozen, nodes.ravel()))
     return (density.reshape(-1, *nodes.shape) * weights).sum(axis=1)
 

@@ -80,7 +80,7 @@ class RingQuadrature:
         return dense[inside], "the convex hull of the input grid"
 
     def capacity(self, channel: Channel, reach: float, tol: float) -> Capacity:
-        """For a continuous input, on the whole disc or else out to `reach`.
+        """Return the capacity for a continuous input, on the whole disc or else out to `reach`.
 
         A uniform phase is optimal.
         """
@@ -92,7 +92,9 @@ class RingQuadrature:
         return solve(matrix, excess, tol, bonus=bonus)
 
     def amplitude_channel(self, radii: Floats) -> tuple[Floats, Floats]:
-        """For rings of uniform phase: the matrix from |x| to |y|, and the rate in each's phase."""
+        """Return the matrix from |x| to |y| for rings of uniform phase, and the nats that each
+        ring's phase carries.
+        """
         r, area = self._nodes(radii.max())
         matrix, bonus = np.empty((len(radii), len(r))), np.empty(len(radii))
         for index, rho in enumerate(radii):
@@ -118,7 +120,7 @@ class RingQuadrature:
         return snapped, angle + self.law.twist * (rho**2 - snapped**2)
 
     def _rings(self, rho: Floats, angle: Floats) -> Iterator[tuple[Indices, float, Series]]:
-        """For each distinct radius: who lies on it, the radius, and their e^{jm·angle}."""
+        """Yield for each distinct radius the inputs on it, the radius, and their e^{jm·angle}."""
         radii, ring = np.unique(rho.round(9), return_inverse=True)
         for index, radius in enumerate(radii):
             members = np.flatnonzero(ring == index)

@@ -23,7 +23,10 @@ LAST_HARMONIC = 1e-7  # of the first; with more, the law's Fourier series is too
 
 @dataclass(frozen=True)
 class Span:
-    """For a complex channel, the input is the radius of a ring: a uniform phase is optimal."""
+    """A law along one real input.
+
+    For a complex channel that is the radius of a ring, since a uniform phase is optimal.
+    """
 
     channel: Channel
     law: Law
@@ -36,12 +39,12 @@ class Span:
 
     @property
     def cheapest(self) -> float:
-        """Of the channel's own inputs. It meets the budget."""
+        """The cheapest of the channel's own inputs, which meets the budget."""
         x = self.channel.inputs[self.channel.excess().argmin()]
         return 0.0 if self._is_complex else float(x[0])
 
     def excess(self, x: Floats) -> Floats:
-        """c(x) − P."""
+        """Return c(x) − P at each of the inputs x."""
         return self.channel.excess(self._columns(np.r_[self.cheapest, x]))[1:]
 
     def discrete(self, x: Floats, fineness: float) -> DiscreteChannel:
@@ -57,7 +60,9 @@ class Span:
         return DiscreteChannel(rule.transition_matrix(x[:, None]))
 
     def first_inputs(self, reach: float) -> Floats:
-        """They cover every input whose cost exceeds the budget by `reach` at most."""
+        """Return a first grid, which covers every input whose cost exceeds the budget by `reach` at
+        most.
+        """
         low, high = self.window(reach)
         if isinstance(self.law, ScipyLaw):
             return np.union1d(landmarks(self.law, low, high, self.excess), self.cheapest)

@@ -25,7 +25,7 @@ def selected(
     columns: Mapping[str, Sequence[str]],
     styles: Mapping[str, str],
 ) -> Flags:
-    """Which rows have, in every `where` column, one of its values."""
+    """Flag the rows that have, in every `where` column, one of its values."""
     keep = []
     for name, wanted in where.items():
         present, texts = set(columns[name]), {clean(value) for value in wanted}

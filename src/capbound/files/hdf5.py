@@ -72,7 +72,7 @@ def _variables(name: str, dataset: Any) -> Iterator[tuple[str, Variable]]:
 
 
 def _sizes(dataset: Any, is_cell: bool = False) -> Iterator[int]:
-    """Its own, and those of the cells that it refers to."""
+    """Yield the bytes of a dataset, and of each cell that it refers to."""
     if not hasattr(dataset, "dtype") or (is_cell and _holds_references(dataset)):
         raise ValueError("a cell holds a struct or further cells: save a plain matrix")
     yield (dataset.size or 0) * max(dataset.dtype.itemsize, 8)
@@ -109,7 +109,7 @@ def _joined(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def _with_text(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    """From cells of variable length: texts, or vectors."""
+    """Turn cells of variable length, which hold texts or vectors, into one array."""
     if array.dtype != object or not array.size:
         return array
     cells = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in array.flat]

@@ -51,7 +51,7 @@ class Layout(NamedTuple):
         return self.number.itemsize * (1 + self.is_complex) * self.channels
 
     def rows(self, size: int) -> int:
-        """In so many bytes, which must be within the limits."""
+        """Return the number of rows in so many bytes, which must be within the limits."""
         if size <= 0:
             raise ValueError("the file is empty")
         if size % self.row_bytes:
@@ -63,7 +63,7 @@ class Layout(NamedTuple):
         return size // self.row_bytes
 
     def samples(self, data: bytes) -> NDArray[Any]:
-        """Shape (rows, channels)."""
+        """Return the samples that these bytes hold, with shape (rows, channels)."""
         inexact = np.result_type(self.number.newbyteorder("="), np.float32)
         values = np.frombuffer(data, self.number).astype(inexact, copy=False)
         some = np.abs(values[:: len(values) // 2**16 + 1])

@@ -36,7 +36,10 @@ def read_mat(file: IO[bytes]) -> Variables:
 
 
 def _sizes(file: IO[bytes]) -> Iterator[int]:
-    """Of each variable, unpacked. A compressed one states it in its first eight bytes."""
+    """Yield the unpacked bytes of each variable.
+
+    A compressed one states that in its first eight bytes.
+    """
     if 0 in file.read(4):  # version 4, which has no compression
         return
     file.seek(126)

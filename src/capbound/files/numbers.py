@@ -38,7 +38,7 @@ def is_absent(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    """In a column of numbers."""
+    """Say whether a cell means no data, in a column of numbers."""
     return is_absent(cell) or cell.lower() in _MISSING_NUMBERS
 
 

@@ -64,7 +64,7 @@ def unpack(file: IO[bytes]) -> tuple[str, IO[bytes]]:
 
 
 def without_packing(file: IO[bytes]) -> IO[bytes]:
-    """Less one layer, whatever is inside."""
+    """Return the file with one layer of compression taken off, whatever is inside."""
     with _naming_damage():
         return _from_zip(file)[1] if _head(file).startswith(ZIP) else _decompressed(file)
 
@@ -76,7 +76,7 @@ def plain_suffix(path: Path) -> str:
 
 @contextmanager
 def open_archive(file: IO[bytes]) -> Iterator[Mapping[str, Callable[[], Any]]]:
-    """By name, what opens each file of a zip or a tar archive."""
+    """Open a zip or a tar archive, and give the function that opens each of its files, by name."""
     with _naming_damage():
         if _head(file).startswith(ZIP):
             zipped = zipfile.ZipFile(file)
@@ -130,7 +130,7 @@ def _format(head: bytes) -> str:
 
 
 def _is_hdf5(file: IO[bytes]) -> bool:
-    """Its signature may follow a user block, of 512 bytes times a power of two."""
+    """Look for HDF5's signature, which may follow a user block of 512 bytes times a power of two."""
     size, found = file.seek(0, io.SEEK_END), False
     for offset in (0, *(2**k for k in range(9, size.bit_length()))):
         file.seek(offset)

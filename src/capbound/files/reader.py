@@ -49,7 +49,9 @@ class Columns:
     notes: list[str] = field(default_factory=list)
 
     def named(self, names: Sequence[str]) -> Named:
-        """In the order asked for, and each once, where a pattern and a name overlap."""
+        """Return these columns in the order asked for, and each once where a pattern and a name
+        overlap.
+        """
         unique = {id(array): (key, array) for name in names for key, array in self.found[name]}
         return list(unique.values())
 
@@ -82,7 +84,10 @@ def read_columns(
 def open_file(
     path: str, request: Request, sheet: str | None = None
 ) -> Iterator[tuple[str, IO[bytes], Sheet | Variables]]:
-    """Its format, its unpacked bytes and its content. Arrays can be loaded while it is open."""
+    """Open a file, and give its format, its unpacked bytes and its content.
+
+    Arrays can be loaded while it is open.
+    """
     with Path(path).open("rb") as packed:
         kind, file = unpack(packed if packed.seekable() else io.BytesIO(packed.read(MAX_BYTES + 1)))
         if kind == "text":

@@ -83,7 +83,7 @@ def _starts(captures: list[Capture], offset: int, rows: int) -> list[int]:
 
 
 def _runs(captures: list[Capture]) -> list[range]:
-    """Of captures that follow one another in time, at one frequency."""
+    """Return the runs of captures that follow one another in time, at one frequency."""
     breaks, lost, frequency = [0], 0, None
     for k, capture in enumerate(captures):
         index = capture.global_index

@@ -96,7 +96,9 @@ def _ranked(texts: list[str]) -> list[str]:
 
 
 def _spaces_part_numbers(texts: list[str]) -> bool:
-    """As in `1 0,5`, where a comma would split off half a number."""
+    """Say whether blanks separate the numbers, as in `1 0,5`, where a comma would split off half of
+    one.
+    """
     words = [text.split() for text in texts[-20:] if text.strip()]
     return all(len(row) > 1 and all(map(numbers.is_number, row)) for row in words)
 

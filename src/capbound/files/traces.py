@@ -107,5 +107,5 @@ def _split(key: str, array: NDArray[Any]) -> Named:
 
 
 def _only_rises(column: NDArray[Any]) -> bool:
-    """As a time or a count of the rows does."""
+    """Say whether a column never falls, as a time or a count of the rows does not."""
     return column.dtype.kind in "iuf" and not (column[1:] < column[:-1]).any()

@@ -130,7 +130,10 @@ def _locate(name: str, variables: Variables) -> tuple[list[str], int | None]:
 def _check_limits(
     variables: Variables, places: dict[str, tuple[list[str], int | None]], request: Request
 ) -> None:
-    """For all the chosen arrays together. A matrix is taken to be longer than it is wide."""
+    """Refuse the chosen arrays if together they pass a limit.
+
+    A matrix is taken to be longer than it is wide.
+    """
     chosen = {key: variables[key] for keys, _ in places.values() for key in keys}
     rows = {key: max(variable.shape, default=1) for key, variable in chosen.items()}
     widths = {key: math.prod(chosen[key].shape) // (rows[key] or 1) for key in chosen}

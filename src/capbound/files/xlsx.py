@@ -79,7 +79,8 @@ def _lines(page: Any, wide: bool) -> Iterator[Line]:
 
 
 def _marks(page: Any) -> tuple[dict[int, list[tuple[int, int, int]]], dict[int, list[int]]]:
-    """By row: merged ranges (left, right, bottom), and the columns of formulas without a value.
+    """Return, by row, the merged ranges (left, right, bottom) and the columns of formulas without a
+    value.
 
     openpyxl gives these only if it loads the whole workbook, and twice.
     """

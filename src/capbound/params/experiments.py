@@ -78,7 +78,7 @@ def level_of(
 
 
 def methods_of(params: Params, sweep: str) -> list[Method]:
-    """Those that always run on this sweep, and any other that its section names."""
+    """Return the methods that always run on this sweep, and any other that its section names."""
     return [
         m for m in METHODS.values() if m in METHODS.of_sweep(sweep) or m.name in params.at(sweep)
     ]

@@ -30,7 +30,7 @@ class Edit(NamedTuple):
 
 
 def needed_edits(text: str) -> list[Edit]:
-    """For the text of a params.yaml that has passed `check`."""
+    """Return the insertions that DVC needs in the text of a params.yaml that has passed `check`."""
     content, root = parse_yaml(text) or {}, yaml.compose(text, Loader)
     whole = check(content).content
     if isinstance(root, yaml.MappingNode) and root.flow_style:

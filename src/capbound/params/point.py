@@ -54,7 +54,7 @@ class Point:
         return None if self.level is None else round(self.level - self.setup.get("noise_dbm", 0), 9)
 
     def simulator(self) -> Any:
-        """Of the built-in channel."""
+        """Return the point's built-in channel."""
         family = channels.family(self.channel)
         return family.channel(family.Setup(**self.setup), self.level)
 

@@ -23,7 +23,10 @@ class PrintedPoint(RangePoint):
 
 
 class Comparison(RangePoint):
-    """Of the divergence estimators and the transformers. Its other settings are the points'."""
+    """The comparison of the divergence estimators and the transformers.
+
+    Its other settings are the points'.
+    """
 
     channel: Memoryless = "awgn_peak"
     seeds: Count = 5

@@ -92,7 +92,9 @@ def read_checked(path: str | Path = "params.yaml") -> Params:
 
 
 def _channel_section(name: str) -> type[Section]:
-    """Its sweep, its setup, and the methods that it runs, each with its own changes to them."""
+    """Return the schema of a channel's section: its sweep, its setup, and its changes to each
+    method.
+    """
     family = channels.family(channels.of_sweep(name))
     keys: dict[str, Any] = {"setup": (family.Setup, family.Setup())}
     if name == channels.REFINED:  # which takes all else from its channel's section

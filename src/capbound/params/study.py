@@ -30,7 +30,7 @@ FURTHER = (  # columns after those, whose names a study may also vary
 
 
 def canonical(value: Any) -> str:
-    """As text, in which 10.0 is 10, and true is not 1."""
+    """Return a value as text, in which 10.0 is 10, and true is not 1."""
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
     return json.dumps(int(value) if is_whole else value, ensure_ascii=False)
 
@@ -96,7 +96,7 @@ MethodName = Annotated[str, AfterValidator(lambda name: METHODS[name].name)]
 
 
 class Study(Section):
-    """docs/studies.md explains each key."""
+    """A channel at every combination of some keys. docs/studies.md explains each key."""
 
     channel: Annotated[str, AfterValidator(_channel)]
     over: dict[Key, Annotated[list[Any], BeforeValidator(_values)]]

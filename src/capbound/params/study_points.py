@@ -39,7 +39,7 @@ class StudyPoint:
 
     @property
     def channel(self) -> Point:
-        """Without its method, which a baseline does not depend on."""
+        """The point without its method, which a baseline does not depend on."""
         kept = ("channel", "level", "setup", "feedback", "arguments")
         return Point(method="", **{key: getattr(self.point, key) for key in kept})
 
@@ -116,14 +116,17 @@ class Expansion:
         return [self._point(at, method, own) for at, method, own in distinct.values()]
 
     def checked_points(self) -> list[StudyPoint]:
-        """As `points`, but a key that no point reads is an error."""
+        """Return the study's points, and refuse a key that none of them reads."""
         found = self.points()
         for fault in self.unread().values():
             raise ValueError(fault)
         return found
 
     def unread(self) -> dict[str, str]:
-        """After `points`: the keys that exist but that no point reads, each with a message."""
+        """Return the keys that exist but that no point reads, each with a message.
+
+        Call `points` first.
+        """
         names = " or ".join(method.name for method in self.methods())
         keys = (key for key in (*self.study.over, *self.study.set) if key not in self.read)
         return {key: f"{key} has no effect on {names} for {self.study.channel}" for key in keys}
@@ -167,7 +170,7 @@ class Expansion:
         return "setting" if is_read or overrides.is_among(path, others) else None
 
     def _is_a_setting(self, key: str) -> bool:
-        """Of any of the study's methods."""
+        """Say whether a key is a setting of any of the study's methods."""
         sections = (self.params.at(method.name) for method in self.methods())
         return any(key in part for s in sections for part in (s, *s.values()) if type(part) is dict)
 
@@ -195,7 +198,9 @@ class Expansion:
 
 
 def _safe(value: Any) -> str:
-    """In a path or a command, and where file names ignore case."""
+    """Return a value as text that is safe in a path or a command, also where file names ignore
+    case.
+    """
     text = value if isinstance(value, str) else canonical(value)
     is_ambiguous = isinstance(value, str) and re.fullmatch(r"[-+.\d].*|true|false", text)
     is_plain = re.fullmatch(r"[a-z0-9_.+-]{0,31}[a-z0-9]", text) and not is_ambiguous

@@ -45,7 +45,7 @@ class Drawing(NamedTuple):
 
 
 def drawings(settings: Figures) -> dict[str, Drawing]:
-    """By the name of the figure's files."""
+    """Return how to draw each figure, by the name of its files."""
     tables = {name: SweepTable(name) for name in every_sweep()}
     more = [name for name in tables if name not in (*channels.PAPER, channels.REFINED)]
     shown = [table for name, table in tables.items() if table.rows and name not in more]
@@ -151,7 +151,7 @@ def _convergence(tables: list[SweepTable]) -> Drawing:
 
 
 def _inputs(tables: list[SweepTable]) -> Drawing:
-    """At each sweep's highest level."""
+    """Draw the learned input distributions, at each sweep's highest level."""
     panels = []
     for table in tables:
         exact = table.rows[-1]

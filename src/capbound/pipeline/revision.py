@@ -39,7 +39,7 @@ def git(root: Path, *words: str, given: bytes = b"") -> bytes:
 
 @dataclass(frozen=True)
 class Revision:
-    """By default, the workspace in the working folder."""
+    """A commit's files, or by default those of the working folder."""
 
     name: str = WORKSPACE  # as the user gave it
     root: Path = Path()
@@ -102,7 +102,9 @@ class Revision:
 
     @cached_property
     def params(self) -> dict[str, Any]:
-        """As they were written: today's schema may not know an earlier or a later key."""
+        """The parameters as they were written, since today's schema may not know an earlier or a
+        later key.
+        """
         if not (files := self.read(["params.yaml"])):
             raise ValueError(f"{self.name} has no params.yaml")
         try:

@@ -33,7 +33,7 @@ class Setups:
         return [run for run in runs if self.admits(setup_text(run.parameters["setup"]), what)]
 
     def own_rows(self, table: "pd.DataFrame", what: str) -> "pd.DataFrame":
-        """Of a table with a column `setup`, and perhaps with other channels too."""
+        """Return the rows of this channel and setup, from a table with a column `setup`."""
         if "channel" in table:
             table = table[table["channel"] == self.channel]
         if "setup" in table:

@@ -26,7 +26,10 @@ DRAWN = RESULTS / "figures.json"
 
 
 def run_file(sweep: str, method: str, level: float) -> Path:
-    """Its folder is named as DVC prints the level: 10 and 10.0 are different folders."""
+    """Return the path of a sweep's result.
+
+    Its folder is named as DVC prints the level, so 10 and 10.0 differ.
+    """
     return RESULTS / "runs" / sweep / method / str(level) / "result.json"
 
 
@@ -56,7 +59,7 @@ def read_json(path: Path) -> Any:
 
 
 def read_table(path: Path) -> "pd.DataFrame":
-    """Only an empty cell is missing: a point may be named NA."""
+    """Read a table of results. Only an empty cell is missing, since a point may be named NA."""
     import pandas as pd  # which no training needs
 
     return pd.read_csv(path, dtype={"point": str}, keep_default_na=False, na_values="")

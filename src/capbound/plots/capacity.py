@@ -142,7 +142,7 @@ def _draw_sweep(top: Axes, bottom: Axes, sweep: Sweep, band: int) -> None:
 
 
 def _draw_without_grid(top: Axes, bottom: Axes, sweep: Sweep, band: int, step: float) -> None:
-    """Its levels may go beyond the sweep's."""
+    """Draw the points of the method `continuous`, whose levels may go beyond the sweep's."""
     x, capacity = sweep.no_grid[sweep.axis], sweep.no_grid["capacity"]
     table = sweep.no_grid.add_prefix("continuous_")
     looks = series(table)
@@ -153,7 +153,7 @@ def _draw_without_grid(top: Axes, bottom: Axes, sweep: Sweep, band: int, step: f
 
 
 def snr_on_top(axes: Axes, table: pd.DataFrame) -> Any:
-    """For a sweep over the power."""
+    """Give a sweep over the power a second axis, of the SNR."""
     shift = float(table["snr_db"].iloc[0] - table["power_dbm"].iloc[0])
     return axes.secondary_xaxis("top", functions=(partial(np.add, shift), partial(np.add, -shift)))
 

@@ -118,7 +118,7 @@ class Panel:
     def finish(
         self, place: Any = "upper left", lines: list[Line2D] | None = None, title: str | None = None
     ) -> Figure:
-        """With a legend of these lines, or else of all."""
+        """Return the figure with a legend of these lines, or else of all."""
         if lines := [*self.axes.lines] if lines is None else lines:
             self.legend(lines, place, title)
         assert isinstance(self.axes.figure, Figure)
@@ -168,7 +168,7 @@ def figure_3(mean: Sweep, peak: Sweep, band: int, settings: PaperFigures) -> Fig
 
 @styled_for_print
 def figure_4(optical: Sweep, band: int, settings: PaperFigures) -> Figure:
-    """The optical intensity channel."""
+    """Draw the paper's Fig. 4, of the optical intensity channel."""
     panel, table = Panel.new(settings, 0.92, r"$A/\sigma$ (dB)", RATE), optical.table
     panel.curve(optical, "lmw_gaussian_upper", "Lapidoth et al., Gaussian upper bound", **DASHED)
     panel.curve(optical, "lmw_dual_upper", "Lapidoth et al., dual upper bound", ls="-.")

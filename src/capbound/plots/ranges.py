@@ -66,7 +66,10 @@ def _in_a_plane(axes: Axes, law: Law, first: int, is_complex: bool) -> None:
 
 @styled
 def mass_points_figure(table: pd.DataFrame, results: Sequence[Result]) -> Figure:
-    """For the peak-limited AWGN channel. `table` has a row for each result."""
+    """Draw the mass points of the peak-limited AWGN channel against the SNR.
+
+    `table` has a row for each result.
+    """
     figure = Figure(figsize=(6.4, 6))
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     for level, result in zip(table["snr_db"], results, strict=True):

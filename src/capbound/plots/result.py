@@ -15,7 +15,10 @@ MAX_AREA, PLANE_AREA = 500, 35_000  # square points: of one marker, and of all i
 
 @styled
 def result_figure(result: Result) -> Figure:
-    """At the optimum, the inputs in use share the highest divergence."""
+    """Draw a result's input distribution and divergences.
+
+    At the optimum, the inputs in use share the highest one.
+    """
     if result.process is not None:
         return process_figure(result)
     if result.law is not None:

@@ -144,7 +144,10 @@ class _Plot:
             _number_axis(axes, sorted(distinct.values()), is_in_db=self.key in AXES)
 
     def points(self, rows: list[Row], column: str) -> tuple[Any, Any]:
-        """In the order of the axis. A row without the axis's key holds all along it."""
+        """Return a column's points in the order of the axis.
+
+        A row without the axis's key holds all along it.
+        """
         pairs = [
             (x, math.nan if row.get(column) is None else self.scale * row[column])
             for row in rows
@@ -250,14 +253,18 @@ class _Plot:
             yield Line2D([], [], **WARNED), "Warning: " + ", ".join(sorted(codes))
 
     def _shift(self, index: int, series: int) -> float:
-        """On an axis of texts, the series stand side by side round each value."""
+        """Return a series' offset, so that on an axis of texts they stand side by side round each
+        value.
+        """
         return 0.5 * ((index + 0.5) / series - 0.5) if self.is_text else 0
 
     def _has(self, column: str) -> bool:
         return any(row.get(column) is not None for row in self.table.rows)
 
     def _grid_loses(self) -> bool:
-        """By more than a line's width, which is about a hundredth of the axis."""
+        """Say whether the grid loses more capacity than a line's width, which is about a hundredth
+        of the axis.
+        """
         low, high = self.axes.dataLim.intervaly
         rows = [row for row in self.table.rows if row.get("grid_capacity") is not None]
         losses = [(row.get("capacity") or math.inf) - row["grid_capacity"] for row in rows]
@@ -304,7 +311,7 @@ def _text(label: str, inches: float) -> str:
 
 
 def _legend(figure: Figure, entries: list[tuple[Artist, str]], width: float) -> None:
-    """Under the axes, where it covers nothing. The figure grows by its height."""
+    """Put the legend under the axes, where it covers nothing. The figure grows by its height."""
     texts = [_text(label, width - 0.3) for _, label in entries]
     for columns in range(max(int(width / 1.6), 1), 0, -1):
         legend = figure.legend(

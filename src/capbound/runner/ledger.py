@@ -110,7 +110,9 @@ class Ledger:
 
     @contextmanager
     def unlocked(self) -> Iterator[None]:
-        """As under `dvc repro`, a user's command may call DVC itself."""
+        """Release DVC's lock meanwhile, since a user's command may call DVC itself, as under `dvc
+        repro`.
+        """
         self.repo.lock.unlock()
         try:
             yield

@@ -49,7 +49,7 @@ class TaskError(RuntimeError):
 
 
 class KilledError(TaskError):
-    """Its process was ended from outside, as for lack of memory. Another try may pass."""
+    """A task's process was ended from outside, as for lack of memory. Another try may pass."""
 
 
 def run_patiently(place: Place, task: Task) -> str:

@@ -96,7 +96,10 @@ class Request:
 def estimate_point(
     params: Params, point: Point, simulator: Any, usage: Usage, progress: bool = False
 ) -> Result:
-    """At the point's first seed. `simulator` is a user's channel, or None."""
+    """Run a point at its first seed, and add the exact bound if the law is known.
+
+    `simulator` is a user's channel, or None.
+    """
     channel = point.simulator() if simulator is None else simulator
     with progress_bar(progress, usage.seconds_left) as report:
         # A run that is cut to a table or a rate takes its seed from the parameters.
@@ -119,7 +122,7 @@ def estimate_point(
 def estimate_within(
     point: Point, simulator: Any, caps: list[float | None], sections: dict[str, Any]
 ) -> Result:
-    """As `estimate_point`, from plain values: `max_samples` and `max_seconds`, and parameters."""
+    """Do as `estimate_point`, from plain values: the two caps, and sections of parameters."""
     return estimate_point(Params(sections), point, simulator, Usage.of(*caps))
 
 

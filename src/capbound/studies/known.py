@@ -33,7 +33,10 @@ OWN_TOLERANCE = 1e-4  # the least for a user's law, which may have jumps and pol
 
 
 def baselines(points: Mapping[str, Point], exact: Exact) -> dict[str, Known]:
-    """Under the points' own keys. What is out of quadrature's reach is left out."""
+    """Return the known capacities, under the points' own keys.
+
+    What is out of quadrature's reach is left out.
+    """
     found = {key: _rounded(_from_law(point, exact)) for key, point in points.items()}
     by_setup: dict[str, dict[float, str]] = {}
     for key, point in points.items():
@@ -54,7 +57,10 @@ def baselines(points: Mapping[str, Point], exact: Exact) -> dict[str, Known]:
 
 
 def own_baseline(channel: Any, exact: Exact) -> Known:
-    """Of a user's channel, if it has a law. What does not converge is left out."""
+    """Return the capacities of a user's channel, if it has a law.
+
+    What does not converge is left out.
+    """
     if not isinstance(channel, Channel) or channel.law is None:
         return {}
     wanted = {"capacity": channel}
@@ -95,7 +101,9 @@ def _from_law(point: Point, exact: Exact) -> dict[str, float]:
 
 
 def _literature(point: Point, levels: list[float]) -> list[dict[str, float]]:
-    """Of this point's setup. All levels at once, since the fibre's bound is slow to set up."""
+    """Return the literature's bounds for this point's setup, at all levels at once since the
+    fibre's is slow to set up.
+    """
     family = channels.family(point.channel)
     setup, x = family.Setup(**point.setup), np.array(levels, float)
     with suppress(OutOfReachError):

@@ -54,7 +54,9 @@ def _shown(known: Mapping[str, Any], is_on_grid: bool) -> Row:
 
 
 def study_table(study: Study, rows: list[Row]) -> StudyTable:
-    """With its rows in the order of the study's own lists, and the user's curves."""
+    """Return a study's table, with its rows in the order of the study's own lists, and the user's
+    curves.
+    """
     places = {k: {canonical(v): i for i, v in enumerate(each)} for k, each in study.over.items()}
     methods = [*(study.methods or ()), *METHODS]
 

@@ -24,7 +24,10 @@ def law(setup: Setup, level: None) -> StateTable:
 
 
 def capacity(setup: Setup, feedback: bool) -> tuple[float, float]:
-    """With feedback, max 2H(a)/(3 + a) (Elishco and Permuter 2014). That bounds the one without."""
+    """Return an interval for the capacity, in nats.
+
+    With feedback it is max 2H(a)/(3 + a) (Elishco and Permuter 2014), which bounds the one without.
+    """
     a = np.linspace(0.01, 0.99, 100_001)
     best = float((-2 * (a * np.log(a) + (1 - a) * np.log1p(-a)) / (3 + a)).max())
     return (best, best) if feedback else (0.0, best)

@@ -27,7 +27,9 @@ def law(setup: Setup, level: None) -> StateTable:
 
 
 def capacity(setup: Setup, feedback: bool) -> tuple[float, float]:
-    """With feedback, ln of the golden ratio (Permuter, Cuff, Van Roy and Weissman 2008).
+    """Return an interval for the capacity, in nats.
+
+    With feedback it is ln of the golden ratio (Permuter, Cuff, Van Roy and Weissman 2008).
 
     Without, the bounds in the abstract of Huleihel, Sabag, Permuter, Kashyap and Shamai,
     "Computable Upper Bounds on the Capacity of Finite-State Channels" (2021), rounded outwards.

@@ -36,7 +36,7 @@ class Reference:
 
     @property
     def work(self) -> int:
-        """For one output, in components."""
+        """The time to evaluate q at one output, counted in Gaussian components."""
         space = self.mixture.space
         if self.table is not None or space.has_few_values:
             return 1
@@ -45,11 +45,11 @@ class Reference:
 
     @cached_property
     def speed(self) -> float:
-        """In outputs a second."""
+        """The outputs at which q can be evaluated in a second."""
         return outputs_per_second(self.mixture, self)
 
     def tabulated(self, knots: Tensor) -> "Reference":
-        """With ln q interpolated between these values of its one column."""
+        """Return the same q, with ln q interpolated between these values of its one column."""
         knots = knots.flatten().unique()
         values = self.mixture.log_density_of_one(knots[:, None])
         return Reference(self.mixture, self.has_angle, (array(knots), array(values)))
@@ -79,7 +79,9 @@ def information_density(f: Mixtures, q: Reference, u: Tensor) -> Tensor:
 
 
 def in_time(model: Model, q: Reference, outputs: int) -> int:
-    """So many, or as many as there is time to evaluate the information density at."""
+    """Return this number of outputs, or fewer if there is no time to evaluate the information
+    density at all of them.
+    """
     if model.seconds is None:
         return outputs
     return min(outputs, model.most_outputs, int(model.seconds * q.speed))
@@ -118,7 +120,9 @@ def divergence_gradients(
 
 
 def cost_gradients(model: Model, x: Floats) -> Floats:
-    """By differences towards the centre of each column, in the model's inputs."""
+    """Return the cost's gradient at each row of x, in the model's inputs, by finite differences
+    inside the domain.
+    """
     domain, (n, columns) = model.domain, x.shape
     if model.channel.cost is None:
         return np.zeros(x.shape)

@@ -8,7 +8,10 @@ from capbound.estimators.continuous.settings import MIN_SAMPLES, Continuous
 
 
 class Shares(NamedTuple):
-    """Of `samples`. To find the reach, the first four are drawn `pilot` times over again."""
+    """The share of `samples` that each phase draws.
+
+    To find the reach, the first four are drawn `pilot` times over again.
+    """
 
     symmetry: float = 0.011
     trend: float = 0.022

@@ -72,7 +72,7 @@ def continuous(session: Session, channel: Channel, settings: Continuous) -> Resu
 
 
 def _room(channel: Channel) -> float:
-    """By how much the budget exceeds the least cost."""
+    """Return by how much the budget exceeds the least cost."""
     assert channel.cost is not None
     assert channel.budget is not None
     room = channel.budget - float(channel.cost(Domain.of(channel, channel.budget).centre[None])[0])
@@ -84,7 +84,10 @@ def _room(channel: Channel) -> float:
 
 
 def _first_domain(channel: Channel, settings: Continuous) -> Domain:
-    """As `_domain`, for the γ of Gaussian noise at a high SNR. No smooth channel's is far above."""
+    """Return the domain for the γ of Gaussian noise at a high SNR.
+
+    No smooth channel's γ is far above that.
+    """
     if channel.budget is None:
         return Domain.of(channel)
     gamma = channel.inputs.shape[1] / (2 * _room(channel))
@@ -119,7 +122,7 @@ def _domain(session: Session, channel: Channel, settings: Continuous) -> Domain:
 def _solutions(
     session: Session, model: Model, settings: Continuous, is_rough: bool = False
 ) -> Iterator[Solution]:
-    """The cheapest first."""
+    """Yield candidates for p and q, the quickest to compute first."""
     steps = settings.law_steps
     if len(model.domain.centre) == 1 or model.space.has_angle:
         session.report(PHASE, 0, 1)
@@ -187,7 +190,10 @@ def _result(model: Model, law: Law, reference: Solution, lower: Estimate, found:
 
 
 def _unwarped(result: Result, warp: Warp) -> Result:
-    """In the channel's own inputs. A density stays in the model's, and keeps the warp."""
+    """Return the result in the channel's own inputs.
+
+    A density stays in the model's, and keeps the warp.
+    """
     if not warp.columns:
         return result
     assert result.law is not None

@@ -103,7 +103,7 @@ class Scored(Plain):
 
 
 def largest_amplitude(domain: Domain) -> float:
-    """That all phases have."""
+    """Return the largest amplitude that the domain allows at every phase."""
     return float(np.linalg.norm(domain.project(_circle(2 * domain.high[0], 64)), axis=1).min())
 
 
@@ -146,7 +146,7 @@ def _is_circular(channel: Channel, domain: Domain) -> bool:
 
 
 def _has_repeats(lengths: Floats) -> bool:
-    """As after a quantiser or a hard limiter."""
+    """Say whether many amplitudes are equal, as after a quantiser or a hard limiter."""
     return bool(np.mean(np.diff(np.sort(lengths)) <= 1e-9 * np.median(lengths)) > 0.05)
 
 

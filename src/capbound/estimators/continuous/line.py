@@ -55,7 +55,7 @@ class Line:
 
     @property
     def is_too_long(self) -> bool:
-        """For its inputs to leave q without holes.
+        """Whether the line has too few inputs to leave q without holes.
 
         Noise with a sharp edge has a great Fisher length, though neighbours overlap well.
         """
@@ -76,7 +76,7 @@ class Line:
         return self.model.frame.point(v[:, None])
 
     def channel(self, v: Floats) -> tuple[DiscreteChannel, Floats]:
-        """And the excess costs."""
+        """Return the discrete channel on the inputs v, and the excess cost c(x) − P of each."""
         logs = self._outputs(v).with_background().log_density(self.nodes.expand(len(v), -1, -1))
         matrix = array((logs + self.log_widths).double().softmax(1))
         bonus = np.interp(v, self.v, self.correction)
@@ -162,7 +162,7 @@ def _log_ratios(outputs: Mixtures) -> Tensor:
 
 
 def _fisher_lengths(outputs: Mixtures) -> Floats:
-    """From each input to the next, in deviations of the noise."""
+    """Return the distance from each input to the next, in deviations of the noise."""
     return array(_log_ratios(outputs).square().mean(1).sqrt())
 
 
@@ -206,7 +206,9 @@ def _nodes(outputs: Mixtures, most: int) -> tuple[Tensor, Tensor]:
 
 
 def _finer(nodes: Tensor) -> Tensor:
-    """Between the nodes, and evenly over their range, since they are sparse in the tails."""
+    """Return knots between the nodes and evenly over their range, since the nodes are sparse in the
+    tails.
+    """
     even = torch.linspace(float(nodes.min()), float(nodes.max()), len(nodes))
     ordered = nodes.sort().values
     return torch.cat([even, ordered, (ordered[1:] + ordered[:-1]) / 2])

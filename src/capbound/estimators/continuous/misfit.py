@@ -24,7 +24,10 @@ def least_rows(columns: int) -> int:
 
 
 def misfit(model: Mixtures, u: Tensor) -> Floats:
-    """For outputs (inputs, rows, m). Sampling error may make it negative."""
+    """Estimate D(f_x ‖ f̂_x) in nats at each input, from outputs (inputs, rows, m).
+
+    Sampling error may make it negative.
+    """
     scores = normal_quantiles(model.with_background().ranks(u[:, :MISFIT_ROWS])).double()
     gaussian, white = _gaussian_part(scores)
     return array(gaussian + _histogram_part(torch.special.ndtr(white)))

@@ -47,7 +47,7 @@ class Mixtures:
         return self.means.shape[2]
 
     def log_density(self, u: Tensor) -> Tensor:
-        """Shape (N, rows)."""
+        """Return the log-density of each input's outputs, with shape (N, rows)."""
         if self.space.is_discrete and u.shape[1] >= MANY_ROWS:
             distinct, index = _distinct(u.flatten(0, 1))
             if 2 * len(distinct) < u.shape[1]:
@@ -99,7 +99,7 @@ class Mixtures:
         return Mixtures(self.log_weights, self.means[..., :-1], self.roots[..., :-1, :-1], space)
 
     def with_background(self) -> "Mixtures":
-        """With a faint, broad component, so that no output is a boundless surprise."""
+        """Add a faint, broad component, so that no output is a boundless surprise."""
         n, m = len(self), self.columns
         weights = [self.log_weights + log(1 - BACKGROUND), torch.full((n, 1), log(BACKGROUND))]
         means = torch.cat([self.means, torch.zeros(n, 1, m)], 1)
@@ -107,7 +107,10 @@ class Mixtures:
         return Mixtures(torch.cat(weights, 1), means, roots, self.space)
 
     def log_density_of_one(self, u: Tensor) -> Tensor:
-        """For N = 1, and u of any shape (…, m). It is quick for many components."""
+        """Return the log-density of a single mixture at u, of any shape (…, m).
+
+        It is quick for many components.
+        """
         rows = u.reshape(-1, self.columns)
         if self.space.leading and not self.means.requires_grad:
             values = torch.cat([*map(self._mixed_log_density, rows.split(MIXED_ROWS))])
@@ -209,7 +212,9 @@ def _products(u: Tensor) -> Tensor:
 def _fixed_log_density(
     keys: Tensor, u: Tensor, added: tuple[Tensor, Tensor] | None = None
 ) -> Tensor:
-    """In place, and with the gradient in u written out: most of a run's time is spent here.
+    """Return a fixed mixture's log-density at each row of u.
+
+    It works in place, with the gradient written out, since most of a run's time is spent here.
 
     Args:
         added: A table with a further term for each component, and its row for each row of u.
@@ -234,7 +239,7 @@ def _fixed_log_density(
 
 
 def _log_sum_exp(values: Tensor) -> Tensor:
-    """Over axis 1. The floor keeps exp from its slow path."""
+    """Return ln Σ exp over axis 1. The floor keeps exp from its slow path."""
     top = values.detach().amax(1, keepdim=True)
     return (values - top).clamp_(min=-40).exp_().sum(1).log() + top[:, 0]
 
@@ -250,7 +255,7 @@ def _log_normal_mass(low: Tensor, high: Tensor) -> Tensor:
 
 
 def _distinct(rows: Tensor) -> tuple[Tensor, Tensor]:
-    """As `torch.unique` along axis 0, which is slow."""
+    """Return the distinct rows and each row's index among them. `torch.unique` is slow at this."""
     values = np.ascontiguousarray(rows.detach().cpu())
     codes = values[:, 0] if values.shape[1] == 1 else values.view(f"V{values[0].nbytes}")[:, 0]
     _, first, index = np.unique(codes, return_index=True, return_inverse=True)
@@ -258,7 +263,7 @@ def _distinct(rows: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def random_noise(inputs: int, rows: int, columns: int) -> Tensor:
-    """For `sample`."""
+    """Draw the random numbers that `Mixtures.sample` takes, with shape (inputs, rows, 1 + columns)."""
     return torch.cat([torch.rand(inputs, rows, 1), torch.randn(inputs, rows, columns)], -1)
 
 

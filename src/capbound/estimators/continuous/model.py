@@ -53,7 +53,7 @@ class Model:
 
     @cached_property
     def most_outputs(self) -> int:
-        """At which there is time to evaluate f̂."""
+        """The number of outputs at which there is time to evaluate f̂."""
         if self.seconds is None:
             return sys.maxsize
         f = self.at(np.tile(self.domain.centre, (16, 1))).with_background()
@@ -64,7 +64,7 @@ class Model:
         return self.density(tensor(self.frame.inputs(x)))
 
     def excess(self, x: Floats) -> Floats:
-        """c(x) − P."""
+        """Return c(x) − P for each row of x."""
         if self.channel.cost is None or self.channel.budget is None:
             return np.zeros(len(x))
         return self.channel.cost(x) - self.channel.budget
@@ -86,7 +86,9 @@ class Data(NamedTuple):
 
 
 def learn_model(session: Session, channel: Channel, domain: Domain, settings: Continuous) -> Model:
-    """In the output's own columns. If that fails, in the normal score of their best combination."""
+    """Fit a density to the output's own columns, or if that fails to the normal score of their best
+    combination.
+    """
     rng, samples = session.rng, settings.samples
     session.report(SAMPLING, 0, 1)
 
@@ -141,7 +143,9 @@ def _simplest(
 
 
 def _scored(session: Session, frame: Plain, data: Data) -> Scored | None:
-    """For a scalar input and an output with a density, unless the other columns tell more."""
+    """Return the frame of one combination of the output's columns, or None if it does not apply or
+    would lose information.
+    """
     x, y = data.training
     if x.shape[1] > 1 or frame.space.has_cells or len(x) * TRAINING_ROWS < TEST_ROWS:
         return None

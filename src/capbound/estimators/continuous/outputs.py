@@ -8,7 +8,10 @@ FEW_ROWS = 1000  # rule out most pairs of columns, and quickly
 
 
 def needed_columns(y: Floats) -> list[int]:
-    """At least one. Each other is a monotone function of one of these, or linear in several."""
+    """Return the columns to keep, at least one.
+
+    Each other is a monotone function of one of these, or linear in several.
+    """
     kept = list(range(y.shape[1]))
     for index in range(y.shape[1]):
         if index in kept:

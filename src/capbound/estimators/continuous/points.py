@@ -162,7 +162,7 @@ def _sizes(model: Model) -> tuple[int, int]:
 
 
 def _masses(log_weights: Floats, excess: Floats) -> Floats:
-    """Within the budget."""
+    """Return positive probabilities with about these logarithms, tilted to meet the budget."""
     p = tilt(log_weights, excess)
     return tilt(np.log(np.maximum(p, LEAST_MASS)), excess).clip(1e-300)
 

@@ -28,7 +28,9 @@ BLOCK = 128  # rows, within which the combination counts as constant
 
 
 class Fit(NamedTuple):
-    """Of the regression on one combination. The derivatives are Gauss–Newton's, in its weights."""
+    """The error of the regression on one combination, with Gauss–Newton's derivatives in its
+    weights.
+    """
 
     error: float
     descent: Floats

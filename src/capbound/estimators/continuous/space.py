@@ -26,7 +26,7 @@ FAR = 1e4  # the open end of a cell
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Those of one column, in order."""
+    """The intervals of one column that each stand for a repeated value, in order."""
 
     low: Tensor
     value: Tensor
@@ -53,7 +53,7 @@ class Space:
 
     @property
     def has_few_values(self) -> bool:
-        """So few that a density is best evaluated once for each."""
+        """Whether the output has so few values that a density is best evaluated once for each."""
         counts = (len(cells.value) for cells in self.cells if cells is not None)
         return self.is_discrete and math.prod(counts) <= MAX_LEVELS
 
@@ -135,7 +135,9 @@ class Column:
         return tensor(u)
 
     def _fit_tails(self, t: Floats) -> None:
-        """They begin where no input's bulk reaches, so that Gaussian noise stays Gaussian."""
+        """Let the logarithmic tails begin where no input's bulk reaches, so that Gaussian noise
+        stays Gaussian.
+        """
         low, middle, high = np.quantile(t, [0.16, 0.5, 0.84], axis=1)
         spread = (high - low) / 2
         whole = np.ptp(np.quantile(t, [0.02, 0.98])) / 4 or np.ptp(t) / 4 or 1.0
@@ -167,7 +169,9 @@ class Column:
 
 
 def _lattice(values: Floats, counts: Indices) -> Floats | None:
-    """For whole numbers: those between too, and some beyond an end that is rare."""
+    """If the values lie on a lattice of whole numbers, return all its points, with some beyond an
+    end that is rare.
+    """
     if len(values) < 8 or (values % 1).any() or np.abs(values).max() > 2**53:
         return None
     step = np.gcd.reduce(np.diff(values).astype(np.int64))
@@ -191,7 +195,9 @@ def _logarithm(floor: float, y: Floats) -> Floats:
 
 
 def _best_power(y: Floats) -> Callable[[Floats], Floats]:
-    """For values of one sign: the map under which each input's are most Gaussian (Box and Cox)."""
+    """Return the power under which each input's outputs are most Gaussian (Box and Cox), if all
+    have one sign.
+    """
     if y.min() <= 0 <= y.max():
         return _same
     logs = np.log(np.abs(y))

@@ -75,7 +75,9 @@ class Scan:
         return draw(self.channel.sample, rows, ROWS, self.rng)
 
     def _sorted(self, y: Floats) -> Floats:
-        """With each column's distance from the middle too, which shows a change of spread."""
+        """Sort each input's outputs, and their distances from the middle, which show a change of
+        spread.
+        """
         return np.sort(np.concatenate([y, np.abs(y - self.middle)], axis=2), axis=1)
 
 
@@ -86,7 +88,9 @@ def differ(a: Floats, b: Floats) -> Flags:
 
 
 def survey(channel: Channel, domain: Domain, samples: int, rng: np.random.Generator) -> Survey:
-    """With about so many samples: half at first, and the rest where the output changes."""
+    """Scan each input column with about so many samples: half at first, and the rest where the
+    output changes.
+    """
     columns, region = len(domain.centre), domain.region
     bases = [domain.centre]
     # Other columns may mask this one in the middle of their range, as a large dose does.

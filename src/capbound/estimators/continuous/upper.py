@@ -140,7 +140,7 @@ def _screen(session: Session, model: Model, solution: Solution, samples: int) ->
 
 
 def _worst_first(divergences: Floats, excess: Floats, gamma: float) -> Indices:
-    """In turn, the next worst input within the budget and the next worst over it.
+    """Order the inputs: in turn, the next worst within the budget and the next worst over it.
 
     A change of γ trades one side against the other, so both must stay in the search.
     """

@@ -86,7 +86,10 @@ Law = Points | Rings | Gaussians
 
 
 def law_of(result: Result) -> Law:
-    """For `ndt` through the channel, it is the law whose output is q."""
+    """Return a result's input law.
+
+    For `ndt` through the channel, it is the law whose output is q.
+    """
     if result.process is not None:
         raise ValueError("the inputs of a channel with memory are not independent: use `draw`")
     law = result.law or {"kind": "points"}

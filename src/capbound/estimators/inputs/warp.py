@@ -27,7 +27,7 @@ class ColumnWarp:
 
     @cached_property
     def knots(self) -> tuple[Floats, Floats]:
-        """Of z and of x."""
+        """The values of z and of x between which the map is linear."""
         centres, widths = np.array(self.centres), np.array(self.widths)
         first, last = (np.arcsinh((end - centres) / widths) for end in (self.low, self.high))
         x = centres + widths * np.sinh(np.linspace(first, last, KNOTS)[1:-1])
@@ -41,7 +41,7 @@ class ColumnWarp:
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """From the coordinates z in which a method works, to the channel's own inputs x."""
+    """The map from the coordinates z in which a method works to the channel's own inputs x."""
 
     columns: tuple[ColumnWarp, ...] = ()
 

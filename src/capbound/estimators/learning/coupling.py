@@ -64,7 +64,9 @@ class Probe:
         self.blur = ROUNDING * np.where(ranges, ranges, sizes)
 
     def one_draw_a_call(self) -> bool:
-        """As when a function of one input is handed an array: only a new call gives new noise."""
+        """Say whether only a new call gives new noise, as when a function of one input is handed an
+        array.
+        """
         if any(
             np.ptp(self.outputs[0][self.mixed[0] == j], axis=0).any() for j in set(self.mixed[0])
         ):
@@ -73,7 +75,9 @@ class Probe:
         return bool(np.ptp(calls, axis=0).any()) and np.array_equal(calls[:, ::2], calls[:, 1::2])
 
     def neighbours(self) -> str | None:
-        """As with an echo or filtered noise."""
+        """Describe how an output varies with other rows of its call, as under an echo, or return
+        None.
+        """
         noise, most = self._noise(self.mixed, self.outputs).swapaxes(0, 1), self.rows // 2
         causes = np.concatenate([self._inputs(self.mixed).swapaxes(0, 1), noise], -1)
         strength = np.abs(correlations(causes, noise, most))
@@ -84,7 +88,9 @@ class Probe:
         return f"an output varies with the row {lag} away, as under an echo or filtered noise"
 
     def batch_statistics(self) -> str | None:
-        """As with noise or a gain that is set from the batch's measured power."""
+        """Describe how outputs change with the call's other inputs, as when the noise is set from
+        their power, or return None.
+        """
         last = len(self.x) - 1
         for own, other in ((0, 0), (last, last), (0, last), (last, 0), (last // 2, last // 2)):
             labels = np.where(self.rng.random(self.rows) < 0.15, own, other)
@@ -101,7 +107,7 @@ class Probe:
         return None
 
     def calls(self) -> str | None:
-        """As with one fade, phase or offset for a whole call."""
+        """Describe what the rows of one call share, such as one fade or phase, or return None."""
         labels = np.tile(self.mixed[0, : 3 * self.rows // CALLS], (CALLS, 1))
         noise = self._noise(labels, np.stack([self._sample(row) for row in labels]))
         weights = np.column_stack([np.ones(labels.shape[1]), standardised(self._inputs(labels[0]))])

@@ -43,7 +43,7 @@ def block_divergences(blocks: Sequence[Moments]) -> Floats:
 
 
 def standard_error(blocks: Floats) -> Floats:
-    """Of the mean over the first axis, whose entries are independent."""
+    """Return the standard error of the mean over the first axis, whose entries are independent."""
     return blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
 
 
@@ -64,7 +64,10 @@ class Estimate(NamedTuple):
 
 
 def half_width(blocks: Floats, tests: int = 1) -> Floats:
-    """Of the 95% interval of the blocks' mean. With Bonferroni, it holds for `tests` at once."""
+    """Return half the width of the mean's 95% interval.
+
+    By Bonferroni, it holds for `tests` means at once.
+    """
     return stdtrit(len(blocks) - 1, 1 - TAIL / tests) * standard_error(blocks)
 
 

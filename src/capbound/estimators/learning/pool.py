@@ -33,7 +33,7 @@ class Pool:
 
     @classmethod
     def from_groups(cls, y: Floats) -> "Pool":
-        """From an array of shape (inputs, rows, columns)."""
+        """Make a pool from an array of shape (inputs, rows, columns)."""
         return cls(y.reshape(-1, y.shape[2]), np.full(len(y), y.shape[1]))
 
     @cached_property
@@ -104,7 +104,7 @@ def draw(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Flo
 
 
 def draw_common(sample: Sampler, x: Floats, size: int, rng: np.random.Generator) -> Floats:
-    """As `draw`, with common random numbers at all inputs.
+    """Draw outputs of shape (len(x), size, columns), with common random numbers at all inputs.
 
     Each input's rows keep their law, so each estimate stays unbiased. Most of the Monte Carlo error
     cancels in a difference between inputs. The global generators are made common too.
@@ -169,7 +169,7 @@ def try_out(channel: Channel, rng: np.random.Generator) -> None:
 
 
 def refuse_repeated_noise(first: Floats, again: Floats) -> None:
-    """For the outputs of two calls at one input."""
+    """Raise a `ValueError` if two calls at one input gave the same noisy outputs."""
     if np.array_equal(first, again) and len(np.unique(first, axis=0)) > 8:
         raise ValueError("the simulator repeats its noise on each call: draw it from `rng`")
 

@@ -23,7 +23,10 @@ MIN_DISTINCT = 0.98  # of a column's values; with fewer it has point masses, whi
 
 
 def residual_map(y: Floats) -> Callable[[Floats], Floats] | None:
-    """For outputs like these rows, or None if they need none. It acts on the last axis."""
+    """Return the map for outputs like these rows, or None if they need none.
+
+    It acts on the last axis.
+    """
     y = (logarithms := Logarithms(y))(y)
     is_smooth = np.array([len(np.unique(column)) >= MIN_DISTINCT * len(y) for column in y.T])
     if is_smooth.sum() < 2 or (residuals := Residuals(y[:, is_smooth])).is_identity:
@@ -51,7 +54,9 @@ def grid_with_residuals(channel: Channel) -> Channel:
 
 
 def link_with_residuals(link: ChannelWithMemory) -> ChannelWithMemory:
-    """Likewise. Each use is mapped by itself, so feedback stays causal."""
+    """Return a channel with memory whose outputs are mapped, each use by itself so that feedback
+    stays causal.
+    """
     with global_generators(seed := np.random.SeedSequence(0)):
         rng = np.random.default_rng(seed)
         y = link.sample(rng.choice(link.inputs, (CHAINS, TRIAL_ROWS)), rng)

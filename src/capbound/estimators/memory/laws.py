@@ -21,7 +21,7 @@ class Law(NamedTuple):
     log_scales: Tensor
 
     def log_density(self, v: Tensor) -> Tensor:
-        """Of the continuous part, at values (..., uses)."""
+        """Return the log-density of the continuous part, at values of shape (…, uses)."""
         z = (v[..., None, :] - self.means) * (-self.log_scales).exp()
         terms = torch.addcmul(self.log_weights - self.log_scales, z, z, value=-0.5)
         return terms.logsumexp(-2) - LOG_ROOT_TWO_PI

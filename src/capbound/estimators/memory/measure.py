@@ -20,7 +20,7 @@ EDGE = 128  # uses at the start of a block that do not count
 
 
 class LogLikelihoods(NamedTuple):
-    """At each use, with shape (time, chains)."""
+    """Log-likelihoods at each use of the channel, with shape (time, chains)."""
 
     log_f: Tensor
     log_ratio: Tensor  # log f̂ − log Q, whose mean is the divergence less f̂'s own error

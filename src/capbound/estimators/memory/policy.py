@@ -59,7 +59,7 @@ class Policy(nn.Module):
         self.register_buffer("offset", (log_p + points.square().sum(1) / 2)[:, None])
 
     def forward(self, features: Tensor) -> Tensor:
-        """Log-probabilities (inputs, uses)."""
+        """Return the inputs' log-probabilities, with shape (inputs, uses)."""
         return (self.choice(features) + self.offset).log_softmax(0)
 
 

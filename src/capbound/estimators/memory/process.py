@@ -60,7 +60,9 @@ class Process:
 
     @torch.no_grad()
     def draw(self, chains: int, length: int) -> tuple[Tensor, Tensor]:
-        """Without feedback: the inputs' indices, (length, chains), and their log-probabilities."""
+        """Draw inputs without feedback, and return their indices, (length, chains), and
+        log-probabilities.
+        """
         past_x, drawn = torch.zeros(chains, self.points.shape[1], self.window), []
         with torch.inference_mode():
             for _ in range(length):
@@ -72,7 +74,7 @@ class Process:
     def run_with_feedback(
         self, link: ChannelWithMemory, chains: int, length: int, rng: np.random.Generator
     ) -> Blocks:
-        """With feedback: each input is drawn after the last output has come back."""
+        """Run the channel, drawing each input after the last output has come back."""
         use, steps = link.require_steps()(chains, rng), []
         past_x = torch.zeros(chains, self.points.shape[1], self.window)
         past_y = torch.zeros(chains, len(self.columns), self.window)
@@ -132,7 +134,7 @@ class Process:
         return process
 
     def _weights(self) -> list[Tensor]:
-        """Those that drawing needs."""
+        """Return the weights that drawing from the process needs."""
         parts = list(self.policy.state_dict().values())
         for predictor in (self.model, self.reference) if self.feedback else ():
             parts += [predictor.filter, predictor.spread, *predictor.lstm.state_dict().values()]

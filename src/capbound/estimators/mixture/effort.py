@@ -19,7 +19,7 @@ def effort(settings: Mixture, size: Size, share: float) -> Effort:
 
 
 def grid_effort(settings: GridCheck, size: Size, share: float) -> Effort:
-    """Of the grid check, or of all the rounds of refining."""
+    """Return the effort of the grid check, or of all the rounds of refining."""
     changes = {"samples": ceil(share * settings.samples)}
     finer = finer_size(settings, size).inputs
     rounds = settings.max_rounds if isinstance(settings, Refine) else 1
@@ -28,12 +28,12 @@ def grid_effort(settings: GridCheck, size: Size, share: float) -> Effort:
 
 
 def finer_size(settings: GridCheck, size: Size) -> Size:
-    """Of the largest grid that is tried."""
+    """Return the size of the largest grid that is tried."""
     if isinstance(settings, Refine):
         return size._replace(inputs=settings.max_inputs)
     return size._replace(inputs=size.inputs + min(max(size.inputs, MIN_PROPOSALS), MAX_PROPOSALS))
 
 
 def _training(samples: int, inputs: int) -> float:
-    """With the row that each input has in every block, however few the samples are."""
+    """Return the most samples that training draws, with the row that each input has in every block."""
     return min(4 * CHECK_ROWS, samples / 8) + samples / 2 + TRIAL_ROWS + 3 * BLOCKS * inputs

@@ -45,7 +45,7 @@ class MomentEstimator(NamedTuple):
     def __call__(
         self, phase: Phase, p: Floats, samples: float, count: int, common: bool = False
     ) -> list[Moments]:
-        """For each of `count` independent blocks, or of fewer if time runs out."""
+        """Return the moments of `count` independent blocks, or of fewer if time runs out."""
         fresh = blocks(self.channel, int(samples), self.thinning, self.session.rng, count, common)
         steps = self.session.steps(phase, count, least=MIN_BLOCKS)
         return [self.scorer.moments(Pool.from_groups(next(fresh)), p) for _ in steps]

@@ -21,7 +21,7 @@ ROWS = 256  # share a shortlist
 
 
 class Tiles:
-    """Which components reach into each tile of the line, or of the plane."""
+    """A table of the components that reach into each tile of the line or the plane."""
 
     def __init__(self, means: Floats, covariances: Floats) -> None:
         spans = CUT * np.sqrt(covariances.diagonal(axis1=1, axis2=2))

@@ -27,7 +27,10 @@ PAPERS_EXAMPLE = Example(mean=MEAN, deviation=DEVIATION, inputs=INPUTS)
 
 
 def example_as_printed(session: Session, settings: Paper) -> tuple[Floats, Flags, Floats]:
-    """With the paper's q = N(1, 2²), and the network, batch and steps of its AWGN channel."""
+    """Compute Fig.
+
+    1 with the paper's q = N(1, 2²), and the network, batch and steps of its AWGN channel.
+    """
     critic = train_example(Hyperparameters(**settings.model_dump()))
     return _held_out(session, critic, PAPERS_EXAMPLE)
 

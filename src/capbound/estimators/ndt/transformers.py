@@ -28,7 +28,7 @@ def squash(s: Tensor, region: Region | None) -> Tensor:
 
 
 def confine(s: Tensor, region: Region | None) -> Tensor:
-    """For a range with one end, which `squash` leaves alone."""
+    """Keep s inside a range with one end, which `squash` leaves alone."""
     if region is None:
         return s
     return s.clamp(tensor(np.asarray(region.low)), tensor(np.asarray(region.high)))

@@ -36,7 +36,9 @@ FLOOR = 0.002  # of an even share: what a cell that the game left empty grows fr
 
 
 class VectorGame(FastGame):
-    """Its transformer ends in `Snap`, and the inputs are compared on common random numbers."""
+    """The fast variant whose transformer ends in `Snap`, and which compares inputs on common random
+    numbers.
+    """
 
     transformer: ChannelTransformer
 
@@ -44,7 +46,10 @@ class VectorGame(FastGame):
         super().__init__(session, channel, settings, Snap(channel.inputs))
 
     def training_pool(self, samples: int) -> Pool:
-        """With common random numbers, and so cheap: the noise is drawn once for all inputs."""
+        """Draw the outputs to train on.
+
+        That is cheap, since the noise is drawn once for all inputs.
+        """
         rows, thinning = min(samples, MAX_TRAINING_ROWS), self.settings.thinning // 2 + 1
         (y,) = blocks(self.channel, rows, thinning, self.session.rng, count=1, common=True)
         return Pool.from_groups(y)
@@ -66,7 +71,9 @@ class VectorGame(FastGame):
             yield y[: len(x)], Weighted(reference, log_shares.repeat_interleave(y.shape[1]))
 
     def tune(self) -> float:
-        """Then, in turn: a step of Blahut–Arimoto on the cells, and a little more tuning."""
+        """Tune the critic, and then alternate steps of Blahut–Arimoto on the cells with a little
+        more tuning.
+        """
         unconverged_gap, settings, q = super().tune(), self.settings, self.transformer
         atoms, weights, _ = self._atoms()
         q.atoms = np.vstack([atoms, self.channel.inputs])

@@ -37,7 +37,9 @@ class Terms(NamedTuple):
 
 
 def rate_of_rows(blocks: Sequence[Terms], p: Floats, tail: float = TAIL) -> Estimate:
-    """With the error of a sum of independent means, at Welch's (1947) degrees of freedom."""
+    """Return the rate in nats, with the error of a sum of independent means at Welch's (1947)
+    degrees of freedom.
+    """
     values, labels, weights, repeats = map(np.concatenate, zip(*blocks, strict=True))
     counts = np.bincount(labels, repeats)
     deviations = values - (np.bincount(labels, repeats * values) / counts)[labels]

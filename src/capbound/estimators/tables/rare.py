@@ -67,7 +67,7 @@ def _log_mean_exp(s: Tensor) -> Tensor:
 
 
 def joined_critic(common: Trained, every: Scorer, rare: Flags, counts: Indices) -> Trained:
-    """From the critic of the common inputs, and one of all inputs that places the rare ones."""
+    """Join the critic of the common inputs with one of all inputs, which places the rare ones."""
     scorer = JoinedScorer(
         every.features, every.keys, common=common.scorer, every=every, rare=rare, counts=counts
     )
@@ -77,7 +77,7 @@ def joined_critic(common: Trained, every: Scorer, rare: Flags, counts: Indices) 
 def cautious_distribution(
     session: Session, scorer: Scorer, pool: Pool, excess: Floats, gap: float, rare: Flags
 ) -> Floats:
-    """As `fit_distribution`, with the rare inputs' divergences lowered by the penalty."""
+    """Fit the input distribution, with the rare inputs' divergences lowered by the penalty."""
     model, penalty = Surrogate(session, scorer, pool), rare * PENALTY / pool.counts
     p = model.best(excess, 10 * gap)
     for _ in range(3):

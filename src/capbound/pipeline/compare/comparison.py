@@ -40,7 +40,7 @@ class Compared:
         return any(spread.is_significant(*pair) for pair in combinations(self.rows.values(), 2))
 
     def has_moved(self, revisions: int) -> bool:
-        """Or is missing from one of so many revisions."""
+        """Say whether the point's estimates differ, or it is missing from one of so many revisions."""
         values = {tuple(round(row.get(s, 0), DIGITS) for s in SIDES) for row in self.rows.values()}
         return len(values) > 1 or len(self.rows) < revisions
 
@@ -102,7 +102,7 @@ class Comparison:
 
     @cached_property
     def environments(self) -> dict[str, dict[str, Any]]:
-        """Of the results that moved."""
+        """The versions and processors that differ among the results that moved."""
         names = {point.of for point in self.moved if len(point.rows) > 1}
         found = [[own[name] for name in names & {*own}] for own in self.estimates.values()]
         return differences.environments(self.revisions, found)
@@ -137,11 +137,13 @@ class Comparison:
         return [self.of] if self.of else [*dict.fromkeys(point.of for point in self.moved)]
 
     def having(self, of: str) -> list[Points]:
-        """In each revision that has it."""
+        """Return the points of a sweep or a study, in each revision that has it."""
         return [own[of] for own in self.estimates.values() if of in own]
 
     def parameters_of(self, names: list[str]) -> dict[str, dict[str, Any]]:
-        """Those that differ, and that may have moved the estimates of these sweeps or studies."""
+        """Return the parameters that differ, and that may have moved the estimates of these sweeps
+        or studies.
+        """
         own = (section for of in names for each in self.having(of) for section in each.sections)
         sections, defaults = [*SHARED, *own], dict(differences.flattened(check({}).content))
         in_use = {revision.params.get("profile", "fast") for revision in self.revisions}

@@ -46,7 +46,10 @@ def changed_code(revisions: Sequence[Revision]) -> list[str]:
 def environments(
     revisions: Sequence[Revision], found: Sequence[list[Points]]
 ) -> dict[str, ByRevision]:
-    """As the results record them. Those of the first releases record none."""
+    """Return the versions and processors that differ, as the results record them.
+
+    The first releases recorded none.
+    """
     records = {}
     for revision, own in zip(revisions, found, strict=True):
         every = recorded(revision.read(file for each in own for file in each.files).values())

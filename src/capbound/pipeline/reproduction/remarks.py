@@ -84,7 +84,9 @@ def pretraining(evidence: Evidence) -> Judgement:
 
 
 def direct_transformer(evidence: Evidence) -> Judgement:
-    """Its q has no true bound that we can compute, so the batches' own errors judge it."""
+    """Judge the direct transformer by its batches' own errors, since its q has no true bound that
+    we can compute.
+    """
     direct, through_channel = _games(evidence, "direct"), _games(evidence, "unchanged")
     subjects = [f"{point}, its error at 500 steps is larger than" for point in direct]
     rules = [

@@ -27,7 +27,7 @@ def as_printed(params: Params) -> None:
 
 
 def _write(path: Path, settings: Example, *columns: Any) -> None:
-    """From the inputs, whether each was trained on, and the estimates."""
+    """Write Fig. 1's table, from the inputs, whether each was trained on, and the estimates."""
     rows = [
         {
             "x": round(x, 9),

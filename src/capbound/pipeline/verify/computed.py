@@ -45,7 +45,9 @@ def compare(file: str, committed: bytes, new: bytes, solver: float) -> list[Row]
 
 
 def compare_cells(file: str, committed: Cells, new: Cells, solver: float) -> list[Row]:
-    """For each column, the cells that differ; or else, of its numbers, the one that moved most."""
+    """Return for each column the cells that differ; or else, of its numbers, the one that moved
+    most.
+    """
     columns = defaultdict[str, list[Row]](list)
     for column, place in new | committed:
         tolerance = LAST_DIGIT + (math.sqrt(solver) if column in OPTIMISERS else solver)

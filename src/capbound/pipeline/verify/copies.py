@@ -23,7 +23,7 @@ def snapshot(stages: list[Declared], root: Path, scratch: Path) -> Path:
 
 
 def prepared(chosen: Chosen, root: Path, scratch: Path) -> Task:
-    """From the snapshot, which is the working folder: a stage among its inputs, and no output."""
+    """Copy a stage and its inputs, but no output, from the snapshot, which is the working folder."""
     stage, folder = chosen.stage, _place(root, scratch)
     kept = [file.as_posix() for file in {*run_files(stage)} - {*chosen.repeated()}]
     _copy([*_inputs(stage), *kept], Path.cwd(), folder)
@@ -51,7 +51,9 @@ def _inputs(stage: Declared) -> list[str]:
 
 
 def _place(root: Path, scratch: Path) -> Path:
-    """As deep as the checkout, so that a path such as ../data.csv stays inside."""
+    """Return a folder as deep as the checkout, so that a path such as ../data.csv stays inside the
+    scratch folder.
+    """
     return scratch / root.relative_to(root.anchor)
 
 

@@ -87,7 +87,9 @@ def staleness(stale: list[str]) -> str:
 
 
 def line(stage: Verified) -> str:
-    """With the row that came nearest to its tolerance, or went furthest beyond."""
+    """Return a stage's line, with the value that came nearest to its tolerance or went furthest
+    beyond.
+    """
     if stage.outcome == Outcome.IDENTICAL:
         return f"{stage.name}: identical"
     row = stage.worst

@@ -23,7 +23,7 @@ class Row:
 
     @property
     def share(self) -> float:
-        """Of the tolerance, that the difference takes up."""
+        """The share of the tolerance that the difference takes up."""
         if self.committed == self.new:
             return 0.0
         if is_number(self.committed) and is_number(self.new) and self.tolerance > 0:

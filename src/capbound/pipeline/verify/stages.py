@@ -89,7 +89,7 @@ def _channels(stage: Declared) -> list[str]:
 
 
 def _in_order(chosen: list[Chosen]) -> list[Chosen]:
-    """With the studies' tables, and the slowest first, so that the cores end together."""
+    """Add the studies' tables, and put the slowest stages first, so that the cores end together."""
     chosen += [Chosen(each.stage, tables=True) for each in chosen if each.stage.task.is_study]
     order = {verb: place for place, verb in enumerate(SLOWEST)}
     return sorted(

@@ -24,7 +24,9 @@ ERRORS_ALLOWED = 2.0  # the two runs share their evaluation's noise, so this is 
 
 
 def tolerance(kind: str, estimate: str, error: float = 0.0, share: float = 1.0) -> float:
-    """In nats, for a run with this standard error, and this share of the usual effort."""
+    """Return the tolerance in nats, for a run with this standard error and this share of the usual
+    effort.
+    """
     deviations = DEVIATIONS | OF_LAST_BATCH if estimate == "last_batch" else DEVIATIONS
     of_difference = deviations.get(kind, OF_OTHERS) * (2 / share) ** 0.5
     return max(DEVIATIONS_ALLOWED * of_difference, ERRORS_ALLOWED * error)

@@ -19,7 +19,10 @@ PAPERS_BATCH = 20_000
 
 
 def compare_runs(file: str, committed: bytes, new: bytes, only: int | None) -> Iterator[Row]:
-    """With `only`, the new file has just that one of the committed runs."""
+    """Compare the runs of two result files.
+
+    With `only`, the new file has just that one of the committed runs.
+    """
     stated = json.loads(committed)
     old, now = runs_of(stated), runs_of(json.loads(new))
     for key in (key for key in ESTIMATES if key in stated):  # which `dvc metrics` shows
@@ -77,7 +80,10 @@ def _compare_run(file: str, before: Run, after: Run) -> Iterator[Row]:
 
 
 def _settings(run: Run) -> dict[str, Any]:
-    """Under `reuse_gamma`, the later seeds of a printed point take the first one's γ."""
+    """Return the settings that a rerun must share.
+
+    Under `reuse_gamma`, later seeds take the first one's γ.
+    """
     parameters = run["parameters"]
     if "search_gamma" in run:
         parameters = parameters | {"ndt": parameters["ndt"] | {"gamma": None}}
@@ -91,7 +97,7 @@ def _tolerance(run: Run, key: str) -> float:
 
 
 def _kind(run: Run) -> str:
-    """As `tolerances` names it."""
+    """Return the kind of a run, as `tolerances` names it."""
     if "rate" in run or "file" in run["parameters"]:
         return "rate" if "rate" in run else "table"
     if not str(run["variant"]).startswith("as printed"):

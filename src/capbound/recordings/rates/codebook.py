@@ -35,7 +35,7 @@ MIN_HEADROOM = 2.5  # with less, it loses over 0.05
 
 
 def codebook_rates(session: Session, data: Aligned, span: int | None, settings: Receiver) -> Rate:
-    """Cross-fitted, as `rates` is."""
+    """Return the cross-fitted rates of an input that never repeats."""
     limit, x = settings.max_memory if span is None else span, data.x
     stretches = np.array_split(np.flatnonzero(data.usable), settings.stretches)
     frame = loop_length(x)

@@ -67,7 +67,7 @@ class Context(NamedTuple):
 def likely_contexts(
     sent: Indices, rows: Indices, entropy: float, is_register: bool
 ) -> Iterator[tuple[Context, Indices]]:
-    """Each with its keys.
+    """Yield the contexts that are worth trying, each with its key at every row.
 
     A shift register's sequence has to count as the random data that it stands for. All its short
     words are equally common, so a context may not have more likely words than there are rows. The
@@ -102,7 +102,9 @@ def _weights(sent: Indices) -> Indices:
 
 
 def _steadiest_blocks(sent: Indices) -> Context | None:
-    """Those whose weight varies least, as in pulse-position modulation or a balanced code."""
+    """Return the blocks whose weight varies least, as in pulse-position modulation or a balanced
+    code.
+    """
     weights, best, found = _weights(sent), 0.0, None
     share = weights[-1] / len(sent)
     for length in range(2, min(MAX_BLOCK, len(sent) // 16) + 1) if share else ():

@@ -79,7 +79,9 @@ def at_its_limit(gain: float, span: int) -> list[ResultWarning]:
 
 
 def match_lost(rate: float, se: float) -> list[ResultWarning]:
-    """For a recording, whose rows were paired by the synchroniser or by the user."""
+    """Warn if a recording's rate is 0, since the synchroniser or the user may have paired its rows
+    wrongly.
+    """
     message = (
         "The receiver gets nothing. Unless the output does not depend on the input, the likely "
         "cause is a clock or a carrier that was not followed, or gaps. Give the samples a symbol, "

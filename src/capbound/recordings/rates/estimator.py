@@ -120,7 +120,10 @@ def _fit(task: TrainingSet, data: Aligned, span: int | None) -> dict[str, Fitted
 
 
 def _in_context(logits: Logits, stream: Stream, decisions: bool) -> Logits:
-    """With each symbol's own prior. Only a receiver with decisions knows the earlier symbols."""
+    """Add each symbol's own prior to the logits.
+
+    Only a receiver with decisions knows the earlier symbols.
+    """
     if stream.source is None or (stream.source.context.reads_symbols and not decisions):
         return logits
     return lambda rows: logits(rows) + tensor(stream.log_ratios(rows))
@@ -135,7 +138,7 @@ def training_rows(stretches: Sequence[Indices], span: int, most: int) -> Indices
 
 @torch.no_grad()
 def _mean_log_q(logits: Logits, stream: Stream, rows: Indices, bitwise: bool) -> float:
-    """Of the symbol that was sent, or summed over its bits: Σ_i log q(b_i | y)."""
+    """Return the mean of ln q at the symbol that was sent, or of Σ_i ln q(b_i | y) over its bits."""
     total = 0.0
     for part in pieces(rows):
         values, sent = log_q(logits, part), torch.as_tensor(stream.sent[part], dtype=torch.int64)

@@ -70,7 +70,10 @@ def find_drift(x: Floats, y: Floats, lag: int) -> Drift | None:
 
 
 def undo_drift(y: Floats, drift: Drift) -> None:
-    """In place. A direction that has faded away is not raised back, since it holds only noise."""
+    """Undo the drift of y in place.
+
+    A direction that has faded away is not raised back, since it holds only noise.
+    """
     z, gains = _streams(y), drift.gains
     adjoint = gains.conj().swapaxes(1, 2)
     floor = 1e-3 * np.mean(np.abs(gains) ** 2) * np.eye(gains.shape[1]) + 1e-30
@@ -87,7 +90,7 @@ def _streams(y: Floats) -> Array:
 
 
 def _sums(x: Floats, y: Floats, weights: Floats, block: int) -> tuple[Array, Array, Floats]:
-    """For each block: Σ expectedᴴ y, Σ expectedᴴ expected and Σ |y|²."""
+    """Return Σ expectedᴴ y, Σ expectedᴴ expected and Σ |y|² for each block."""
     parts, size = [], max(PIECE, block)
     for start in range(0, len(y) // block * block, size):
         rows = np.arange(start, min(start + size, len(y) // block * block))
@@ -107,7 +110,7 @@ def _solve(own: Array, cross: Array) -> Array:
 
 
 def _trailing(own: Array, cross: Array, time_constant: float, wait: int) -> Array:
-    """From fading sums of the blocks that are at least `wait` old."""
+    """Estimate the mixing from fading sums of the blocks that are at least `wait` old."""
     poles = [1, 1 / time_constant - 1]
     gains = _solve(*(lfilter([1], poles, part[:-wait], axis=0) for part in (own, cross)))
     return np.concatenate([np.broadcast_to(np.eye(own.shape[1]), (wait, *own.shape[1:])), gains])

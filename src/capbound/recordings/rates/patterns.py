@@ -53,7 +53,10 @@ def frame_length(stream: Stream) -> int | None:
 
 
 def loop_length(x: Floats) -> int | None:
-    """The same for an input that hardly repeats, though one value may be common in it."""
+    """Return the length of the loop in an input that hardly repeats otherwise, or None.
+
+    One value may be common in it.
+    """
     codes = pd.factorize(x[:PATTERN_ROWS].astype(float) @ np.sqrt(np.arange(x.shape[1]) + 2))[0]
     log_p = np.log(np.bincount(codes) / len(codes))
     return frame_length(Stream(slice(None), codes, x[:0], log_p))
@@ -79,7 +82,7 @@ def _has_recurrence(sent: Indices, log_p: Floats, network_span: int) -> bool:
 def random_twin(
     x: Floats, y: Floats, rows: Indices, max_span: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The same rows, with the symbols shuffled and their linear effect on y moved with them."""
+    """Return the recording with its symbols shuffled, and their linear effect on y moved with them."""
     affordable = (span for span in SPANS if (2 * span + 1) * x.shape[1] < len(rows) / 10)
     spans = [span for span in affordable if span <= max(max_span, 1)] or [0]
     most, some = spans[-1], spread_out(rows, 30_000)

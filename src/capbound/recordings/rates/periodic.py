@@ -66,7 +66,7 @@ def _period_of(x: Floats, errors: Floats) -> int | None:
 
 
 def carries_data(sent: Indices, period: int) -> Flags:
-    """For each row: false at the places of pilots and of unused carriers."""
+    """Flag the rows that are neither at a pilot's place nor at an unused carrier's."""
     places = sent[: min(len(sent) // period, 1024) * period].reshape(-1, period).T
     distinct = np.array([len(pd.unique(place)) for place in places])
     return np.resize(distinct > (2 if np.median(distinct) > 2 else 1), len(sent))
@@ -90,7 +90,9 @@ class Gains:
             self._smooth(common * inverse.diagonal(0, 1, 2).real.mean(axis=0)[:, None])
 
     def _smooth(self, variance: Floats) -> None:
-        """Over the places, the gain may be the transform of a few echoes, and the rest noise."""
+        """Smooth the gain over the places, where it is the transform of a few echoes and the rest
+        is noise.
+        """
         echoes = fft.fft(self.gains, axis=0, norm="ortho")
         sizes = np.abs(echoes) ** 2 / variance
         is_clear = sizes > np.log(self.period) + 2

@@ -91,7 +91,7 @@ def log_q(logits: Logits, rows: Indices) -> Tensor:
 
 
 def memoryless(task: TrainingSet, x: Floats, y: Floats) -> tuple[Fitted, Fitted]:
-    """For one output at a time: the circular Gaussian receiver, and the best one."""
+    """Fit two receivers of one output at a time: the circular Gaussian one, and the best one."""
     stream, rows = task.stream, task.fitting
     usual = metrics.circular_gaussian(stream, x[task.rows], y[task.rows])
     gaussian = Fitted(lambda at: usual(y[at])[0], lambda at: usual(y[at])[1])

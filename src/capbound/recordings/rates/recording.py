@@ -81,7 +81,9 @@ def _is_numbered(array: NDArray[Any]) -> bool:
 
 
 def as_matrix(arrays: Sequence[NDArray[Any]], name: str) -> Floats:
-    """With the mean taken off in double precision, so that single precision will do."""
+    """Join the arrays as columns, with the mean taken off in double precision so that single
+    precision will do.
+    """
     columns: list[Floats] = []
     for given in arrays:
         array = as_numbers(given, name)

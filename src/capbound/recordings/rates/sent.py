@@ -115,7 +115,10 @@ def _lattice(changes: Indices, step: float) -> tuple[float, float] | None:
 
 
 def predicted_share(x: Floats) -> float:
-    """Of the input's power, by the rows before it and beyond chance. A white input has none."""
+    """Return the share of the input's power that earlier rows predict beyond chance.
+
+    A white input has none.
+    """
     order = int(np.clip(len(pd.unique(x[:4096] @ np.arange(1, x.shape[1] + 1))), 4, ORDER))
     rows = spread_out(np.arange(order, len(x)), 8192)
     before = with_constant(window(x, rows, -order, -1))
@@ -142,7 +145,7 @@ def coloured_input(x: Floats) -> list[ResultWarning]:
 
 
 def is_white(x: Floats) -> bool:
-    """Over time, and from each column to the others."""
+    """Say whether the input is uncorrelated over time, and from each column to the others."""
     part = x[:WAVEFORM_ROWS, x.any(axis=0)][:, None]
     rho = np.abs(correlations(part, part, most := min(64, len(part) // 4)))
     rho[most] *= 1 - np.eye(part.shape[2])
@@ -150,7 +153,8 @@ def is_white(x: Floats) -> bool:
 
 
 def points_of_labels(labels: Indices, y: Floats) -> tuple[list[Floats], int] | None:
-    """For each column of numbers, the points that they stand for; and how many rows that used up.
+    """Return the points that each column of numbers stands for, and how many rows were used to
+    learn them.
 
     A point is the mean output of its label, less the echoes of its neighbours. None if the numbers
     themselves explain the output about as well.

@@ -71,7 +71,10 @@ def aligned_simulation(
     counted: Flags | None,
     ahead: int,
 ) -> Aligned:
-    """As a recording, but with the probabilities known. With no lag in sight, the lag is 0."""
+    """Align a simulation as a recording is, but with the probabilities known.
+
+    With no lag in sight, the lag is 0.
+    """
     used = p > 0
     centred = inputs[used] - p @ inputs
     points = (centred / (np.sqrt(p[used] @ (centred**2).mean(axis=1)) or 1)).astype(np.float32)

@@ -118,7 +118,9 @@ def is_gray(labels: Any) -> bool:
 
 
 def as_bits(labels: Any) -> Flags:
-    """From columns of bits, from words such as "0110", or from whole numbers."""
+    """Return each row's bits, from columns of bits, from words such as "0110", or from whole
+    numbers.
+    """
     array = as_array(labels)
     array = array.reshape(len(array), -1) if array.ndim else array.reshape(1, 1)
     if array.dtype.kind in "biuf" and np.isin(array, (0, 1)).all():
@@ -170,7 +172,7 @@ def _square_or_circle(points: Floats) -> tuple[list[Indices], list[int]]:
 
 
 def sums_by_code(codes: Indices, z: Floats, count: int) -> Floats:
-    """Of the rows of z, for each code from 0 to `count` − 1."""
+    """Sum the rows of z for each code from 0 to `count` − 1."""
     return np.column_stack([np.bincount(codes, column, count) for column in z.T])
 
 

@@ -69,13 +69,13 @@ def decided_symbols(x: Floats) -> tuple[Floats, Indices, str] | None:
 
 
 def root_raised_cosine(frequencies: Floats, roll_off: float) -> Floats:
-    """At frequencies in cycles a symbol."""
+    """Return that pulse's spectrum, at frequencies in cycles a symbol."""
     edge = np.clip((np.abs(frequencies) - (1 - roll_off) / 2) / roll_off, 0, 1)
     return np.cos(np.pi / 2 * edge)
 
 
 def _values(x: Floats, reading: Reading, first: int, count: int) -> Floats:
-    """Those of all streams, as real columns."""
+    """Return the symbols' values of all streams, as real columns."""
     timing, roll_off = reading
     parts = []
     for stream in streams(x):
@@ -96,7 +96,7 @@ def _sharpest(x: Floats, ratio: float) -> Reading:
     first, neighbour = x[:, :step].copy(), max(count // (2 * MAX_CLUSTERS[step]), 3)
 
     def reading(guess: Floats) -> Reading:
-        """From a phase, and perhaps a roll-off."""
+        """Return the way to read the waveform, from a phase and perhaps a roll-off."""
         roll_off = float(guess[1].clip(0.01, 1)) if len(guess) > 1 else None
         return Reading(Timing(ratio, ratio * float(guess[0] % 1)), roll_off)
 

@@ -17,7 +17,7 @@ MAX_COLUMNS = 4  # of each side; it limits the time
 
 
 def find_delay(x: Floats, y: Floats) -> int | None:
-    """In symbols, positive if the output is late. None if no lag stands out.
+    """Return the delay in symbols, positive if the output is late, or None if no lag stands out.
 
     Pieces of x are correlated with y, and their squares added, so that each may have its own
     phase. Of equal peaks, as a repeated frame gives, the nearest is taken.
@@ -55,6 +55,6 @@ def _columns(z: Floats) -> Floats:
 
 
 def _with_power(columns: Floats) -> Floats:
-    """Which is all that a square-law detector keeps."""
+    """Add the signal's power as a column, since that is all that a square-law detector keeps."""
     power = standardised((columns**2).sum(axis=1, keepdims=True).round(3))
     return np.hstack([columns, power]).astype(np.float32)

@@ -42,7 +42,7 @@ def find_dispersion(pair: Pair, timing: Timing, symbols: range) -> Dispersion | 
 
 
 def undo_dispersion(z: Signal, spread: float) -> Signal:
-    """For one stream, with shape (symbols, samples)."""
+    """Undo the dispersion of one stream, which has shape (symbols, samples)."""
     (count, samples), result = z.shape, np.empty_like(z)
     for start in range(0, count, BLOCK):
         low, high = max(start - MARGIN, 0), min(start + BLOCK + MARGIN, count)

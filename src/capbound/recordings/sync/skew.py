@@ -62,7 +62,9 @@ def _delays(strengths: Floats, lags: Indices, is_sent: bool) -> tuple[Indices, I
 
 
 def _unexplained(x: Floats, y: Floats, sent: Indices, received: Indices) -> Floats:
-    """For each of many short pieces: the power of y that x leaves, once both are moved."""
+    """Return the power of y that x leaves unexplained once both are moved, for each of many short
+    pieces.
+    """
     starts = np.linspace(0, len(x) - SHORT, min(len(x) // SHORT, MAX_PIECES)).astype(int)
     rows = starts[:, None, None] + np.arange(SHORT)[:, None]
     a, b = (

@@ -69,7 +69,7 @@ def ratio_of_lengths(rows: int, symbols: int) -> int | None:
 
 
 def likely_ratios(y: Signal, symbols: int) -> list[float]:
-    """The likeliest first."""
+    """Return candidates for the samples a symbol, the likeliest first."""
     lines = [line for envelope in _envelopes(y) for line in _lines(envelope, 2)]
     lines.sort(key=lambda line: -line[0])
     direct, aliased = [1 / f for _, f in lines], [1 / (1 - f) for _, f in lines[:2]]
@@ -103,7 +103,10 @@ def top_of_line(z: Signal, near: float) -> tuple[float, float]:
 
 
 def ratios_near(band: Band) -> Floats:
-    """For a signal with no line at its symbol rate. Pulses have half their power near that rate."""
+    """Return candidates for the samples a symbol where no line marks the symbol rate.
+
+    Pulses have half their power near it.
+    """
     steps = np.arange(-40, 13)
     ratios = (1 + 2 * CLOCK) ** steps[np.abs(steps + 6).argsort()] / band.width
     return ratios[(ratios >= 1) & (ratios <= MAX_RATIO)]

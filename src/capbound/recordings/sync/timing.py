@@ -32,13 +32,15 @@ class Timing:
     frequency: float = 0.0
 
     def symbols(self, rows: int) -> range:
-        """Those that lie within a capture of so many rows."""
+        """Return the symbols that lie within a capture of so many rows."""
         return range(
             ceil(-self.start / self.ratio), floor((rows - 1 - self.start) / self.ratio) + 1
         )
 
     def moved(self, at: float, delay: float = 0, drift: float = 0, turn: float = 0) -> "Timing":
-        """With symbol `at` later by `delay`, and each further one by `drift` more."""
+        """Return the timing with symbol `at` later by `delay`, and each further one by `drift`
+        more.
+        """
         ratio = self.ratio * (1 + drift)
         start = self.start + self.ratio * (at + delay) - ratio * at
         return Timing(ratio, start, (self.frequency + turn) * ratio / self.ratio)

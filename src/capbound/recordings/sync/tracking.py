@@ -35,7 +35,7 @@ class Pair:
         return self.x.take(np.arange(first, first + count), mode="wrap")
 
     def once(self, symbols: range) -> range:
-        """Those that were sent in the first pass of the loop."""
+        """Return those of the symbols that were sent in the first pass of the loop."""
         return range(max(symbols.start, 0), min(symbols.stop, len(self.x)))
 
     def responses(self, timing: Timing, starts: Indices, length: int, samples: int = 2) -> Signal:
@@ -51,7 +51,7 @@ class Pair:
 
 
 class Step(NamedTuple):
-    """From one segment to the next, with standard errors."""
+    """The change of the timing from one segment to the next, with standard errors."""
 
     delay: float
     delay_se: float
@@ -93,7 +93,10 @@ def track(pair: Pair, lock: Lock, may_turn: bool) -> tuple[Timing, range] | None
 def _finish(
     pair: Pair, timing: Timing, symbols: range, length: int, half: int, may_turn: bool
 ) -> Timing | None:
-    """On segments all along the capture; None if they disagree. What may be 0 is set to 0."""
+    """Refine the timing on segments all along the capture, or return None if they disagree.
+
+    What may be 0 is set to 0.
+    """
     length = min(length, len(symbols) // 4)
     count, middle = min(LAST_SEGMENTS, len(symbols) // length), (symbols.start + symbols.stop) / 2
     stride = (len(symbols) - length) // (count - 1)
@@ -162,7 +165,7 @@ def _step(responses: Signal) -> Step:
 
 
 def _slope(steps: Floats) -> tuple[float, float]:
-    """Of the least-squares line through their running sum."""
+    """Return the slope of the least-squares line through the steps' running sum, and its error."""
     sums, times = np.append(0, steps.cumsum()), np.arange(len(steps) + 1) - len(steps) / 2
     slope = times @ sums / (times @ times)
     variance = ((sums - sums.mean() - slope * times) ** 2).sum() / max(len(sums) - 2, 1)

@@ -31,7 +31,10 @@ MEMORY_SPEED = 100_000  # uses of up to four columns that a slow core processes 
 def capped_link(
     params: Params, point: Point, link: ChannelWithMemory, usage: Usage, report: Report | None
 ) -> Result:
-    """With too few uses for the method, the rate of independent inputs is still achievable."""
+    """Run a channel with memory within the caps.
+
+    With too few uses for the method, give the rate of independent inputs.
+    """
     method, feedback = METHODS[point.method], point.feedback
     if feedback:
         link.require_steps()

@@ -43,7 +43,10 @@ def least_seconds(size: Size) -> float:
 
 
 def slowdown(size: Size, method: str) -> float:
-    """Of the work on one sample. `ndt` ranks every value that it draws, and `mixture` does not."""
+    """Return the factor on the work for one sample.
+
+    `ndt` ranks every value that it draws, and `mixture` does not.
+    """
     if method == DEFAULT:
         return max(1, size.inputs / 128, size.columns / 4)
     return max(1, size.inputs / 128) * (2 * size.columns - 1)

@@ -19,7 +19,10 @@ def changed(effort: Effort) -> str:
 
 
 def noted(found: Found, usage: Usage, how: str | None) -> Found:
-    """With the caps among its parameters. `how` is None unless they shortened the run."""
+    """Record the caps in a result, with a note or a warning on their effect.
+
+    `how` is None unless they shortened the run.
+    """
     caps = {
         key: cap for key in ("max_samples", "max_seconds") if (cap := vars(usage)[key]) < np.inf
     }

@@ -54,7 +54,10 @@ def time_simulator(channel: Channel | ChannelWithMemory, usage: Usage) -> Simula
 
 
 def _first_shape(channel: Channel | ChannelWithMemory, is_capped: bool) -> tuple[int, ...]:
-    """Without a cap, as in a plain run. No block is shorter, since a filter may need it all."""
+    """Return the shape of the first trial call.
+
+    No block is shorter than in a plain run, since a filter may need it all.
+    """
     if isinstance(channel, Channel):
         return (FIRST_ROWS if is_capped else TRIAL_ROWS,)
     return (2 if is_capped else CHAINS, TRIAL_ROWS)

@@ -51,7 +51,10 @@ class DrawnRows:
 def from_table(
     params: Params, channel: Channel, usage: Usage, samples: int, speed: float, report: Report
 ) -> Result:
-    """With at most `samples` more outputs, of a simulator that gives `speed` of them a second."""
+    """Draw and cross-fit a table of at most `samples` more outputs.
+
+    The simulator gives `speed` of them a second.
+    """
     settings, seed, last = params.section(Table, "table"), params.run.seed, usage.samples + samples
     with open_session(seed, params.run.device, report) as session:
         channel = channel.called_through(session.outside)

@@ -54,7 +54,7 @@ class Usage:
         return time.monotonic() - self.start
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """For `called_through`: count and time one call of the simulator."""
+        """Make one call of the simulator, and count and time it."""
         x = arguments[0]
         rows = math.prod(x.shape[:-1]) if isinstance(x, np.ndarray) else 0
         if self.samples + rows > self.max_samples:
@@ -88,7 +88,7 @@ class Usage:
         )
 
     def seconds_left(self) -> float:
-        """That the simulator still needs, at its speed so far."""
+        """Return the seconds that the simulator still needs, at its speed so far."""
         rest = max(self.expected - self.samples, 0) * self.simulator_seconds / (self.samples or 1)
         return min(rest, max(self.max_seconds - self.elapsed, 0))
 
