@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 
-@pytest.mark.parametrize("name", ["api", "core.channel", "core.dual", "exact.blahut_arimoto"])
+@pytest.mark.parametrize(
+    "name", ["api", "core.channel", "core.dual", "core.link", "exact.blahut_arimoto"]
+)
 def test_examples(name):
     failed, tried = doctest.testmod(import_module(f"capbound.{name}"), extraglobs={"np": np})
     assert (failed, tried > 0) == (0, True)

@@ -246,6 +246,13 @@ def rate_from_samples(
         samples_per_symbol: Of y, to within 0.2%, if the search should not have to find them.
         period: Of the gain, in symbols, likewise.
         seed, settings, params, progress: As for `estimate`.
+
+    Example:
+        >>> x = np.random.default_rng(0).choice([-1.0, 1.0], 5000)
+        >>> late = np.roll(np.random.default_rng(1).normal(x, 0.2), 7)
+        >>> found = rate_from_samples(x, late).in_bits()
+        >>> round(found.rate, 1), found.delay
+        (1.0, 7)
     """
     from capbound.estimators.tables.values import aligned, arrays
     from capbound.recordings.rates.recording import Traces

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from capbound.core.writing import write_csv
 from capbound.files import limits
+from capbound.files.text import decoded
 
 CLEAN = "dose,signal\n1 µM,0.5\n2 µM,1250.25\n1 µM,-3\n"
 LABELS, VALUES = ["1 µM", "2 µM", "1 µM"], [0.5, 1250.25, -3]
@@ -135,3 +136,15 @@ def test_a_label_is_written_as_text_and_nan_not_at_all(tmp_path):
         write_csv(path, [{"value": np.nan}], ["value"])
     assert path.read_bytes() == b"input,value\n'=1+1,-2.0\n"
     assert list(tmp_path.iterdir()) == [path]
+
+
+@given(
+    st.lists(st.sampled_from(["x", "Größe", "R (Ω)", "µA", "°C", "電圧"]), min_size=2, max_size=2),
+    st.lists(st.sampled_from(["1", "-1e-3", "0.823"]), min_size=10, max_size=40),
+    st.sampled_from(",;\t| "),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]),
+)
+def test_a_table_is_decoded_in_any_encoding(names, cells, separator, encoding):
+    text = separator.join(names) + "\n" + "".join(f"0{separator}{cell}\n" for cell in cells)
+    data = text.encode(encoding, "replace")
+    assert decoded(data) == data.decode(encoding)

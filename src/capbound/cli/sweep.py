@@ -91,7 +91,7 @@ def _is_a_setting(params: Params, study: Study, key: str, method: str) -> bool:
 
 
 def _refuse_another_channel(sweep: Sweep) -> None:
-    """Stop if the folder holds another channel, whose table, figure and runs would be overwritten."""
+    """Stop if the folder holds another channel, whose files would be overwritten."""
     for file in sorted(sweep.folder.glob("*.json")):
         try:
             ran = Result.load(file).parameters

@@ -90,7 +90,7 @@ class Channel:
         return excess_cost(self.cost(x), self.budget)
 
     def called_through(self, call: Callable[..., Any]) -> "Channel":
-        """Return the same channel, with `call(sample, x, rng)` in place of each `sample(x, rng)`."""
+        """Return the channel with `call(sample, x, rng)` in place of each `sample(x, rng)`."""
         return replace(self, sample=Through(call, self.sample))
 
     def with_inputs(self, inputs: Floats) -> "Channel":

@@ -67,6 +67,12 @@ class ChannelWithMemory:
             sample: `sample(x, rng)` maps inputs (blocks, length, d_in) to outputs (blocks, length,
                 d_out) or (blocks, length). Blocks are independent. The output may be late or early.
             inputs, cost, budget: As for `Channel.from_function`. The budget is a mean over time.
+
+        Example:
+            >>> echo = lambda x, rng: rng.normal(x + 0.5 * np.roll(x, 1, axis=1))
+            >>> channel = ChannelWithMemory.from_function(echo, [-1, 1])
+            >>> channel.sample(np.ones((3, 100, 1)), np.random.default_rng(0)).shape
+            (3, 100, 1)
         """
         alphabet, is_complex = _alphabet(inputs, cost, budget), np.iscomplexobj(inputs)
         guard = _guard("the simulator", sample, ("x", "rng"), is_complex)
@@ -93,6 +99,13 @@ class ChannelWithMemory:
             step: `step(state, x, rng)` gives (state, y), for x of shape (n, d_in) and y of shape
                 (n, d_out) or (n,).
             inputs, cost, budget: As for `from_function`.
+
+        Example:
+            >>> start = lambda n, rng: np.zeros((n, 1))
+            >>> step = lambda before, x, rng: (x, x + 0.5 * before)
+            >>> channel = ChannelWithMemory.from_steps(start, step, [-1, 1])
+            >>> channel.sample(np.ones((1, 3, 1)), np.random.default_rng(0)).ravel().tolist()
+            [1.0, 1.5, 1.5]
         """
         alphabet, is_complex = _alphabet(inputs, cost, budget), np.iscomplexobj(inputs)
         guard = _guard("`step`", step, ("state", "x", "rng"), is_complex)

@@ -130,7 +130,7 @@ def _format(head: bytes) -> str:
 
 
 def _is_hdf5(file: IO[bytes]) -> bool:
-    """Look for HDF5's signature, which may follow a user block of 512 bytes times a power of two."""
+    """Find HDF5's signature, which may follow a user block of 512 bytes times a power of two."""
     size, found = file.seek(0, io.SEEK_END), False
     for offset in (0, *(2**k for k in range(9, size.bit_length()))):
         file.seek(offset)

@@ -1,13 +1,15 @@
 """Delimited text, in whatever encoding and dialect it was saved."""
 
-import codecs
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
+
+from charset_normalizer import from_bytes
 
 from capbound.files import numbers
 from capbound.files.limits import MAX_COLUMNS, check_columns, check_rows
@@ -15,20 +17,17 @@ from capbound.files.names import NoColumnError, Request
 from capbound.files.sheet import HEADER_LINES, Line, Sheet, find_header, read_body
 
 DELIMITERS = (",", ";", "\t", "|", " ")
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+LINE_END = re.compile(r"[\r\n]")
 HEADER_SPAN = 4  # the lines that a header with line breaks in its cells may take
 
 
 def read_text(data: bytes, request: Request) -> Sheet:
     """The delimiter is the one under which some line names all the columns."""
     check_rows(max(data.count(b"\n"), data.count(b"\r")) - HEADER_LINES)
-    stream = io.TextIOWrapper(io.BytesIO(data.rstrip(b"\x1a")), _encoding(data), newline="")
+    stream = io.TextIOWrapper(
+        io.BytesIO(decoded(data).rstrip("\x1a").encode()), "utf-8", newline=""
+    )
     texts = list(islice(stream, HEADER_LINES))
     if len(longest := max(texts, key=len, default="")) > MAX_COLUMNS:  # before all are split
         check_columns(_usual_width([longest], _ranked([longest])[0])[0])
@@ -175,18 +174,15 @@ def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
     return len(rows) > 4 or sum(numeric) > 1
 
 
-def _encoding(data: bytes) -> str:
-    candidates = [name for mark, name in MARKS if data.startswith(mark)][:1]
-    head = data[:4096]
-    if not candidates and head.count(0) > len(head) / 4:
-        candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    for name in candidates or ("utf-8", "cp1252"):
-        try:
-            if "\0" not in data.decode(name):
-                return name
-        except UnicodeDecodeError:
-            continue
-    raise ValueError(
-        "it is not text in UTF-8, UTF-16 or Windows-1252, nor .xlsx, .npy, .npz, .mat, HDF5, "
-        "netCDF, Parquet or WAV: save it as one of those"
-    )
+def decoded(data: bytes) -> str:
+    """Return a user's file as text."""
+    # A table is mostly digits and marks, which the default threshold would take for garbage.
+    found = from_bytes(data, cp_isolation=ENCODINGS, threshold=10, preemptive_behaviour=False)
+    # It ranks short files badly: Latin letters can pass for Chinese ones, but then have no lines.
+    ranked = sorted(found, key=lambda m: (not LINE_END.search(str(m)), m.encoding != "utf_8"))
+    if (text := next((str(m) for m in ranked if "\0" not in str(m)), None)) is None:
+        raise ValueError(
+            "it is not text in UTF-8, UTF-16 or Windows-1252, nor .xlsx, .npy, .npz, .mat, HDF5, "
+            "netCDF, Parquet or WAV: save it as one of those"
+        )
+    return text

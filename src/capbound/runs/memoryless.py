@@ -56,7 +56,7 @@ def run_channel(
 def guaranteed(
     point: Point, channel: Channel, result: Result, seed: int, most: float, report: Report | None
 ) -> Result:
-    """Add `guaranteed_upper` to a result if the output is discrete, from `most` more rows at most."""
+    """Add `guaranteed_upper` if the output is discrete, from `most` more rows at most."""
     from capbound.estimators.learning.guarantee import SHARE, with_guarantee
     from capbound.estimators.learning.session import open_session
 

@@ -263,7 +263,7 @@ def _distinct(rows: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def random_noise(inputs: int, rows: int, columns: int) -> Tensor:
-    """Draw the random numbers that `Mixtures.sample` takes, with shape (inputs, rows, 1 + columns)."""
+    """Draw the random numbers that `Mixtures.sample` takes: (inputs, rows, 1 + columns)."""
     return torch.cat([torch.rand(inputs, rows, 1), torch.randn(inputs, rows, columns)], -1)
 
 

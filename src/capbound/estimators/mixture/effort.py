@@ -35,5 +35,5 @@ def finer_size(settings: GridCheck, size: Size) -> Size:
 
 
 def _training(samples: int, inputs: int) -> float:
-    """Return the most samples that training draws, with the row that each input has in every block."""
+    """Return the most samples that training draws, with a row of each input in every block."""
     return min(4 * CHECK_ROWS, samples / 8) + samples / 2 + TRIAL_ROWS + 3 * BLOCKS * inputs

@@ -28,7 +28,7 @@ def effort(settings: Fast | Paper, size: Size, share: float) -> Effort:
 
 
 def _fast(settings: Fast) -> float:
-    """Return the samples that the fast variant draws, to train on, to tune by and to evaluate on."""
+    """Return the samples that the fast variant draws, to train, tune and evaluate."""
     direct = min(CHECK_ROWS, settings.samples / 4) + TRIAL_ROWS + (2 + 1 / 16) * settings.samples
     steps = settings.pretraining + settings.steps + 2 * (settings.max_tuning + 2 * settings.tuning)
     steps += ceil((LATE_FACTOR - 1) * settings.steps / 2)

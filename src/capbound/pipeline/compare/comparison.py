@@ -40,7 +40,7 @@ class Compared:
         return any(spread.is_significant(*pair) for pair in combinations(self.rows.values(), 2))
 
     def has_moved(self, revisions: int) -> bool:
-        """Say whether the point's estimates differ, or it is missing from one of so many revisions."""
+        """Say whether the point's estimates differ, or it is missing from one of the revisions."""
         values = {tuple(round(row.get(s, 0), DIGITS) for s in SIDES) for row in self.rows.values()}
         return len(values) > 1 or len(self.rows) < revisions
 

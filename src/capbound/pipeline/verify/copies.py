@@ -23,7 +23,7 @@ def snapshot(stages: list[Declared], root: Path, scratch: Path) -> Path:
 
 
 def prepared(chosen: Chosen, root: Path, scratch: Path) -> Task:
-    """Copy a stage and its inputs, but no output, from the snapshot, which is the working folder."""
+    """Copy a stage and its inputs, but no output, from the snapshot in the working folder."""
     stage, folder = chosen.stage, _place(root, scratch)
     kept = [file.as_posix() for file in {*run_files(stage)} - {*chosen.repeated()}]
     _copy([*_inputs(stage), *kept], Path.cwd(), folder)

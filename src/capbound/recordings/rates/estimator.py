@@ -138,7 +138,7 @@ def training_rows(stretches: Sequence[Indices], span: int, most: int) -> Indices
 
 @torch.no_grad()
 def _mean_log_q(logits: Logits, stream: Stream, rows: Indices, bitwise: bool) -> float:
-    """Return the mean of ln q at the symbol that was sent, or of Σ_i ln q(b_i | y) over its bits."""
+    """Return the mean of ln q at the sent symbol, or of Σ_i ln q(b_i | y) over its bits."""
     total = 0.0
     for part in pieces(rows):
         values, sent = log_q(logits, part), torch.as_tensor(stream.sent[part], dtype=torch.int64)

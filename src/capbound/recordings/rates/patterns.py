@@ -82,7 +82,7 @@ def _has_recurrence(sent: Indices, log_p: Floats, network_span: int) -> bool:
 def random_twin(
     x: Floats, y: Floats, rows: Indices, max_span: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Return the recording with its symbols shuffled, and their linear effect on y moved with them."""
+    """Return the recording with its symbols shuffled, and their linear effect on y moved too."""
     affordable = (span for span in SPANS if (2 * span + 1) * x.shape[1] < len(rows) / 10)
     spans = [span for span in affordable if span <= max(max_span, 1)] or [0]
     most, some = spans[-1], spread_out(rows, 30_000)

@@ -32,7 +32,7 @@ def with_structure(data: Aligned) -> Aligned:
     entropy = max(float(information[rows].mean(dtype=float)), 0.0)
     note = (
         f"A symbol's law depends on {found[0].context}. That lowers the entropy from "
-        f"{data.entropy:.3f} to {entropy:.3f} nats, and the rates with it."
+        f"{data.entropy:.3f} nats to {entropy:.3f} nats, and the rates with it."
     )
     # The entropy now allows for what makes the input coloured.
     warnings = [each for each in data.warnings if each.code != "coloured_input"]
