@@ -102,14 +102,13 @@ as_printed:
     optical_12: {channel: optical, snr_db: 12}
     optical_13: {channel: optical, snr_db: 13}
     optical_14: {channel: optical, snr_db: 14}
-    # Fig. 5. Each line takes a quarter of an hour on one core.
-    # nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    # nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    # nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    # nlpn_-12_5: {channel: nlpn, power_dbm: -12.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    # nlpn_-10: {channel: nlpn, power_dbm: -10, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    # nlpn_-7_5: {channel: nlpn, power_dbm: -7.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
-    # nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-20: {channel: nlpn, power_dbm: -20, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-17_5: {channel: nlpn, power_dbm: -17.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-15: {channel: nlpn, power_dbm: -15, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-12_5: {channel: nlpn, power_dbm: -12.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-10: {channel: nlpn, power_dbm: -10, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-7_5: {channel: nlpn, power_dbm: -7.5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
+    nlpn_-5: {channel: nlpn, power_dbm: -5, seeds: 2, ndt: {steps: 2500, width: 150, gamma: linear, atoms: 4096}}
 
 # ---- The paper's four channels: for its bounds and baselines, the fast variant and `mixture`.
 # A channel's `ndt` and `mixture` hold only what differs from the sections of those names.
@@ -203,14 +202,14 @@ studies:
     methods: [ndt, mixture]
     seeds: 3
     figure: {labels: {inputs: Number of inputs}}
-  # steps:  # the printed algorithm where Fig. 4 differs, with more steps than the paper's 500
-  #   channel: optical
-  #   methods: [ndt]
-  #   set: {profile: paper, gamma: 0.4, samples: 1000000}
-  #   over:
-  #     snr_db: [10, 12, 14]
-  #     steps: [500, 1000, 2000]
-  #   seeds: 3
+  steps:  # the printed algorithm where Fig. 4 differs, with more steps than the paper's 500
+    channel: optical
+    methods: [ndt]
+    set: {profile: paper, gamma: 0.4, samples: 1000000}
+    over:
+      snr_db: [10, 12, 14]
+      steps: [500, 1000, 2000]
+    seeds: 3
   decay:  # a variant of the printed algorithm: its learning rate decays
     channel: awgn
     methods: [ndt]

@@ -23,24 +23,18 @@ GONE = re.compile(
 )
 
 
-def is_unplayed(name):
-    """Whether this stage or file is of a printed point that params.yaml has as a comment."""
-    point = re.search(r"as_printed[@/]([\w-]+)", name)
-    return bool(point) and f"    # {point[1]}: " in (ROOT / "params.yaml").read_text("utf-8")
-
-
 def test_stages_keep_their_names():
     with Repo(str(ROOT)) as repo:
         names = {stage.name for stage in repo.index.stages}
     lines = [line for folder in RELEASES for line in (folder / "stages.txt").read_text().split()]
     lost = {line.rpartition(":")[2] for line in lines} - names
-    assert [name for name in lost if not (MERGED.fullmatch(name) or is_unplayed(name))] == []
+    assert [name for name in lost if not MERGED.fullmatch(name)] == []
 
 
 @pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 def test_files_keep_their_columns_and_keys(folder):
     for name, fields in json.loads((folder / "files.json").read_bytes()).items():
-        if GONE.fullmatch(name) or is_unplayed(name):
+        if GONE.fullmatch(name):
             continue
         name = re.sub(r"results/(?:runs/)?(.+)/history", r"results/histories/\1", name)
         content = (ROOT / name).read_bytes()
@@ -70,5 +64,4 @@ def test_compare_reads_every_point_of_a_release(commit, points, monkeypatch):
     assert [text for text in comparison.warnings() if commit in text] == []
     assert len(found) == points
     for point in found:  # each is matched with today's
-        name = f"{point.of}@{point.rows[commit].get('point')}"
-        assert len(point.rows) == 2 - is_unplayed(name)
+        assert len(point.rows) == 2

@@ -99,7 +99,7 @@ def test_a_printed_game_under_a_cap_never_reads_low_unwarned(mean, deviation, ca
     result = capbound.estimate(channel, "ndt", seed, max_samples=200_000, settings=settings)
     assert 100_000 < simulator.rows <= 200_000
     assert "transformer=direct" in result.variant
-    assert result.upper > capacity - 0.03 or "critic_not_converged" in codes(result)
+    assert "critic_not_converged" in codes(result) or result.upper > capacity - 0.03
 
 
 def test_the_uses_with_memory_are_foreseen():

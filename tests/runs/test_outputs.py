@@ -74,14 +74,21 @@ def test_long_integers_from_a_simulator_stay_apart(written):
 @pytest.mark.parametrize(
     ("sample", "cause"),
     [
-        (lambda x, rng: rng.integers(2**62, size=len(x)), "several columns"),
-        (lambda x, rng: x[:, 0].astype(int) * (2**60 + 1), "several columns"),
+        (
+            lambda x, rng: 2**60 * rng.integers(2, size=len(x)) + np.arange(len(x)),
+            "several columns",
+        ),
         (lambda x, rng: np.where(x > 0, "01", "001"), "returned text"),
     ],
 )
 def test_outputs_that_doubles_would_merge_are_refused(sample, cause):
     with pytest.raises(ValueError, match=cause):
         outputs_of(sample)
+
+
+def test_a_heavy_tail_may_reach_any_integer():
+    y = np.vstack(outputs_of(lambda x, rng: rng.zipf(1.05, len(x)) + x[:, 0].astype(int)))
+    assert (y.min(), y.max() > 2**53) == (1, True)
 
 
 @pytest.mark.slow

@@ -96,8 +96,9 @@ def test_a_simulators_errors_may_not_follow_the_product_of_earlier_inputs():
     assert warning.code == "coupled_rows"
 
 
-def test_words_too_long_to_learn_get_no_rate_above_their_entropy():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", [0, 1])  # too many contexts to learn; one that misses most words
+def test_words_too_long_to_learn_get_no_rate_above_their_entropy(seed):
+    rng = np.random.default_rng(seed)
     bits = rng.integers(2, size=(2500, 7))
     x = 2.0 * np.c_[bits, bits.sum(1) % 2].ravel() - 1
     found = capbound.rate_from_samples(x, x + 0.1 * rng.normal(size=len(x)), memory=0)

@@ -48,7 +48,8 @@ class ScipyLaw:
         return found
 
     def sample(self, x: Floats, rng: np.random.Generator) -> Floats:
-        return Guard("the law", float).outputs(self.at(x[:, 0]).rvs(len(x), rng), x)
+        y = np.asarray(self.at(x[:, 0]).rvs(len(x), rng), float)
+        return Guard("the law", float).outputs(y, x)
 
     def checked(self, inputs: Floats, region: Region | None) -> "ScipyLaw":
         """Try the law at these inputs and across the range, and return it with its `ends`."""

@@ -125,7 +125,12 @@ class Guard:
             y = as_array(returned)
         except (TypeError, ValueError):  # `as_numbers` words that
             return returned
-        if y.dtype.kind in "fcb" or self.is_cost or y.shape[: x.ndim - 1] != x.shape[:-1]:
+        if (
+            y.dtype.kind in "fcb"
+            or self.is_cost
+            or not y.size
+            or y.shape[: x.ndim - 1] != x.shape[:-1]
+        ):
             return y
         if y.dtype.kind in "US":
             raise ValueError(f"{self.name} returned text, such as {y.flat[0]!s}: {OWN_NUMBER}")
@@ -133,13 +138,18 @@ class Guard:
             y = y.view(np.int64)
         if y.dtype.kind not in "iu" and not all(isinstance(v, Integral) for v in y.flat):
             return y
-        first = y.reshape(math.prod(x.shape[:-1]), -1)[0].tolist()
-        origin = self.first.setdefault("origin", [v * (abs(v) >= MAX_INTEGER // 2) for v in first])
-        if any(origin) and len(origin) == len(first):
-            y = y.astype(object) - np.array(origin, object).reshape(y.shape[x.ndim - 1 :])
-        if y.size and max(int(y.max()), -int(y.min())) > MAX_INTEGER:
-            raise ValueError(f"{self.name} returned integers over 2**53 apart. {SPLIT_WORDS}")
-        return y
+        rows = y.reshape(math.prod(x.shape[:-1]), -1)
+        if "origin" not in self.first:
+            ends = zip(rows.min(axis=0).tolist(), rows.max(axis=0).tolist(), strict=True)
+            self.first["origin"] = [a * (max(a, -b) > MAX_INTEGER // 2) for a, b in ends]
+        if any(origin := self.first["origin"]) and len(origin) == rows.shape[1]:
+            rows = rows.astype(object) - np.array(origin, object)
+        long = {*rows[(rows > MAX_INTEGER) | (rows < -MAX_INTEGER)].tolist()}
+        if len({*map(float, long)}) < len(long):
+            raise ValueError(
+                f"{self.name} returned integers that doubles would merge. {SPLIT_WORDS}"
+            )
+        return rows.reshape(y.shape)
 
     def _at(self, x: Floats, row: int = 0) -> str:
         if x.ndim == 2:

@@ -183,7 +183,7 @@ def _densities(
         density = Density.start(scales, trend, space, data, components)
         phase = Phase(f"training the model, {components} Gaussian{'s' * (components > 1)}", 0.7)
         is_late = density.fit(session, phase, data, int(length * steps / 2) + 1, rate)
-        yield density, components in (1, most), is_late
+        yield density, components in (1, most) and not space.has_few_values, is_late
         density = Density(scales, trend, space, deepcopy(density.shapes))
         density.add_network(settings.width)
         yield density, True, density.fit(session, phase, data, int(length * steps) + 1, rate)

@@ -53,15 +53,22 @@ def crossfit(
         counts: How often each row occurred, if not once. The rows are then sorted by input.
     """
     y = Logarithms(y)(y)  # both maps are fitted without the labels
-    turns = deal(labels, counts, settings.folds, session.rng)
-    table = Dealt(inputs, labels, Residuals(y)(y), turns, settings)
-    rare = rare_inputs(table.sizes)
-    usual = table.only(~rare)
+    y, rare = Residuals(y)(y), rare_inputs(np.bincount(labels, counts).astype(int))
+    # The common inputs are dealt first, so that they fare as they would with no rare ones.
+    is_common = ~rare[labels]
+    own = (np.cumsum(~rare) - 1)[labels[is_common]]
+    own_turns = deal(
+        own, None if counts is None else counts[is_common], settings.folds, session.rng
+    )
+    table = Dealt(inputs[~rare], own, y[is_common], own_turns, settings)
     over_budget = max(excess[~rare].min(), 0.0)  # if only a rare input meets it
-    common = [_fit(session, usual, k, excess[~rare] - over_budget) for k in range(settings.folds)]
+    common = [_fit(session, table, k, excess[~rare] - over_budget) for k in range(settings.folds)]
     if not rare.any():
         return _result(table, common, excess)
 
+    turns = deal(labels, counts, settings.folds, session.rng)
+    turns[is_common] = own_turns
+    table = Dealt(inputs, labels, y, turns, settings)
     folds = [_join(session, table, k, common[k].critic, rare, excess) for k in range(len(common))]
     result = _result(table, folds, excess)
     if over_budget:

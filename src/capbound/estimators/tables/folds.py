@@ -40,12 +40,6 @@ class Dealt:
     def slack(self) -> float:
         return self.settings.slack / np.sqrt(self.sizes.mean())
 
-    def only(self, kept: Flags) -> "Dealt":
-        """Return the table of these inputs alone."""
-        rows, labels = kept[self.labels], (np.cumsum(kept) - 1)[self.labels]
-        parts = self.inputs[kept], labels[rows], self.y[rows], self.turns[rows]
-        return Dealt(*parts, self.settings)
-
     def critic(self, session: Session, fold: int) -> Trained:
         if self.turns.ndim == 1:
             seen = self.turns % self.settings.folds != fold

@@ -47,12 +47,12 @@ def with_structure(data: Aligned) -> Aligned:
 
 
 def _of_sources(sources: list[Source], is_coloured: bool) -> list[ResultWarning]:
-    """Warn unless the entropy is right. If too few rows make it too high, withhold the rates."""
+    """Warn unless the entropy is right. If it is known to be too high, withhold the rates."""
     cure = "Send random data, or give each word of the code as one row."
     code = "coloured_input" if is_coloured else "structured_input"
-    if (cost := sum(source.learning_cost for source in sources)) > WRONG_COST:
+    if (cost := sum(source.learning_cost + source.missed for source in sources)) > WRONG_COST:
         message = (
-            "The symbols are not independent and alike, and too few to learn their law. The "
+            "The symbols are not independent and alike, and their law could not be learned. The "
             f"entropy would be about {cost:.3f} nats too high, so the rates are withheld. {cure}"
         )
         return [ResultWarning(code, message, TOO_HIGH)]
