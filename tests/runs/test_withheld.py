@@ -96,7 +96,7 @@ def test_a_simulators_errors_may_not_follow_the_product_of_earlier_inputs():
     assert warning.code == "coupled_rows"
 
 
-@pytest.mark.parametrize("seed", [0, 1])  # too many contexts to learn; one that misses most words
+@pytest.mark.parametrize("seed", [0, 1])  # they find the words by different contexts
 def test_words_too_long_to_learn_get_no_rate_above_their_entropy(seed):
     rng = np.random.default_rng(seed)
     bits = rng.integers(2, size=(2500, 7))

@@ -19,7 +19,7 @@ from capbound.core.windows import spread_out
 
 SHORT_PERIODS, MAX_PERIOD, PERIOD_ROWS = 32, 8192, 2**17  # all short ones are tried
 ORDERS = (1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 48, 64)  # earlier symbols in a context
-MAX_BLOCK, BLOCK_PARTS = 512, 16  # rows; and the places in a block that are told apart
+MAX_BLOCK, BLOCK_PARTS = 512, 32  # rows; and the places in a block that are told apart
 REGISTER = 64  # bits, at most
 HASH = np.uint64(0x9E3779B97F4A7C15)
 BLOCK_ROWS = 2**15  # that are searched for blocks

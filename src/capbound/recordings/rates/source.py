@@ -8,7 +8,7 @@ mean of −ln P(x_t | context) then estimates h from above.
 The constants were chosen on the inputs of benchmarks/sources.py.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from scipy import sparse
 from scipy.special import entr
 
 from capbound.core.arrays import Flags, Floats, Indices
-from capbound.core.windows import pieces
 from capbound.recordings.rates.contexts import (
     PERIOD_ROWS,
     Context,
@@ -28,7 +27,6 @@ from capbound.recordings.rates.contexts import (
 RUNS, RUN = 8, 4096  # of rows, on which the contexts are compared
 STRENGTHS = (0.01, 0.3, 3, 30, 300)  # in rows: the weight of the overall law in a context's own
 MIN_EVIDENCE = 25  # nats, over all rows; a context reaches that by chance with odds near e^−25
-SIGMAS, SPLITS = 4, 4  # of what another context still predicts; ways to halve the alphabet for it
 REGISTER_GAIN = 0.02  # nats a row; a part of a register's sequence is uneven by less than that
 
 
@@ -41,7 +39,6 @@ class Source:
     sent: Indices
     codes: Indices  # of each row's context
     counts: sparse.csr_array  # (contexts, symbols)
-    missed: float = 0.0  # nats that another context surely predicts beyond this one
 
     @classmethod
     def of(cls, context: Context, strength: float, sent: Indices, usable: Flags) -> "Source":
@@ -75,41 +72,11 @@ def find_source(sent: Indices, usable: Flags, frame: int | None = None) -> Sourc
         return None
     p, is_register = np.bincount(symbols) / len(rows), is_from_a_register(sent[:frame])
     least, found = max(MIN_EVIDENCE, is_register * REGISTER_GAIN * len(rows)), None
-    rivals = []
     for context, keys in likely_contexts(sent[:frame], rows, float(entr(p).sum()), is_register):
         gain, strength = _gain(keys, symbols, p)
-        rivals += [context] * (gain > MIN_EVIDENCE)
         if gain > least:  # the simpler contexts come first, and another must gain clearly more
             least, found = gain + MIN_EVIDENCE, (context, strength)
-    if not found:
-        return None
-    source = Source.of(*found, sent, usable)
-    return replace(source, missed=_missed(source, rivals, rows))
-
-
-def _missed(source: Source, rivals: list[Context], rows: Indices) -> float:
-    """Return a lower estimate, in nats, of the structure that the source's law leaves.
-
-    If that law is right, the errors of its predictions are uncorrelated between any two rows. If
-    they agree where a rival context is the same, half their mean product is at most the divergence
-    that is missed, by Pinsker's inequality.
-    """
-    sent, rng = source.sent, np.random.default_rng(0)
-    p = np.bincount(sent).clip(1) / len(sent)
-    signs = rng.permuted(np.resize([1.0, -1.0], (SPLITS, len(p) + len(p) % 2)), axis=1)[
-        :, : len(p)
-    ].T
-    laws = (p * np.exp(source.log_ratios(part, np.log(p))) for part in pieces(rows))
-    errors = signs[sent[rows]] - np.vstack([law @ signs for law in laws])
-    missed = 0.0
-    for rival in rivals:
-        codes = pd.factorize(rival.keys(sent, rows))[0]
-        sizes, squares = np.bincount(codes), np.bincount(codes, (errors**2).mean(axis=1))
-        products = np.mean([np.bincount(codes, each) ** 2 for each in errors.T], axis=0) - squares
-        total = (products / np.maximum(sizes - 1, 1)).sum()
-        error = np.sqrt((2 * squares**2 / np.maximum(sizes * (sizes - 1), 1))[sizes > 1].sum())
-        missed = max(missed, (total - SIGMAS * error) / len(rows))
-    return float(missed / 2)
+    return Source.of(*found, sent, usable) if found else None
 
 
 def _log_ratio(count: Floats, total: Floats, p: Floats, strength: float) -> Floats:

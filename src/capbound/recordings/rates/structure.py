@@ -13,8 +13,7 @@ from capbound.recordings.rates.patterns import frame_length, loop_length
 from capbound.recordings.rates.result import TOO_HIGH
 from capbound.recordings.rates.source import Source, find_source
 
-MAX_COST = 0.003  # nats: about a rate's standard error
-WRONG_COST = 0.01  # nats by which the entropy is known to be too high, for the rates to be withheld
+MAX_COST = 0.003  # nats by which the entropy may be too high: about a rate's standard error
 
 
 def with_structure(data: Aligned) -> Aligned:
@@ -50,25 +49,20 @@ def _of_sources(sources: list[Source], is_coloured: bool) -> list[ResultWarning]
     """Warn unless the entropy is right. If it is known to be too high, withhold the rates."""
     cure = "Send random data, or give each word of the code as one row."
     code = "coloured_input" if is_coloured else "structured_input"
-    if (cost := sum(source.learning_cost + source.missed for source in sources)) > WRONG_COST:
+    if (cost := sum(source.learning_cost for source in sources)) > MAX_COST:
         message = (
-            "The symbols are not independent and alike, and their law could not be learned. The "
+            "The symbols are not independent and alike, and too few to learn their law. The "
             f"entropy would be about {cost:.3f} nats too high, so the rates are withheld. {cure}"
         )
         return [ResultWarning(code, message, TOO_HIGH)]
-    if all(map(_is_settled, sources)) and not is_coloured:
+    # Given its place in a period alone, each symbol is independent of the others.
+    if not (is_coloured or any(s.context.reads_symbols or s.context.stretch for s in sources)):
         return []
     message = (
         "The symbols are not independent and alike. The entropy allows for the structure that was "
         f"found, but there may be more, so the rates may be too high. {cure}"
     )
     return [ResultWarning(code, message)]
-
-
-def _is_settled(source: Source) -> bool:
-    """Given its place in a period, each symbol is independent of the others, and well counted."""
-    context = source.context
-    return not (context.reads_symbols or context.stretch) and source.learning_cost < MAX_COST
 
 
 def _of_numbers(x: Floats, usable: Flags) -> list[ResultWarning]:
