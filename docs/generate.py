@@ -19,7 +19,13 @@ from docs.pages import filled_pages
 FOLDER = Path(__file__).parent
 NOTICE = "<!-- Written by `make docs`, from {}. -->"
 RETURNED = (ResultWarning,)  # by public functions, though it is not in `__all__`
-INTERNAL = {"called_through", "require_steps", "largest_se", "notes_and_warnings"}
+INTERNAL = {
+    "called_through",
+    "require_steps",
+    "largest_se",
+    "notes_and_warnings",
+    "without_refuted",
+}
 
 
 def api() -> Iterator[str]:
