@@ -103,13 +103,18 @@ def _has_names(sheet: Sheet, columns: list[list[str]], start: int, selection: Se
 
 
 def _counts(sheet: Sheet, columns: list[list[str]], start: int, selection: Selection) -> Floats:
-    """Return the cells below the header as numbers. An empty one is 0."""
+    """Return the cells below the header as numbers. An empty one, or NaN, is 0."""
     proved, found = set().union(*(numbers.evidence(c[start:]) for c in columns)), []
     for place, column in enumerate(columns, 1):
+        if not (selection.decimal or proved):
+            cells.refuse_doubtful_count(column[start:])
         style = selection.decimal or numbers.column_style(
             str(place), column[start:], proved, sheet.delimiter
         )
         values, bad = numbers.parse_column(column[start:], style)
+        if bad is None:  # a spreadsheet's error hides a count that need not be 0
+            errors = (i for i, cell in enumerate(column[start:]) if cell.startswith(("#", "Err:")))
+            bad = next(errors, None)
         if bad is not None:
             cell = column[start + bad][:60]
             raise ValueError(f"line {sheet.lines[start + bad]}: {cell!r} is not a count")

@@ -68,7 +68,7 @@ def read_columns(
 
     An array may pass the limit of rows by the factor `oversampling`. With `exact`, an output that
     doubles could merge or round, such as a bit string or a timestamp, stays text. If the
-    rows are `counted`, an output's labels need not repeat.
+    rows are `counted`, the last of `others` holds the counts, and an output need not repeat.
     """
     if set(selection.input) & set(selection.output):
         raise ValueError("a column cannot be both an input and an output")
@@ -138,6 +138,8 @@ def _from_sheet(
     measured = {place for name in request.measured for place in sheet.places[name]}
     texts = {p: cells.plain(column, p in measured) for p, column in sheet.columns.items()}
     proved = set().union(*(numbers.evidence(column[:5000]) for column in texts.values()))
+    if counted and not (selection.decimal or proved):
+        cells.refuse_doubtful_count(texts[sheet.places[request.labels[-1]][0]])
     styles = {
         place: selection.decimal
         or numbers.column_style(names[place], column, proved, sheet.delimiter)

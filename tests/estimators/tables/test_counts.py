@@ -110,6 +110,27 @@ def test_a_first_column_of_numbers_under_a_name_is_a_question(tmp_path):
     assert read(tmp_path, text, matrix=True, output="*")[0] == [5, 90, 10]
 
 
+@pytest.mark.parametrize(("mark", "decimal"), [(".", "comma"), (",", "point")])
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("said;a;b\na;1.000;3\nb;0;2.000\n", {"matrix": True}),
+        ("x;y;n\na;a;1.000\na;b;3\nb;b;2.000\n", {"input": "x", "output": "y", "count": "n"}),
+    ],
+)
+def test_a_thousand_is_never_read_as_one(tmp_path, text, options, mark, decimal):
+    text = text.replace(".", mark)
+    with pytest.raises(ValueError, match="give --decimal"):
+        read(tmp_path, text, **options)
+    assert read(tmp_path, text, decimal=decimal, **options) == [[1000, 3], [0, 2000]]
+
+
+@pytest.mark.parametrize("error", ["#REF!", "#N/A", "Err:502"])
+def test_a_spreadsheets_error_is_no_count_of_zero(tmp_path, error):
+    with pytest.raises(ValueError, match=r"line 3: .* is not a count"):
+        read(tmp_path, f"said,a,b\na,90,3\nb,{error},80\n")
+
+
 def test_counted_labels_need_not_repeat(tmp_path):
     text = "said,heard,n\na,a,90\nb,b,80\nc,c,70\nc,d,0\n"
     found = read(tmp_path, text, input="said", output="heard", count="n")
