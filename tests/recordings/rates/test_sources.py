@@ -72,9 +72,11 @@ def test_pulse_position_has_the_entropy_of_its_words(rng, slots):
     assert codes(data) & {"structured_input", "coloured_input"}
 
 
-def test_numbers_that_follow_from_each_other_are_warned_of(rng):
+def test_numbers_that_follow_from_each_other_get_no_rate(rng):
     x = rng.choice([-1, 1], ROWS) * np.exp(1j * np.arange(ROWS))
-    assert codes(aligned(x, x + sim.noise(rng, ROWS, 0.1))) == {"structured_input"}
+    data = aligned(x, x + sim.noise(rng, ROWS, 0.1))
+    assert codes(data) == {"structured_input"}
+    assert "rate" in data.warnings[0].refutes
 
 
 def test_a_codebook_follows_the_inputs_law(rng):

@@ -72,8 +72,8 @@ def _of_numbers(x: Floats, usable: Flags) -> list[ResultWarning]:
         if source := find_source(cells(x[:, start : start + step], most), usable, frame):
             message = (
                 f"The inputs are not independent and alike: each depends on {source.context}. The "
-                "rates take them to be, so they may be too high. Give the symbols that were sent, "
-                "before any rotation or spreading."
+                "rates cannot allow for that, so they are withheld. Give the symbols that were "
+                "sent, before any rotation or spreading."
             )
-            return [ResultWarning("structured_input", message)]
+            return [ResultWarning("structured_input", message, TOO_HIGH)]
     return []
