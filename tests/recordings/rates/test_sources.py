@@ -9,7 +9,7 @@ from benchmarks import recordings as sim
 from benchmarks import sources
 from capbound.recordings.rates.capture import in_step
 from capbound.recordings.rates.recording import Traces
-from capbound.recordings.rates.source import find_source
+from capbound.recordings.rates.source import code_length, find_source
 
 ROWS = 12_000
 QPSK = np.array([1, 1j, -1, -1j])
@@ -36,7 +36,22 @@ def test_independent_symbols_have_no_structure(rng):
     for size in (2, 3, 16, 300):
         for rows in (1000, 40_000):
             p = rng.dirichlet(np.full(size, rng.choice([0.3, 30])))
-            assert find_source(rng.choice(size, rows, p=p), np.ones(rows, bool)) is None
+            sent, usable = rng.choice(size, rows, p=p), np.ones(rows, bool)
+            assert (find_source(sent, usable), code_length(sent, usable, None)) == (None, None)
+
+
+@pytest.mark.parametrize("prefix", [125, 500])
+def test_a_cyclic_prefix_with_a_long_period_gets_no_rate(rng, prefix):
+    blocks = np.exp(2j * np.pi * rng.integers(8, size=(ROWS // (500 + prefix), 500)) / 8)
+    x = np.c_[blocks[:, -prefix:], blocks].ravel()
+    assert "rate" in aligned(x, x).warnings[0].refutes
+
+
+@pytest.mark.parametrize(("size", "length"), [(4, 6), (4, 7), (8, 5), (3, 9)])
+def test_a_code_with_too_many_words_to_learn_gets_no_rate(rng, size, length):
+    data = rng.integers(size, size=(ROWS // length, length - 1))
+    x = np.exp(2j * np.pi * np.c_[data, data.sum(axis=1)].ravel()[2:] / size).round(9)
+    assert "rate" in aligned(x, x).warnings[0].refutes
 
 
 @pytest.mark.parametrize("order", [7, 9, 11, 15])

@@ -11,8 +11,9 @@ from capbound.recordings.rates.alignment import Aligned
 from capbound.recordings.rates.pairing import cells
 from capbound.recordings.rates.patterns import frame_length, loop_length
 from capbound.recordings.rates.result import TOO_HIGH
-from capbound.recordings.rates.source import Source, find_source
+from capbound.recordings.rates.source import Source, code_length, find_source
 
+CURE = "Send random data, or give each word of the code as one row."
 MAX_COST = 0.003  # nats by which the entropy may be too high: about a rate's standard error
 
 
@@ -21,6 +22,14 @@ def with_structure(data: Aligned) -> Aligned:
     if not data.streams:
         return replace(data, warnings=data.warnings or _of_numbers(data.x, data.usable))
     sources = [find_source(s.sent, data.usable, frame_length(s)) for s in data.streams]
+    for stream, source in zip(data.streams, sources, strict=True):
+        if not source and (length := code_length(stream.sent, data.usable, frame_length(stream))):
+            message = (
+                f"The symbols form words of about {length}, too many to learn. The entropy would "
+                f"be too high, so the rates are withheld. {CURE}"
+            )
+            coded = ResultWarning("structured_input", message, TOO_HIGH)
+            return replace(data, warnings=data.warnings or [coded])
     if not (found := [source for source in sources if source]):
         return data
     streams = [replace(s, source=own) for s, own in zip(data.streams, sources, strict=True)]
@@ -47,12 +56,11 @@ def with_structure(data: Aligned) -> Aligned:
 
 def _of_sources(sources: list[Source], is_coloured: bool) -> list[ResultWarning]:
     """Warn unless the entropy is right. If it is known to be too high, withhold the rates."""
-    cure = "Send random data, or give each word of the code as one row."
     code = "coloured_input" if is_coloured else "structured_input"
-    if (cost := sum(source.learning_cost for source in sources)) > MAX_COST:
+    if (cost := sum(source.learning_cost + source.missed for source in sources)) > MAX_COST:
         message = (
-            "The symbols are not independent and alike, and too few to learn their law. The "
-            f"entropy would be about {cost:.3f} nats too high, so the rates are withheld. {cure}"
+            "The symbols are not independent and alike, and their law could not be learned. The "
+            f"entropy would be {cost:.3f} nats or more too high, so the rates are withheld. {CURE}"
         )
         return [ResultWarning(code, message, TOO_HIGH)]
     # Given its place in a period alone, each symbol is independent of the others.
@@ -60,7 +68,7 @@ def _of_sources(sources: list[Source], is_coloured: bool) -> list[ResultWarning]
         return []
     message = (
         "The symbols are not independent and alike. The entropy allows for the structure that was "
-        f"found, but there may be more, so the rates may be too high. {cure}"
+        f"found, but there may be more, so the rates may be too high. {CURE}"
     )
     return [ResultWarning(code, message)]
 
