@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 import capbound
 from benchmarks.markdown import print_table
 from capbound.estimators.tables.checks import correlated_rows, out_of_step
+from capbound.estimators.tables.estimate import table_bound
 from capbound.estimators.tables.groups import Rows
-from capbound.estimators.tables.guarantee import table_bound
 
 TABLES = 200
 Table = tuple[Any, Any, float]  # inputs, outputs, and a rate that the channel can carry

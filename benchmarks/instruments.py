@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.special import logsumexp
 
 from benchmarks import recordings as sim
-from capbound.recordings.rates.waveform import root_raised_cosine
+from capbound.recordings.rates.sent import root_raised_cosine
 
 SYMBOLS = 24_576
 

@@ -12,7 +12,7 @@ from scipy import ndimage, signal, stats
 import capbound
 from benchmarks.zoo import cells
 from capbound import ChannelWithMemory
-from capbound.bounds.memory import power_gain, water_filling
+from capbound.bounds.known import power_gain, water_filling
 
 GRID = np.linspace(-3, 3, 15)
 

@@ -17,8 +17,7 @@ from benchmarks.markdown import print_table, upper_of
 from benchmarks.speed import with_scalar_points
 from capbound import process
 from capbound.bounds.known import known_values
-from capbound.params.experiments import memory_point
-from capbound.params.named_points import LinkPoint
+from capbound.params.experiments import LinkPoint, memory_point
 from capbound.params.schema import check
 from capbound.runs.point import run_point
 

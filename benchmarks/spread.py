@@ -8,8 +8,8 @@ from collections import defaultdict
 from statistics import fmean
 
 from benchmarks.markdown import print_table
-from capbound.core.spread import deviation
 from capbound.pipeline.compare.comparison import Compared, Comparison
+from capbound.rows import deviation
 
 
 def row(method: str, points: list[Compared]) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from capbound.display import markdown
-from capbound.pipeline.reproduction.evidence import Evidence
+from capbound.pipeline.reproduction.rules import Evidence
 from docs.tables import every_table
 
 PAGES = (Path("README.md"), Path("docs/reproducing.md"))

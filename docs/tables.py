@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from capbound.pipeline import store
-from capbound.pipeline.reproduction.claims import CLAIMS
-from capbound.pipeline.reproduction.evidence import Evidence
-from capbound.pipeline.reproduction.rules import Judgement
+from capbound.pipeline.reproduction.rules import Evidence, Judgement
+from capbound.pipeline.stages.claims import CLAIMS
 
 Table = Iterator[list[str]]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks import recordings as sim
 from benchmarks.instruments import waveform
-from capbound.core.windows import regress, window, with_constant
+from capbound.core.linear import regress, window, with_constant
 from capbound.recordings.rates.capture import in_step
 from capbound.recordings.rates.recording import Traces
 

@@ -9,8 +9,8 @@ import subprocess
 import numpy as np
 import pytest
 
+from capbound import rows
 from capbound.cli.compare import overlaid
-from capbound.core import spread
 from capbound.pipeline.compare.comparison import Comparison
 
 
@@ -145,7 +145,7 @@ def test_chance_is_seldom_significant_even_where_training_is_noisier_than_expect
 
     def share(seeds, deviation, mean=0.0):
         pairs = ((row(seeds, deviation), row(seeds, deviation, mean)) for _ in range(2000))
-        return np.mean([spread.is_significant(*pair) for pair in pairs])
+        return np.mean([rows.is_significant(*pair) for pair in pairs])
 
     assert max(share(1, 0.002), share(5, 0.02)) < 0.03
     assert share(1, 0.002, mean=0.02) > 0.99

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from capbound.core.columns import Residuals
+from capbound.core.coordinates import Residuals
 
 
 @pytest.mark.parametrize("seed", range(20))

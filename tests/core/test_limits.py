@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 import capbound
 from capbound import Channel
-from capbound.core.limits import cheapest_input
-from capbound.core.region import Region
+from capbound.core.region import Region, cheapest_input
 from capbound.estimators.inputs.domain import Domain
 
 INF = np.inf

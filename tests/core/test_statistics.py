@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from capbound.core.delay import correlations, strongest_lags
-from capbound.core.discriminant import fisher_axes, group_moments
-from capbound.core.ranks import NormalScores, normal_scores, score_table
+from capbound.core.coordinates import NormalScores, normal_scores, score_table
+from capbound.core.linear import correlations, fisher_axes, group_moments, strongest_lags
 from capbound.estimators.learning.evaluation import Estimate
 
 

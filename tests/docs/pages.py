@@ -69,6 +69,7 @@ class Clone:
     def run(self, command):
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         changes = {"PATH": path, "PYTHONPATH": str(self.folder / "src"), "COLUMNS": "200"}
+        changes["PYTHONDONTWRITEBYTECODE"] = ""  # or every stage compiles the source again
         done = subprocess.run(
             ["bash", "-c", command],
             cwd=self.folder,

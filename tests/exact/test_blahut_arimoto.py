@@ -9,7 +9,7 @@ from scipy.special import entr, rel_entr
 
 import capbound
 from benchmarks import solver
-from capbound.core import arimoto
+from capbound.core import discrete
 from capbound.core.discrete import DiscreteChannel, maximise_rate
 from capbound.core.dual import dual_bound, tilt
 
@@ -175,6 +175,6 @@ def test_a_sparse_matrix_gives_what_its_dense_form_does(seed, shape, form):
 def test_beyond_the_side_of_a_newton_system(monkeypatch):
     W = solver.scattered(300, 300, np.random.default_rng(0))
     truth = capbound.blahut_arimoto(W)
-    monkeypatch.setattr(arimoto, "MAX_SIDE", 100)
-    monkeypatch.setattr(arimoto, "maximise_rate", None)
+    monkeypatch.setattr(discrete, "MAX_SIDE", 100)
+    monkeypatch.setattr(discrete, "maximise_rate", None)
     assert capbound.blahut_arimoto(W).lower == pytest.approx(truth.lower, abs=1e-6)

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate
 
 import capbound
-from capbound.exact.tails import Tails, WholeLine, normal
+from capbound.exact.audit import Tails, WholeLine, normal
 
 GRID = np.linspace(-2.5, 2.5, 15)
 

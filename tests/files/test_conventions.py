@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.io import netcdf_file, savemat
 
 from capbound.estimators.tables.groups import Rows
-from capbound.files.netcdf import decoded
+from capbound.files.hdf5 import decoded
 
 X, Y = np.arange(12) % 3, np.linspace(-1, 1, 12)
 FILL = 9.969209968386869e36

@@ -5,8 +5,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from capbound.params.migrate import inline_colons, migrate_file, needed_edits
-from capbound.params.preflight import preflight
+from capbound.params.migrate import inline_colons, migrate_file, needed_edits, preflight
 from capbound.params.schema import read_checked
 from tests.truth import DEFAULTS
 

@@ -12,10 +12,16 @@ from scipy import stats
 
 from capbound.display import markdown
 from capbound.pipeline import audits, store
-from capbound.pipeline.reproduction.claims import CLAIMS
-from capbound.pipeline.reproduction.evidence import Evidence
-from capbound.pipeline.reproduction.rules import Check, Judgement, of_count, of_mean, of_shares
+from capbound.pipeline.reproduction.rules import (
+    Check,
+    Evidence,
+    Judgement,
+    of_count,
+    of_mean,
+    of_shares,
+)
 from capbound.pipeline.stages import claims
+from capbound.pipeline.stages.claims import CLAIMS
 from docs.pages import filled_pages, with_tables
 from tests.pipeline.project import ROOT
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from capbound.channels import PAPER
 from capbound.files import code
-from capbound.files.imports import imported_names
+from capbound.files.code import imported_names
 from tests.pipeline.project import ROOT, Project
 
 SAMPLE = """
@@ -137,7 +137,7 @@ GAMES = {f"paper.{name}" for name in (*PAPER, "remarks")}
         ("recordings/rates/phase.py", {"rate"}),
         ("estimators/mixture/grid.py", {"ndt", "mixture", "continuous"}),
         *((name, set()) for name in ("api.py", "__init__.py", "bounds/optical.py")),
-        *((name, set()) for name in ("exact/line.py", "estimators/memory/drawing.py")),
+        *((name, set()) for name in ("exact/quadrature.py", "estimators/memory/drawing.py")),
         *((name, set()) for name in ("plots/style.py", "params/schema.py", "params/printed.py")),
         ("methods.py", {"table", "rate"}),
     ],

@@ -15,7 +15,7 @@ from capbound.params import experiments, printed
 from capbound.params.reader import Params, read_params
 from capbound.params.schema import check
 from capbound.params.study_points import Expansion, studies_of
-from capbound.pipeline.commands import DIGESTS, digests_of
+from capbound.pipeline.launch import DIGESTS, digests_of
 from capbound.pipeline.stages.games import plain
 from tests.pipeline.project import ROOT, Project
 

@@ -72,7 +72,7 @@ def test_a_single_stage_is_never_recorded_under_the_digest_of_other_code(tmp_pat
 def test_a_stage_fails_on_code_that_its_digests_do_not_cover(tmp_path):
     project, line = Project(tmp_path, ["check"]), "    family, exact = Family("
     by_name = "    __import__('capbound.' + 'core.phases')\n"
-    project.edit("src/capbound/pipeline/stages/baselines.py", line, by_name + line)
+    project.edit("src/capbound/pipeline/stages/exact.py", line, by_name + line)
     said = project.run("python", "src/stage.py", "baselines", "awgn", status=2)
     assert "core/phases.py by name, so an edit to it would go unseen" in said
 

@@ -14,9 +14,9 @@ from capbound.bounds import optical
 from capbound.exact.settings import Exact
 from capbound.params.figures import StudyFigure
 from capbound.params.point import Point
-from capbound.plots.labels import pieces
 from capbound.plots.latex import escaped, latex_table
 from capbound.plots.study import StudyTable, study_figure
+from capbound.plots.style import pieces
 from capbound.studies.known import baselines
 from capbound.studies.table import row_of
 
@@ -122,3 +122,9 @@ def test_a_bound_is_drawn_between_the_levels_and_not_as_its_chord():
     upper, lower = (dict(line.get_xydata().tolist()) for line in axes.lines[-3:-1])
     assert all(y <= upper[x] + 1e-3 for x, y in axes.lines[1].get_xydata())  # the capacity
     assert lower[6] == pytest.approx(optical.lower(10**0.6, 0.4), abs=1e-6)
+
+
+def test_a_point_whose_upper_estimate_is_withheld_is_marked():
+    row = {"a": 1, "method": "mixture", "lower": 0.5, "warnings": "upper_below_lower"}
+    (axes,) = drawn(StudyTable(["a"], [row])).axes
+    assert [line.get_xydata().tolist() for line in axes.lines if line.get_ms() > 9] == [[[1, 0.5]]]

@@ -10,7 +10,7 @@ import capbound
 from capbound.exact.audit import audit
 from capbound.params.schema import check
 from capbound.runs.builtin import Family
-from capbound.runs.caps.coarse import looks_coarse
+from capbound.runs.caps.planning import looks_coarse
 from capbound.runs.caps.usage import Usage
 from tests.truth import QUICK, capacity, codes, family, grid_capacity
 

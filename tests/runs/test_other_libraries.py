@@ -8,8 +8,8 @@ import torch
 
 import capbound
 from capbound.core.generators import global_generators
+from capbound.estimators.learning.coupling import own_generator
 from capbound.estimators.learning.pool import draw_common
-from capbound.estimators.learning.repeatability import own_generator
 from tests.truth import SHORT, codes
 
 BPSK = 0.33683  # nats: ±1 in noise of deviation 1

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import capbound
 from capbound import Channel
-from capbound.core.decades import Logarithms
+from capbound.core.coordinates import Logarithms
 from capbound.estimators.inputs.domain import Domain
 
 OPEN = {"low": -np.inf, "high": np.inf}

@@ -9,7 +9,7 @@ from capbound import channels
 from capbound.cli.options import channel_named
 from capbound.core.result import input_names
 from capbound.display import INPUTS_SHOWN
-from capbound.exact.matrix import stochastic_matrix
+from capbound.exact.blahut_arimoto import stochastic_matrix
 from capbound.exact.result import Capacity
 from capbound.files.matrix import read_matrix
 from capbound.files.reader import blaming

@@ -20,11 +20,11 @@ REVISION = "Revision or values"  # a key that no study can have
 
 
 def as_json(comparison: Comparison, unit: str) -> str:
-    return json.dumps(_finite(_content(comparison, unit)), indent=2, default=str)
+    return json.dumps(_finite(comparison.to_dict(unit)), indent=2, default=str)
 
 
 def as_text(comparison: Comparison, unit: str) -> str:
-    content, names = _content(comparison, unit), comparison.names
+    content, names = comparison.to_dict(unit), comparison.names
     parts = [
         _by_revision("Parameter", content["parameters"], names) or "The parameters are the same.",
         _about_code(content["code"]),
@@ -101,10 +101,6 @@ def _telling_apart(parameters: dict[str, Any], names: list[str]) -> tuple[str, d
     }
     counts = Counter(texts.values())
     return label, {n: f"{text} ({n})" if counts[text] > 1 else text for n, text in texts.items()}
-
-
-def _content(comparison: Comparison, unit: str) -> dict[str, Any]:
-    return comparison.to_dict(unit, 1 / math.log(2) if unit == "bits" else 1.0)
 
 
 def _by_revision(heading: str, values: dict[str, dict[str, Any]], names: list[str]) -> str:

@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from capbound.core.arrays import Floats, as_array, as_numbers, real_columns
-from capbound.core.calling import InputForm
 from capbound.core.dual import COST_AND_BUDGET, excess_cost
-from capbound.core.limits import region_between, trial_inputs
-from capbound.core.region import Region
+from capbound.core.region import Region, region_between, trial_inputs
 from capbound.core.scipy_law import ScipyLaw
-from capbound.core.simulator import ONE_COST, Simulator, checked_cost
+from capbound.core.simulator import ONE_COST, InputForm, Simulator, checked_cost
 
 Sampler = Callable[[Floats, np.random.Generator], Floats]
 

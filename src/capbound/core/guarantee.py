@@ -7,22 +7,34 @@ for the number of inputs or outputs. docs/method.md has the proof.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from capbound.core.arimoto import best_input
 from capbound.core.arrays import Floats, Indices
-from capbound.core.discrete import DiscreteChannel
+from capbound.core.discrete import DiscreteChannel, best_input
 from capbound.core.dual import dual_bound, most_entropy
+from capbound.core.result import Result
 
 RISK = 0.025
 KAPPA = 0.38  # tᵏ/k! ≤ κ (eᵗ − 1) for all t ≥ 0 and k ≥ 2, since 1/κ < 1 + 2 √(2/3)
 MAX_SINGLE = 0.25  # of the rows: with more outputs that occur once, it counts as continuous
 TOLERANCE, MAX_STEPS = 1e-4, 10  # of the solver. Stopping early only loosens the bound.
+DEPENDENT = {"coupled_rows", "correlated_rows", "out_of_step"}  # the warnings that void it
 GUARANTEE = (
     "With 97.5% confidence, the capacity is at most guaranteed_upper, for these inputs and this "
     "resolution of the output. That assumes independent rows, and nothing else."
 )
+
+
+def with_guarantee(result: Result, bound: Callable[[], float], obstacle: str = "") -> Result:
+    """Add `guaranteed_upper` to the result for a discrete output, or a note on why it has none."""
+    if DEPENDENT & {warning.code for warning in result.warnings}:
+        obstacle = obstacle or "the rows are not independent"
+    if obstacle:
+        return replace(result, notes=[*result.notes, f"No guaranteed upper bound: {obstacle}."])
+    return replace(result, guaranteed_upper=bound(), guarantee=GUARANTEE)
 
 
 def is_discrete(y: Floats, repeats: Indices | None = None) -> bool:

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import fdtrc, gammaincc
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.delay import standardised
 from capbound.core.guarantee import symbols
+from capbound.core.linear import standardised
 
 FALSE_ALARM = 1e-3  # of all the tests together. With less, more false guarantees get through.
 MIN_WORTH = 0.001  # nats; real measurements nearly always have some weaker dependence

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from capbound.core.arrays import Floats
-from capbound.core.calling import EitherKind, InputForm, signature_advice
 from capbound.core.channel import Channel
-from capbound.core.simulator import Guard
+from capbound.core.simulator import EitherKind, Guard, InputForm, signature_advice
 
 Step = Callable[[Floats], Floats]  # the next input of each chain, to its output
 

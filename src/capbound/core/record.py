@@ -129,6 +129,11 @@ class Record:
             raise ValueError(f"cannot load {path}: {error}") from None
 
 
+def per_nat(unit: str) -> float:
+    """Return the factor that turns nats into this unit, "nats" or "bits"."""
+    return 1 / math.log(2) if unit == "bits" else 1.0
+
+
 def _array(values: Any) -> NDArray[Any]:
     """NumPy pads every label to the longest, so one long label among many would fill the memory."""
     cells = np.array(values, object)

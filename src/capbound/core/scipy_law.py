@@ -1,17 +1,232 @@
 """A user's law, x ↦ the output's distribution, with a message for each fault."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from capbound.core.arrays import Floats
-from capbound.core.calling import EitherKind, InputForm
-from capbound.core.distributions import Distributions, distributions
+from capbound.core.arrays import Floats, as_numbers
 from capbound.core.region import Region
-from capbound.core.simulator import Guard
+from capbound.core.simulator import EitherKind, Guard, InputForm
+
+# ---- What a user's law returns, behind one interface: the output's distribution at each of n
+# inputs
+#
+# It may be a frozen distribution of scipy.stats, one of SciPy's newer classes, or probabilities.
+# Arguments broadcast against the inputs, which are the last axis.
+
+EXAMPLE = "as lambda x: stats.norm(x, 0.3) does"
+TURN = 2 * math.pi
+CIRCULAR = ("vonmises", "wrapcauchy")
+ROUNDING = 1e-6  # by which probabilities may miss a sum of 1, as in single precision
+
+
+class Distributions(Protocol):
+    """The methods have the meaning that they have in scipy.stats."""
+
+    name: str
+    inputs: int
+    is_whole: bool  # the output is a whole number, and `log_density` that of a probability
+    is_plain: bool  # SciPy wrote it, for an output on the line
+
+    @property
+    def parameters(self) -> Floats:
+        """Shape (n, k): inputs with the same row have the same law."""
+
+    def is_valid(self) -> Any: ...
+    def support(self) -> Any: ...
+    def log_density(self, y: Floats) -> Floats: ...
+    def cdf(self, y: Floats) -> Floats: ...
+    def ppf(self, share: Any) -> Floats: ...
+    def isf(self, share: Any) -> Floats: ...
+    def rvs(self, size: Any, rng: np.random.Generator) -> Any: ...
+
+
+def distributions(returned: Any, inputs: int) -> Distributions:
+    """Wrap what a law returned for so many inputs, or say what it should have returned."""
+    if hasattr(getattr(returned, "dist", None), "numargs"):
+        return (OnCircle if returned.dist.name in CIRCULAR else Frozen)(returned, inputs)
+    if hasattr(returned, "iccdf"):
+        return RandomVariable(returned, inputs)
+    is_array = isinstance(returned, list | tuple) or hasattr(returned, "__array__")
+    if is_array and (array := as_numbers(returned, "what the law returned")).ndim == 2:
+        return Probabilities(array, inputs)
+    what = "an array (for samples, use Channel.from_function)"
+    raise ValueError(
+        f"the law returned {what if is_array else f'a {type(returned).__name__}'}. It must return "
+        f"a frozen distribution of scipy.stats for one real output, {EXAMPLE}; one of SciPy's "
+        "newer classes; or a row of probabilities for each input"
+    )
+
+
+def _require_one_each(shapes: list[tuple[int, ...]], inputs: int) -> None:
+    if (inputs,) not in shapes or not {*shapes} <= {(), (1,), (inputs,)}:
+        raise ValueError(
+            f"the law must give one distribution for each input, {EXAMPLE}. For x of shape "
+            f"({inputs},), its parameters have the shapes {shapes}"
+        )
+
+
+class Frozen:
+    """A frozen distribution, such as stats.norm(x, 0.3)."""
+
+    def __init__(self, frozen: Any, inputs: int) -> None:
+        self.frozen, self.name, self.inputs = frozen, frozen.dist.name, inputs
+        self.is_whole = hasattr(frozen.dist, "pmf")
+        self.is_plain = type(frozen.dist).__module__.startswith("scipy.")
+        names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        self.given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+        if any(np.asarray(value).dtype.kind not in "biuf" for value in self.given.values()):
+            raise ValueError("the law's parameters must be real numbers")
+        _require_one_each([*map(np.shape, self.given.values())], inputs)
+
+    @property
+    def parameters(self) -> Floats:
+        return np.column_stack(np.broadcast_arrays(*self.given.values())).astype(float)
+
+    @property
+    def samples_by_integrating(self) -> bool:
+        """Whether SciPy has nothing but the density to sample from, which is slow."""
+        own = type(self.frozen.dist)
+        return all(getattr(own, f).__qualname__.startswith("rv_") for f in ("_rvs", "_ppf", "_cdf"))
+
+    def is_valid(self) -> Any:
+        """A shape may be infinite, as in truncnorm, but the location and the scale may not."""
+        is_finite = np.isfinite(self.parameters[:, [k in ("loc", "scale") for k in self.given]])
+        ends = np.broadcast_arrays(*self.frozen.support())
+        return is_finite.all(axis=1) & ~np.isnan(ends).any(axis=0)
+
+    def support(self) -> Any:
+        return self.frozen.support()
+
+    def log_density(self, y: Floats) -> Floats:
+        """A user's class is asked for its density, since it may inherit another's logarithm."""
+        name = "pmf" if self.is_whole else "pdf"
+        owners = [vars(each) for each in type(self.frozen.dist).__mro__]
+        first = next(own for own in owners if f"_{name}" in own or f"_log{name}" in own)
+        with np.errstate(all="ignore"):
+            if not self.is_plain and f"_log{name}" not in first:
+                return np.log(getattr(self.frozen, name)(y))
+            return getattr(self.frozen, f"log{name}")(y)
+
+    def cdf(self, y: Floats) -> Floats:
+        return self.frozen.cdf(y)
+
+    def ppf(self, share: Any) -> Floats:
+        return self.frozen.ppf(share)
+
+    def isf(self, share: Any) -> Floats:
+        return self.frozen.isf(share)
+
+    def rvs(self, size: Any, rng: np.random.Generator) -> Any:
+        """NumPy wants a count, such as the binomial's n, as an integer."""
+        given = {k: _as_count(v) if self.is_whole else v for k, v in self.given.items()}
+        return self.frozen.dist.rvs(**given, size=size, random_state=rng)
+
+
+def _as_count(value: Any) -> Any:
+    is_count = np.all(np.abs(value) < 2**53) and not np.any(np.mod(value, 1))
+    return np.asarray(value).astype(np.int64) if is_count else value
+
+
+class OnCircle(Frozen):
+    """A law of a phase, from 0 to 2π. SciPy's samples may wrap round, but its densities do not."""
+
+    def __init__(self, frozen: Any, inputs: int) -> None:
+        super().__init__(frozen, inputs)
+        if np.any(np.asarray(self.given.get("scale", 1)) != 1):
+            raise ValueError(f"{self.name} is the law of an angle in radians: give no scale")
+        self.start, self.is_plain = self.given.get("loc", 0), False
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, TURN
+
+    def log_density(self, y: Floats) -> Floats:
+        return self.frozen.logpdf(self.start + (y - self.start) % TURN)
+
+    def ppf(self, share: Any) -> Floats:
+        """Return places for panels: they close in on the mode, where true quantiles are slow."""
+        return (self.start + np.sqrt(share) * TURN / 2) % TURN
+
+    def isf(self, share: Any) -> Floats:
+        return (2 * self.start - self.ppf(share)) % TURN
+
+    def rvs(self, size: Any, rng: np.random.Generator) -> Any:
+        return super().rvs(size, rng) % TURN
+
+
+class RandomVariable:
+    """One of SciPy's newer classes, such as stats.Normal(mu=x, sigma=0.3)."""
+
+    def __init__(self, variable: Any, inputs: int) -> None:
+        self.variable, self.name, self.inputs = variable, type(variable).__name__, inputs
+        self.is_whole = any(c.__name__ == "DiscreteDistribution" for c in type(variable).__mro__)
+        self.is_plain = True
+        self.support, self.cdf = variable.support, variable.cdf
+        self.ppf, self.isf = variable.icdf, variable.iccdf
+        self.log_density = variable.logpmf if self.is_whole else variable.logpdf
+        _require_one_each([np.shape(variable.support()[0])], inputs)
+
+    @property
+    def parameters(self) -> Floats:
+        """These classes keep theirs private, so moments or quantiles stand in for them."""
+        if self.is_whole:
+            return np.column_stack([self.variable.mean(), self.variable.variance()])
+        low, middle, high = self.ppf(np.array([[0.1], [0.5], [0.9]]))
+        return np.column_stack([middle, middle - low, high - middle])
+
+    def is_valid(self) -> Any:
+        return ~np.isnan(self.support()[0])
+
+    def rvs(self, size: Any, rng: np.random.Generator) -> Any:
+        return self.variable.sample(np.atleast_1d(size)[:-1].tolist(), rng=rng)
+
+
+class Probabilities:
+    """A row of P(y | x) for each input, for the outputs 0, 1, 2, …, as a quantiser has."""
+
+    name, is_whole, is_plain = "probabilities", True, True
+
+    def __init__(self, rows: Floats, inputs: int) -> None:
+        if len(rows) != inputs or np.iscomplexobj(rows):
+            raise ValueError(
+                f"the law returned shape {rows.shape} for {inputs} inputs. Probabilities are real, "
+                "with a row for each input and a column for each output"
+            )
+        self.parameters, self.last, self.inputs = rows, rows.shape[1] - 1, inputs
+        self.sums = rows.clip(0).cumsum(axis=1)
+
+    def is_valid(self) -> Any:
+        return (np.abs(self.sums[:, -1] - 1) <= ROUNDING) & (self.parameters >= -1e-12).all(axis=1)
+
+    def support(self) -> tuple[int, int]:
+        return 0, self.last
+
+    def log_density(self, y: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self._of(self.parameters.clip(0), y) * ((y >= 0) & (y <= self.last)))
+
+    def cdf(self, y: Floats) -> Floats:
+        return self._of(self.sums, y) * (y >= 0)
+
+    def ppf(self, share: Any) -> Floats:
+        return (self.sums < (share * self.sums[:, -1])[..., None]).sum(axis=-1).astype(float)
+
+    def isf(self, share: Any) -> Floats:
+        return self.ppf(1 - share)
+
+    def rvs(self, size: Any, rng: np.random.Generator) -> Any:
+        return self.ppf(1 - rng.random(size))
+
+    def _of(self, table: Floats, y: Floats) -> Floats:
+        columns = np.clip(y, 0, self.last).astype(int)
+        return table[np.arange(len(table)), columns] / self.sums[:, -1]
+
+
+# ---- Calling and checking the law
 
 CHECKED = 4097  # inputs across a range. Any other is checked when it is used.
 INSETS = (1e-6, 1e-9, 1e-12, 1e-15)  # of the range: where a law's limit at an end is looked for

@@ -2,17 +2,17 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from capbound.core.arimoto import best_input
-from capbound.core.arrays import Floats, as_numbers
-from capbound.core.discrete import DiscreteChannel
+from capbound.core.arrays import Floats, as_array, as_numbers
+from capbound.core.discrete import DiscreteChannel, best_input
 from capbound.core.dual import COST_AND_BUDGET, dual_bound, excess_cost
-from capbound.exact.matrix import in_order_of, stochastic_matrix
 from capbound.exact.result import Capacity, ConvergenceWarning
+from capbound.files.numbers import fraction
 
 
 def blahut_arimoto(
@@ -75,3 +75,108 @@ def solve(
         ]
         warnings.warn(notes[0], ConvergenceWarning, stacklevel=3)
     return Capacity(min(lower, upper), upper, p, gamma, converged, np.arange(len(p)), notes=notes)
+
+
+# ---- A matrix W(y | x) as people have it, checked and with rows that sum to 1
+
+ROUNDING = 1e-5  # by which a row's sum may miss 1 with nothing said
+PRINTED_DIGITS = range(2, 7)  # with one, a slip cannot be told from rounding
+MAX_ROUNDING = 0.05  # of a row's sum, however many entries it has
+
+
+class Stochastic(NamedTuple):
+    matrix: Any  # an array, or a CSR array
+    names: NDArray[Any] | None  # of the inputs, if it had any
+    notes: list[str]
+
+
+def stochastic_matrix(W: Any) -> Stochastic:
+    """Check W, and divide each row by its sum. An error says what W seems to be instead."""
+    names = None
+    if hasattr(W, "set_index"):  # a DataFrame, whose first column may hold the names
+        is_text = W.shape[1] > 1 and not any(map(_is_probability, W.iloc[:, 0]))
+        W = W.set_index(W.columns[0]) if is_text else W
+        names = (
+            W.index.to_numpy() if W.index.dtype.kind in "iuf" else np.array([*map(str, W.index)])
+        )
+    is_sparse = bool(sparse.issparse(W))
+    matrix: Any = sparse.csr_array(W, copy=True) if is_sparse else _numbers(W)
+    if matrix.ndim != 2 or 0 in matrix.shape or np.iscomplexobj(matrix):
+        raise ValueError(f"W must be a real matrix with a row per input, not shape {matrix.shape}")
+    if is_sparse:
+        (matrix := matrix.astype(float)).sum_duplicates()
+    sums, notes = matrix.sum(axis=1), []
+    if not np.isfinite(sums).all() or matrix.min() < 0:
+        raise ValueError("W must hold probabilities, but an entry is negative, NaN or infinite")
+    worst = np.abs(sums - 1).argmax()
+    if (miss := abs(sums[worst] - 1)) > ROUNDING:
+        entries = matrix.data if is_sparse else matrix
+        column_miss = np.abs(matrix.sum(axis=0) - 1).max()
+        if column_miss < miss / 4 or miss >= _rounding(entries, matrix.shape[1]):
+            is_transposed = column_miss < max(_rounding(entries, matrix.shape[0]), ROUNDING)
+            raise ValueError(
+                f"each row of W must sum to 1, but row {worst} sums to {sums[worst]:.7g}"
+                + _likely_cause(entries, sums, is_transposed)
+            )
+        notes.append(
+            f"The rows' sums miss 1 by up to {miss:.2g}, as rounding explains. The bounds are for "
+            "the matrix with each row divided by its sum."
+        )
+    if miss > 1e-14:
+        matrix = (matrix * (1 / sums[:, None])).tocsr() if is_sparse else matrix / sums[:, None]
+    return Stochastic(matrix, names, notes)
+
+
+def in_order_of(names: NDArray[Any] | None, cost: Any) -> Any:
+    """Return the costs in the order of the inputs, if both have the same labels."""
+    if names is None or not hasattr(cost, "reindex"):
+        return cost
+    cost = cost.rename(str) if names.dtype.kind == "U" else cost
+    is_same = cost.index.is_unique and set(cost.index) == set(names.tolist())
+    if not is_same and cost.index.tolist() not in (names.tolist(), [*map(str, range(len(cost)))]):
+        raise ValueError("the cost's index differs from that of W: align them, or pass .to_numpy()")
+    return cost.reindex(names) if is_same else cost
+
+
+def _numbers(W: Any) -> Any:
+    if isinstance(W, list | tuple) and len({np.size(row) for row in W}) > 1:
+        raise ValueError("the rows of W differ in length")
+    if (cells := as_array(W)).dtype.kind in "OU":
+        cells = np.vectorize(_number, otypes=[object])(cells)
+    return as_numbers(cells, "W")
+
+
+def _number(cell: Any) -> Any:
+    value = fraction(cell) if isinstance(cell, str) else None
+    return cell if value is None else value
+
+
+def _is_probability(cell: Any) -> bool:
+    try:
+        float(_number(cell))
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _rounding(entries: Floats, terms: int) -> float:
+    """Return what a sum of so many terms can miss, at the digits that the large entries have."""
+    large = entries[entries >= 10 ** np.floor(np.log10(entries[entries < 1].max(initial=1e-9)))]
+    digits = next((d for d in PRINTED_DIGITS if np.allclose(large.round(d), large, 2e-7, 0)), 99)
+    return min(0.999 * terms * 10.0**-digits / 2, MAX_ROUNDING)
+
+
+def _likely_cause(entries: Floats, sums: Floats, is_transposed: bool) -> str:
+    cure = "divide each row by its sum"
+    if is_transposed:
+        return ". Its columns do, so it is transposed: it needs a row for each input"
+    if np.abs(sums - 100).max() <= 1 and (entries % 1).any():
+        return f". It seems to hold percentages: {cure}"
+    if sums.max() > 1 and not (entries % 1).any():
+        return (
+            f". It seems to hold counts: {cure}. If they were measured, that overstates the "
+            "capacity; use capbound samples --matrix, or estimate_from_samples with counts"
+        )
+    if abs(sums.sum() - 1) <= ROUNDING:
+        return f". It seems to be a joint distribution: {cure}"
+    return f". If that is rounding, {cure}" if np.abs(sums - 1).max() < MAX_ROUNDING else ""

@@ -23,19 +23,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from capbound.core.arimoto import best_input
 from capbound.core.arrays import Flags, Floats
 from capbound.core.channel import Channel
-from capbound.core.discrete import DiscreteChannel, maximise_rate
+from capbound.core.discrete import DiscreteChannel, best_input, maximise_rate
 from capbound.core.dual import dual_bound, lagrangian
 from capbound.core.laws import OutOfReachError
 from capbound.core.scipy_law import ScipyLaw
 from capbound.exact.landmarks import SCANNED
-from capbound.exact.lattice import Additive, on_lattices
 from capbound.exact.panels import PanelQuadrature
 from capbound.exact.quadrature import Law
 from capbound.exact.result import Capacity, ConvergenceWarning
-from capbound.exact.span import Span
+from capbound.exact.span import Additive, Span, on_lattices
 
 MAX_ROUNDS, MAX_STEPS, MAX_FINENESS = 80, 60, 32
 AFFINITY = 0.9  # Bhattacharyya's, of neighbours on the grid: 0.9 σ apart, in Gaussian noise

@@ -12,9 +12,8 @@ from scipy.special import kolmogi, logsumexp
 
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
-from capbound.core.distributions import Distributions, Frozen
 from capbound.core.laws import OutOfReachError
-from capbound.core.scipy_law import ScipyLaw
+from capbound.core.scipy_law import Distributions, Frozen, ScipyLaw
 from capbound.exact.landmarks import landmarks
 
 ACCURACY = 1e-6  # of each input's total mass, at fineness 1. Gauss's error falls as its 4th power.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capbound.files import numbers
-from capbound.files.names import clean
+from capbound.files.selection import clean
 
 MAX_LABELS = 256  # of an output
 MAX_NUMBERS_AMONG_LABELS = 16
@@ -108,13 +108,3 @@ def _label(cell: str, style: str) -> str | None:
         return cell.lower()
     value = None if _CODE_OR_LONG.fullmatch(cell) else numbers.parse(cell, style)
     return cell if value is None or not np.isfinite(value) else repr(value).removesuffix(".0")
-
-
-def refuse_doubtful_count(column: Sequence[str]) -> None:
-    """Refuse a count such as 1.000 or 1,000, in a file where no other cell shows the style."""
-    marked = (cell for cell in column if "." in cell or "," in cell)
-    if doubtful := next(filter(numbers.is_number, marked), ""):
-        raise ValueError(
-            f"the count {doubtful!r} may have a decimal mark or a thousands mark: give "
-            "--decimal point or --decimal comma"
-        )

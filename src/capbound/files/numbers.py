@@ -97,9 +97,16 @@ def evidence(cells: Iterable[str]) -> set[str]:
 
 
 def column_style(
-    name: str, cells: Sequence[str], elsewhere: set[str], delimiter: str | None
+    name: str,
+    cells: Sequence[str],
+    elsewhere: set[str],
+    delimiter: str | None,
+    is_count: bool = False,
 ) -> str:
-    """A column's decimal mark: by its own cells, else by the other columns, else by the file."""
+    """A column's decimal mark: by its own cells, else by the other columns, else by the file.
+
+    The file's kind does not settle a count, in which 1.000 is more likely a thousand.
+    """
     proved = evidence(cells)
     if len(proved) == 2:
         raise ValueError(
@@ -109,9 +116,10 @@ def column_style(
         return proved.pop()
     marked = (c for c in cells if "," in c or "." in c)
     doubtful = next((c for c in marked if parse(c, "point") is not None), "")
-    if "." in doubtful and elsewhere != {"comma"}:
+    is_default = not (elsewhere or is_count)
+    if "." in doubtful and ("point" in elsewhere or is_default):
         return "point"
-    if "," in doubtful and (elsewhere == {"comma"} or (delimiter == ";" and not elsewhere)):
+    if "," in doubtful and (elsewhere == {"comma"} or (delimiter == ";" and is_default)):
         return "comma"
     if doubtful:
         raise ValueError(

@@ -1,32 +1,35 @@
 """A file and a choice of columns, to arrays. A missing value is NaN, or None among labels."""
 
 import io
+import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
+from time import strptime
 from tokenize import TokenError
 from typing import IO
 
+import numpy as np
+
+from capbound.core.arrays import Flags
 from capbound.files import cells, numbers
-from capbound.files.conditions import selected
-from capbound.files.hdf5 import open_hdf5
+from capbound.files.cells import CODE
+from capbound.files.hdf5 import open_hdf5, read_netcdf
 from capbound.files.limits import MAX_BYTES
 from capbound.files.matlab import read_mat
-from capbound.files.names import Request, clean
-from capbound.files.netcdf import read_netcdf
 from capbound.files.npy import read_npy, read_npz
 from capbound.files.packing import unpack
 from capbound.files.parquet import read_parquet
-from capbound.files.selection import Selection
+from capbound.files.raw import read_wav
+from capbound.files.selection import Request, Selection, clean
 from capbound.files.sheet import Sheet
 from capbound.files.text import read_text
 from capbound.files.variables import Named, Variables, choose
-from capbound.files.wav import read_wav
 from capbound.files.xlsx import read_xlsx
 
 ARRAY_READERS = {
@@ -62,13 +65,13 @@ def read_columns(
     wide: bool = False,
     oversampling: int = 1,
     exact: bool = False,
-    counted: bool = False,
+    count: str | None = None,
 ) -> Columns:
     """The selection's inputs and outputs, and further columns such as a cost.
 
     An array may pass the limit of rows by the factor `oversampling`. With `exact`, an output that
-    doubles could merge or round, such as a bit string or a timestamp, stays text. If the
-    rows are `counted`, the last of `others` holds the counts, and an output need not repeat.
+    doubles could merge or round, such as a bit string or a timestamp, stays text. If
+    `count` names the one of `others` that says how often a row occurred, an output need not repeat.
     """
     if set(selection.input) & set(selection.output):
         raise ValueError("a column cannot be both an input and an output")
@@ -76,7 +79,7 @@ def read_columns(
     request = Request(labels, selection.output, selection.no_header, wide, oversampling)
     with open_file(selection.file, request, selection.sheet) as (_, _, held):
         if isinstance(held, Sheet):
-            return _from_sheet(held, selection, request, exact, counted)
+            return _from_sheet(held, selection, request, exact, count)
         return _from_arrays(held, selection, request)
 
 
@@ -130,7 +133,7 @@ def _from_arrays(variables: Variables, selection: Selection, request: Request) -
 
 
 def _from_sheet(
-    sheet: Sheet, selection: Selection, request: Request, exact: bool, counted: bool
+    sheet: Sheet, selection: Selection, request: Request, exact: bool, count: str | None
 ) -> Columns:
     if not sheet.lines:
         raise ValueError("it has a header, but no rows")
@@ -138,11 +141,10 @@ def _from_sheet(
     measured = {place for name in request.measured for place in sheet.places[name]}
     texts = {p: cells.plain(column, p in measured) for p, column in sheet.columns.items()}
     proved = set().union(*(numbers.evidence(column[:5000]) for column in texts.values()))
-    if counted and not (selection.decimal or proved):
-        cells.refuse_doubtful_count(texts[sheet.places[request.labels[-1]][0]])
+    counts = sheet.places[count] if count else []
     styles = {
         place: selection.decimal
-        or numbers.column_style(names[place], column, proved, sheet.delimiter)
+        or numbers.column_style(names[place], column, proved, sheet.delimiter, place in counts)
         for place, column in texts.items()
     }
     lines = sheet.lines
@@ -155,7 +157,7 @@ def _from_sheet(
         texts = {place: list(compress(column, keep)) for place, column in texts.items()}
     arrays = {
         place: cells.as_measured(column, styles[place], names[place], lines)
-        if place in measured and not (counted or (request.wide and not names[place]))
+        if place in measured and not (count or (request.wide and not names[place]))
         else cells.as_labels(column, styles[place])
         for place, column in texts.items()
     }
@@ -166,3 +168,85 @@ def _from_sheet(
             arrays[place] = cells.as_text(texts[place], styles[place])
     found = {name: [(names[p], arrays[p]) for p in places] for name, places in sheet.places.items()}
     return Columns(found, sheet.dropped, sheet.notes)
+
+
+# ---- Which rows meet the conditions of `--where`: as text, as a number or as a date
+
+_DATE = re.compile(
+    r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})"
+    r"(?:[T ]+(\d\d?)(?::(\d\d))?(?::(\d\d))?(?:\.\d*)?\s*([ap]m)?(?:Z|[-+][\d:]+)?)?",
+    re.IGNORECASE,
+)
+_WITH_MONTH_NAMES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
+
+
+def selected(
+    where: Mapping[str, Sequence[str]],
+    columns: Mapping[str, Sequence[str]],
+    styles: Mapping[str, str],
+) -> Flags:
+    """Flag the rows that have, in every `where` column, one of its values."""
+    keep = []
+    for name, wanted in where.items():
+        present, texts = set(columns[name]), {clean(value) for value in wanted}
+        values = {numbers.parse(text, "comma" if "," in text else "point") for text in texts}
+        flags = {text.lower() for text in texts} & {"true", "false"}
+        parsed = {c: numbers.parse(c, styles[name]) for c in present if not CODE.fullmatch(c)}
+        found = (present & texts) | _on_dates(name, texts, present)
+        found |= {cell for cell in present if cell.lower() in flags}
+        found |= {cell for cell, value in parsed.items() if value is not None and value in values}
+        if not found:
+            listed = ", ".join(sorted(_shown(cell, styles[name]) for cell in present)[:20])
+            raise ValueError(
+                f"no row has {name} = {' or '.join(wanted)}; its values include {listed}"
+            )
+        keep.append([cell in found for cell in columns[name]])
+    if not np.all(keep, axis=0).any():
+        raise ValueError("no row meets all the --where conditions at once")
+    return np.all(keep, axis=0)
+
+
+def _shown(cell: str, style: str) -> str:
+    value = numbers.parse(cell, style)
+    return f"{value:.15g}" if "e" in cell and value is not None else cell
+
+
+def _on_dates(name: str, texts: set[str], present: set[str]) -> set[str]:
+    """The cells on a wanted date. A date without a time takes the whole day."""
+    if not any(_moment(text, True) for text in texts):
+        return set()
+
+    def found(day_first: bool) -> set[str]:
+        wanted = [moment for text in texts if (moment := _moment(text, day_first))]
+        moments = {cell: (*_moment(cell, day_first), 0, 0, 0) for cell in present}
+        return {cell for cell, at in moments.items() if any(at[: len(w)] == w for w in wanted)}
+
+    readings = [found(day_first) for day_first in _orders(present | texts)]
+    if any(reading != readings[0] for reading in readings):
+        raise ValueError(
+            f"the dates of {name!r} may have the day or the month first: write the --where value "
+            "as the file does, or save the dates as 2024-05-17"
+        )
+    return readings[0] if readings else set()
+
+
+def _orders(cells: Collection[str]) -> list[bool]:
+    """The values of `day_first` under which no month is beyond 12."""
+    months = {first: [(*_moment(c, first), 0, 0)[1] for c in cells] for first in (True, False)}
+    return [first for first, each in months.items() if max(each) <= 12]
+
+
+def _moment(text: str, day_first: bool) -> tuple[int, ...]:
+    """(year, month, day), then as much of the time as there is. Empty if it is no date."""
+    for form in _WITH_MONTH_NAMES if text[-1:].isdigit() and re.search("[a-z]{2}", text) else ():
+        with suppress(ValueError):
+            return tuple(strptime(text.replace(",", "").replace("-", " "), form)[:3])
+    if not (match := _DATE.fullmatch(text)):
+        return ()
+    a, mark, b, c, *clock, half = match.groups()
+    year = int(c) + 2000 * (len(c) <= 2)
+    date = (year, int(b), int(a)) if day_first or mark == "." else (year, int(a), int(b))
+    time = [int(part) for part in clock if part]
+    if half:
+        time[0] = time[0] % 12 + 12 * (half.lower() == "pm")
+    return (*((int(a), int(b), int(c)) if len(a) == 4 else date), *time)

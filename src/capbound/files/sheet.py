@@ -1,13 +1,14 @@
 """Lines of cells, from text or a workbook, to the columns that were asked for."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from capbound.files import numbers, preamble
+from capbound.files import numbers
 from capbound.files.limits import check_columns, check_rows
-from capbound.files.names import NoColumnError, Request, clean, fold, matches
+from capbound.files.selection import NoColumnError, Request, clean, fold, matches
 
 HEADER_LINES = 1000  # the header is looked for this far down
 
@@ -77,7 +78,7 @@ def _past_preamble(
     """The first of these lines names the columns. So may others, among an instrument's settings."""
     top, *below = filled
     below = [i for i in below if not _is_comment(head[i][1])]
-    settings = below[: preamble.settings([head[i][1] for i in below])]
+    settings = below[: _lines_of_settings([head[i][1] for i in below])]
     for i in settings:
         cells = head[i][1]
         is_named = all(matches(name, cells) for name in request.names)
@@ -88,7 +89,7 @@ def _past_preamble(
     header = _numbered(head[top][1])
     chosen = sorted({j for name in request.names for j in matches(name, header)})
     rows = [[head[i][1][j] for j in chosen if j < len(head[i][1])] for i in below]
-    skipped = below[: preamble.units(rows)]
+    skipped = below[: _lines_of_units(rows)]
     if request.names == ["*"]:  # no line of words can be a row of a signal
         skipped = max(skipped, [i for i in settings if i > top], key=len)
     notes += [f"Line {head[i][0]} holds units or settings, and was skipped." for i in skipped[-1:]]
@@ -228,3 +229,57 @@ def _size(cells: Sequence[str]) -> int:
 
 def _is_comment(cells: Sequence[str]) -> bool:
     return cells[0].lstrip().startswith("#") and not numbers.is_absent(cells[0].strip())
+
+
+# ---- What instruments write between a table's first line and its numbers: settings, and units
+
+MAX_LINES = 100  # of settings
+MAX_UNITS = 3  # lines
+SHOWN = 16  # rows from the middle of the head, which show the columns of numbers
+UNIT = re.compile(r"\D|1/")  # its start; anything else is a number with a slip in it
+
+Rows = Sequence[Sequence[str]]
+
+
+def _lines_of_settings(rows: Rows) -> int:
+    """How many lines come before the first row of numbers, if each has a name of its own.
+
+    Rows of a table that have a word for their input repeat that word, and count as none.
+    """
+    numeric = _numeric_columns(rows)
+    is_data = (not _words(row, numeric) and _has_number(row, numeric) for row in rows[:MAX_LINES])
+    count = next((index for index, found in enumerate(is_data) if found), 0)
+    names = [clean(row[0]) for row in rows[:count] if clean(row[0])]
+    return count if len(set(names)) > 0.75 * len(names) else 0
+
+
+def _lines_of_units(rows: Rows) -> int:
+    """How many of the rows under a header hold no number, and no label that comes again."""
+    numeric, count = _numeric_columns(rows), 0
+    for row in rows[:MAX_UNITS]:
+        words = _words(row, numeric)
+        if not words or _has_number(row, numeric) or not all(map(UNIT.match, words)):
+            break
+        labels = [(j, cell) for j, cell in enumerate(row) if _words(row, [j])]
+        if any(cell in other[j : j + 1] for other in rows[count + 1 :] for j, cell in labels):
+            break
+        count += 1
+    return count
+
+
+def _numeric_columns(rows: Rows) -> list[int]:
+    some = rows[len(rows) // 2 :][:SHOWN]
+    return [
+        j
+        for j in range(max(map(len, some), default=0))
+        if any(_has_number(row, [j]) for row in some) and not any(_words(row, [j]) for row in some)
+    ]
+
+
+def _words(row: Sequence[str], columns: Sequence[int]) -> list[str]:
+    cells = (clean(row[j]) for j in columns if j < len(row))
+    return [cell for cell in cells if not (numbers.is_number(cell) or numbers.is_missing(cell))]
+
+
+def _has_number(row: Sequence[str], columns: Sequence[int]) -> bool:
+    return any(numbers.is_number(clean(row[j])) for j in columns if j < len(row))

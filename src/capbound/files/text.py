@@ -13,7 +13,7 @@ from charset_normalizer import from_bytes
 
 from capbound.files import numbers
 from capbound.files.limits import MAX_COLUMNS, check_columns, check_rows
-from capbound.files.names import NoColumnError, Request
+from capbound.files.selection import NoColumnError, Request
 from capbound.files.sheet import HEADER_LINES, Line, Sheet, find_header, read_body
 
 DELIMITERS = (",", ";", "\t", "|", " ")
@@ -25,9 +25,8 @@ HEADER_SPAN = 4  # the lines that a header with line breaks in its cells may tak
 def read_text(data: bytes, request: Request) -> Sheet:
     """The delimiter is the one under which some line names all the columns."""
     check_rows(max(data.count(b"\n"), data.count(b"\r")) - HEADER_LINES)
-    stream = io.TextIOWrapper(
-        io.BytesIO(decoded(data).rstrip("\x1a").encode()), "utf-8", newline=""
-    )
+    utf_8 = decoded(data).rstrip("\x1a").encode()  # a StringIO would take four times the memory
+    stream = io.TextIOWrapper(io.BytesIO(utf_8), "utf-8", newline="")
     texts = list(islice(stream, HEADER_LINES))
     if len(longest := max(texts, key=len, default="")) > MAX_COLUMNS:  # before all are split
         check_columns(_usual_width([longest], _ranked([longest])[0])[0])

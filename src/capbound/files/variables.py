@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capbound.core.arrays import Flags
-from capbound.core.calling import MAX_INTEGER
+from capbound.core.simulator import MAX_INTEGER
 from capbound.files.limits import check_bytes, check_columns, check_rows
-from capbound.files.names import NoColumnError, Request, fold, is_pattern, matches
+from capbound.files.selection import NoColumnError, Request, fold, is_pattern, matches
 
 Named = list[tuple[str, NDArray[Any]]]
 

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 from capbound.files.cells import Copied, Stored, Unsaved
 from capbound.files.limits import MAX_COLUMNS, check_rows
-from capbound.files.names import NoColumnError, Request, fold
+from capbound.files.selection import NoColumnError, Request, fold
 from capbound.files.sheet import HEADER_LINES, Line, Sheet, find_header, read_body
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from capbound.core.method import Method
 from capbound.methods import METHODS
-from capbound.params.reader import PROFILES, Params
+from capbound.params.reader import PROFILES, Params, suggestion
 from capbound.params.schema import check, read_checked
 
 OF_THE_GRID = ("inputs", "rings", "extent")  # keys of a setup
@@ -125,7 +124,3 @@ def section_params(
 def _home(section: str, profile: Any) -> str:
     checked = Params({"profile": profile}).run.profile
     return ".".join(METHODS[section].section(checked)) if section in METHODS else section
-
-
-def suggestion(key: str, allowed: Iterable[str]) -> str:
-    return "".join(f" Did you mean {name}?" for name in get_close_matches(key, allowed, 1))

@@ -9,7 +9,7 @@ from capbound import channels
 from capbound.core.section import Count, Device, Name, Natural, Section
 from capbound.estimators.learning.settings import Samples
 from capbound.estimators.ndt.settings import DivergenceEstimator, Paper
-from capbound.params.named_points import Memoryless, RangePoint
+from capbound.params.experiments import Memoryless, RangePoint
 from capbound.params.point import Point
 from capbound.params.reader import Params, validated
 

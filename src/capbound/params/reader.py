@@ -1,7 +1,7 @@
 """Read params.yaml as DVC does, and turn a mistake in it into one message that names the key."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -119,7 +119,7 @@ def validated(model: type[Checked], content: Any, prefix: tuple[str, ...] = ()) 
     key = ".".join([*prefix, *place]) or "the top level"
     if fault["type"] == "extra_forbidden":
         allowed = _keys(model, place[:-1])
-        guess = "".join(f" Did you mean {k}?" for k in get_close_matches(place[-1], allowed, 1))
+        guess = suggestion(place[-1], allowed)
         raise ValueError(f"unknown key {key}.{guess} Allowed here: {', '.join(allowed)}")
     if fault["type"] == "missing":
         named = [] if fault["msg"] == "Field required" else [fault["msg"]]
@@ -139,3 +139,7 @@ def _keys(model: Any, place: list[str]) -> list[str]:
         is_section = isinstance(model, type) and issubclass(model, BaseModel)
         model = model.model_fields[part].annotation if is_section else get_args(model)[1]
     return list(model.model_fields)
+
+
+def suggestion(key: str, allowed: Iterable[str]) -> str:
+    return "".join(f" Did you mean {name}?" for name in get_close_matches(key, allowed, 1))

@@ -16,9 +16,8 @@ from capbound.estimators.tables.settings import Table
 from capbound.exact.settings import Exact
 from capbound.methods import METHODS
 from capbound.params.entries import RecordingEntry, SimulatorEntry, TableEntry
-from capbound.params.experiments import memory_point
+from capbound.params.experiments import LinkPoint, RangePoint, memory_point
 from capbound.params.figures import Figures
-from capbound.params.named_points import LinkPoint, RangePoint
 from capbound.params.printed import AsPrinted, check_printed
 from capbound.params.reader import PROFILES, Params, TopLevel, read_params, validated
 from capbound.params.study import Study

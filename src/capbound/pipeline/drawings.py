@@ -13,11 +13,10 @@ from capbound.core.method import DEFAULT
 from capbound.core.writing import DIGITS
 from capbound.params.figures import Figures
 from capbound.pipeline import store
-from capbound.pipeline.setups import Setups
+from capbound.pipeline.points import Setups
 from capbound.pipeline.sweeps import SweepTable, every_sweep
 from capbound.plots import paper
-from capbound.plots.capacity import Sweep, capacity_figure
-from capbound.plots.inputs import Distributions, inputs_figure
+from capbound.plots.capacity import Distributions, Sweep, capacity_figure, inputs_figure
 from capbound.plots.memory import brackets_figure
 from capbound.plots.ranges import mass_points_figure
 from capbound.plots.training import convergence_figure, divergence_figure, estimators_figure
@@ -137,10 +136,8 @@ def _convergence(tables: list[SweepTable]) -> Drawing:
     """Each sweep at the level of its shorter runs alone, and those runs."""
     panels, points = [table.setups.copy() for table in tables], []
     for table, setups in zip(tables, panels, strict=True):
-        sweep, runs = (
-            _sweep(table),
-            store.read_table(store.RESULTS / "convergence" / f"{table.name}.csv"),
-        )
+        sweep = _sweep(table)
+        runs = store.read_table(store.RESULTS / "convergence" / f"{table.name}.csv")
         levels = sweep.table[sweep.axis]
         own = runs["level"].round(DIGITS)
         point = sweep.table[levels.round(DIGITS).isin(own)].reset_index(drop=True)

@@ -7,22 +7,26 @@ tell it from the other points of its sweep or study.
 
 import csv
 import json
-import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from capbound import channels
+from capbound.core.record import per_nat
+from capbound.core.result import Result
 from capbound.core.section import setup_text
 from capbound.methods import METHODS
 from capbound.params.study import COLUMNS, FURTHER
 from capbound.pipeline import store
 from capbound.pipeline.revision import Revision
-from capbound.pipeline.setups import Setups
 from capbound.rows import SIDES, Row, over_seeds, runs_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 NAMED = ("as_printed", "continuous", "memory")  # kinds of points that are listed by name
 OF_PRINTED = ("search_gamma", "search_upper", "exact_grid_upper")  # means over its audited runs
@@ -201,6 +205,47 @@ def _means(rows: list[Row], *columns: str) -> Row:
 
 
 def _in_nats(row: Row, unit: str) -> Row:
-    nats = math.log(2) if unit == "bits" else 1.0
     rates = (*SIDES, "interval_low", "interval_high", "gamma")
-    return row | {key: nats * row[key] for key in rates if row.get(key) is not None}
+    return row | {key: row[key] / per_nat(unit) for key in rates if row.get(key) is not None}
+
+
+# ---- No table or figure mixes channels: where two results meet, their setups are compared
+
+
+@dataclass
+class Setups:
+    """Admits what is of one channel's `setup`, and keeps a message for all that it leaves out.
+
+    A file of an earlier release may not state its setup. That is None here, and is admitted.
+    """
+
+    channel: str
+    setup: str | None
+    left_out: list[str] = field(default_factory=list)
+
+    def admits(self, setup: str | None, what: str) -> bool:
+        if None in (setup, self.setup) or setup == self.setup:
+            return True
+        message = f"the {what} on {self.channel} with {setup}, since the rest has {self.setup}"
+        if message not in self.left_out:
+            self.left_out.append(message)
+        return False
+
+    def own_runs(self, runs: list[Result], what: str) -> list[Result]:
+        return [run for run in runs if self.admits(setup_text(run.parameters["setup"]), what)]
+
+    def own_rows(self, table: "pd.DataFrame", what: str) -> "pd.DataFrame":
+        """Return the rows of this channel and setup, from a table with a column `setup`."""
+        if "channel" in table:
+            table = table[table["channel"] == self.channel]
+        if "setup" in table:
+            table = table.loc[[self.admits(setup, what) for setup in table["setup"].fillna("")]]
+        return table.reset_index(drop=True)
+
+    def copy(self) -> "Setups":
+        return replace(self, left_out=[*self.left_out])
+
+
+def tell(place: str, left_out: list[str]) -> None:
+    for message in left_out:
+        print(f"Note: {place} leaves out {message}.")

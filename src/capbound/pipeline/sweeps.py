@@ -5,8 +5,8 @@ import pandas as pd
 from capbound import channels
 from capbound.methods import METHODS
 from capbound.pipeline import points, store
+from capbound.pipeline.points import Setups
 from capbound.pipeline.revision import Revision
-from capbound.pipeline.setups import Setups
 from capbound.rows import RUN_COLUMNS
 
 BASELINES = ("ba_lower", "ba_upper", "ba_gamma", "capacity", "capacity_upper")

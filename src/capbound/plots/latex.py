@@ -2,9 +2,10 @@
 
 import unicodedata
 
-from capbound.core.spread import standard_error
-from capbound.plots.labels import COMMANDS, pieces
-from capbound.plots.study import Row, StudyTable, per_nat, shown
+from capbound.core.record import per_nat
+from capbound.plots.study import Row, StudyTable, shown
+from capbound.plots.style import COMMANDS, pieces
+from capbound.rows import standard_error
 
 ESCAPES = {
     **{c: f"\\{c}" for c in "#$%&_{}"},

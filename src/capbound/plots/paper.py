@@ -17,6 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from capbound.bounds.gaussian import VALID_UP_TO
+from capbound.core.record import per_nat
 from capbound.params.figures import PaperFigures
 from capbound.plots.capacity import Sweep, snr_on_top
 from capbound.plots.style import CONTINUOUS, LOWER, MIXTURE, NDT, styled_for_print
@@ -52,7 +53,7 @@ class Panel:
         )
 
     def in_unit(self, nats: Any) -> Any:
-        return nats / math.log(2) if self.settings.unit == "bits" else nats
+        return nats * per_nat(self.settings.unit)
 
     def plot(self, x: Any, nats: Any, label: str, **look: Any) -> None:
         if len(x):
@@ -134,10 +135,8 @@ def figure_1(example: pd.DataFrame, settings: PaperFigures) -> Figure:
         (True, "training", {"marker": "o", "c": MIXTURE, "mfc": "none"}),
         (False, "unseen", {"marker": "^", "c": "#CC0000"}),
     ):
-        rows, label = (
-            example[example["trained"] == is_trained],
-            f"Estimate as printed, {inputs} inputs",
-        )
+        rows = example[example["trained"] == is_trained]
+        label = f"Estimate as printed, {inputs} inputs"
         panel.plot(rows["x"], rows["estimate"], label, ls="none", ms=4.2, **look)
     panel.show_at_least(0.2, 0.9)
     return panel.finish("upper right")

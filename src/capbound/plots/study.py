@@ -17,9 +17,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from capbound.core.record import per_nat
 from capbound.params.figures import StudyFigure
 from capbound.plots import style
-from capbound.plots.labels import for_matplotlib
+from capbound.plots.style import for_matplotlib
 
 Row = dict[str, Any]
 Look = dict[str, Any]
@@ -110,10 +111,6 @@ def shown(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return value if isinstance(value, str) else f"{value:.12g}"
-
-
-def per_nat(unit: str) -> float:
-    return 1 / math.log(2) if unit == "bits" else 1.0
 
 
 @style.styled_for_print
@@ -246,7 +243,9 @@ class _Plot:
     def warnings(self) -> Iterator[tuple[Artist, str]]:
         groups = self.table.groups(self.table.rows)
         for index, rows in enumerate(groups):
-            x, y = self.points([row for row in rows if row.get("warnings")], "upper")
+            # A warning may have withheld `upper`.
+            warned = [{"upper": row.get("lower")} | row for row in rows if row.get("warnings")]
+            x, y = self.points(warned, "upper")
             shift = self._shift(index, len(groups))
             self.axes.plot(x + shift, y, **WARNED)
         if codes := {c for row in self.table.rows for c in (row.get("warnings") or "").split()}:

@@ -17,7 +17,7 @@ from capbound.params import overrides
 from capbound.params.experiments import level_of, point_of
 from capbound.params.point import Point
 from capbound.params.reader import Params
-from capbound.runs.caps.coarse import looks_coarse
+from capbound.runs.caps.planning import looks_coarse
 from capbound.runs.caps.usage import Usage
 from capbound.runs.point import run_point
 from capbound.runs.progress import progress_bar
@@ -101,19 +101,19 @@ def estimate_point(
     `simulator` is a user's channel, or None.
     """
     channel = point.simulator() if simulator is None else simulator
+    # A run that is cut to a table or a rate takes its seed from the parameters.
+    params = Params(params.content | {"seed": point.stream(point.seeds[0])})
     with progress_bar(progress, usage.seconds_left) as report:
-        # A run that is cut to a table or a rate takes its seed from the parameters.
-        seeded = Params(params.content | {"seed": point.stream(point.seeds[0])})
         if point.channel and not usage.is_capped:
             result = run_point(point, point.seeds[0], channel, report)[0]
         elif METHODS[point.method].memory:
             from capbound.runs.caps.memory import capped_link  # these load PyTorch
 
-            result = capped_link(seeded, point, channel, usage, report)
+            result = capped_link(params, point, channel, usage, report)
         else:
             from capbound.runs.caps.memoryless import capped_channel
 
-            result = capped_channel(seeded, point, channel, usage, report)
+            result = capped_channel(params, point, channel, usage, report)
     if METHODS[point.method].memory or not (law := point.law() if point.channel else channel.law):
         return result
     return _audited(result, channel, law, params.section(Exact, "exact").fineness)

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 from capbound.core.link import ChannelWithMemory
 from capbound.core.phases import Report
 from capbound.core.result import Result
-from capbound.estimators.learning.repeatability import own_generator
+from capbound.estimators.learning.coupling import own_generator
 from capbound.estimators.learning.residuals import link_with_residuals
 from capbound.methods import METHODS
 from capbound.params.point import Point

@@ -6,15 +6,20 @@ from pkgutil import resolve_name
 import numpy as np
 
 from capbound.core.channel import Channel
-from capbound.core.phases import Phase, Report
+from capbound.core.guarantee import guaranteed_upper, is_discrete, with_guarantee
+from capbound.core.phases import Phase, Report, evaluating
 from capbound.core.result import Result
 from capbound.estimators.learning.checks import few_samples
-from capbound.estimators.learning.coupling import coupled_rows
-from capbound.estimators.learning.repeatability import own_generator
+from capbound.estimators.learning.coupling import coupled_rows, own_generator
+from capbound.estimators.learning.pool import BLOCKS, draw
 from capbound.estimators.learning.residuals import grid_with_residuals
 from capbound.estimators.mixture.settings import GridCheck, Refine
 from capbound.methods import METHODS
 from capbound.params.point import Point, stream_of
+
+GUARANTEE_SHARE = 1 / 4  # of a run's samples. The bound's margin falls with the root of this.
+TRIAL_ROWS = 2000  # show whether the output is discrete
+MAX_VALUES = 2**23  # of the guarantee's rows; it limits the memory
 
 
 def run_channel(
@@ -56,15 +61,28 @@ def run_channel(
 def guaranteed(
     point: Point, channel: Channel, result: Result, seed: int, most: float, report: Report | None
 ) -> Result:
-    """Add `guaranteed_upper` if the output is discrete, from `most` more rows at most."""
-    from capbound.estimators.learning.guarantee import SHARE, with_guarantee
+    """Add `guaranteed_upper` if the output is discrete, from at most so many more rows.
+
+    The method's own samples will not do: they are thinned, or share their random numbers.
+    """
     from capbound.estimators.learning.session import open_session
 
-    if not METHODS[point.method].grid:
+    x = result.inputs.reshape(len(result.inputs), -1)
+    rows = int(min(GUARANTEE_SHARE * samples_of(point), most))
+    if not METHODS[point.method].grid or rows < 2 * len(x):
         return result
-    rows = int(min(SHARE * samples_of(point), most))
     with open_session(stream_of(seed, "guarantee"), point.device, report) as session:
-        return with_guarantee(session, result, channel.called_through(session.outside), rows)
+        sample, rng = channel.called_through(session.outside).sample, session.rng
+        trial = sample(rng.choice(x, min(TRIAL_ROWS, rows // 2)), rng)
+        each = max(min(rows - len(trial), MAX_VALUES // trial.shape[1]) // len(x), 1)
+
+        def bound() -> float:
+            blocks = session.steps(evaluating("the guarantee"), count := min(BLOCKS, each))
+            y = np.hstack([draw(sample, x, each // count, rng) for _ in blocks])
+            labels = np.arange(len(x)).repeat(y.shape[1])
+            return guaranteed_upper(labels, y.reshape(len(labels), -1), result.excess_costs)
+
+        return with_guarantee(result, bound) if is_discrete(trial) else result
 
 
 def grid_check(point: Point, channel: Channel) -> GridCheck | None:

@@ -10,8 +10,7 @@ from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
 from capbound.core.phases import Phase, Report
 from capbound.core.record import ResultWarning
-from capbound.estimators.learning.coupling import coupled_rows
-from capbound.estimators.learning.repeatability import own_generator
+from capbound.estimators.learning.coupling import coupled_rows, own_generator
 from capbound.estimators.learning.settings import Receiver
 from capbound.files.limits import OVERSAMPLING
 from capbound.files.reader import blaming, read_columns

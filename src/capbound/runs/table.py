@@ -8,9 +8,8 @@ from capbound.core.result import Result
 from capbound.estimators.tables.estimate import estimate_table
 from capbound.estimators.tables.groups import Rows
 from capbound.estimators.tables.settings import Table
-from capbound.files.counts import read_counts
+from capbound.files.matrix import read_counts, stack
 from capbound.files.reader import blaming, read_columns
-from capbound.files.wide import stack
 from capbound.params.entries import TableEntry
 from capbound.params.reader import Params
 
@@ -32,9 +31,7 @@ def read_rows(entry: TableEntry) -> Rows:
         if entry.wide:
             entry = entry.model_copy(update={"output": entry.output or ["*"]})
         costs, repeats = ([name] if name else [] for name in (entry.cost, entry.count))
-        columns = read_columns(
-            entry, costs + repeats, entry.wide, exact=True, counted=bool(repeats)
-        )
+        columns = read_columns(entry, costs + repeats, entry.wide, exact=True, count=entry.count)
         if entry.wide:
             x, y, notes = stack(columns.named(entry.output))
             notes = columns.notes + notes

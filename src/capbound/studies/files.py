@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from capbound.files import code
-from capbound.files.imports import neighbours, parsed
+from capbound.files.code import neighbours, parsed
 from capbound.params.study import split_address
 from capbound.watch import Stamp, is_users, normal, stamp
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from capbound import channels
 from capbound.core.result import Result
 from capbound.files import code
-from capbound.files.imports import imported_names
+from capbound.files.code import imported_names
 from capbound.methods import METHODS
 from capbound.runner.task import Task
 from capbound.studies import run

@@ -12,8 +12,7 @@ from capbound.estimators.continuous import checks
 from capbound.estimators.continuous.estimator import ANOTHER_LAW, continuous
 from capbound.estimators.continuous.settings import Continuous
 from capbound.estimators.continuous.survey import survey
-from capbound.estimators.inputs.domain import Domain
-from capbound.estimators.inputs.warp import ColumnWarp, Warp
+from capbound.estimators.inputs.domain import ColumnWarp, Domain, Warp
 from capbound.estimators.learning.session import open_session
 from tests.estimators.continuous.test_brackets import QUICK, brackets, codes
 

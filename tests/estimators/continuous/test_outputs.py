@@ -5,7 +5,7 @@ import pytest
 
 import capbound
 from capbound import Channel
-from capbound.estimators.continuous.outputs import needed_columns
+from capbound.estimators.continuous.space import needed_columns
 from tests.estimators.continuous.test_brackets import QUICK, brackets
 
 CAPACITY = 1.7583  # of Gaussian noise, on a range of 20 deviations

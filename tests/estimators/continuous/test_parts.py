@@ -10,17 +10,14 @@ from scipy import stats
 from benchmarks.ranges import noisy
 from capbound import Channel
 from capbound.estimators.continuous import divergence
-from capbound.estimators.continuous.divergence import Reference
-from capbound.estimators.continuous.effort import SHARES
+from capbound.estimators.continuous.density import Polynomial
+from capbound.estimators.continuous.divergence import Reference, Solution
 from capbound.estimators.continuous.frames import mean_turn
-from capbound.estimators.continuous.misfit import misfit
 from capbound.estimators.continuous.mixtures import Mixtures, even_noise, random_noise
-from capbound.estimators.continuous.model import learn_model
+from capbound.estimators.continuous.model import learn_model, misfit
 from capbound.estimators.continuous.points import with_worst_inputs, worst_inputs
-from capbound.estimators.continuous.settings import Continuous
-from capbound.estimators.continuous.solution import Solution
+from capbound.estimators.continuous.settings import SHARES, Continuous
 from capbound.estimators.continuous.space import Coordinates, Space
-from capbound.estimators.continuous.trend import Polynomial
 from capbound.estimators.inputs.domain import Domain
 from capbound.estimators.inputs.laws import Points
 from capbound.estimators.learning.session import open_session

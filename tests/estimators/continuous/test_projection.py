@@ -7,9 +7,14 @@ from scipy.stats import spearmanr
 import capbound
 from benchmarks.coordinates import draw
 from capbound import Channel
-from capbound.estimators.continuous.frames import Plain, Scored
-from capbound.estimators.continuous.outputs import needed_columns
-from capbound.estimators.continuous.projection import MAX_LOST, best_combination, lost_information
+from capbound.estimators.continuous.frames import (
+    MAX_LOST,
+    Plain,
+    Scored,
+    best_combination,
+    lost_information,
+)
+from capbound.estimators.continuous.space import needed_columns
 from capbound.estimators.inputs.domain import Domain
 from tests.estimators.continuous.test_brackets import QUICK, brackets, codes
 

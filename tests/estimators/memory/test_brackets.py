@@ -9,10 +9,8 @@ from benchmarks import links
 from capbound.estimators.learning.session import open_session, tensor
 from capbound.estimators.memory import checks
 from capbound.estimators.memory.actor_critic import advantages
-from capbound.estimators.memory.coding import CodedColumn
-from capbound.estimators.memory.laws import Law
-from capbound.estimators.memory.predictors import Predictor
-from capbound.estimators.memory.sequences import Blocks
+from capbound.estimators.memory.predictors import Law, Predictor
+from capbound.estimators.memory.sequences import Blocks, CodedColumn
 from tests.truth import SHORT, codes
 
 BRIEF = {

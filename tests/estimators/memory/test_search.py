@@ -7,7 +7,7 @@ import capbound
 from benchmarks import links
 from capbound.estimators.learning.session import open_session
 from capbound.estimators.memory import checks, estimator, upper
-from capbound.estimators.memory.decoder import SPAN, Decoder, spans
+from capbound.estimators.memory.lower import SPAN, Decoder, spans
 from capbound.estimators.memory.sequences import CHUNK
 from capbound.estimators.memory.settings import Memory
 from tests.truth import SHORT, codes

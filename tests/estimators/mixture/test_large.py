@@ -11,13 +11,13 @@ from capbound.estimators.learning.pool import Pool, draw_common, stratified_subs
 from capbound.estimators.learning.session import open_session
 from capbound.estimators.mixture.distribution import accelerated_blahut_arimoto
 from capbound.estimators.mixture.gaussians import (
+    CUT,
     OutputMixtures,
     Whitener,
     additive_mixtures,
     best_start,
 )
 from capbound.estimators.mixture.large import without_noise
-from capbound.estimators.mixture.shortlist import CUT
 
 
 @pytest.mark.parametrize(

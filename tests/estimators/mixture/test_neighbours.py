@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from capbound.estimators.mixture.neighbours import neighbour_information
+from capbound.estimators.mixture.classifier import neighbour_information
 
 
 def test_neighbours_read_just_under_the_information():

@@ -9,8 +9,7 @@ from capbound.core.channel import NormCost
 from capbound.estimators.learning.session import open_session
 from capbound.estimators.ndt.example import divergence_example, example_as_printed
 from capbound.estimators.ndt.settings import Example, Paper
-from capbound.estimators.ndt.sources import Weighted
-from capbound.estimators.ndt.transformers import normalise_cost
+from capbound.estimators.ndt.transformers import Weighted, normalise_cost
 
 
 @pytest.mark.parametrize("degree", [1, 2])

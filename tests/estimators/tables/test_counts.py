@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import capbound
 from capbound.core.guarantee import guaranteed_upper
 from capbound.estimators.learning.pool import Pool, Tally
-from capbound.estimators.tables.folds import deal
+from capbound.estimators.tables.crossfit import deal
 from capbound.estimators.tables.groups import Rows
 from capbound.params.entries import TableEntry
 from capbound.runs.table import read_rows

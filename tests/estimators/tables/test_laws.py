@@ -11,7 +11,7 @@ from benchmarks.zoo import cells
 from capbound.display import describe
 from capbound.estimators.learning.pool import Pool
 from capbound.estimators.mixture.scores import Scorer, linear_scorer
-from capbound.estimators.tables.errors import Terms, rate_of_rows
+from capbound.estimators.tables.crossfit import Terms, rate_of_rows
 from capbound.estimators.tables.rare import JoinedScorer, rare_inputs
 
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from capbound.pipeline import environments
 from capbound.pipeline.verify import computed, trained
+from capbound.pipeline.verify.computed import Outcome, Row
 from capbound.pipeline.verify.recompute import Verified
 from capbound.pipeline.verify.report import Report
-from capbound.pipeline.verify.rows import Outcome, Row
 from tests.pipeline.project import ROOT
 
 IDENTICAL, WITHIN, DIFFERENT = Outcome

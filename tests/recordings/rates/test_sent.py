@@ -6,8 +6,7 @@ import pytest
 from benchmarks import recordings as sim
 from benchmarks.instruments import waveform
 from capbound.recordings.rates.recording import Traces
-from capbound.recordings.rates.sent import symbol_rows
-from capbound.recordings.rates.waveform import decided_symbols
+from capbound.recordings.rates.sent import decided_symbols, symbol_rows
 from tests.captures import SIGMA, N, aligned, capture, loss_db
 
 

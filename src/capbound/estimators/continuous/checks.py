@@ -7,8 +7,7 @@ import numpy as np
 
 from capbound.core.record import UPPER_SIDE, ResultWarning
 from capbound.core.result import Result
-from capbound.estimators.continuous.misfit import MAX_MISFIT
-from capbound.estimators.continuous.model import Model
+from capbound.estimators.continuous.model import MAX_MISFIT, Model
 from capbound.estimators.continuous.survey import Survey
 from capbound.estimators.continuous.upper import Search
 from capbound.estimators.inputs.domain import Domain

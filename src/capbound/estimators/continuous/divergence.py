@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import log, pi
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,8 +11,8 @@ from torch import Tensor
 
 from capbound.core.arrays import Floats, Indices
 from capbound.estimators.continuous.mixtures import Mixtures, even_noise
-from capbound.estimators.continuous.model import Model
-from capbound.estimators.continuous.timing import outputs_per_second
+from capbound.estimators.continuous.model import Model, outputs_per_second
+from capbound.estimators.inputs.laws import Law, Points
 from capbound.estimators.learning.session import array, tensor
 
 MAX_VALUES = 2**18  # outputs in one step
@@ -157,3 +158,15 @@ class Ascent:
 
     def restart(self, rows: Indices, x: Floats) -> None:
         self.x[rows], self.mean[rows], self.square[rows] = x, 0, 0
+
+
+# ---- What a search for p and q on the model yields
+
+
+class Solution(NamedTuple):
+    law: Law
+    q: Reference
+    upper: float  # the dual bound of q, were the model right
+    gamma: float
+    starts: Floats  # inputs near which the worst for q may lie
+    atoms: Points | None = None  # the inputs whose outputs make up q, if there are such

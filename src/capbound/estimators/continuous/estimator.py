@@ -11,8 +11,7 @@ from capbound.core.dual import lagrangian
 from capbound.core.phases import Phase
 from capbound.core.result import Result
 from capbound.estimators.continuous import checks
-from capbound.estimators.continuous.divergence import model_divergences
-from capbound.estimators.continuous.effort import SHARES
+from capbound.estimators.continuous.divergence import Solution, model_divergences
 from capbound.estimators.continuous.line import PHASE, Line, on_a_line
 from capbound.estimators.continuous.lower import Rate, rate_of
 from capbound.estimators.continuous.model import Model, learn_model
@@ -22,14 +21,12 @@ from capbound.estimators.continuous.points import (
     may_have_holes,
     with_worst_inputs,
 )
-from capbound.estimators.continuous.settings import Continuous
+from capbound.estimators.continuous.settings import SHARES, Continuous
 from capbound.estimators.continuous.smooth import as_gaussians
-from capbound.estimators.continuous.solution import Solution
 from capbound.estimators.continuous.survey import survey
 from capbound.estimators.continuous.upper import Search, search
-from capbound.estimators.inputs.domain import Domain
+from capbound.estimators.inputs.domain import Domain, Warp
 from capbound.estimators.inputs.laws import Law, Points
-from capbound.estimators.inputs.warp import Warp
 from capbound.estimators.learning.evaluation import TAIL, Estimate
 from capbound.estimators.learning.residuals import RESIDUAL_ROWS, with_residuals
 from capbound.estimators.learning.session import Session

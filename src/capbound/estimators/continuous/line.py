@@ -14,10 +14,9 @@ from capbound.core.arrays import Floats
 from capbound.core.discrete import DiscreteChannel, maximise_rate
 from capbound.core.dual import dual_bound, tilt
 from capbound.core.phases import Phase
-from capbound.estimators.continuous.divergence import Reference, model_divergences
+from capbound.estimators.continuous.divergence import Reference, Solution, model_divergences
 from capbound.estimators.continuous.mixtures import Mixtures, even_noise, random_noise
 from capbound.estimators.continuous.model import Model
-from capbound.estimators.continuous.solution import Solution
 from capbound.estimators.inputs.laws import Points, Rings
 from capbound.estimators.learning.session import Session, array, tensor
 

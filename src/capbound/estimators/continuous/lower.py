@@ -18,14 +18,12 @@ from torch import Tensor
 
 from capbound.core.arrays import Floats
 from capbound.core.phases import Phase, evaluating
-from capbound.estimators.continuous.density import Density, Scales
-from capbound.estimators.continuous.divergence import Reference, in_time
+from capbound.estimators.continuous.density import Density, Scales, Trend
+from capbound.estimators.continuous.divergence import Reference, Solution, in_time
 from capbound.estimators.continuous.mixtures import Mixtures, random_noise
 from capbound.estimators.continuous.model import Model, least_sizes
 from capbound.estimators.continuous.settings import Continuous
-from capbound.estimators.continuous.solution import Solution
 from capbound.estimators.continuous.space import Space
-from capbound.estimators.continuous.trend import Trend
 from capbound.estimators.inputs.laws import Gaussians, Law
 from capbound.estimators.learning.pool import BLOCKS, stratified_subsample
 from capbound.estimators.learning.session import Session, array, tensor

@@ -22,13 +22,13 @@ from capbound.estimators.continuous.divergence import (
     CELL_WORK,
     Ascent,
     Reference,
+    Solution,
     cost_gradients,
     divergence_gradients,
     model_divergences,
 )
 from capbound.estimators.continuous.mixtures import even_noise
 from capbound.estimators.continuous.model import Model
-from capbound.estimators.continuous.solution import Solution
 from capbound.estimators.inputs.laws import Points
 from capbound.estimators.learning.session import Session, array, tensor
 from capbound.estimators.learning.training import cosine_decay

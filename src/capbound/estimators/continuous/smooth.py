@@ -17,6 +17,7 @@ from capbound.estimators.continuous.density import Shapes
 from capbound.estimators.continuous.divergence import (
     Ascent,
     Reference,
+    Solution,
     cost_gradients,
     divergence_gradients,
     information_density,
@@ -24,7 +25,6 @@ from capbound.estimators.continuous.divergence import (
 from capbound.estimators.continuous.mixtures import Mixtures, even_noise, mirrored, random_noise
 from capbound.estimators.continuous.model import Model
 from capbound.estimators.continuous.points import multiplier, worst_inputs
-from capbound.estimators.continuous.solution import Solution
 from capbound.estimators.continuous.space import Space
 from capbound.estimators.inputs.laws import Gaussians
 from capbound.estimators.learning.evaluation import standard_error

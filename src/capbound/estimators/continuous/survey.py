@@ -15,8 +15,7 @@ import numpy as np
 
 from capbound.core.arrays import Flags, Floats
 from capbound.core.channel import Channel
-from capbound.estimators.inputs.domain import Domain
-from capbound.estimators.inputs.warp import ColumnWarp, Warp
+from capbound.estimators.inputs.domain import ColumnWarp, Domain, Warp
 from capbound.estimators.learning.pool import draw
 
 ROWS = 32  # at each input

@@ -18,15 +18,13 @@ from capbound.core.dual import dual_bound, lagrangian
 from capbound.core.phases import evaluating
 from capbound.estimators.continuous.divergence import (
     Reference,
+    Solution,
     in_time,
     information_density,
     model_divergences,
 )
-from capbound.estimators.continuous.effort import SHARES
-from capbound.estimators.continuous.misfit import least_rows, misfit
-from capbound.estimators.continuous.model import Model
-from capbound.estimators.continuous.settings import Continuous
-from capbound.estimators.continuous.solution import Solution
+from capbound.estimators.continuous.model import Model, least_rows, misfit
+from capbound.estimators.continuous.settings import SHARES, Continuous
 from capbound.estimators.learning.pool import draw, draw_common
 from capbound.estimators.learning.session import Session, array
 

@@ -1,15 +1,14 @@
 """The bounded set that is searched: the channel's region, cut where inputs cost too much."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
-from capbound.core.limits import INSIDE, cheapest_input, ray_ends
-from capbound.core.region import Region
-from capbound.estimators.inputs.minima import FARTHEST, local_minima
+from capbound.core.region import INSIDE, Cost, Region, cheapest_input, ray_ends
 
 RAYS = 256
 MAX_GROWTH = 8  # of the width, when the cost over the budget doubles: that of a cube root
@@ -131,3 +130,108 @@ class Domain:
         low, high, centre = (np.array(content[key], float) for key in ("low", "high", "centre"))
         axes = None if content["axes"] is None else np.array(content["axes"], float)
         return cls(Region(low, high, content["peak"] or np.inf), centre, axes, content["reach"])
+
+
+# ---- The local minima of a cost. One that is not convex may have cheap regions far apart
+
+FARTHEST = 4096  # of the starts, in half-widths of the region round the cheapest input
+STARTS, STEPS = 32, 60  # at each distance; of each descent. More find smaller basins, more slowly
+
+
+def local_minima(region: Region, centre: Floats, half: Floats, cost: Cost, limit: float) -> Floats:
+    """Where descents from ever farther starts end, if that costs at most `limit`."""
+    rng, found = np.random.default_rng(0), [centre[None]]
+    for distance in np.geomspace(4, FARTHEST, 6):
+        size = distance * half
+        starts = region.project(centre + size * rng.uniform(-1, 1, (STARTS, len(centre))))
+        try:
+            with np.errstate(all="ignore"):
+                x, costs = _descend(region, starts, size / 8, cost, rng)
+        except ValueError:  # it overflows, or is not defined, so far out
+            break
+        found.append(x[costs <= limit])
+        if (size > region.high - region.low).all():
+            break
+    return np.vstack(found)
+
+
+def _descend(
+    region: Region, x: Floats, first_step: Floats, cost: Cost, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Each row steps either way along a random direction, farther after a success."""
+    costs, steps, rows = cost(x), np.tile(first_step, (len(x), 1)), np.arange(len(x))
+    for _ in range(STEPS):
+        move = steps * rng.standard_normal(x.shape)
+        trials = np.stack([x, region.project(x + move), region.project(x - move)])
+        values = np.stack([costs, *map(cost, trials[1:])])
+        best = values.argmin(axis=0)
+        x, costs = trials[best, rows], values[best, rows]
+        steps *= np.where(best, 1.3, 0.5)[:, None]
+    return x, costs
+
+
+# ---- A monotone map of each input column, with more room where the output changes fast
+#
+# It changes no capacity. A dose that spans decades becomes about its logarithm.
+
+KNOTS = 2049  # for each centre: the slope of the inverse then jumps by 3% at most
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnWarp:
+    """z ∝ Σ_k asinh((x − centre_k) / width_k), from [low, high] onto itself. Outside it, z = x."""
+
+    column: int
+    low: float
+    high: float
+    centres: list[float]
+    widths: list[float]
+
+    @cached_property
+    def knots(self) -> tuple[Floats, Floats]:
+        """The values of z and of x between which the map is linear."""
+        centres, widths = np.array(self.centres), np.array(self.widths)
+        first, last = (np.arcsinh((end - centres) / widths) for end in (self.low, self.high))
+        x = centres + widths * np.sinh(np.linspace(first, last, KNOTS)[1:-1])
+        x = np.unique([self.low, *x.clip(self.low, self.high).ravel(), self.high])
+        share = ((np.arcsinh((x[:, None] - centres) / widths) - first) / (last - first)).mean(1)
+        return np.interp(share, share[[0, -1]], [self.low, self.high]), x
+
+    def __call__(self, z: Floats) -> Floats:
+        return np.where((self.low < z) & (z < self.high), np.interp(z, *self.knots), z)
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """The map from the coordinates z in which a method works to the channel's own inputs x."""
+
+    columns: tuple[ColumnWarp, ...] = ()
+
+    def __call__(self, z: Floats) -> Floats:
+        """For a row, or rows."""
+        x = np.array(z, float)
+        for own in self.columns:
+            x[..., own.column] = own(x[..., own.column])
+        return x
+
+    def of(self, channel: Channel) -> Channel:
+        """The channel from z to the output."""
+        if not self.columns:
+            return channel
+        warped, cost = channel.called_through(lambda f, z, rng: f(self(z), rng)), channel.cost
+        if cost is None:
+            return warped
+        inputs = channel.inputs.copy()  # one of them must still meet the budget
+        for own in self.columns:
+            x, (z_knots, x_knots) = inputs[:, own.column], own.knots
+            is_inside = (own.low < x) & (x < own.high)
+            x[is_inside] = np.interp(x[is_inside], x_knots, z_knots)
+        return replace(warped, inputs=inputs, cost=lambda z: cost(self(z)))
+
+    def to_list(self) -> list[dict[str, Any]]:
+        keys = "column", "low", "high", "centres", "widths"
+        return [{key: getattr(own, key) for key in keys} for own in self.columns]
+
+    @classmethod
+    def from_list(cls, content: list[dict[str, Any]]) -> "Warp":
+        return cls(tuple(ColumnWarp(**own) for own in content))

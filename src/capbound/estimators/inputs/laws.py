@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from capbound.core.arrays import Floats
 from capbound.core.result import Result
-from capbound.estimators.inputs.domain import Domain
-from capbound.estimators.inputs.warp import Warp
+from capbound.estimators.inputs.domain import Domain, Warp
 
 MAX_VALUES = 2**28  # in one draw: 2 GiB
 DRAWS = 20_000  # that stand for a density

@@ -11,12 +11,14 @@ from scipy.special import chdtri, kolmogi
 
 from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
-from capbound.core.delay import FALSE_ALARM, correlations, significant_correlation, standardised
+from capbound.core.coordinates import normal_scores
+from capbound.core.generators import global_generators
 from capbound.core.independence import dependence
-from capbound.core.ranks import normal_scores
+from capbound.core.linear import FALSE_ALARM, correlations, significant_correlation, standardised
+from capbound.core.link import ChannelWithMemory
 from capbound.core.record import EVERY_RATE, ResultWarning
 from capbound.core.simulator import ONE_AT_A_TIME
-from capbound.estimators.learning.pool import ROWS_PER_CALL, try_out
+from capbound.estimators.learning.pool import ROWS_PER_CALL, TRIAL_ROWS, try_out
 
 MAX_COLUMNS = 8  # that are tested; it limits the time
 MAX_INPUTS = 8  # likewise
@@ -137,3 +139,33 @@ class Probe:
         for label in np.unique(labels):
             scores[labels == label] = normal_scores(y[labels == label])
         return standardised(np.concatenate([scores, np.abs(scores)], -1))
+
+
+# ---- Does a seed fix what a simulator returns? Not if it keeps a random generator of its own
+
+CHAINS = 5  # of a channel with memory
+NOTE = (
+    "The simulator keeps a random generator of its own, so this run cannot be repeated from its "
+    "seed, and its inputs cannot be compared on common random numbers. Draw from `rng`, or seed "
+    "that generator from it in each call."
+)
+
+
+def own_generator(channel: Channel | ChannelWithMemory, rows: int = TRIAL_ROWS) -> list[str]:
+    """A note, if two calls with one seed differ. It makes three calls, of `rows` uses a chain.
+
+    It leaves every generator as it was. So the first call, which may take several tries to find the
+    kind of argument that the simulator wants, changes no later random number.
+    """
+    x = channel.inputs[np.linspace(0, len(channel.inputs), rows, endpoint=False).astype(int)]
+    x = x if isinstance(channel, Channel) else np.random.default_rng(0).choice(x, (CHAINS, rows))
+
+    def call() -> Floats:
+        with global_generators(seed := np.random.SeedSequence(0)):
+            return channel.sample(x, np.random.default_rng(seed))
+
+    _, once, again = call(), call(), call()
+    # A sum over several threads may round differently each time.
+    return (
+        [] if np.allclose(once, again, 0, 1e-6 * np.ptp(once, axis=-2, keepdims=True)) else [NOTE]
+    )

@@ -11,12 +11,11 @@ import numpy as np
 
 from capbound.core.arrays import Floats
 from capbound.core.channel import Channel
-from capbound.core.columns import Residuals
-from capbound.core.decades import Logarithms
+from capbound.core.coordinates import Logarithms, Residuals
 from capbound.core.generators import global_generators
 from capbound.core.link import ChannelWithMemory
+from capbound.estimators.learning.coupling import CHAINS
 from capbound.estimators.learning.pool import TRIAL_ROWS
-from capbound.estimators.learning.repeatability import CHAINS
 
 RESIDUAL_ROWS = CHAINS * TRIAL_ROWS  # show which columns nearly repeat others
 MIN_DISTINCT = 0.98  # of a column's values; with fewer it has point masses, which must stay apart

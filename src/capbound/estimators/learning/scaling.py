@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 
 from capbound.core.arrays import Floats
-from capbound.core.discriminant import fisher_axes
-from capbound.core.ranks import centre_and_spread, score_table
+from capbound.core.coordinates import centre_and_spread, score_table
+from capbound.core.linear import fisher_axes
 from capbound.estimators.learning.session import array, tensor
 
 KNOTS = np.linspace(-3, 3, 25)  # normal scores

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from capbound.estimators.learning.training import Adam
-from capbound.estimators.memory.policy import Value
+from capbound.estimators.memory.process import Value
 
 DISCOUNT, TRACE = 0.99, 0.75  # of TD(λ); the discount looks further ahead than any window
 GAME_BETAS = (0.7, 0.99)  # Adam's: more momentum makes the two sides of a game overshoot

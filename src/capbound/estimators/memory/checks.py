@@ -12,14 +12,14 @@ import torch
 from scipy.special import ndtri
 
 from capbound.core.arrays import Floats
-from capbound.core.delay import correlations, significant_correlation
 from capbound.core.dual import tilt
+from capbound.core.linear import correlations, significant_correlation
 from capbound.core.record import ResultWarning
 from capbound.core.result import Result
 from capbound.estimators.learning import checks
 from capbound.estimators.learning.evaluation import standard_error
 from capbound.estimators.learning.session import array
-from capbound.estimators.memory.aligned import AlignedChannel
+from capbound.estimators.memory.alignment import AlignedChannel
 from capbound.estimators.memory.measure import EDGE
 from capbound.estimators.memory.predictors import Predictor
 from capbound.estimators.memory.process import Process

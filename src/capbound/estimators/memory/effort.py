@@ -5,8 +5,8 @@ from math import ceil, inf, sqrt
 from capbound.core.method import Effort, Size
 from capbound.estimators.memory import alignment
 from capbound.estimators.memory.checks import RUN
-from capbound.estimators.memory.decoder import AHEAD, SPAN
 from capbound.estimators.memory.game import REFIT_STARTS
+from capbound.estimators.memory.lower import AHEAD, SPAN
 from capbound.estimators.memory.measure import EDGE
 from capbound.estimators.memory.sequences import CHUNK
 from capbound.estimators.memory.settings import Memory

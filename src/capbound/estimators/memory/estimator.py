@@ -13,14 +13,12 @@ from capbound.estimators.learning.checks import few_samples
 from capbound.estimators.learning.evaluation import Estimate
 from capbound.estimators.learning.session import Session, array, tensor
 from capbound.estimators.memory import checks, game
-from capbound.estimators.memory.achievable import achievable_rates
 from capbound.estimators.memory.actor_critic import ActorCritic, first_multiplier
-from capbound.estimators.memory.aligned import AlignedChannel
-from capbound.estimators.memory.alignment import MAX_WINDOW, estimate_delay
+from capbound.estimators.memory.alignment import MAX_WINDOW, AlignedChannel, estimate_delay
+from capbound.estimators.memory.lower import achievable_rates
 from capbound.estimators.memory.measure import EDGE, score
-from capbound.estimators.memory.policy import Value
 from capbound.estimators.memory.predictors import fit_predictor
-from capbound.estimators.memory.process import Process
+from capbound.estimators.memory.process import Process, Value
 from capbound.estimators.memory.sequences import CHUNK
 from capbound.estimators.memory.settings import Memory
 from capbound.estimators.memory.upper import Candidate, best_response, dual_estimate

@@ -29,7 +29,7 @@ from capbound.estimators.memory.actor_critic import (
     Transitions,
     UpdateTerms,
 )
-from capbound.estimators.memory.aligned import AlignedChannel
+from capbound.estimators.memory.alignment import AlignedChannel
 from capbound.estimators.memory.predictors import Prediction
 from capbound.estimators.memory.process import Process
 from capbound.estimators.memory.sequences import CHUNK, Blocks, Uses

@@ -19,7 +19,7 @@ from capbound.estimators.learning.evaluation import standard_error
 from capbound.estimators.learning.session import Session, array
 from capbound.estimators.memory import checks, game
 from capbound.estimators.memory.actor_critic import ActorCritic
-from capbound.estimators.memory.aligned import AlignedChannel
+from capbound.estimators.memory.alignment import AlignedChannel
 from capbound.estimators.memory.measure import EDGE, score, until_precise
 from capbound.estimators.memory.predictors import fit_predictor
 from capbound.estimators.memory.process import Process

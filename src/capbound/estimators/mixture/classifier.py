@@ -8,18 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.spatial import KDTree
+from scipy.special import digamma
 from torch import Tensor
 from torch.nn.functional import cross_entropy
 
 from capbound.core.arrays import Floats
 from capbound.core.phases import Phase
-from capbound.estimators.learning.critics import FactoredCritic, size_factor
+from capbound.estimators.learning.networks import FactoredCritic, size_factor
 from capbound.estimators.learning.pool import CHECK_ROWS, Pool
 from capbound.estimators.learning.scaling import Scaler
 from capbound.estimators.learning.session import Session, array
 from capbound.estimators.learning.training import Adam, train, train_until_converged
 from capbound.estimators.mixture.gaussians import MAX_COLUMNS
-from capbound.estimators.mixture.neighbours import neighbour_information
 from capbound.estimators.mixture.scores import Scorer
 from capbound.estimators.mixture.settings import Classifier
 
@@ -97,3 +98,28 @@ def train_classifier(
     twice = start is None or len(bandwidth) > MAX_COLUMNS
     unconverged_gap = train_until_converged(optimiser, run, rate, *limits, neighbour_lead, twice)
     return Trained(scorer, unconverged_gap)
+
+
+# ---- A second opinion on the critic, from nearest neighbours: it has nothing to train
+
+NEIGHBOURS = 3  # as in Ross (2014)
+COLUMNS = 4  # trees are slow beyond this, and dropping a column can only lower the estimate
+
+
+def neighbour_information(v: Floats, rng: np.random.Generator) -> Floats:
+    """Each row's term of I(X; Y) for a uniform input, by Ross's estimator (PLoS ONE, 2014).
+
+    `v` has shape (inputs, rows, columns), and the result (inputs, rows). Rows in a group's tail
+    bias the estimate upward by about NEIGHBOURS / rows. Twice that is taken off, so that it errs
+    low and a critic that stays below it is missing structure.
+    """
+    inputs, rows = v.shape[:2]
+    if rows <= NEIGHBOURS:
+        return np.zeros((inputs, rows))
+    v = v[..., :COLUMNS]
+    v = v + 1e-6 * rng.standard_normal(v.shape)  # breaks ties, and says nothing of the input
+    radii = np.array([KDTree(group).query(group, NEIGHBOURS + 1)[0] for group in v])[..., -1]
+    everyone = KDTree(v.reshape(inputs * rows, -1))
+    within = everyone.query_ball_point(v, radii * (1 + 1e-9), return_length=True) - 1
+    terms = digamma(inputs * rows) - digamma(rows) + digamma(NEIGHBOURS) - digamma(within)
+    return terms - 2 * NEIGHBOURS / rows

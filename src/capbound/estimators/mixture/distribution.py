@@ -7,9 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from capbound.core.arimoto import accelerated_steps
 from capbound.core.arrays import Floats
-from capbound.core.discrete import DiscreteChannel, Steps, maximise_rate
+from capbound.core.discrete import DiscreteChannel, Steps, accelerated_steps, maximise_rate
 from capbound.core.dual import tilt
 from capbound.core.phases import Phase
 from capbound.estimators.learning.pool import Pool

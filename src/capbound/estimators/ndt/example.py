@@ -12,7 +12,7 @@ from capbound.core.phases import Phase
 from capbound.estimators.learning.session import Session, tensor
 from capbound.estimators.learning.training import Adam, train
 from capbound.estimators.ndt.settings import Example, Paper
-from capbound.estimators.ndt.sources import stratified_normal
+from capbound.estimators.ndt.transformers import stratified_normal
 from capbound.paper.algorithm import (
     Hyperparameters,
     Scores,
@@ -27,20 +27,15 @@ PAPERS_EXAMPLE = Example(mean=MEAN, deviation=DEVIATION, inputs=INPUTS)
 
 
 def example_as_printed(session: Session, settings: Paper) -> tuple[Floats, Flags, Floats]:
-    """Compute Fig.
-
-    1 with the paper's q = N(1, 2²), and the network, batch and steps of its AWGN channel.
-    """
+    """Train with the paper's q = N(1, 2²), and the network and steps of its AWGN channel."""
     critic = train_example(Hyperparameters(**settings.model_dump()))
     return _held_out(session, critic, PAPERS_EXAMPLE)
 
 
 def divergence_example(session: Session, settings: Example) -> tuple[Floats, Flags, Floats]:
     """A fast variant, with small stratified batches and a decaying learning rate."""
-    critic, x = (
-        StatisticsNetwork(perceptron(2, settings.width, 1)),
-        tensor(np.linspace(-1, 1, settings.inputs)[:, None]),
-    )
+    critic = StatisticsNetwork(perceptron(2, settings.width, 1))
+    x = tensor(np.linspace(-1, 1, settings.inputs)[:, None])
 
     def loss(inputs: Tensor) -> Tensor:
         pairs = [_values(session, critic, settings, at, settings.batch) for at in inputs]

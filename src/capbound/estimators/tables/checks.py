@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import chdtri
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.delay import FALSE_ALARM, correlations, standardised, strongest_lags
 from capbound.core.independence import (
     MAX_FEATURES,
     dependence,
@@ -18,6 +17,7 @@ from capbound.core.independence import (
     random_ranks,
     rank_effects,
 )
+from capbound.core.linear import FALSE_ALARM, correlations, standardised, strongest_lags
 from capbound.core.record import UPPER_SIDE, ResultWarning
 
 SMALL_GROUP = 50  # rows; the mean of so few has a standard error of 0.14 deviations

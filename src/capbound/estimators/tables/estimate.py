@@ -1,6 +1,7 @@
 """From rows to one finished run."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ from numpy.typing import NDArray
 
 from capbound import _environment as environment
 from capbound.core.arrays import Floats, Indices
-from capbound.core.calling import MAX_INTEGER
 from capbound.core.channel import MAX_INPUTS
-from capbound.core.dual import excess_cost
+from capbound.core.dual import COST_AND_BUDGET, excess_cost
+from capbound.core.guarantee import guaranteed_upper, is_discrete, with_guarantee
 from capbound.core.phases import Report
 from capbound.core.result import Result, input_names
 from capbound.core.section import Device
+from capbound.core.simulator import MAX_INTEGER
 from capbound.estimators.tables.checks import (
     coarse_bins,
     correlated_rows,
@@ -23,7 +25,6 @@ from capbound.estimators.tables.checks import (
     small_groups,
 )
 from capbound.estimators.tables.groups import Rows
-from capbound.estimators.tables.guarantee import with_guarantee
 from capbound.estimators.tables.settings import Table
 
 FINER = 4, 32  # parts of a bin, for inputs that do not repeat
@@ -50,7 +51,7 @@ def estimate_table(
         bins: Cut each numeric input column into so many bins of equal count.
     """
     if (rows.costs is None) != (budget is None):
-        raise ValueError("a cost needs a budget and a budget needs a cost: give both or none")
+        raise ValueError(COST_AND_BUDGET)
     given, folds = rows, settings.folds
     rows = rows if bins is None else rows.binned(bins)
     labels = rows.labels()
@@ -96,7 +97,9 @@ def estimate_table(
     record = {"budget": budget, "bins": bins, "rows": total, "table": settings.model_dump()}
     result = replace(result, inputs=_values(inputs), warnings=[*result.warnings, *warnings])
     result = replace(result, notes=notes, seed=seed, parameters=record)
-    result = with_guarantee(result, complete, _excess(complete, every_label, budget), bins)
+    if is_discrete(complete.y, complete.counts):  # with the inputs that are too rare for the critic
+        bound = partial(table_bound, complete, _excess(complete, every_label, budget))
+        result = with_guarantee(result, bound, _obstacle(complete, bins))
     return replace(result, environment=environment(device)).without_refuted()
 
 
@@ -136,3 +139,25 @@ def _excess(rows: Rows, labels: Indices, budget: float | None) -> Floats:
     if rows.costs is None or budget is None:
         return np.zeros(labels.max() + 1)
     return excess_cost(rows.means(labels, rows.costs), budget)
+
+
+def table_bound(rows: Rows, excess: Floats) -> float:
+    """Return a bound in nats that holds whether or not the dropped outputs were erasures."""
+    readings = filter(None, [rows, rows.with_erasures])
+    return max(
+        guaranteed_upper(each.labels(), each.y, excess, repeats=each.counts) for each in readings
+    )
+
+
+def _obstacle(rows: Rows, bins: int | None) -> str:
+    """Say why the rows allow no guarantee, or return an empty text."""
+    if bins is not None:
+        return "a bin mixes inputs, which may carry more"
+    if rows.lost:
+        return "all the outputs of an input are missing"
+    if rows.costs is not None:
+        labels = rows.labels()
+        first = rows.costs[np.unique(labels, return_index=True)[1]]
+        if not np.allclose(rows.costs, first[labels], rtol=1e-12, atol=0):
+            return "an input's cost varies, so its mean is itself an estimate"
+    return ""

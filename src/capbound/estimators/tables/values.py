@@ -8,8 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from capbound.core.arrays import Floats, Indices, as_array, as_numbers, real_columns
-from capbound.core.calling import MAX_INTEGER
-from capbound.core.simulator import MAX_OUTPUT_COLUMNS
+from capbound.core.simulator import MAX_INTEGER, MAX_OUTPUT_COLUMNS
 from capbound.files.cells import CODE, LONG, MAX_LABELS
 from capbound.files.limits import MAX_LABEL
 from capbound.files.numbers import is_absent, is_number

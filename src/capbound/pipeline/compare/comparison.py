@@ -7,17 +7,17 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any
 
-from capbound.core import spread
+from capbound.core.record import per_nat
 from capbound.core.writing import DIGITS
-from capbound.params.overrides import is_among, suggestion
-from capbound.params.reader import PROFILES
+from capbound.params.overrides import is_among
+from capbound.params.reader import PROFILES, suggestion
 from capbound.params.schema import check
 from capbound.params.study import canonical
 from capbound.pipeline.compare import differences
-from capbound.pipeline.compare.stale import stale_stages
+from capbound.pipeline.compare.differences import stale_stages
 from capbound.pipeline.points import Points, every_point
 from capbound.pipeline.revision import WORKSPACE, Revision, project_root
-from capbound.rows import Row
+from capbound.rows import Row, is_significant, standard_error
 
 SIDES = ("lower", "upper")
 SHARED = ("seed", "seeds", "device")
@@ -37,7 +37,7 @@ class Compared:
 
     @property
     def is_significant(self) -> bool:
-        return any(spread.is_significant(*pair) for pair in combinations(self.rows.values(), 2))
+        return any(is_significant(*pair) for pair in combinations(self.rows.values(), 2))
 
     def has_moved(self, revisions: int) -> bool:
         """Say whether the point's estimates differ, or it is missing from one of the revisions."""
@@ -49,7 +49,7 @@ class Compared:
         for side in SIDES:
             rows = {name: row for name, row in self.rows.items() if side in row}
             values = {name: scale * row[side] for name, row in rows.items()}
-            errors = {name: scale * spread.standard_error(row, side) for name, row in rows.items()}
+            errors = {name: scale * standard_error(row, side) for name, row in rows.items()}
             found[side], found[f"{side}_se"] = (
                 dict.fromkeys(revisions) | v for v in (values, errors)
             )
@@ -118,9 +118,9 @@ class Comparison:
                     "Its results may be those of other parameters, data or code."
                 )
 
-    def to_dict(self, unit: str, scale: float) -> dict[str, Any]:
-        """docs/studies.md defines the keys. `scale` turns nats into the unit."""
-        points = [point.to_dict(self.names, scale) for point in self.moved]
+    def to_dict(self, unit: str) -> dict[str, Any]:
+        """docs/studies.md defines the keys."""
+        points = [point.to_dict(self.names, per_nat(unit)) for point in self.moved]
         return {
             "revisions": {revision.name: revision.commit for revision in self.revisions},
             "unit": unit,

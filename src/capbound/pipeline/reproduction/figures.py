@@ -6,8 +6,14 @@ from itertools import groupby
 import pandas as pd
 from scipy import stats
 
-from capbound.pipeline.reproduction.evidence import Evidence
-from capbound.pipeline.reproduction.rules import Check, Interval, Judgement, of_count, of_sum
+from capbound.pipeline.reproduction.rules import (
+    Check,
+    Evidence,
+    Interval,
+    Judgement,
+    of_count,
+    of_sum,
+)
 
 RUNS = {"awgn": 3, "awgn_peak": 5, "optical": 3, "nlpn": 2}  # the least that count, at each level
 POWERS = 7  # on the fibre

@@ -7,9 +7,15 @@ critic reads low is then a measure of its own.
 import numpy as np
 import pandas as pd
 
-from capbound.pipeline.reproduction.evidence import Evidence
 from capbound.pipeline.reproduction.figures import POWERS
-from capbound.pipeline.reproduction.rules import Check, Interval, Judgement, of_mean, of_shares
+from capbound.pipeline.reproduction.rules import (
+    Check,
+    Evidence,
+    Interval,
+    Judgement,
+    of_mean,
+    of_shares,
+)
 
 GAMES = 15  # the least that count, on each side of a comparison
 POINTS = {"awgn": 10, "awgn_peak": 10}  # the SNR in dB at which a change is judged

@@ -1,1 +1,1 @@
-"""The stages of dvc.yaml, which are thin. pipeline/commands.py says which function each runs."""
+"""The stages of dvc.yaml, which are thin. pipeline/launch.py says which function each runs."""

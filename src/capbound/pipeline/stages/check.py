@@ -10,12 +10,11 @@ from capbound.files import code
 from capbound.methods import METHODS
 from capbound.params import printed
 from capbound.params.experiments import point_of
-from capbound.params.migrate import inline_colons
+from capbound.params.migrate import inline_colons, preflight
 from capbound.params.point import Point, stream_of
-from capbound.params.preflight import preflight
 from capbound.params.reader import Params
 from capbound.params.study import require_files
-from capbound.pipeline.commands import COMMANDS, DIGESTS, GROUPS, YOURS
+from capbound.pipeline.launch import COMMANDS, DIGESTS, GROUPS, YOURS
 from capbound.pipeline.stages.games import VARIANTS, model_of
 from capbound.runner.links import TO_VARIANTS, link
 from capbound.studies.files import foreseen

@@ -65,9 +65,7 @@ def _play(
             point["ndt"]["gamma"] = float(gamma)
         points = [point | {"seeds": [seed]}]
     # By name, since `check` need not load PyTorch.
-    play, load = (
-        resolve_name(f"capbound.paper.stage:{function}"),
-        resolve_name(f"{VARIANTS}:load_parts"),
-    )
+    play = resolve_name(f"capbound.paper.stage:{function}")
+    load = resolve_name(f"{VARIANTS}:load_parts")
     points = [point | {"own": load(point["ndt"])} for point in points]
     write_json(Path("results", file), play(points, environment(points[0]["device"])))

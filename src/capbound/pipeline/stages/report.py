@@ -11,7 +11,7 @@ from capbound.channels import REFINED
 from capbound.methods import METHODS
 from capbound.params.reader import Params
 from capbound.pipeline import certified, environments, store
-from capbound.pipeline.setups import tell
+from capbound.pipeline.points import tell
 
 ERROR = "{mae:.4f} ({worst:+.4f})"
 TOLD = Path(".dvc/tmp/environments.json")

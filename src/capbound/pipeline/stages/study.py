@@ -7,7 +7,7 @@ from pathlib import Path
 from capbound.core.result import runs_record
 from capbound.core.writing import write_json
 from capbound.exact.settings import Exact
-from capbound.params.preflight import is_followed
+from capbound.params.migrate import is_followed
 from capbound.params.reader import Params, read_params
 from capbound.params.schema import read_checked
 from capbound.params.study import FIRST, Study

@@ -14,9 +14,8 @@ from capbound.params.experiments import levels_of, methods_of
 from capbound.params.reader import Params
 from capbound.params.study import canonical
 from capbound.pipeline import audits, store
-from capbound.pipeline.points import about, by_level, every_point, of_named
+from capbound.pipeline.points import about, by_level, every_point, of_named, tell
 from capbound.pipeline.revision import Revision
-from capbound.pipeline.setups import tell
 from capbound.pipeline.sweeps import SweepTable, every_sweep
 from capbound.rows import RUN_COLUMNS, SIDES, Row
 

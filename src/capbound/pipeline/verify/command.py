@@ -13,11 +13,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 from capbound import process
-from capbound.params.preflight import preflight
-from capbound.pipeline.commands import DIGESTS
+from capbound.params.migrate import preflight
+from capbound.pipeline.launch import DIGESTS
 from capbound.pipeline.revision import git
-from capbound.pipeline.verify import copies, report, stages
-from capbound.pipeline.verify.recompute import recompute
+from capbound.pipeline.verify import report, stages
+from capbound.pipeline.verify.recompute import recompute, snapshot, task_in
 from capbound.pipeline.verify.report import Report
 from capbound.runner.command import Jobs, Scheduler, progress, stop_flag
 from capbound.runner.ledger import Declared, Names, declared_stages
@@ -45,7 +45,7 @@ def main(
         declared = declared_stages()
         named = stages.matching(declared, words) if words else None
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="capbound-verify-")))
-        stack.enter_context(chdir(copies.snapshot(declared, root, scratch)))
+        stack.enter_context(chdir(snapshot(declared, root, scratch)))
         tell_studies(jobs, scheduler)
         places = stack.enter_context(open_places())
         stale = _stale(declared, root, places[-1])
@@ -72,7 +72,7 @@ def _stale(declared: list[Declared], root: Path, place: Place) -> list[str]:
     """DVC sees an edit of code only as one of `check`. The new digests show whom it concerns."""
     for stage in (stage for stage in declared if stage.verb == "check"):
         try:
-            place.run(copies.task_in(stage, Path.cwd()))
+            place.run(task_in(stage, Path.cwd()))
         except TaskError as error:
             raise ValueError(str(error)) from None
 

@@ -1,20 +1,23 @@
 """Run one stage in a folder of its own, and compare what it writes with the snapshot."""
 
 import csv
+import os
+import shutil
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from capbound.exact.settings import Exact
 from capbound.params.reader import read_params
-from capbound.pipeline import environments
-from capbound.pipeline.verify import computed, copies, trained
-from capbound.pipeline.verify.rows import Outcome, Row
-from capbound.pipeline.verify.stages import Chosen
-from capbound.runner.ledger import TRAINING
-from capbound.runner.task import Place, TaskError
+from capbound.pipeline import environments, store
+from capbound.pipeline.verify import computed, trained
+from capbound.pipeline.verify.computed import Outcome, Row
+from capbound.pipeline.verify.stages import Chosen, run_files
+from capbound.runner.ledger import DEFINITIONS, TRAINING, Declared
+from capbound.runner.links import TO_VARIANTS, linked
+from capbound.runner.task import Place, Task, TaskError
 
 WITH_RUNS = (*TRAINING, "table", "rate", "study", "simulator")
 TRAINED_TABLES = ("convergence", "divergence", "as_printed_example")
@@ -46,7 +49,7 @@ def recompute(chosen: Chosen, place: Place, root: Path, scratch: Path) -> Verifi
     start = time.monotonic()
     with TemporaryDirectory(dir=scratch) as own:
         try:
-            task = copies.prepared(chosen, root, Path(own))
+            task = prepared(chosen, root, Path(own))
             place.run(task)
         except (TaskError, OSError, ValueError, LookupError) as error:
             failure = Row("", "the stage", "a result", f"failed: {error}")
@@ -102,3 +105,66 @@ def _solver_tolerance(verb: str | None) -> float:
 
 def _read(path: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
+
+
+# ---- The folders in which stages run. Nothing here writes to the checkout
+
+ALWAYS = (*DEFINITIONS, ".dvcignore", "src/stage.py", "src/capbound")
+
+
+def snapshot(stages: list[Declared], root: Path, scratch: Path) -> Path:
+    """A copy of all that the stages read and write, so that a later edit does not count."""
+    paths = {path for s in stages for path in (*_inputs(s), *s.task.outputs, s.defined_in)}
+    _copy(paths, root, folder := _place(root, scratch / "snapshot"))
+    return folder
+
+
+def prepared(chosen: Chosen, root: Path, scratch: Path) -> Task:
+    """Copy a stage and its inputs, but no output, from the snapshot in the working folder."""
+    stage, folder = chosen.stage, _place(root, scratch)
+    kept = [file.as_posix() for file in {*run_files(stage)} - {*chosen.repeated()}]
+    _copy([*_inputs(stage), *kept], Path.cwd(), folder)
+    files = [file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()]
+    for output in stage.task.outputs:
+        (folder / output).parent.mkdir(parents=True, exist_ok=True)
+    task = replace(task_in(stage, folder), inputs=files)
+    if chosen.run is None or task.is_study:
+        return task
+    searches = store.read_json(Path(task.outputs[0])).get("searches", [])
+    gamma = [repr(search["search_gamma"]) for search in searches[:1]]
+    return replace(task, words=[*(task.words or ()), str(chosen.run), *gamma])
+
+
+def task_in(stage: Declared, folder: Path) -> Task:
+    (working := folder / stage.task.folder).mkdir(parents=True, exist_ok=True)
+    variables = {"DVC_ROOT": str(folder), "DVC_STAGE": stage.name}
+    return replace(stage.task, environment=variables, folder=str(working))
+
+
+def _inputs(stage: Declared) -> list[str]:
+    """A stage may also read the user's variants, and a study the files that its folder links to."""
+    files = linked(Path(stage.task.outputs[0], "links")) if stage.task.is_study else ()
+    return [*dict.fromkeys([*ALWAYS, *stage.task.inputs, *files, *linked(TO_VARIANTS)])]
+
+
+def _place(root: Path, scratch: Path) -> Path:
+    """Return a folder as deep as the checkout, so that a path such as ../data.csv stays inside the
+    scratch folder.
+    """
+    return scratch / root.relative_to(root.anchor)
+
+
+def _copy(paths: Iterable[str], source: Path, target: Path) -> None:
+    """A file that is named by its whole path is read where it is."""
+    target.mkdir(parents=True, exist_ok=True)
+    for path in sorted(paths, reverse=True):
+        old, new = source / path, Path(os.path.normpath(target / path))
+        if Path(path).is_absolute() or not old.exists():
+            continue
+        new.parent.mkdir(parents=True, exist_ok=True)
+        if old.is_dir():
+            shutil.rmtree(new, ignore_errors=True)  # a part that was copied by itself
+            are_ours, litter = path.startswith("results/"), shutil.ignore_patterns("__pycache__")
+            shutil.copytree(old, new, are_ours, litter, ignore_dangling_symlinks=True)
+        else:
+            shutil.copy2(old, new)

@@ -10,8 +10,8 @@ from typing import Any
 from capbound.core.writing import write_json, write_text
 from capbound.display import markdown
 from capbound.pipeline import environments
+from capbound.pipeline.verify.computed import Outcome, Row
 from capbound.pipeline.verify.recompute import Verified
-from capbound.pipeline.verify.rows import Outcome, Row
 
 HEADER = ["Stage", "File", "Quantity", "Committed", "New", "Tolerance", "Outcome"]
 MAX_NAMED = 5  # stale stages in a sentence

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from capbound.params.overrides import suggestion
+from capbound.params.reader import suggestion
 from capbound.pipeline import store
-from capbound.pipeline.commands import GAMES
+from capbound.pipeline.launch import GAMES
 from capbound.rows import runs_of
 from capbound.runner.ledger import Declared
 from capbound.studies.sweep import BASELINES

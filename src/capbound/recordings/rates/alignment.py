@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from capbound.core.arrays import Flags, Floats
+from capbound.core.linear import regress, spread_out, with_constant
 from capbound.core.record import ResultWarning
-from capbound.core.windows import regress, spread_out, with_constant
 from capbound.recordings.rates import mixing
 from capbound.recordings.rates.entropy import self_information as joint_information
 from capbound.recordings.rates.patterns import shortest_frame

@@ -9,11 +9,12 @@ from capbound.core.arrays import Floats, Indices
 from capbound.recordings.rates import sent
 from capbound.recordings.rates.alignment import Aligned, align
 from capbound.recordings.rates.diagnosis import loud_part
-from capbound.recordings.rates.pairing import dependence
 from capbound.recordings.rates.recording import TRIALS, Recording, Traces
+from capbound.recordings.rates.sent import decided_symbols
 from capbound.recordings.rates.structure import with_structure
 from capbound.recordings.rates.symbols import (
     as_bits,
+    dependence,
     find_streams,
     gray,
     is_gray,
@@ -21,7 +22,6 @@ from capbound.recordings.rates.symbols import (
     repeats,
     with_labels,
 )
-from capbound.recordings.rates.waveform import decided_symbols
 from capbound.recordings.sync.capture import Synchronised, of_carrier, synchronise
 from capbound.recordings.sync.search import Match, find_match
 from capbound.recordings.sync.timing import Timing
@@ -62,10 +62,8 @@ def in_step(
             numbers = find_streams(x)[0]
             labels, is_by_row = np.hstack([gray(s.points)[s.sent] for s in numbers]), True
         x = np.hstack([table[own] for table, own in zip(learned[0], codes.T, strict=True)])
-        found, used = (
-            _synchronised(x.astype(np.float32), traces.y, found.timing.ratio, period, None),
-            learned[1],
-        )
+        found = _synchronised(x.astype(np.float32), traces.y, found.timing.ratio, period, None)
+        used = learned[1]
         notes.append(
             "The input holds only numbers or names. Their points were learned from the output."
         )

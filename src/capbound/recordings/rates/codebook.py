@@ -15,17 +15,17 @@ import torch
 from scipy.special import entr
 
 from capbound.core.arrays import Floats
+from capbound.core.linear import spread_out
 from capbound.core.phases import evaluating
 from capbound.core.record import ResultWarning
-from capbound.core.windows import spread_out
 from capbound.estimators.learning.checks import few_samples
 from capbound.estimators.learning.evaluation import Estimate
 from capbound.estimators.learning.session import Session
 from capbound.estimators.learning.settings import Receiver
 from capbound.recordings.rates.alignment import Aligned
 from capbound.recordings.rates.diagnosis import structure_left
-from capbound.recordings.rates.equaliser import Equaliser, View, fit_equaliser, longest_span
 from capbound.recordings.rates.estimator import SHOWN, training_rows, uneven
+from capbound.recordings.rates.metrics import Equaliser, View, fit_equaliser, longest_span
 from capbound.recordings.rates.patterns import loop_length, random_twin
 from capbound.recordings.rates.result import Rate
 

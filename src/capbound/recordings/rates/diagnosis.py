@@ -8,9 +8,8 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.special import chdtri
 
 from capbound.core.arrays import Floats
-from capbound.core.delay import correlations
+from capbound.core.linear import correlations, regress, spread_out, window, with_constant
 from capbound.core.record import ResultWarning
-from capbound.core.windows import regress, spread_out, window, with_constant
 from capbound.recordings.rates.alignment import Aligned
 from capbound.recordings.rates.periodic import through_gains
 

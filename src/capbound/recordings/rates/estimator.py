@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 from capbound.core.arrays import Floats, Indices
+from capbound.core.linear import pieces
 from capbound.core.phases import Phase, evaluating
 from capbound.core.record import ResultWarning
-from capbound.core.windows import pieces
 from capbound.estimators.learning.checks import few_samples
 from capbound.estimators.learning.evaluation import Estimate
 from capbound.estimators.learning.session import Session, tensor
@@ -18,7 +18,7 @@ from capbound.estimators.learning.settings import Receiver
 from capbound.recordings.rates import receivers
 from capbound.recordings.rates.alignment import Aligned
 from capbound.recordings.rates.diagnosis import at_its_limit, structure_left, unsteady
-from capbound.recordings.rates.equaliser import View
+from capbound.recordings.rates.metrics import View
 from capbound.recordings.rates.patterns import is_patterned, shortest_frame
 from capbound.recordings.rates.periodic import Gains, periodic_metric
 from capbound.recordings.rates.receivers import NETWORK_SPAN, Fitted, Logits, TrainingSet, log_q

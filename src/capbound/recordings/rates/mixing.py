@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from capbound.core.arrays import Floats
-from capbound.core.windows import PIECE, regress, window, with_constant
+from capbound.core.linear import PIECE, regress, window, with_constant
 
 Array = NDArray[Any]
 

@@ -11,8 +11,15 @@ import numpy as np
 import pandas as pd
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.delay import correlations, significant_correlation
-from capbound.core.windows import pieces, solve, spread_out, window, with_constant
+from capbound.core.linear import (
+    correlations,
+    pieces,
+    significant_correlation,
+    solve,
+    spread_out,
+    window,
+    with_constant,
+)
 from capbound.recordings.rates.symbols import Stream
 
 PATTERN_ROWS = 100_000  # are tested; it limits the time

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from capbound.core.arrays import Flags, Floats, Indices
-from capbound.core.windows import pieces, regress, window, with_constant
+from capbound.core.linear import pieces, regress, window, with_constant
 from capbound.recordings.rates.symbols import Stream
 
 MAX_PERIOD, PERIOD_ROWS = 8192, 2**17  # longer periods against the time of the search

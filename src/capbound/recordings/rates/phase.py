@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from capbound.core.arrays import Floats
-from capbound.core.windows import pieces, regress, window, with_constant
+from capbound.core.linear import pieces, regress, window, with_constant
 
 TIME_CONSTANTS = (8, 16, 32, 64, 128, 256, 1024, 4096)  # in symbols
 SPAN = 3  # of the model that gives each output's expected phase

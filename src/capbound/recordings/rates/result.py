@@ -43,4 +43,4 @@ class Rate(Record):
 
     def plot(self) -> "Figure":
         """A Matplotlib figure: the constellation before and after the receiver, and the rates."""
-        return resolve_name("capbound.plots.rate:rate_figure")(self)
+        return resolve_name("capbound.plots.result:rate_figure")(self)

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from capbound.core.arrays import Flags, Floats
+from capbound.core.linear import pieces
 from capbound.core.record import ResultWarning
-from capbound.core.windows import pieces
 from capbound.recordings.rates.alignment import Aligned
-from capbound.recordings.rates.pairing import cells
 from capbound.recordings.rates.patterns import frame_length, loop_length
 from capbound.recordings.rates.result import TOO_HIGH
 from capbound.recordings.rates.source import Source, code_length, find_source
+from capbound.recordings.rates.symbols import cells
 
 CURE = "Send random data, or give each word of the code as one row."
 MAX_COST = 0.003  # nats by which the entropy may be too high: about a rate's standard error
@@ -43,14 +43,14 @@ def with_structure(data: Aligned) -> Aligned:
         f"{data.entropy:.3f} nats to {entropy:.3f} nats, and the rates with it."
     )
     # The entropy now allows for what makes the input coloured.
-    warnings = [each for each in data.warnings if each.code != "coloured_input"]
+    is_coloured = any(each.code == "coloured_input" for each in data.warnings)
     return replace(
         data,
         streams=streams,
         self_information=information,
         entropy=entropy,
         notes=[*data.notes, note],
-        warnings=warnings + _of_sources(found, is_coloured=warnings != data.warnings),
+        warnings=_of_sources(found, is_coloured),
     )
 
 

@@ -66,10 +66,8 @@ def synchronise(x: Floats, y: Floats, match: Match) -> Synchronised:
     notes = _of_clock(timing) + _of_loop(symbols, len(x))
     if dispersion:
         parts = z.view(np.complex64).transpose(2, 0, 1)
-        z, edge = (
-            _columns([undo_dispersion(part, dispersion.spread) for part in parts]),
-            ceil(abs(dispersion.spread) * 0.6),
-        )
+        z = _columns([undo_dispersion(part, dispersion.spread) for part in parts])
+        edge = ceil(abs(dispersion.spread) * 0.6)
         z, symbols = z[edge:-edge], symbols[edge:-edge]
         notes.append(f"A dispersion over {abs(dispersion.spread):.0f} symbols was undone.")
     is_once = symbols.start >= 0 and symbols.stop <= len(x)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from capbound.core.arrays import Floats
-from capbound.core.delay import FALSE_ALARM, correlations, standardised, strongest_lags
+from capbound.core.linear import FALSE_ALARM, correlations, standardised, strongest_lags
 
 MAX_DELAY = 2**16  # symbols
 SEARCHED_ROWS = 2**18  # are searched

@@ -5,7 +5,7 @@ from scipy import fft
 from scipy.special import chdtri
 
 from capbound.core.arrays import Floats, Indices
-from capbound.core.delay import FALSE_ALARM
+from capbound.core.linear import FALSE_ALARM
 
 MAX_SKEW, MIN_SKEW = 2**14, 6  # symbols; the receiver's filter takes less by itself
 PIECES, LENGTH = 8, 512  # in the search

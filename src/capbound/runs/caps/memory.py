@@ -12,15 +12,21 @@ from capbound.core.method import Size
 from capbound.core.phases import Report
 from capbound.core.record import ResultWarning
 from capbound.core.result import Result
+from capbound.estimators.learning.coupling import CHAINS
 from capbound.estimators.learning.pool import TRIAL_ROWS
-from capbound.estimators.learning.repeatability import CHAINS
 from capbound.estimators.memory.alignment import estimate_delay
 from capbound.methods import METHODS
 from capbound.params.point import Point
 from capbound.params.reader import Params
 from capbound.recordings.rates.result import Rate
-from capbound.runs.caps.notes import changed, noted
-from capbound.runs.caps.planning import effort_of, largest_share, least_draws, time_simulator
+from capbound.runs.caps.planning import (
+    changed,
+    effort_of,
+    largest_share,
+    least_draws,
+    noted,
+    time_simulator,
+)
 from capbound.runs.caps.rates import rate_within
 from capbound.runs.caps.usage import Usage
 from capbound.runs.point import of_channel, run_point

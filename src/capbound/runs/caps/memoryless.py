@@ -3,30 +3,38 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from capbound.core.arrays import Floats, Indices
 from capbound.core.channel import Channel
+from capbound.core.guarantee import guaranteed_upper, is_discrete, with_guarantee
 from capbound.core.method import DEFAULT, Size
-from capbound.core.phases import Report
-from capbound.core.result import Result
-from capbound.estimators.learning import guarantee
+from capbound.core.phases import SAMPLING, Report
+from capbound.core.result import Result, input_names
+from capbound.estimators.learning.coupling import MIN_ROWS, coupled_rows, own_generator
+from capbound.estimators.learning.pool import ROWS_PER_CALL, TRIAL_ROWS, refuse_repeated_noise
 from capbound.estimators.learning.residuals import RESIDUAL_ROWS
+from capbound.estimators.learning.session import Session, open_session
 from capbound.estimators.mixture.effort import finer_size, grid_effort
 from capbound.estimators.mixture.settings import Refine
+from capbound.estimators.tables.checks import small_groups
+from capbound.estimators.tables.crossfit import crossfit
 from capbound.estimators.tables.settings import Table
 from capbound.methods import METHODS
 from capbound.params.point import Point
 from capbound.params.reader import Params
-from capbound.runs.caps.notes import changed, noted
 from capbound.runs.caps.planning import (
+    changed,
     check_draws,
     effort_of,
     largest_share,
     least_draws,
+    noted,
     time_simulator,
     too_few,
 )
-from capbound.runs.caps.table import MIN_GROUP, from_table
-from capbound.runs.caps.usage import Usage
-from capbound.runs.memoryless import grid_check, guaranteed, samples_of
+from capbound.runs.caps.usage import SIMULATING, Usage
+from capbound.runs.memoryless import GUARANTEE_SHARE, grid_check, guaranteed, samples_of
 from capbound.runs.point import of_channel, run_point
 
 # Samples that are processed in a second, at half of what one core of a server does. These and the
@@ -61,7 +69,7 @@ def capped_channel(
     params: Params, point: Point, channel: Channel, usage: Usage, report: Report | None
 ) -> Result:
     counted, paced = channel.called_through(usage.call), usage.pacing(report)
-    columns, speed, is_discrete = time_simulator(counted, usage)
+    columns, speed, has_few_values = time_simulator(counted, usage)
     size = Size(len(channel.inputs), columns, channel.cost is not None)
     method, grid, notes = METHODS[point.method], grid_check(point, channel), []
     largest = finer_size(grid, size) if isinstance(grid, Refine) else size
@@ -74,7 +82,7 @@ def capped_channel(
     def draws(share: float) -> float:
         of_grid = grid_effort(grid, size, share).draws if grid else 0
         samples = samples_of(point.changed(own(share).changes))
-        of_guarantee = guarantee.SHARE * samples if is_discrete and method.grid else 0
+        of_guarantee = GUARANTEE_SHARE * samples if has_few_values and method.grid else 0
         return own(share).draws + of_grid + of_guarantee + check_draws(samples) + RESIDUAL_ROWS
 
     slower = max(slowdown(largest, method.name), gaussians_slowdown(largest, usage.max_seconds))
@@ -99,7 +107,7 @@ def capped_channel(
     if not method.grid and usage.max_seconds < math.inf:
         point = point.changed({"evaluation_seconds": EVALUATION * usage.max_seconds})
     found, _ = run_point(point, point.seeds[0], replace(channel, tried=usage.is_capped), paced)
-    if usage.is_capped and is_discrete:
+    if usage.is_capped and has_few_values:
         left = usage.max_samples - usage.samples
         found = guaranteed(point, counted, found, point.stream(point.seeds[0]), left, paced)
     found = replace(found, notes=[*found.notes, *notes])
@@ -130,3 +138,77 @@ def _require_seconds(usage: Usage, size: Size, least: float) -> None:
             f"max_seconds = {usage.max_seconds:g} is too short for {size.inputs:,} inputs and "
             f"{size.columns} real output columns: allow {math.ceil(least):,} or more"
         )
+
+
+# ---- `mixture` on few samples: draw a table once, and cross-fit it, so that every row is evaluated
+
+CALL_SECONDS = 0.5  # so that the time is looked at often
+MIN_GROUP = 20  # rows of each input: four in each fold
+CHECK_SHARE = 0.25  # of the rows, at most, come from the test of independence
+
+
+class DrawnRows:
+    """Every output of a channel that was drawn through `self.channel`, with its input's index."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel, self.sample = replace(channel, sample=self._keep), channel.sample
+        self.labels, self.y = list[Indices](), list[Floats]()
+        self.index = {row.tobytes(): j for j, row in enumerate(channel.inputs)}
+
+    def _keep(self, x: Floats, rng: np.random.Generator) -> Floats:
+        return self.add(np.array([self.index[row.tobytes()] for row in x]), rng)
+
+    def add(self, labels: Indices, rng: np.random.Generator) -> Floats:
+        self.y.append(self.sample(self.channel.inputs[labels], rng))
+        self.labels.append(labels)
+        return self.y[-1]
+
+    def balancing(self, more: int) -> Indices:
+        """The inputs to draw next: always the one that has the fewest rows."""
+        n = len(self.channel.inputs)
+        counts = np.bincount(np.concatenate(self.labels), minlength=n)
+        levels = np.arange((counts.sum() + more) // n + 1)
+        return np.nonzero(levels[:, None] >= counts)[1][:more]
+
+
+def from_table(
+    params: Params, channel: Channel, usage: Usage, samples: int, speed: float, report: Report
+) -> Result:
+    """Draw and cross-fit a table of at most `samples` more outputs.
+
+    The simulator gives `speed` of them a second.
+    """
+    settings, seed, last = params.section(Table, "table"), params.run.seed, usage.samples + samples
+    with open_session(seed, params.run.device, report) as session:
+        channel = channel.called_through(session.outside)
+        trial = int(np.clip(samples // 100, 2, TRIAL_ROWS))
+        notes, rows, warnings = own_generator(channel, trial), DrawnRows(channel), []
+        refuse_repeated_noise(*(rows.add(np.zeros(trial, int), session.rng) for _ in range(2)))
+        if CHECK_SHARE * samples >= 15 * MIN_ROWS:
+            warnings = coupled_rows(rows.channel, int(CHECK_SHARE * samples), session.rng)
+        else:
+            notes.append(
+                "There are too few samples to test that the simulator's rows are independent."
+            )
+        _fill(session, rows, last - usage.samples, speed, usage)
+        labels, y = np.concatenate(rows.labels), np.concatenate(rows.y)
+        result = crossfit(session, channel.inputs, labels, y, channel.excess(), settings)
+    if channel.region is not None:
+        notes.append("There are too few samples to check whether a finer grid would carry more.")
+    warnings += small_groups(input_names(channel.inputs), np.bincount(labels), settings.folds)
+    record = {"rows": len(labels), "table": settings.model_dump()}
+    result = replace(result, warnings=warnings + result.warnings, notes=notes)
+    if is_discrete(y):
+        result = with_guarantee(result, lambda: guaranteed_upper(labels, y, channel.excess()))
+    return replace(result, observed=None, observed_se=None, seed=seed, parameters=record)
+
+
+def _fill(session: Session, rows: DrawnRows, more: int, speed: float, usage: Usage) -> None:
+    """Stop early if the simulator turns out slower than it was timed."""
+    labels, size = rows.balancing(more), int(np.clip(CALL_SECONDS * speed, 8, ROWS_PER_CALL))
+    least = MIN_GROUP * len(rows.channel.inputs)
+    for start in range(0, len(labels), size):
+        rows.add(labels[start : start + size], session.rng)
+        session.report(SAMPLING, min(start + size, len(labels)), len(labels))
+        if start >= least and usage.simulator_seconds > SIMULATING * usage.max_seconds:
+            break

@@ -1,22 +1,27 @@
-"""Find out how fast a simulator is, and how much of a run the caps leave."""
+"""Plan a run within its caps, and say in its result what they changed."""
 
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from capbound.core.channel import Channel
+from capbound.core.dual import most_entropy
 from capbound.core.generators import global_generators
 from capbound.core.guarantee import is_discrete
 from capbound.core.link import ChannelWithMemory
 from capbound.core.method import Effort, Method, Size
-from capbound.estimators.learning.coupling import MIN_ROWS
+from capbound.core.record import Record, ResultWarning
+from capbound.core.result import Result
+from capbound.estimators.learning.coupling import CHAINS, MIN_ROWS
 from capbound.estimators.learning.pool import ROWS_PER_CALL, TRIAL_ROWS
-from capbound.estimators.learning.repeatability import CHAINS
 from capbound.runs.caps.usage import Usage
+
+# ---- Find out how fast a simulator is, and how much of a run the caps leave
 
 FIRST_ROWS, MOST_ROWS = 8, 8192  # of a trial call under a cap
 TRIES = 5  # more of the first call, at most, while the kind of argument is found
@@ -91,3 +96,56 @@ def effort_of(method: Method, settings: Any, size: Size) -> Callable[[float], Ef
 def check_draws(samples: float) -> float:
     """What the tests of a memoryless simulator draw at most, in a run of so many `samples`."""
     return float(np.clip(samples, 12 * MIN_ROWS, 12 * ROWS_PER_CALL)) + 4 * TRIAL_ROWS
+
+
+# ---- What a result says of the caps that it ran under
+
+Found = TypeVar("Found", bound=Record)
+
+
+def changed(effort: Effort) -> str:
+    return f"It had {', '.join(f'{key}={value}' for key, value in effort.changes.items())}."
+
+
+def noted(found: Found, usage: Usage, how: str | None) -> Found:
+    """Record the caps in a result, with a note or a warning on their effect.
+
+    `how` is None unless they shortened the run.
+    """
+    caps = {
+        key: cap for key in ("max_samples", "max_seconds") if (cap := vars(usage)[key]) < np.inf
+    }
+    found = replace(found, parameters=found.parameters | caps)
+    if how is not None:
+        note = f"The caps shortened the run to at most {usage.samples:,} samples. {how}".strip()
+        found = replace(found, notes=[*found.notes, note])
+    if not usage.cut_short:
+        return found
+    message = f"max_seconds ended a phase early ({usage.cut_short[0]}), so the rate may be low"
+    if isinstance(found, Result) and found.search:
+        message += ", and `upper` loose or too low"
+    elif isinstance(found, Result):
+        message += ", and `upper` too. The interval reaches up to the entropy of the input"
+        interval = found.interval and (found.interval[0], most_entropy(found.excess_costs))
+        found = replace(found, interval=interval)
+    warning = ResultWarning("out_of_time", f"{message}. Allow more time.")
+    return replace(found, warnings=[*found.warnings, warning])
+
+
+# ---- A glance at whether a grid limits the rate, since a cap may not afford the check of the grid
+
+GLANCE_SHARE, GLANCE_ROWS = 0.05, 400  # of max_samples; and of one input
+APART = 1.5  # deviations. In Gaussian noise, a grid loses 0.01 nats from about 2.
+
+
+def looks_coarse(channel: Channel, usage: Usage) -> bool:
+    """Say whether the outputs of some input surely lie far from those of the nearest input."""
+    x, rng = channel.inputs, np.random.default_rng(0)
+    rows = int(np.clip(GLANCE_SHARE * usage.max_samples / len(x), 3, GLANCE_ROWS))
+    y = usage.call(channel.sample, x.repeat(rows, axis=0), rng).reshape(len(x), rows, -1)
+    distances = np.linalg.norm(x[:, None] - x, axis=2) + np.diag(np.full(len(x), np.inf))
+    other = y[distances.argmin(axis=1)]
+    step = (other - y).mean(axis=1, keepdims=True)
+    variance = sum((each * step).sum(axis=2).var(axis=1, ddof=1) for each in (y, other)) / 2
+    apart = (step**2).sum(axis=(1, 2)) / np.sqrt(variance + 1e-300)
+    return bool(apart.max() > APART + 3 * np.sqrt(2 / rows))

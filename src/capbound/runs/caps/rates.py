@@ -8,15 +8,14 @@ import numpy as np
 from capbound.core.channel import Channel
 from capbound.core.link import ChannelWithMemory
 from capbound.core.phases import Report
+from capbound.estimators.learning.coupling import CHAINS
 from capbound.estimators.learning.pool import TRIAL_ROWS
-from capbound.estimators.learning.repeatability import CHAINS
 from capbound.estimators.learning.settings import MIN_SYMBOLS, Receiver
 from capbound.params.overrides import with_changes
 from capbound.params.reader import Params
 from capbound.recordings.rates.result import Rate
 from capbound.recordings.rates.simulation import LENGTH
-from capbound.runs.caps.notes import noted
-from capbound.runs.caps.planning import check_draws, time_simulator, too_few
+from capbound.runs.caps.planning import check_draws, noted, time_simulator, too_few
 from capbound.runs.caps.usage import Usage
 from capbound.runs.rates import rate_of_channel
 
