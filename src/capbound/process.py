@@ -30,7 +30,10 @@ class _Pipe(io.FileIO):
 
 
 def prepare_output() -> None:
-    """A legacy code page has no γ. And once `head` has read enough, files are still to write."""
+    """Make printing safe for any terminal or pipe.
+
+    A legacy code page has no γ. And once `head` has read enough, files are still to write.
+    """
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         stream.reconfigure(errors="replace")

@@ -81,7 +81,10 @@ class Watch:
         return sorted(normal(path) for path in self._inputs() if stamp(path) != self.stamps[path])
 
     def _inputs(self) -> list[Path]:
-        """A simulator may have another program write a scratch file, which is no input."""
+        """Return the files that count as inputs.
+
+        A simulator may have another program write a scratch file, which is no input.
+        """
 
         def is_scratch(path: Path) -> bool:
             is_new = self.stamps[path][-1:] > (self.began,)

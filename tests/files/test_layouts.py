@@ -46,6 +46,7 @@ def pairs(rows):
         (lines("  {x:.3e}   {y:.7e} "), BY_NUMBER),
         (lines("{x},{y}", "Run seven\n# dose, signal\n"), BY_NUMBER),
         (workbook(zip(X, Y, strict=True)), BY_NUMBER),
+        (lines("{x},{y}", "```csv\ndose,signal\n") + "```\n", {}),
         (lines('"{k}" {x} {y}', '"dose" "signal"\n'), {}),
         (lines("cell_{k}\t{x}\t{y}", "dose\tsignal\n"), {}),
         (lines('"{k}",{x},{y}', '"","dose","signal"\n'), {}),

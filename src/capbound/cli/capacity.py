@@ -29,7 +29,7 @@ def law_named(source: str, at: float | None, no_header: bool | None) -> Any:
 
 
 def described(found: Capacity) -> str:
-    """The bounds are rounded outwards."""
+    """Return a capacity as the command prints it, with its bounds rounded outwards."""
     is_matrix = found.inputs.dtype.kind == "i"
     how = "by Blahut–Arimoto" if is_matrix else "by quadrature on its law"
     how = "proven in ball arithmetic" if found.certified else how

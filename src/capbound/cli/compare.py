@@ -52,7 +52,10 @@ def write(comparison: Comparison, unit: Any, plot: Path | None, tex: Path | None
 
 
 def overlaid(comparison: Comparison) -> "StudyTable":
-    """All points of one sweep or study, or else those that moved. The revision is one more key."""
+    """Return a table of all points of one sweep or study, or else of those that moved.
+
+    The revision is one more key.
+    """
     from capbound.plots.study import StudyTable
 
     names = comparison.shown()
@@ -159,7 +162,7 @@ def _shown(value: Any) -> str:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity, and YAML has."""
+    """Replace NaN and infinity, which YAML has and JSON lacks, by texts."""
     if isinstance(value, dict):
         return {key: _finite(each) for key, each in value.items()}
     if isinstance(value, list):

@@ -56,7 +56,7 @@ def _files() -> dict[str, bytes]:
 
 
 def _set_up(folder: Path) -> None:
-    """A folder inside another git repository stays a part of that."""
+    """Set up git and DVC. A folder inside another git repository stays a part of that."""
 
     def run(*command: str) -> None:
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")

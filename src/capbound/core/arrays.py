@@ -45,6 +45,6 @@ def real_columns(array: NDArray[Any]) -> Floats:
 
 
 def show(x: NDArray[Any]) -> str:
-    """One input, for a message."""
+    """Return one input as text, for a message."""
     text = ", ".join(f"{value:g}" for value in np.ravel(x))
     return text if np.size(x) == 1 else f"({text})"

@@ -64,7 +64,7 @@ class Logarithms:
     """Takes the logarithm of the distance from each value that a column's outputs crowd round."""
 
     def __init__(self, y: Floats) -> None:
-        """`y` has shape (rows, columns), with all inputs' rows together."""
+        """Fit the map to the outputs of all inputs together, with shape (rows, columns)."""
         self.limits = [_limits(column) for column in y.T]
 
     @property
@@ -121,7 +121,7 @@ class Residuals:
     """Replaces each column that the earlier ones predict well by what they leave of it."""
 
     def __init__(self, y: Floats) -> None:
-        """`y` has shape (rows, columns), with all inputs' rows together."""
+        """Fit the map to the outputs of all inputs together, with shape (rows, columns)."""
         y, columns = y[:: -(-len(y) // MAX_ROWS)], y.shape[1]
         self.centre, spread = np.transpose([*map(centre_and_spread, y.T)])
         self.matrix = np.eye(columns)

@@ -22,7 +22,7 @@ REFINEMENTS = 3  # enough for a gap of 10⁻¹⁰ on the matrices of benchmarks/
 
 
 class DiscreteChannel:
-    """W has a row per input, and may be a SciPy CSR array.
+    """A discrete memoryless channel W(y | x), with a row per input. W may be a SciPy CSR array.
 
     `bonus` is a rate that an input carries on top of what W shows.
     """

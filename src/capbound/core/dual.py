@@ -65,7 +65,7 @@ def dual_bound(divergences: Floats, excess: Floats) -> DualBound:
 
 
 def most_entropy(excess: Floats) -> float:
-    """No channel carries more on these inputs: ln N, or less under a budget."""
+    """Return the most entropy, in nats, that an input within the budget can have: at most ln N."""
     p = tilt(np.zeros(len(excess)), excess)
     return min(float(-p @ np.log(np.maximum(p, 1e-300))), float(np.log(len(p))))
 

@@ -85,7 +85,7 @@ class Taps:
     sigma: float
 
     def branches(self, y: Floats) -> Floats:
-        """As for `StateTable`, with a density up to a constant."""
+        """Return the density of (y, next state) given (x, state) at each y, up to a constant."""
         states = 2 ** (len(self.taps) - 1)
         words = np.arange(2 * states)  # bit k is the input k uses ago
         means = (2 * (words[:, None] >> np.arange(len(self.taps)) & 1) - 1) @ self.taps

@@ -37,7 +37,10 @@ class ResultWarning:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Record:
-    """A subclass names its main fields, those that are in the unit, and those that are arrays."""
+    """The base of a result or a rate, with its unit, warnings, notes and JSON form.
+
+    A subclass names its main fields, those that are in the unit, and those that are arrays.
+    """
 
     HEADLINE: ClassVar[tuple[str, ...]]
     IN_UNIT: ClassVar[tuple[str, ...]]

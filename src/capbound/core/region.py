@@ -56,7 +56,7 @@ class Region:
 
 
 def refuse_none(ends: Any) -> None:
-    """NumPy would read None as NaN."""
+    """Raise a `ValueError` if an end of a range is None, which NumPy would read as NaN."""
     if ends is None:
         raise ValueError("an end of the range is None: write -np.inf or np.inf for an open end")
     if isinstance(ends, list | tuple) or (isinstance(ends, np.ndarray) and ends.dtype == object):
@@ -65,7 +65,10 @@ def refuse_none(ends: Any) -> None:
 
 
 def per_column(end: ArrayLike, inputs: NDArray[Any]) -> Floats:
-    """One end of a range, for each real column of such inputs. A real end limits both parts."""
+    """Return one end of a range for each real column of such inputs.
+
+    A real end limits both parts.
+    """
     row = np.broadcast_to(as_numbers(end, "input_range"), (1, inputs[0].size))
     if np.iscomplexobj(inputs) and not np.iscomplexobj(row):
         return row[0].repeat(2)
@@ -132,7 +135,7 @@ def cheapest_input(region: Region, columns: int, cost: Cost, tries: int = 256) -
 
 
 def ray_ends(region: Region, start: Floats, directions: Floats, cost: Cost, limit: float) -> Floats:
-    """Where each ray from `start` first costs `limit`, or else leaves the region."""
+    """Return the input at which each ray from `start` first costs `limit`, or leaves the region."""
 
     def at(distances: Floats, rays: Any) -> Floats:
         return region.project(start + distances[rays, None] * directions[rays])

@@ -25,7 +25,7 @@ ROUNDING = 1e-6  # by which probabilities may miss a sum of 1, as in single prec
 
 
 class Distributions(Protocol):
-    """The methods have the meaning that they have in scipy.stats."""
+    """The output's distribution at each of some inputs, with methods as in scipy.stats."""
 
     name: str
     inputs: int
@@ -94,7 +94,10 @@ class Frozen:
         return all(getattr(own, f).__qualname__.startswith("rv_") for f in ("_rvs", "_ppf", "_cdf"))
 
     def is_valid(self) -> Any:
-        """A shape may be infinite, as in truncnorm, but the location and the scale may not."""
+        """Flag the inputs whose parameters are valid.
+
+        A shape may be infinite, as in truncnorm, but the location and the scale may not.
+        """
         is_finite = np.isfinite(self.parameters[:, [k in ("loc", "scale") for k in self.given]])
         ends = np.broadcast_arrays(*self.frozen.support())
         return is_finite.all(axis=1) & ~np.isnan(ends).any(axis=0)
@@ -103,7 +106,10 @@ class Frozen:
         return self.frozen.support()
 
     def log_density(self, y: Floats) -> Floats:
-        """A user's class is asked for its density, since it may inherit another's logarithm."""
+        """Return the log-density at y, or for a whole-numbered output the log-probability.
+
+        A user's class is asked for its density, since it may inherit another's logarithm.
+        """
         name = "pmf" if self.is_whole else "pdf"
         owners = [vars(each) for each in type(self.frozen.dist).__mro__]
         first = next(own for own in owners if f"_{name}" in own or f"_log{name}" in own)
@@ -122,7 +128,7 @@ class Frozen:
         return self.frozen.isf(share)
 
     def rvs(self, size: Any, rng: np.random.Generator) -> Any:
-        """NumPy wants a count, such as the binomial's n, as an integer."""
+        """Draw samples. NumPy wants a count, such as the binomial's n, as an integer."""
         given = {k: _as_count(v) if self.is_whole else v for k, v in self.given.items()}
         return self.frozen.dist.rvs(**given, size=size, random_state=rng)
 
@@ -172,7 +178,7 @@ class RandomVariable:
 
     @property
     def parameters(self) -> Floats:
-        """These classes keep theirs private, so moments or quantiles stand in for them."""
+        """Return moments or quantiles for the parameters, which these classes keep private."""
         if self.is_whole:
             return np.column_stack([self.variable.mean(), self.variable.variance()])
         low, middle, high = self.ppf(np.array([[0.1], [0.5], [0.9]]))
@@ -235,7 +241,7 @@ SETTLED = 1e-5  # the change of the cdf from one inset to the next, for the law 
 
 @dataclass(frozen=True)
 class ScipyLaw:
-    """The law is read between `ends`, which keep clear of an infinite parameter."""
+    """A user's law. It is read between `ends`, which keep clear of an infinite parameter."""
 
     function: Callable[[Floats], Any]
     ends: tuple[float, float] = (-np.inf, np.inf)

@@ -119,7 +119,7 @@ class EitherKind:
 
 
 def signature_advice(function: Any, names: tuple[str, ...], error: Exception) -> str:
-    """Where an error may come from the arguments, which have these names: the two signatures."""
+    """Return advice on the function's signature if the error may come from it, or an empty text."""
     function = getattr(function, "forward", function)  # of a torch module
     try:
         signature = inspect.signature(function)

@@ -58,7 +58,10 @@ def write_csv(
     columns: Sequence[str],
     whole: Sequence[str] = WHOLE,
 ) -> None:
-    """A missing value is an empty cell. The columns in `whole` keep all their digits."""
+    """Write rows as a table, with an empty cell for a missing value.
+
+    The columns in `whole` keep all their digits.
+    """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(cell, columns))

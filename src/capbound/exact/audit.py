@@ -172,7 +172,7 @@ class WholeLine:
     def __init__(
         self, sigma: float, power: float, grid: Floats, atoms: Floats, weights: Floats, step: float
     ) -> None:
-        """q is Σ weights · f_atom. `step` is the spacing of the output nodes."""
+        """Set up q = Σ weights · f_atom, on output nodes that lie `step` apart."""
         self.sigma, self.power, self.step = sigma, power, step
         self.far = float(np.abs(grid).max() + 8 * np.sqrt(power))
         end = max(self.far, np.abs(atoms).max()) + SPAN * sigma
@@ -212,7 +212,10 @@ class WholeLine:
         return float(lagrangian(values, excess, gamma).max())
 
     def least_bound(self) -> float:
-        """Any tails give a bound, so a search that misses the best ones only loosens it."""
+        """Return the least dual bound that a search over the tails of q finds, in nats.
+
+        Any tails give a bound, so a search that misses the best ones only loosens it.
+        """
         variance = float(self.step * self.q @ self.y**2)
         choices = (Tails(h, w * variance) for h, w in product(HEIGHTS, WIDENINGS))
         return self.bound(min(choices, key=lambda tails: self.bound(tails, 1)), 16)

@@ -164,7 +164,7 @@ def _first_fineness(tol: float) -> float:
 
 
 def _with_mass_points(span: Span, found: Capacity, tol: float) -> Capacity:
-    """A mass point is spread over its neighbours on the grid. Merge them, if the rate stays."""
+    """Merge the neighbours on the grid that one mass point is spread over, if the rate stays."""
 
     def best_on(x: Floats) -> Capacity:
         if (excess := span.excess(x)).min() > 0:

@@ -61,7 +61,7 @@ def dual_bound(
 
     @cache
     def lagrangian(t: float) -> arb:
-        """t is a binary fraction of the range, so that it is exact."""
+        """Enclose the Lagrangian at t, a binary fraction of the range so that it is exact."""
         nonlocal reached
         x = low + length * t
         value = q.divergence(x) - gamma * (x - budget)

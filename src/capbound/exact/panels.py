@@ -146,7 +146,10 @@ def _masses(frozen: Distributions, nodes: Floats, weights: Floats) -> Floats:
 
 
 def _log_density(frozen: Distributions, y: Floats) -> Floats:
-    """A node on a pole gets no mass. The sum of the masses shows if that mattered."""
+    """Return the law's log-density at the nodes.
+
+    A node on a pole gets no mass. The sum of the masses shows if that mattered.
+    """
     inputs = frozen.inputs
     if inputs * len(y) > MAX_ENTRIES:
         raise OutOfReachError(f"quadrature would need {len(y):,} nodes for {inputs:,} inputs")

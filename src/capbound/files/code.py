@@ -128,7 +128,7 @@ def imported_names(file: Path, package: str = "") -> list[str]:
 
 
 def parsed(file: Path) -> ast.Module | None:
-    """None if it is not Python. Running it will say so, with the line."""
+    """Return a file's syntax tree, or None if it is not Python. Running it will name the line."""
     try:
         return ast.parse(file.read_bytes())
     except (SyntaxError, ValueError):

@@ -103,7 +103,9 @@ NO_VARIABLE = "netCDF dimension but not a netCDF variable"
 
 @contextmanager
 def open_hdf5(file: IO[bytes]) -> Iterator[Variables]:
-    """A dataset in a group is `group.name`, and so is a field of a record. Links are left alone.
+    """Open an HDF5 file, and give its datasets by name.
+
+    A dataset in a group is `group.name`, and so is a field of a record. Links are left alone.
 
     It must be closed: or the library would call back into `file` after Python has ended.
     """
@@ -136,7 +138,7 @@ def _is_variable(dataset: Any) -> bool:
 
 
 def _variables(name: str, dataset: Any) -> Iterator[tuple[str, Variable]]:
-    """All fields of a record come from one reading."""
+    """Yield a dataset as a variable, or each field of its records, which share one reading."""
     shape = (0,) if dataset.shape is None or dataset.attrs.get("MATLAB_empty") else dataset.shape
     if not dataset.dtype.names or dataset.dtype.names == PARTS:
         yield name, Variable(shape, partial(_sizes, dataset), partial(_array, dataset))

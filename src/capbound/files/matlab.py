@@ -53,7 +53,10 @@ def _sizes(file: IO[bytes]) -> Iterator[int]:
 
 
 def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """The fields of a struct are `name.field`. An array of structs gives a row for each."""
+    """Yield each array in a MATLAB variable, with its name.
+
+    The fields of a struct are `name.field`. An array of structs gives a row for each.
+    """
     if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
         value = {key: [item.get(key) for item in value] for key in value[0]}
     if isinstance(value, dict):
@@ -64,7 +67,10 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _variable(name: str, value: Any) -> Variable:
-    """MATLAB stores small whole numbers as bytes, and a sparse matrix without its zeros."""
+    """Return a MATLAB array as a variable, with the size that it takes as doubles.
+
+    MATLAB stores small whole numbers as bytes, and a sparse matrix without its zeros.
+    """
     if hasattr(value, "toarray"):
         return Variable.of(value.shape, value.dtype, lambda notes: _dense(value))
     is_plain = isinstance(value, np.ndarray) and value.dtype != object

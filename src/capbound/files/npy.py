@@ -31,7 +31,7 @@ def read_npz(file: IO[bytes]) -> Variables:
 
 
 def _variables(name: str, opener: Callable[[], IO[bytes]]) -> Iterator[tuple[str, Variable]]:
-    """A field of a record is `name.field`. All fields come from one reading."""
+    """Yield an array as a variable, or each field of its records as `name.field`."""
     shape, dtype = _header(opener())
 
     @cache

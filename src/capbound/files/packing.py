@@ -140,7 +140,10 @@ def _is_hdf5(file: IO[bytes]) -> bool:
 
 
 def _is_mat_4(head: bytes) -> bool:
-    """MATLAB's version 4 has no signature. It starts with a matrix's type, size and name."""
+    """Say whether these first bytes are those of a .mat file of version 4.
+
+    MATLAB's version 4 has no signature. It starts with a matrix's type, size and name.
+    """
     for order in "<>" if len(head) > 20 else ():
         kind, rows, columns, is_complex, length = struct.unpack(f"{order}5i", head[:20])
         is_known = re.fullmatch(r"[01]0[0-5][0-2]", f"{kind:04}") and is_complex in (0, 1)
@@ -151,7 +154,10 @@ def _is_mat_4(head: bytes) -> bool:
 
 
 def _inflated(stream: IO[bytes]) -> IO[bytes]:
-    """It is measured first, so that a file past the limits never fills the memory."""
+    """Unpack a stream.
+
+    It is measured first, so that a file past the limits never fills the memory.
+    """
     size = lines = 0
     while piece := stream.read(PIECE):
         size += len(piece)

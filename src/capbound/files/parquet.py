@@ -16,7 +16,10 @@ BATCH_BYTES = 2**28  # that a batch of text may unpack to, as far as can be told
 
 
 def read_parquet(file: IO[bytes]) -> Variables:
-    """A list in each cell is a matrix, and the fields of a struct are `name.field`."""
+    """Read a Parquet file.
+
+    A list in each cell is a matrix, and a struct's fields are `name.field`.
+    """
     arrow, parquet = (
         optional(name, "parquet", "Parquet") for name in ("pyarrow", "pyarrow.parquet")
     )
@@ -59,7 +62,10 @@ def _flat(table: Any) -> Any:
 
 
 def _text_sizes(opener: Any, path: str, chunks: list[Any]) -> Iterator[int]:
-    """One long text in a dictionary, or a long shared prefix, may stand for every row."""
+    """Yield the bytes that a column of text unpacks to, batch by batch.
+
+    One long text in a dictionary, or a long shared prefix, may stand for every row.
+    """
     compute = optional("pyarrow.compute", "parquet", "Parquet")
     has_deltas = any(name.startswith("DELTA") for chunk in chunks for name in chunk.encodings)
     longest = max(chunk.total_uncompressed_size for chunk in chunks) if has_deltas else 1

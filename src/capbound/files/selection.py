@@ -49,7 +49,10 @@ class Request:
         return list(dict.fromkeys([*self.labels, *self.measured]))
 
     def places(self, columns: Sequence[str]) -> dict[str, list[int]]:
-        """Where each name is. A pattern for measured columns leaves out the other kind."""
+        """Return the columns that each name stands for.
+
+        A pattern for measured ones omits the others.
+        """
         found = {name: matches(name, columns) for name in self.labels}
         taken = {place for places in found.values() for place in places}
         for name in self.measured:
@@ -103,7 +106,10 @@ def is_pattern(name: str, columns: Sequence[str]) -> bool:
 
 
 def matches(name: str, columns: Sequence[str]) -> list[int]:
-    """An exact match wins, so that columns named `r` and `R` can both be reached."""
+    """Return the columns with this name.
+
+    An exact match wins, so that `r` and `R` can both be reached.
+    """
     key = fold(name)
     if is_pattern(name, columns):
         pattern = key.replace("[", "[[]")  # as in "R [ohm]"

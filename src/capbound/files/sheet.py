@@ -75,7 +75,10 @@ def find_header(
 def _past_preamble(
     head: Sequence[Line], filled: list[int], request: Request, notes: list[str]
 ) -> tuple[int, list[str]]:
-    """The first of these lines names the columns. So may others, among an instrument's settings."""
+    """Return where the rows start, and the columns' names.
+
+    The first of these lines names the columns. So may others, among an instrument's settings.
+    """
     top, *below = filled
     below = [i for i in below if not _is_comment(head[i][1])]
     settings = below[: _lines_of_settings([head[i][1] for i in below])]
@@ -110,7 +113,7 @@ def read_body(
         if len(cells) < width:
             cells = [*cells, *[""] * (width - len(cells))]
         if not cells[probe][:1].isdigit():  # or it is a plain row, as nearly all are
-            if not "".join(cells).strip():
+            if not "".join(cells).strip().strip("`"):  # empty, or the fence of a pasted table
                 continue
             if [fold(cells[place]) for place in sheet.columns] == keys and not _all_numbers(keys):
                 sheet.dropped["that repeat the header"] += 1
@@ -151,7 +154,7 @@ def _first_of_table(head: Sequence[Line], filled: list[int]) -> int:
 
 
 def _header_with_blanks(head: Sequence[Line], filled: list[int]) -> int:
-    """The last of these lines is the first full one. A wide table's header may be one above it.
+    """Return the header of a wide table: the last of these lines, or one with blanks just above it.
 
     That one is a header if it holds only numbers, or if its names divide the columns evenly. One
     that ends in the left half of the table is a title.
@@ -174,7 +177,9 @@ def _header_with_blanks(head: Sequence[Line], filled: list[int]) -> int:
 
 
 def _may_be_numbered_by_pandas(head: Sequence[Line], index: int) -> bool:
-    """The line counts from 0, and one of its numbers is neither in its column nor a first time."""
+    """Say whether a line counts from 0, with a number that is neither in its column nor a first
+    time.
+    """
     cells, below = [*map(clean, head[index][1])], [row for _, row in head[index + 1 :] if row]
     if cells != [str(k) for k in range(len(cells))]:
         return False
@@ -191,7 +196,7 @@ def _rises(cells: Sequence[str]) -> bool:
 
 
 def _may_be_data(head: Sequence[Line], index: int, request: Request) -> bool:
-    """No name is a word, so this line may hold them all by chance."""
+    """Say whether a line whose names are all numbers may be a row that holds them by chance."""
     cells = [cell.strip() for cell in head[index][1]]
     counted = [cell for cell in cells if cell]
     from_zero = counted == [str(k) for k in range(len(counted))]  # as pandas writes it
@@ -200,7 +205,10 @@ def _may_be_data(head: Sequence[Line], index: int, request: Request) -> bool:
 
 
 def _looks_like_data(head: Sequence[Line], index: int) -> bool:
-    """A header has a word over a column of numbers, or words that never occur below it."""
+    """Say whether a line looks like a row of the table, and not like its header.
+
+    A header has a word over a column of numbers, or words that never occur below it.
+    """
     cells, below = head[index][1], [cells for _, cells in head[index + 1 :]]
     if _is_comment(cells):
         return False
@@ -214,7 +222,7 @@ def _places_or_hint(request: Request, header: list[str], hint: str) -> None:
 
 
 def _numbered(cells: Sequence[str]) -> list[str]:
-    """A column without a name is its number, from 1."""
+    """Return the columns' names, with its number from 1 for a column that has none."""
     names = {cell.strip() for cell in cells}
     return [cell if cell.strip() or str(j) in names else str(j) for j, cell in enumerate(cells, 1)]
 

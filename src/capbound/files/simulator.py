@@ -45,7 +45,7 @@ class Signature:
 def load_channel(
     file: str, name: str, value: float | None = None, keywords: Mapping[str, Any] | None = None
 ) -> AnyChannel:
-    """`name` in `file` is a Channel, or a function that returns one for these arguments."""
+    """Load `name` from `file`: a Channel, or a function that returns one for these arguments."""
     return _channel(load_name(file, name), file, name, value, keywords)
 
 
@@ -67,7 +67,7 @@ def load_name(file: str, name: str) -> Any:
 
 
 def call(function: Any, file: str, name: str, /, *values: Any, **keywords: Any) -> Any:
-    """Whatever it raises becomes one message."""
+    """Call a user's function, and turn whatever it raises into one message."""
     shown = ", ".join([*map(str, values), *(f"{key}={v!r}" for key, v in keywords.items())])
     if not callable(function):
         raise ValueError(f"{file}:{name} must be a function of the swept value, to take {shown}")
@@ -87,7 +87,7 @@ def default_method(channel: AnyChannel) -> str:
 def signature(
     file: str, name: str, trials: Sequence[Mapping[str, Any]], first: str | None = None
 ) -> Signature:
-    """The method is that of the first trial that gives a channel. Its points tell of the others.
+    """Return what a user's function takes, and the default method for the first trial's channel.
 
     Args:
         trials: Values by key, of which the function gets those that it names.
@@ -127,7 +127,7 @@ def _channel(
 
 @contextmanager
 def _beside(path: Path) -> Iterator[None]:
-    """The file's neighbours come first while it loads, as for a script, and last from then on."""
+    """Put a file's folder first on the path while it loads, as for a script, and last after."""
     folder, cached = str(path.resolve().parent), sys.dont_write_bytecode
     sys.path.insert(0, folder)
     sys.dont_write_bytecode = True  # bytecode misses an edit of the same size in the same second

@@ -23,7 +23,7 @@ HEADER_SPAN = 4  # the lines that a header with line breaks in its cells may tak
 
 
 def read_text(data: bytes, request: Request) -> Sheet:
-    """The delimiter is the one under which some line names all the columns."""
+    """Read delimited text. The delimiter is the one under which some line names all the columns."""
     check_rows(max(data.count(b"\n"), data.count(b"\r")) - HEADER_LINES)
     utf_8 = decoded(data).rstrip("\x1a").encode()  # a StringIO would take four times the memory
     stream = io.TextIOWrapper(io.BytesIO(utf_8), "utf-8", newline="")
@@ -69,7 +69,7 @@ def _body(
 
 
 def _has_row_names(rows: list[Sequence[str]], width: int) -> bool:
-    """Each row has one cell more than the header, and that is no delimiter at the line's end."""
+    """Say whether each row starts with a name of its own, for which the header has no cell."""
     return (
         len(rows) > 1
         and all(len(cells) == width + 1 for cells in rows)
@@ -110,7 +110,7 @@ def _usual_width(texts: list[str], delimiter: str) -> tuple[int, float]:
 
 
 def _heading(texts: list[str], delimiter: str) -> list[Line]:
-    """Line by line, so that a stray quote in a title cannot swallow the header."""
+    """Split the first lines singly, so that a stray quote in a title cannot swallow the header."""
     lines: list[Line] = []
     index = 0
     while index < len(texts):
@@ -165,7 +165,7 @@ def _lines(texts: Iterable[str], delimiter: str, skipped: int, width: int) -> It
 
 
 def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
-    """A quoted cell may span lines, but not lines that are rows of the table."""
+    """Say whether a quoted cell spans lines that look like rows of the table."""
     separator = None if delimiter == " " else delimiter
     lines = [line.split(separator) for line in delimiter.join(cells).splitlines()]
     rows = [line for line in lines if len(line) == width]

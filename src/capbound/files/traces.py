@@ -23,7 +23,7 @@ CONTROLS = bytes({*range(32)} - {*b"\t\n\r\x1a"})
 
 
 def is_untyped(path: Path) -> bool:
-    """It is binary, and of no format that says what its bytes mean."""
+    """Say whether a file is binary, and of no format that says what its bytes mean."""
     if names_its_type(path):
         return False
     with path.open("rb") as packed:
@@ -35,7 +35,10 @@ def is_untyped(path: Path) -> bool:
 
 
 def _is_text(head: bytes) -> bool:
-    """Samples of one byte may all be printable, but they do not come in lines."""
+    """Say whether a file's first bytes are text.
+
+    Samples of one byte may all be printable, but they do not come in lines.
+    """
     if head.startswith((b"\xff\xfe", b"\xfe\xff")) and head.count(0) > len(head) / 3:
         return True
     controls = len(head) - len(head.translate(None, CONTROLS))

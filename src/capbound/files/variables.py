@@ -31,7 +31,9 @@ class Variable(NamedTuple):
     def of(
         cls, shape: tuple[int, ...], dtype: np.dtype[Any], load: Callable[[list[str]], NDArray[Any]]
     ) -> "Variable":
-        """Every number becomes a double."""
+        """Return the variable for an array of this shape and type, in which every number is a
+        double.
+        """
         return cls(shape, lambda: [math.prod(shape) * max(dtype.itemsize, 8)], load)
 
 
@@ -168,7 +170,7 @@ def _upright(key: str, array: NDArray[Any], lengths: set[int], notes: list[str])
 
 
 def _tidy(key: str, array: NDArray[Any]) -> NDArray[Any]:
-    """A row vector and a column vector are the same thing."""
+    """Return an array with shape (rows,) or (rows, d). A row vector counts as a column."""
     array = np.atleast_1d(array.squeeze())
     if array.ndim > 2 or array.dtype.kind not in "biufcSUMmO" or not array.size:
         raise ValueError(

@@ -55,7 +55,10 @@ def read_xlsx(file: IO[bytes], request: Request, title: str | None) -> Sheet:
 
 
 def _lines(page: Any, wide: bool) -> Iterator[Line]:
-    """A merged cell's value is copied down its range; in a wide table, also across it."""
+    """Yield the rows of a worksheet as text, each with its number.
+
+    A merged cell's value is copied down its range; in a wide table, also across it.
+    """
     page.reset_dimensions()  # some writers state them wrongly
     try:
         merged, unsaved = _marks(page)

@@ -182,7 +182,10 @@ def convergence_points(params: Params, sweep: str) -> list[tuple[float, Point]]:
 
 
 def continuous_point(params: Params, name: str) -> Point:
-    """A channel's own changes to the method are for its sweep, and are not read."""
+    """Return the point of an entry of `continuous_points`.
+
+    A channel's own changes to the method are for its sweep, and are not read.
+    """
     entry = params.section(RangePoint, "continuous_points", name)
     point, setup = point_of(params, METHODS[DEFAULT_WITHOUT_GRID]), setup_of(params, entry.channel)
     return replace(point, channel=entry.channel, level=entry.level, setup=setup)

@@ -187,7 +187,10 @@ def is_followed(file: str, dependency: str) -> bool:
 
 
 def _is_needed(key: str, named: set[str]) -> bool:
-    """A channel need list its changes to a method only where a stage names them."""
+    """Say whether dvc.yaml, which holds these words, names a key of params.yaml.
+
+    A channel need list its changes to a method only where a stage names them.
+    """
     section, *inner = key.split(".")
     if section != "as_printed" and inner and inner[0] in METHODS:
         return len(inner) == 1 and f"{inner[0]}_{section}" in named
@@ -208,7 +211,10 @@ def _check_folder(folder: str, entry: dict[str, Any], key: str) -> None:
 
 
 def _check_stages(params: Params, named: set[str]) -> None:
-    """DVC has no conditions, so a method that a channel's section names needs a stage too."""
+    """Raise a `ValueError` if a channel's section names a method that has no stage.
+
+    DVC has no conditions, so a method that a channel's section names needs a stage too.
+    """
     for name in channels.NAMES:
         for method in methods_of(params, name):
             if method not in METHODS.of_sweep(name) and f"{method.name}_{name}" not in named:

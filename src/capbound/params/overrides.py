@@ -89,7 +89,7 @@ def reads(path: str, method: Method, channel: str, profile: str, refine: bool) -
 
 
 def is_among(path: str, sections: Iterable[str]) -> bool:
-    """It lies in one of them, or holds one."""
+    """Say whether a dotted path lies in one of these sections, or holds one."""
     return any(f"{path}.".startswith(f"{s}.") or s.startswith(f"{path}.") for s in sections)
 
 

@@ -72,7 +72,10 @@ def _default_points() -> dict[str, PrintedPoint]:
 
 
 class AsPrinted(Section):
-    """It repeats keys of other sections, so that those never rerun its games."""
+    """The parameters of Algorithm 1 as printed, and the points at which it runs.
+
+    It repeats keys of other sections, so that those never rerun its games.
+    """
 
     seed: Natural = 0
     seeds: Count = 1
@@ -147,7 +150,7 @@ def _printed(
 
 
 def _fill_setups(section: dict[str, Any]) -> None:
-    """One for each of the paper's scalar channels, and for any other that is named."""
+    """Fill in a setup for each of the paper's scalar channels, and for any other that is named."""
     given, place = section["setup"], ("as_printed", "setup")
     fields: dict[str, Any] = dict.fromkeys(channels.NAMES, (Any, None))
     validated(create_model("Setups", __base__=Section, **fields), given, place)

@@ -36,7 +36,10 @@ def canonical(value: Any) -> str:
 
 
 def combinations(over: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    """Every one. The first key changes fastest, so that each curve's points stand together."""
+    """Return every combination of the values.
+
+    The first key changes fastest, so that each curve's points stand together.
+    """
     backwards = product(*reversed([*over.values()]))
     return [dict(zip(over, reversed(values), strict=True)) for values in backwards]
 

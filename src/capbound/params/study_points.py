@@ -87,7 +87,10 @@ class Expansion:
         function: Signature | None,
         also_read: Callable[[Method, str], list[str]] = lambda method, channel: [],
     ) -> None:
-        """`also_read` gives the paths that a run reads beside its point."""
+        """Prepare a study's expansion.
+
+        `also_read` gives the paths that a run reads beside its point.
+        """
         self.also_read = also_read
         # No point reads the other entries, and checking them again and again would take long.
         content = {k: v for k, v in params.content.items() if k not in (*ENTRIES, "as_printed")}

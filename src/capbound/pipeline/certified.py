@@ -23,7 +23,10 @@ def findings() -> Iterator[str]:
 
 
 def _against_baselines(name: str, proven: pd.DataFrame) -> str:
-    """No rate may lie above the capacity, and the baseline for a continuous input not far below."""
+    """Say in a sentence whether the baselines agree with the certificates.
+
+    No rate may lie above the capacity, and the baseline for a continuous input not far below.
+    """
     points = store.read_json(store.baselines_file(name))["points"]
     ours = pd.DataFrame(points).set_index("level").reindex(proven.index)
     above = ours[["ba_lower", "capacity"]].max(axis=1) - proven["upper"]

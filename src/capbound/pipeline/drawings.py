@@ -116,7 +116,7 @@ def _with_memory() -> Drawing:
 
 
 def _mass_points() -> Drawing:
-    """Each row of the table is drawn with the input law of the run that it was made from."""
+    """Draw the mass points of `awgn_peak`, each row with the input law of the run behind it."""
     table = store.read_table(store.CONTINUOUS).query("channel == 'awgn_peak'")
     setups = Setups("awgn_peak", next(iter(table.get("setup", [])), None))
     table, laws = setups.own_rows(table, "points with no grid"), {}

@@ -142,7 +142,7 @@ def _readers(revision: Revision) -> Iterator[tuple[str, str, Callable[[Revision,
 
 
 def _study(revision: Revision, name: str) -> Points:
-    """A study's own table has its rows, after the keys that it varies."""
+    """Read a study's points from its own table, whose first columns are the keys that it varies."""
     stem, channel = f"results/studies/{name}", revision.entries("studies")[name].get("channel")
     lines = revision.table(Path(f"{stem}.csv"), keep_empty=True)
     keys = [*takewhile("method".__ne__, lines[0])] if lines else []
@@ -172,7 +172,7 @@ def _table(revision: Revision, name: str) -> Points:
 
 
 def _rate(revision: Revision, name: str) -> Points:
-    """A recording's rate is achievable, so that is its `lower`."""
+    """Read a recording's point. Its rate is achievable, so that is its `lower`."""
     run = revision.json(file := Path(f"results/recordings/{name}.json"))
     codes = " ".join(sorted({warning["code"] for warning in run["warnings"]}))
     row = _in_nats({"lower": run["rate"], "lower_se": run["rate_se"]}, run["unit"])

@@ -48,7 +48,7 @@ class Revision:
 
     @classmethod
     def named(cls, name: str, root: Path) -> "Revision":
-        """Whatever git takes for a commit; or the name of an experiment."""
+        """Return the revision with this name: the workspace, a commit, or a DVC experiment."""
         if name == WORKSPACE:
             return cls(name, root)
         commit = _commit(root, name) if name.isprintable() else None
@@ -138,7 +138,7 @@ class Revision:
 
 
 def _value(cell: str) -> Any:
-    """A whole number is an int, so that 10 and 10.0 name one point."""
+    """Return a cell's value. A whole number is an int, so that 10 and 10.0 name one point."""
     with suppress(ValueError, OverflowError):
         return int(number) if (number := float(cell)) == int(number) else number
     is_guarded = cell[:1] == "'" and cell[1:2] in "=+-@"  # against a spreadsheet
@@ -146,13 +146,19 @@ def _value(cell: str) -> Any:
 
 
 def _commit(root: Path, name: str) -> str | None:
-    """The name goes in as data, so that git cannot take it for an option."""
+    """Return the commit with this name, or None.
+
+    The name goes in as data, so that git cannot take it for an option.
+    """
     words = git(root, "cat-file", "--batch-check", given=f"{name}^{{commit}}\n".encode()).split()
     return words[0].decode() if len(words) == 3 and words[1] == b"commit" else None
 
 
 def _experiments(root: Path, name: str) -> set[str]:
-    """DVC keeps each under refs/exps/, then the commit that it started from, then its name."""
+    """Return the commits of the DVC experiments with this name.
+
+    DVC keeps each under refs/exps/, then the commit that it started from, then its name.
+    """
     listed = git(root, "for-each-ref", "--format=%(objectname) %(refname)", "refs/exps/")
     refs = (line.split("/", 4) for line in listed.decode(errors="replace").splitlines())
     return {parts[0].split()[0] for parts in refs if parts[4:] == [name]}

@@ -49,7 +49,9 @@ def latex_table(table: StudyTable, unit: str) -> str:
 
 
 def escaped(label: str) -> str:
-    """It prints as it was typed. A character that pdflatex lacks prints as its code point."""
+    """Return LaTeX that prints a label as it was typed, with the code point for a character that
+    pdflatex lacks.
+    """
     parts = (
         f"${text}$" if is_math else "".join(map(_character, unicodedata.normalize("NFC", text)))
         for text, is_math in pieces(label)

@@ -96,7 +96,10 @@ class Panel:
                 self.band(x, y - band * spread, y + band * spread, look["c"], is_whole)
 
     def band(self, x: Any, low: pd.Series, high: pd.Series, colour: str, is_whole: bool) -> None:
-        """Where only some of the sweep's levels have several seeds, those get a bar."""
+        """Shade the spread over seeds.
+
+        Where only some levels have several seeds, those get a bar.
+        """
         ends, is_known = (self.in_unit(low), self.in_unit(high)), low.notna()
         if is_whole and is_known.all():
             self.axes.fill_between(x, *ends, color=colour, alpha=0.25, linewidth=0)
@@ -128,7 +131,7 @@ class Panel:
 
 @styled_for_print
 def figure_1(example: pd.DataFrame, settings: PaperFigures) -> Figure:
-    """One critic for all inputs: its estimates at those that it was trained on, and between."""
+    """Draw the paper's Fig. 1: one critic's estimates, at its training inputs and between them."""
     panel = Panel.new(settings, 0.62, "Channel input $x$", "Divergence ({})")
     panel.plot(example["x"], example["true"], "True divergence")
     for is_trained, inputs, look in (

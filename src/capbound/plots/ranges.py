@@ -17,7 +17,9 @@ AREA = 260  # square points, of a mass point with probability 1
 
 
 def law_figure(result: Result) -> Figure:
-    """One column: stems or a histogram. Rings: their amplitudes. More columns: two to a panel."""
+    """Draw an input law: stems or a histogram for one column or for rings, or else two columns to a
+    panel.
+    """
     law, columns = law_of(result), result.inputs[:1].size
     panels = 1 if isinstance(law, Rings) else (min(columns, MAX_COLUMNS) + 1) // 2
     across = min(panels, 2)

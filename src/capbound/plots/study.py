@@ -80,7 +80,10 @@ class StudyTable:
 
     @cached_property
     def _variants_of_curves(self) -> dict[str, str]:
-        """Where the axis is a setting of the method, the variant changes along a curve."""
+        """Name each curve's variant.
+
+        Where the axis is a setting of the method, that changes along it.
+        """
         found, name = {}, self.keys[0].rpartition(".")[2]
         for rows in self.groups(self.rows):
             *others, longest = sorted({row.get("variant") or "" for row in rows}, key=len)
@@ -115,7 +118,7 @@ def shown(value: Any) -> str:
 
 @style.styled_for_print
 def study_figure(table: StudyTable, settings: StudyFigure, band: int) -> Figure:
-    """`band` is the half-width of the band over seeds, in standard deviations."""
+    """Draw a study, with a band of `band` standard deviations over seeds on each side."""
     figure = Figure(figsize=(settings.width, 0.72 * settings.width))
     plot = _Plot(figure.add_subplot(), table, per_nat(settings.unit))
     rate = table.labels.get("rate", f"Rate ({settings.unit} per channel use)")
@@ -224,7 +227,7 @@ class _Plot:
             yield Line2D([], [], **look), label
 
     def _curves(self, rows: list[Row], column: str, look: Look, is_marked: bool = False) -> None:
-        """Each once, or the dashes of two would fill each other's gaps.
+        """Draw each distinct curve once, or the dashes of two would fill each other's gaps.
 
         With `is_marked`, each of several has its series' colour, and ends in its marker.
         """
@@ -280,7 +283,7 @@ def _text_axis(axes: Axes, texts: list[str]) -> None:
 
 
 def _number_axis(axes: Axes, values: list[float], is_in_db: bool) -> None:
-    """Logarithmic, where the values span a decade or more and lie more evenly that way."""
+    """Scale the axis: logarithmically if the values span a decade and lie more evenly that way."""
     positive = np.array([value for value in values if value > 0], float)
     spans = not is_in_db and len(positive) > 1 and positive[-1] >= 10 * positive[0]
     if spans and values[0] >= 0 and _unevenness(np.log(positive)) < _unevenness(positive):
@@ -302,7 +305,7 @@ def _unevenness(values: Any) -> float:
 
 
 def _text(label: str, inches: float) -> str:
-    """Wrapped to that width, unless it holds mathematics."""
+    """Return a label for Matplotlib, wrapped to this width unless it holds mathematics."""
     text = for_matplotlib(label)
     if "$" in text:
         return text

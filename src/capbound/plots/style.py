@@ -57,7 +57,7 @@ _NO_DATES: dict[str, dict[str, str | None]] = {"pdf": {"CreationDate": None}, "s
 
 
 def shared_legend(figure: Figure, panels: Iterable[Axes], columns: int) -> None:
-    """One legend under the figure, with each of the panels' labels once."""
+    """Put one legend under the figure, with each of the panels' labels once."""
     entries = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)
     if shared := {label: handle for entry in entries for handle, label in entry}:
         figure.legend(shared.values(), shared, loc="outside lower center", ncols=columns)
@@ -94,7 +94,7 @@ def title_warnings(axes: Axes, warnings: Sequence[ResultWarning]) -> None:
 
 @styled
 def save(figure: Figure, paths: Iterable[Path], dpi: int = 160, about: str = "") -> None:
-    """`about` goes into the files' metadata."""
+    """Save a figure to each of these paths, with `about` in the files' metadata."""
     for path in paths:
         kind = path.suffix[1:].lower()
         metadata = _NO_DATES.get(kind, {}) | (

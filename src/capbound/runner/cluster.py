@@ -27,7 +27,7 @@ class Cluster:
     """A connection on which every worker has been checked to run this project's code."""
 
     def __init__(self, address: str, patience: float) -> None:
-        """`patience` is how long to wait, in seconds, while the scheduler has no worker."""
+        """Connect to a scheduler. While it has no worker, a task waits for `patience` seconds."""
         try:
             from distributed import Client
         except ImportError:
@@ -51,7 +51,10 @@ class Cluster:
         return task.trains and not any(path.startswith(("..", "/")) for path in paths)
 
     def slots(self) -> int:
-        """No task waits on the scheduler, where it would start even after a failure."""
+        """Return the number of the workers' threads, which is how many tasks may be sent.
+
+        No task waits on the scheduler, where it would start even after a failure.
+        """
         try:
             return max(sum(self.client.nthreads().values()), 1)
         except Exception as error:  # any of Dask's
@@ -109,7 +112,7 @@ class Cluster:
 
 
 def identity() -> dict[str, str]:
-    """All that has to agree between two machines for a result to be the same computation."""
+    """Return all that has to agree between two machines for a result to be the same computation."""
     source = (
         file.relative_to(PACKAGE).as_posix().encode() + file.read_bytes() for file in modules()
     )
@@ -148,7 +151,10 @@ def run_apart(
 
 
 def _run_while_wanted(words: list[str], folder: str, worker: Any) -> str:
-    """Dask cannot stop a running task. It marks it cancelled, also if its client has died."""
+    """Run a task's process until it ends or is cancelled, and return what it printed.
+
+    Dask cannot stop a running task. It marks it cancelled, also if its client has died.
+    """
     state = worker.state.tasks[worker.get_current_task()]
     command = [sys.executable, "-m", __name__, *words]
     with (

@@ -54,7 +54,7 @@ def main(
 
 
 def stop_flag() -> Event:
-    """Signals set it. An exception could land in the middle of writing dvc.lock."""
+    """Return a flag that signals set. An exception could land in the middle of writing dvc.lock."""
     stop = Event()
     for name in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(name, lambda *_: stop.set())
@@ -127,7 +127,7 @@ class Schedule:
         self.edited: str | None = None
 
     def run(self) -> str | None:
-        """Returns a file that was edited during the pass, if there is one."""
+        """Run the stale stages, and return a file that was edited meanwhile, if there is one."""
         with ThreadPoolExecutor(MAX_RUNNING) as threads:
             try:
                 while not self.stop.is_set() and (self.running or self._may_start()):
@@ -154,7 +154,10 @@ class Schedule:
         slots = {place: place.slots() for place in self.places}
 
         def fits(task: Task) -> bool:
-            """A study uses every core, so it runs alone."""
+            """Say whether a task's place has room for it.
+
+            A study uses every core, so it runs alone.
+            """
             place = place_of(task, self.places)
             there = [t for _, t in self.running.values() if place_of(t, self.places) is place]
             is_alone = any(each.is_study for each in (task, *there))
@@ -192,7 +195,7 @@ class Schedule:
 
     @contextmanager
     def _blaming(self, stage: Stage) -> Iterator[None]:
-        """An error is the stage's failure, unless an edit may be the cause."""
+        """Record an error as the stage's failure, unless an edit may be the cause."""
         try:
             yield
         except (TaskError, DvcException, EOFError, OSError) as error:

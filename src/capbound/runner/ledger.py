@@ -45,7 +45,10 @@ class Ledger:
     """The steps of `dvc repro` before and after a command, so that it can run elsewhere."""
 
     def __init__(self, repo: Any, targets: Names, only: Names, definitions: Stamps) -> None:
-        """`targets` are as for `dvc repro`. With `only`, just the stages that match it count."""
+        """Plan the `targets`, as `dvc repro` does.
+
+        With `only`, just the stages that match it count.
+        """
         self.repo, self.definitions = repo, definitions
         graph = get_active_graph(repo.index.graph)
         chosen = [stage for name in targets or ["dvc.yaml"] for stage in repo.stage.collect(name)]
@@ -57,7 +60,9 @@ class Ledger:
         self.locks: dict[Stage, ExitStack] = {}
 
     def begin(self, stage: Stage) -> Task | None:
-        """None if the stage is up to date, or has now been restored from the run cache."""
+        """Return a stage's task, or None if it is up to date or has been restored from the run
+        cache.
+        """
         self.begun[stage] = self._stamps(stage) | self.definitions
         forced = stage.addressing in self.forced
         if stage.frozen or not stage.cmd:  # DVC only looks at its outputs, or imports them
@@ -102,7 +107,9 @@ class Ledger:
         return True
 
     def write_lock(self) -> None:
-        """Once, since it takes a second, and in the order of `dvc repro`, for the same bytes."""
+        """Write the finished stages to dvc.lock, in the order of `dvc repro` so that the bytes
+        agree.
+        """
         finished = [stage for stage in self.stages if stage in self.finished]
         for path in {stage.path for stage in finished}:
             stages = [stage for stage in finished if stage.path == path]

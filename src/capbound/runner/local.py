@@ -72,7 +72,7 @@ class Cores:
                     os.killpg(child.pid, signal.SIGKILL)
 
     def close(self) -> None:
-        """Python would leave its two helper processes to end after this one."""
+        """End all processes, with the two helpers that Python would leave to end after this one."""
         self.abort()
         helpers: list[Any] = [forkserver._forkserver]
         if getattr(resource_tracker._resource_tracker, "_pid", None):  # or it is a parent's
@@ -82,7 +82,7 @@ class Cores:
 
 
 def _place_the_socket() -> None:
-    """The fork server's socket needs a short path. Python keeps the folder that it first makes."""
+    """Give the fork server's socket a short path. Python keeps the folder that it first makes."""
     if len(os.fsencode(usual := tempfile.gettempdir())) > MAX_TEMPORARY_PATH:
         tempfile.tempdir = "/tmp"
         try:

@@ -57,7 +57,10 @@ def _one_file(entry: RecordingEntry, bits: list[str]) -> tuple[Arrays, Arrays, A
 
 
 def _two_files(entry: RecordingEntry, bits: list[str]) -> tuple[Arrays, Arrays, Arrays, list[str]]:
-    """One `dtype` is for whichever file does not give its own type."""
+    """Read both sides of a recording.
+
+    A lone `dtype` is for the file that does not give its type.
+    """
     sides = []
     for index, (path, side) in enumerate(zip(entry.files, ("input", "output"), strict=True)):
         choice = {"file": str(path), "input": [], "output": [], side: getattr(entry, side) or ["*"]}

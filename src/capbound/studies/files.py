@@ -50,7 +50,7 @@ def _of_version(path: str, version: Stamp) -> str:
 
 
 def _inside(path: Path, above: tuple[Path, ...] = ()) -> Iterator[str]:
-    """Links are followed, but not in a loop."""
+    """Yield a file, or a folder and all that it holds. Links are followed, but not in a loop."""
     if path.is_file():
         yield normal(path)
     elif path.is_dir() and path.resolve() not in above:

@@ -48,7 +48,7 @@ class KeptRun:
 
     @property
     def draft(self) -> Path:
-        """Where the run's process writes."""
+        """The file to which the run's process writes."""
         return self.file.with_name(f"{self.file.name}.{os.getpid()}.draft.partial")
 
     def source(self) -> list[Path]:
@@ -67,7 +67,7 @@ class KeptRun:
         return None
 
     def task(self) -> Task:
-        """A cluster is sent the files that the run is expected to read."""
+        """Return the run's task, with the files that it is expected to read, for a cluster."""
         output = normal(self.draft)
         return Task(
             words=["-m", run.__name__, json.dumps(asdict(self.order)), self.key, output],

@@ -95,7 +95,10 @@ def in_unit(table: StudyTable, unit: str) -> list[Row]:
 
 
 def write_table(table: StudyTable, path: Path, unit: str = "nats") -> None:
-    """`axis` and `series` are for `dvc plots`, whose chart cannot know a study's keys."""
+    """Write a study's table as a CSV file.
+
+    `axis` and `series` are for `dvc plots`, whose chart cannot know a study's keys.
+    """
     first = table.keys[0]
     rows = [r | {"axis": r.get(first), "series": table.series(r)} for r in in_unit(table, unit)]
     used = (c for c in (*COLUMNS, *FURTHER) if c in ALWAYS or any(c in row for row in rows))
@@ -114,7 +117,7 @@ def write_table(table: StudyTable, path: Path, unit: str = "nats") -> None:
 
 
 def write_for_print(table: StudyTable, study: Study, tex: Path, figure: str, band: int) -> None:
-    """`figure` is a path without its suffix."""
+    """Write a study's LaTeX table and its figure, whose path is given without a suffix."""
     settings = study.figure
     write_text(tex, latex_table(table, settings.unit))
     about = " ".join([study.channel, *(f"{key}={value}" for key, value in study.set.items())])
@@ -161,7 +164,10 @@ def _between(values: list[Any], is_level: bool) -> Iterator[list[Any]]:
 
 
 def _caller(address: str, over: Mapping[str, list[Any]]) -> Callable[[Row], float | None]:
-    """The function gets the values that it names; or, if it names others, all in their order."""
+    """Return a user's curve as a function of a point, in nats.
+
+    The function gets the values that it names; or, if it names others, all in their order.
+    """
     file, name = split_address(address)
     takes = Signature.of(function := load_name(file, name))
 

@@ -23,7 +23,10 @@ MANY_VALUES = 64  # without noise; the model tells fewer apart
 
 
 def poor_model(model: Model, search: Search) -> list[ResultWarning]:
-    """`upper` includes the misfit that is seen. Where that is large, more may be unseen."""
+    """Warn if the model misses much of the channel.
+
+    `upper` includes the misfit that is seen. Where that is large, more may be unseen.
+    """
     misfit = max(model.misfit, float(search.finalists.misfits.max()))
     message = (
         f"The model misses the channel by at least {misfit:.3f} nats. `upper` includes what was "
@@ -57,7 +60,9 @@ def unsettled(search: Search, rounds: int) -> list[ResultWarning]:
 
 
 def at_edge(model: Model, law: Law, result: Result) -> list[ResultWarning]:
-    """p leans on the dearest inputs that were searched, or one of them sets a loose `upper`."""
+    """Warn if p leans on the dearest inputs that were searched, or one of them sets a loose
+    `upper`.
+    """
     reach, budget = model.domain.reach, model.channel.budget
     if reach is None or budget is None or result.search is None:
         return []
@@ -99,7 +104,10 @@ def bracket(result: Result) -> list[ResultWarning]:
 
 
 def nothing_found(result: Result, survey: Survey, domain: Domain) -> list[ResultWarning]:
-    """A useless channel looks the same as one whose response is too narrow to be hit."""
+    """Warn if no input was found to change the output.
+
+    A useless channel looks the same as one whose response is too narrow to be hit.
+    """
     assert result.interval is not None
     if result.interval[0] > NO_RATE:
         return []

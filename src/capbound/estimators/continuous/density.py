@@ -74,7 +74,8 @@ class Trend:
     """u ≈ place(x) + size(x) · colour · (white noise)."""
 
     def __init__(self, bases: tuple[Tensor, ...], u: Tensor, least: Floats) -> None:
-        """
+        """Fit the place and the size to these outputs.
+
         Args:
             bases: The inputs, on one or more scales. The better for each polynomial is used.
             u: Their outputs, (inputs, rows, m). With one row an input, the trend is linear.

@@ -142,7 +142,7 @@ class Ascent:
         self.mean, self.square = np.zeros(x.shape), np.zeros((len(x), 1))
 
     def step(self, gradient: Floats, length: float) -> None:
-        """`length` is a share of the domain's half-width."""
+        """Move each input along its gradient, by `length` times the domain's half-width."""
         domain = self.model.domain
         # What points out of the domain would only shorten the step along its boundary.
         size = np.linalg.norm(gradient, axis=1, keepdims=True) + 1e-12

@@ -33,12 +33,14 @@ SCORES = np.linspace(-3.6, 3.6, 37)  # of the knots: at the defaults, 40 rows li
 
 
 class Plain:
-    """v is the input, in units of the domain, and u the output, in its `Coordinates`."""
+    """The plain frame: v is the input in units of the domain, and u the output in its
+    `Coordinates`.
+    """
 
     is_reduced = False  # u may have lost information
 
     def __init__(self, domain: Domain, x: Floats, y: Floats) -> None:
-        """`y` has the axes (inputs, rows, columns), here and in `outputs`."""
+        """Fit the output's coordinates to y, which has the axes (inputs, rows, columns)."""
         self.domain, self.coordinates = domain, Coordinates(y)
         self.space = self.coordinates.space
 
@@ -54,7 +56,9 @@ class Plain:
 
 
 class Polar(Plain):
-    """v is |x|. u is |y|, and then arg y − arg x less its mean at that amplitude."""
+    """The polar frame: v is |x|, and u is |y| and then arg y − arg x less its mean at that
+    amplitude.
+    """
 
     def __init__(self, domain: Domain, x: Floats, y: Floats, turn: Chebyshev) -> None:
         super().__init__(domain, x, np.linalg.norm(y, axis=-1, keepdims=True))
@@ -75,7 +79,7 @@ class Polar(Plain):
 
 
 class Scored(Plain):
-    """u is the normal score of the combination of columns that tells most about a scalar input.
+    """The frame whose u is the normal score of the output's most telling combination of columns.
 
     No monotone map changes that score. With one column, nothing is lost.
     """
@@ -95,7 +99,10 @@ class Scored(Plain):
         return (y[..., self.kept] - self.centre) @ self.weights
 
     def outputs(self, x: Floats, y: Floats) -> Tensor:
-        """Beyond the outer knots, the score goes on as a logarithm."""
+        """Return the normal scores of these outputs.
+
+        Beyond the outer knots they grow as a logarithm.
+        """
         t, knots = self.combination(y), self.score.x
         inner = t.clip(knots[0], knots[-1])
         steps = np.where(t > inner, knots[-1] - knots[-2], knots[1] - knots[0])
@@ -178,7 +185,7 @@ def _fit_turn(radii: Floats, means: Floats, rows: int) -> Chebyshev:
 
 
 def _classes(values: Floats, count: int) -> Indices:
-    """Equally large ones, within each row."""
+    """Sort the values of each row into so many equally large classes, and return their numbers."""
     return values.argsort(axis=1).argsort(axis=1) * count // values.shape[1]
 
 
@@ -270,12 +277,15 @@ def _sphered(y: Floats) -> tuple[Floats, Floats]:
 
 
 def _bounded(z: Floats, limit: float) -> Floats:
-    """Rows keep their direction, and their root mean square stays under `limit`."""
+    """Shrink the rows along their own directions, to a root mean square under `limit`."""
     return z / np.sqrt(1 + (z**2).mean(axis=-1, keepdims=True) / limit**2)
 
 
 def _regression(targets: Floats, z: Floats, w: Floats) -> Fit:
-    """The bins hold equally many rows, so a bend of the combination changes little."""
+    """Regress the targets on the combination z w, piecewise linearly.
+
+    The bins hold equally many rows, so a bend of the combination changes little.
+    """
     t = z @ w
     order = t.argsort()[: len(t) // BINS * BINS].reshape(BINS, -1)
     t, targets, z = t[order], targets[order], z[order]

@@ -123,7 +123,10 @@ class Mixtures:
         return values.reshape(u.shape[:-1])
 
     def _mixed_log_density(self, rows: Tensor) -> Tensor:
-        """Cells are slow, so the leading columns' terms are found once for each distinct value."""
+        """Return the log-density at rows whose leading columns are discrete.
+
+        Cells are slow, so the leading columns' terms are found once for each distinct value.
+        """
         k = self.space.leading
         space = Space(self.space.cells[:k], is_discrete=True)
         head = Mixtures(self.log_weights, self.means[..., :k], self.roots[..., :k, :k], space)
@@ -147,7 +150,9 @@ class Mixtures:
         return keys.float() if keys.abs().max() < MAX_SINGLE else keys
 
     def _unrolled(self) -> "Mixtures":
-        """An angle's density is that of three turns, which hold nearly all of its mass."""
+        """Return a mixture on the line with three turns of the angle, which hold nearly all of its
+        mass.
+        """
         if not self.space.has_angle:
             return self
         others, angle = self.means[..., :-1], wrapped(self.means[..., -1:])
@@ -275,7 +280,7 @@ def even_noise(rows: int, columns: int) -> Tensor:
 
 
 def mirrored(noise: Tensor) -> Tensor:
-    """Antithetic pairs, in whose mean all that is linear in the noise cancels."""
+    """Append the noise's mirror image, so that all that is linear in it cancels in a mean."""
     return torch.cat([noise, torch.cat([noise[..., :1], -noise[..., 1:]], -1)], 1)
 
 

@@ -90,7 +90,9 @@ def _histogram_part(ranks: Tensor) -> Tensor:
 
 
 def _from_uniform(cells: Tensor, count: int) -> Tensor:
-    """Summed over the columns, with the Miller–Madow correction."""
+    """Return the cells' divergence from uniform, summed over the columns, with the Miller–Madow
+    correction.
+    """
     groups, n, m = cells.shape
     shares = (
         torch.zeros(groups, count, m)
@@ -108,7 +110,10 @@ LONG_ENOUGH = 0.01  # seconds, to hide the overhead of a call
 
 
 def outputs_per_second(law: Mixtures, evaluate: Callable[[Tensor], Tensor]) -> float:
-    """Timed on outputs of `law`. The cost varies ten-thousandfold with components and cells."""
+    """Time a function on outputs of `law`.
+
+    Its cost varies ten-thousandfold with components and cells.
+    """
     with torch.no_grad(), torch.random.fork_rng([]):  # so that ample time changes no result
         for rows in ROWS:
             u = law.sample(random_noise(len(law), max(rows // len(law), 1), law.columns))[0]
@@ -264,7 +269,8 @@ def _densities(
     data: tuple[Tensor, Tensor],
     settings: Continuous,
 ) -> Iterator[tuple[Density, bool, bool]]:
-    """One Gaussian, a few and many; each with one shape for all inputs, and then with a network.
+    """Yield fitted densities of one, a few and many Gaussians, each without and then with a
+    network.
 
     With each comes whether the search may stop there, and whether time ran out. A few Gaussians of
     one shape can fit on average and still miss the tails at the ends of the domain, which is where

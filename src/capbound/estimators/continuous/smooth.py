@@ -108,7 +108,7 @@ def _ascend(session: Session, model: Model, p: FreeMixture, q: FreeMixture, step
 def _descend(
     session: Session, model: Model, law: Gaussians, q: FreeMixture, gamma: float, steps: int
 ) -> Floats:
-    """Returns the inputs that climbed."""
+    """Lower a soft maximum of the Lagrangian over q, and return the inputs that climbed it."""
     rng, columns, done = session.rng, model.density.columns, 0
     ascent = Ascent(model, model.domain.scatter(CLIMBERS, rng))
 
@@ -143,7 +143,7 @@ def _outputs(model: Model, x: Floats) -> Tensor:
 
 
 def _within_budget(model: Model, p: Mixtures, is_binding: bool) -> Gaussians:
-    """Scaled about the cheapest input, until its mean cost is three standard errors under P."""
+    """Scale p about the cheapest input, until its mean cost is three standard errors under P."""
     domain, scale = model.domain, 1.0
     if model.channel.cost is not None:
         draws = [p.sample(even_noise(COST_ROWS, p.columns))[0][0] for _ in range(COST_BLOCKS)]

@@ -87,7 +87,7 @@ class Coordinates:
     """
 
     def __init__(self, y: Floats) -> None:
-        """`y` has the axes (inputs, rows, columns)."""
+        """Fit the map to y, which has the axes (inputs, rows, columns)."""
         if y.shape[2] > MAX_COLUMNS:
             raise ValueError(
                 f"the output has {y.shape[2]} real columns, and continuous takes {MAX_COLUMNS}: "
@@ -151,7 +151,10 @@ class Column:
         return np.clip((inner - self.centre + beyond) / self.scale, -FAR / 2, FAR / 2)
 
     def _place_atoms(self, least: float, most: float) -> None:
-        """A value at an end takes all beyond it, as clipping does. One between moves to the top."""
+        """Give each repeated value a cell.
+
+        A value at an end takes all beyond it, as clipping does. One between moves to the top.
+        """
         bottom, top = self._smooth(np.array([least, most]))
         cells, places = [], self._smooth(self.atoms)
         if self.atoms[0] == least:

@@ -57,7 +57,7 @@ class Scan:
             inputs -= len(new)
 
     def steps(self) -> Iterator[tuple[int, int]]:
-        """The indices of their ends."""
+        """Yield the end indices of each stretch over which the output clearly changes."""
         start = 0
         for end in range(1, len(self.x)):
             if differ(self.y[start], self.y[end]):
@@ -113,7 +113,7 @@ def survey(channel: Channel, domain: Domain, samples: int, rng: np.random.Genera
 
 
 def _first_inputs(low: float, high: float, count: int) -> Floats:
-    """Evenly spread, and in equal ratios towards the ends and towards 0."""
+    """Return inputs that are evenly spread, and in equal ratios towards the ends and towards 0."""
     ratios = (high - low) * np.geomspace(NEAREST, 0.01, min(count // 16, 64))
     even = np.linspace(low, high, max(count - 4 * len(ratios), 2))
     x = np.concatenate([even, low + ratios, high - ratios, ratios, -ratios])

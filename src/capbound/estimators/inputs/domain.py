@@ -29,7 +29,7 @@ class Domain:
 
     @classmethod
     def of(cls, channel: Channel, reach: float = np.inf) -> "Domain":
-        """It holds the channel's inputs that cost up to `reach`, and a few that cost more."""
+        """Return a domain with the inputs that cost up to `reach`, and a few that cost more."""
         assert channel.region is not None
         columns, rng = channel.inputs.shape[1], np.random.default_rng(0)
         radius, ones = INSIDE * channel.region.radius, np.ones(columns)
@@ -139,7 +139,9 @@ STARTS, STEPS = 32, 60  # at each distance; of each descent. More find smaller b
 
 
 def local_minima(region: Region, centre: Floats, half: Floats, cost: Cost, limit: float) -> Floats:
-    """Where descents from ever farther starts end, if that costs at most `limit`."""
+    """Return the inputs at which descents from ever farther starts end, if they cost at most
+    `limit`.
+    """
     rng, found = np.random.default_rng(0), [centre[None]]
     for distance in np.geomspace(4, FARTHEST, 6):
         size = distance * half
@@ -208,7 +210,7 @@ class Warp:
     columns: tuple[ColumnWarp, ...] = ()
 
     def __call__(self, z: Floats) -> Floats:
-        """For a row, or rows."""
+        """Map a row of z, or several rows, to the channel's inputs."""
         x = np.array(z, float)
         for own in self.columns:
             x[..., own.column] = own(x[..., own.column])

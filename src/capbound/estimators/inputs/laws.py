@@ -31,7 +31,7 @@ class Points:
         return self.points, self.probabilities
 
     def to_dict(self) -> dict[str, Any]:
-        """The points themselves are the result's `inputs`."""
+        """Return the law's kind alone, since the points themselves are the result's `inputs`."""
         return {"kind": "points"}
 
 
@@ -48,7 +48,7 @@ class Rings:
         return radii * np.column_stack([np.cos(angles), np.sin(angles)])
 
     def weighted(self) -> tuple[Floats, Floats]:
-        """One input on each ring."""
+        """Return one input on each ring, and the rings' probabilities."""
         return np.pad(self.radii[:, None], ((0, 0), (0, 1))), self.probabilities
 
     def to_dict(self) -> dict[str, Any]:

@@ -26,7 +26,7 @@ def critic_not_converged(gap: float, remedy: str) -> list[ResultWarning]:
 
 
 def below_achievable(result: Result, rate: float, rate_se: float) -> list[ResultWarning]:
-    """An upper estimate lies under a rate that a separate critic achieved on the same inputs."""
+    """Withhold `upper` if it is under a rate that another critic achieved on the same inputs."""
     assert result.upper is not None
     if result.upper >= rate - 3 * rate_se - MAX_UNDER_READING:
         return []
@@ -38,7 +38,7 @@ def below_achievable(result: Result, rate: float, rate_se: float) -> list[Result
 
 
 def few_samples(error: float, remedy: str) -> list[ResultWarning]:
-    """The standard error is large."""
+    """Warn if a standard error is large."""
     message = (
         f"Too few samples: the standard error is {error:.3f} nats, so quote the interval or the "
         f"error with the estimate. {remedy}"
@@ -47,7 +47,7 @@ def few_samples(error: float, remedy: str) -> list[ResultWarning]:
 
 
 def bracket(result: Result, if_crossed: str, if_wide: str) -> list[ResultWarning]:
-    """The two sides have crossed, or lie far apart."""
+    """Withhold `upper` if it lies clearly below `lower`, and warn if the two lie far apart."""
     assert result.lower is not None
     assert result.upper is not None
     width = result.upper - result.lower
@@ -71,7 +71,7 @@ def grid_limited(gain: float, remedy: str) -> list[ResultWarning]:
 
 
 def saturation(p: Floats, rate: float, remedy: str) -> list[ResultWarning]:
-    """The output gives the input away, which is all one can see where no other input is allowed."""
+    """Warn if the output gives the input away, so that the number of inputs limits the rate."""
     entropy = float(-p @ np.log(np.maximum(p, 1e-300)))
     if entropy < 0.1 or entropy - rate > MIN_EQUIVOCATION * entropy:
         return []

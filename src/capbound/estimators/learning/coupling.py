@@ -28,7 +28,7 @@ ROUNDING = 1e-5  # of a column's range: a sum may round differently in another b
 
 
 def coupled_rows(channel: Channel, samples: int, rng: np.random.Generator) -> list[ResultWarning]:
-    """It draws about 200,000 rows, or fewer for a run of few `samples`."""
+    """Warn if a simulator's rows depend on each other. The tests draw up to about 200,000 rows."""
     try_out(channel, rng)
     by_size = np.linalg.norm(channel.inputs, axis=1).argsort(kind="stable")
     chosen = by_size[np.unique(np.linspace(0, len(by_size) - 1, MAX_INPUTS).round().astype(int))]

@@ -62,7 +62,7 @@ class Pool:
         return self._rows(self.starts[:, None] + within)
 
     def at_most(self, size: int, rng: np.random.Generator) -> "Pool":
-        """Evenly spaced rows of each group, without repeats."""
+        """Return at most so many rows of each group, evenly spaced and without repeats."""
         counts = np.minimum(self.counts, size)
         rows = [
             start + ((np.arange(kept) + rng.random()) * (count / kept)).astype(int)

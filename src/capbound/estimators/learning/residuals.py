@@ -39,14 +39,14 @@ def residual_map(y: Floats) -> Callable[[Floats], Floats] | None:
 
 
 def with_residuals(channel: Channel, x: Floats, rng: np.random.Generator) -> Channel:
-    """`x` are typical inputs. If no column is replaced, it is the channel itself."""
+    """Return the channel with its outputs mapped, if those of the typical inputs x need that."""
     if (mapping := residual_map(channel.sample(x, rng))) is None:
         return channel
     return replace(channel, sample=lambda x, rng: mapping(channel.sample(x, rng)))
 
 
 def grid_with_residuals(channel: Channel) -> Channel:
-    """It leaves every generator as it was."""
+    """Do as `with_residuals` on the channel's own inputs, and leave every generator as it was."""
     with global_generators(seed := np.random.SeedSequence(0)):
         rng = np.random.default_rng(seed)
         return with_residuals(channel, rng.choice(channel.inputs, RESIDUAL_ROWS), rng)

@@ -29,7 +29,7 @@ class Scaler:
     """
 
     def __init__(self, y: Floats) -> None:
-        """`y` has shape (inputs, rows, columns)."""
+        """Fit the map to y, which has shape (inputs, rows, columns)."""
         rows = y.reshape(-1, y.shape[2])
         self.centre, self.spread = torch.as_tensor(np.transpose([*map(centre_and_spread, rows.T)]))
         columns = array(self._standardise(rows)).T

@@ -42,7 +42,10 @@ class Session:
 
 @contextmanager
 def open_session(seed: int, device: Device, report: Report | None = None) -> Iterator[Session]:
-    """Seeded and on one thread, so that bytes repeat. The caller's global state is put back."""
+    """Open a run that is seeded and on one thread, so that bytes repeat.
+
+    The caller's global state is put back.
+    """
     dtype, gradients = torch.get_default_dtype(), torch.is_grad_enabled()
     theirs, place = torch.empty(0).device, choose_device(device)
 

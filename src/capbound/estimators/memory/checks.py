@@ -59,7 +59,7 @@ def ranks(model: Predictor, blocks: Blocks) -> Floats:
 
 
 def poor_model(ranks: Floats, gain: float) -> list[ResultWarning]:
-    """`gain` is what f̂ won by more training. Uneven ranks show a divergence from the true law."""
+    """Warn if the outputs' ranks under f̂ are uneven, or if f̂ won much (`gain`) by more training."""
     uneven = 0.0
     for column in ranks.reshape(-1, ranks.shape[2]).T:
         shares = np.histogram(column, BINS, (0, 1))[0] / len(column)
@@ -85,7 +85,7 @@ def unsettled(means: list[float]) -> list[ResultWarning]:
 
 
 def fell_short(gain: float) -> list[ResultWarning]:
-    """The search starts from the game's own policy, so one that ends well under it has failed."""
+    """Warn if the search ended well under the policy that it started from."""
     message = (
         f"The search over input policies lost {-gain:.3f} nats instead of gaining, so `upper` and "
         "the interval may be too low. Try another seed, or raise memory.search_rounds."
@@ -116,7 +116,7 @@ def leftover_memory(blocks: Blocks, ranks: Floats, feedback: bool) -> str | None
 
 
 def drift(rewards: Floats) -> str | None:
-    """`rewards` has shape (time, blocks)."""
+    """Describe how rewards of shape (time, blocks) change along a block, or return None."""
     early, late = np.array_split(rewards, 2)
     change = late.mean(0) - early.mean(0)
     if abs(change.mean()) <= MAX_LOSS + 3 * standard_error(change):

@@ -15,7 +15,10 @@ MIN_SHARE = 0.02  # 32 chains of 64 uses, the smallest round that the decoder ta
 
 
 def effort(settings: Memory, size: Size, share: float) -> Effort:
-    """A shortened run keeps its rounds, and makes them smaller. It has no refit of Q."""
+    """Return the settings for this share of the work, and the uses that the run then draws.
+
+    A shortened run keeps its rounds, and makes them smaller. It has no refit of Q.
+    """
     if share == 1:
         return Effort({}, draws(settings, size))
     chains = 32 * max(round(settings.chains * sqrt(share) / 32), 1)
@@ -31,7 +34,7 @@ def effort(settings: Memory, size: Size, share: float) -> Effort:
 
 
 def draws(settings: Memory, size: Size) -> float:
-    """Each term is the chains of a phase, times their length."""
+    """Return the most uses that a run draws: the chains of each phase, times their length."""
     chains, spare = settings.chains, abs(size.delay) + CHUNK
     of_round, long = settings.length + CHUNK + spare, settings.long + spare
     refits = settings.rematches * (ceil((1 - REFIT_STARTS) * settings.game_rounds) + 1)

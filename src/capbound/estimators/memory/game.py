@@ -154,7 +154,10 @@ def final_schedule(objective: float, blocks: Blocks) -> UpdateTerms:
 
 
 def annealed(final: UpdateTerms, elapsed: float) -> UpdateTerms:
-    """Both weights fall geometrically: one over half of the game, the other over two thirds."""
+    """Return the weights of an update at this share of the game.
+
+    Both weights fall geometrically: one over half of the game, the other over two thirds.
+    """
 
     def falling(first: float, last: float, progress: float) -> float:
         return first * (last / first) ** min(progress, 1)

@@ -27,7 +27,7 @@ class LogLikelihoods(NamedTuple):
 
 
 def until_precise(session: Session, means: Callable[[int], Floats], settings: Memory) -> Floats:
-    """`means(n)` gives a mean for each of n new blocks. Draw until their error is small."""
+    """Draw the means of new blocks, n at a time from `means(n)`, until their error is small."""
     values = np.empty(0)
     for done in range(settings.max_evaluations):
         values = np.append(values, means(settings.chains))

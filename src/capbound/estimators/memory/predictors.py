@@ -220,7 +220,7 @@ class Predictor(nn.Module):
         return expected, errors, torch.cat([uses.y[..., :0], *kinds], -1), torch.cat(seen, -1)
 
     def _head(self, atoms: int, components: int) -> nn.Linear:
-        """It starts out close to the filter's Gaussian."""
+        """Return the last layer for one column. It starts out close to the filter's Gaussian."""
         head = nn.Linear(self.hidden.out_features, atoms + 3 * components)
         with torch.no_grad():
             head.weight.mul_(0.1)

@@ -90,7 +90,10 @@ def train_classifier(
         return train(session, TRAINING, steps, draw, [(optimiser, loss)])
 
     def rate() -> float:
-        """A group of few rows counts for less, or one outlier in it could undo all training."""
+        """Return the rate of a uniform input on the validation rows, in nats.
+
+        A group of few rows counts for less, or one outlier in it could undo all training.
+        """
         weights = np.minimum(validation.counts, FULL_GROUP)
         return float(np.average(scorer.moments(validation, uniform).mean, weights=weights))
 

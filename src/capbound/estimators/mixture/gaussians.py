@@ -80,7 +80,8 @@ class OutputMixtures:
         return cls(weights, means, scatter + floor[..., None, None] * np.eye(columns))
 
     def keys(self) -> Tensor:
-        """Times `products(u)`, these give log(weight · density at u), up to a constant.
+        """Return the keys whose product with `products(u)` is log(weight · density at u) plus a
+        constant.
 
         They are in double precision if the components are too narrow for single.
         """
@@ -108,7 +109,7 @@ class OutputMixtures:
         return MixtureScorer(plain.features, plain.keys, owners=owners, peaks=peaks, tiles=tiles)
 
     def split(self) -> "OutputMixtures":
-        """Each component becomes two along its longest axis, a narrow one and a wide one."""
+        """Split each component along its longest axis, into a narrow one and a wide one."""
         variances, axes = np.linalg.eigh(self.covariances)
         step = 0.7 * np.sqrt(variances[..., -1:]) * axes[..., -1]
         rest = self.covariances - step[..., None] * step[..., None, :]
@@ -146,14 +147,19 @@ def growing_mixtures(features: Tensor, columns: int, most: int) -> Iterator[Outp
 
 
 def own_mixtures(u: Tensor, most: int) -> Iterator[OutputMixtures]:
-    """Each input has a shape of its own. `u` has the axes (inputs, rows, columns)."""
+    """Yield ever finer mixtures with a shape for each input, for u of shape (inputs, rows,
+    columns).
+    """
     means = u.mean(1, keepdim=True)
     for shapes in growing_mixtures(products(u - means), u.shape[2], most):
         yield replace(shapes, means=shapes.means + array(means))
 
 
 def additive_mixtures(u: Tensor, most: int) -> Iterator[OutputMixtures]:
-    """One shape, moved to each input's mean. All rows inform it, so its tails are better known."""
+    """Yield ever finer mixtures of one shape, moved to each input's mean.
+
+    All rows inform its tails.
+    """
     means = u.mean(1, keepdim=True)
     noise = (u - means).flatten(0, 1)
     noise = noise[torch.randperm(len(noise))[:NOISE_ROWS]]
@@ -260,14 +266,17 @@ class Tiles:
 
 @dataclass(frozen=True, kw_only=True)
 class MixtureScorer(Scorer):
-    """A key is one component's, and the features start with (1, u) for the whitened output u."""
+    """A critic that is a Gaussian mixture for each input.
+
+    A key is one component's, and the features start with (1, u) for the whitened output u.
+    """
 
     owners: Tensor  # each key's input
     peaks: Tensor  # the most that each key scores
     tiles: Tiles | None  # None: every key is scored
 
     def quickest_order(self, y: Floats) -> Indices | slice:
-        """Tile by tile, so that the rows that share a shortlist lie close together."""
+        """Order the rows tile by tile, so that those that share a shortlist lie close together."""
         if self.tiles is None:
             return slice(None)
         return self.tiles.of(self.features(y)).argsort(kind="stable")

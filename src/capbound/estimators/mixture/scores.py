@@ -34,11 +34,11 @@ class Odds:
         return self.own - np.log(array(self.odds @ tensor(p)))
 
     def rate(self, p: Floats) -> float:
-        """These rows' share of Σ p_j E_j T_j, which is achievable whatever the critic is."""
+        """Return these rows' share of Σ p_j E_j T_j, which is achievable whatever the critic is."""
         return float((p[self.labels] * self.weights) @ self.log_ratios(p))
 
     def moments(self, p: Floats) -> Moments:
-        """These rows' share of E_j T_j and of E_q e^{T_j}."""
+        """Return these rows' share of E_j T_j and of E_q e^{T_j}."""
         mixed = array(self.odds @ tensor(p))
         terms = self.weights * (self.own - np.log(mixed))
         mean = np.bincount(self.labels, terms, len(p)).astype(float)

@@ -99,7 +99,7 @@ class Seeded:
 
 
 def through_autograd(session: Session, channel: Channel) -> Channel | None:
-    """None unless the simulator returns tensors whose gradient in the input is of use."""
+    """Return the channel with gradients through its simulator, or None if it has no useful ones."""
     simulator = channel.sample
     while isinstance(simulator, Through):
         simulator = simulator.sample

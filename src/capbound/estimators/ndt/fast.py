@@ -52,7 +52,7 @@ REFERENCE_SHARE = 3  # all inputs share the samples of q, so a third as many are
 
 
 class FastGame:
-    """The hard maximum becomes a mean under weights p, which move towards it step by step."""
+    """The fast variant's training, in which the hard maximum is a mean under moving weights p."""
 
     def __init__(
         self, session: Session, channel: Channel, settings: Fast, snap: Snap | None = None
@@ -93,7 +93,7 @@ class FastGame:
         self.p = tilt(np.zeros(n), self.excess)
 
     def play(self) -> None:
-        """It ends with q frozen, at the running average of the transformer's weights."""
+        """Train the critic and the transformer, and freeze q at the average of its weights."""
         self.train_critic("pretraining the critic", self.settings.pretraining)
         players = [(self.critic_optimiser, self.critic_loss), (self.ndt_optimiser, self.ndt_loss)]
         train(self.session, Phase("Algorithm 1"), self.settings.steps, self.draw, players)
@@ -109,7 +109,7 @@ class FastGame:
         return training_pool(self.channel, samples, self.settings.thinning, self.session.rng)
 
     def draw(self) -> Tensor:
-        """Line 3: channel outputs, with shape (inputs, batch, columns)."""
+        """Draw channel outputs of shape (inputs, batch, columns), as in line 3 of Algorithm 1."""
         is_late = self.settings.steps / 2 <= self.ndt_optimiser.count < self.settings.steps
         batch = self.late_factor * self.batch if is_late else self.batch
         y = tensor(self.pool.batch(max(batch // len(self.p), 2), self.session.rng))
@@ -117,7 +117,7 @@ class FastGame:
         return y
 
     def critic_loss(self, y: Tensor) -> Tensor:
-        """Line 4, with `contrastive_loss` in place of Eq. (7)."""
+        """Return the critic's loss: line 4 of Algorithm 1, with `contrastive_loss` for Eq. (7)."""
         keys, rows = self.critic.keys(), y.flatten(0, 1)
         features = self.critic.g(torch.cat([rows, self.reference.values.detach()]))
         self.keys = keys.detach()  # for the transformer's turn, which then need not repeat them
@@ -125,7 +125,7 @@ class FastGame:
         return contrastive_loss(keys @ features.T, self.reference.log_weights.detach())
 
     def ndt_loss(self, y: Tensor) -> Tensor:
-        """Line 7, with Σ_j p_j D̂(x_j) in place of the maximum of Eq. (9).
+        """Return the transformer's loss: line 7, with Σ_j p_j D̂(x_j) for the maximum of Eq. (9).
 
         It also takes a step of mirror ascent on the weights: p_j ← p_j e^{η D̂(x_j) − γ c(x_j)} / Z,
         with the least γ ≥ 0 that meets the budget.
@@ -255,7 +255,7 @@ class VectorGame(FastGame):
         return Pool.from_groups(y)
 
     def fresh_blocks(self, samples: int) -> Iterator[tuple[Tensor, Weighted]]:
-        """Every cell has as many samples, however rare it is, and the inputs' own noise."""
+        """Yield blocks of new outputs, in which every cell has as many samples, on common noise."""
         model, x, rng = self.transformer.model, self.channel.inputs, self.session.rng
         atoms, weights, cell = self._atoms()
         used, size = np.unique(cell), max(samples // (len(x) * COMMON_BLOCKS), 1)

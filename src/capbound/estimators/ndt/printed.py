@@ -25,7 +25,10 @@ PLAIN = "The quick evaluation does not fit here, so every sample passed your cri
 
 
 def as_printed(session: Session, channel: Channel, settings: Paper) -> Result:
-    """`upper` is from fresh samples, and has the best γ for the learned q."""
+    """Run Algorithm 1 as printed.
+
+    `upper` is from fresh samples, at the best γ for the learned q.
+    """
     given = settings.model_dump()
     own = load_parts(given)
     try_out(channel, session.rng)

@@ -84,7 +84,9 @@ def _network(function: Callable[..., Any], about: str, *sizes: int) -> nn.Module
 
 
 def _estimator(function: Callable[..., Any], about: str) -> Estimator:
-    """The user's function always gets values and weights of shape (inputs, n)."""
+    """Wrap and try a user's divergence estimator, which gets values and weights of shape (inputs,
+    n).
+    """
 
     def estimator(own: Scores, reference: Scores) -> Tensor:
         p, q = (

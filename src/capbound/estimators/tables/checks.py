@@ -106,7 +106,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def small_groups(names: Sequence[str], counts: Indices, least: int) -> list[ResultWarning]:
-    """`least` is the size below which a group is left out."""
+    """Warn of inputs with few rows. Those with fewer than `least` are left out."""
     small = [i for i in counts.argsort(kind="stable") if counts[i] < SMALL_GROUP]
     if not small:
         return []

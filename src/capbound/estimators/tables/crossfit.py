@@ -30,7 +30,7 @@ TRAINING_VALUES = 2**21  # of counted outputs, for one critic. All of them are e
 
 @dataclass(frozen=True, eq=False)
 class Dealt:
-    """Each row has a turn, from which its fold and its block follow.
+    """A table's rows, each with a turn from which its fold and its block follow.
 
     For counted rows, which are sorted by input, `turns` has a column for each turn, and says how
     many of each row got it.

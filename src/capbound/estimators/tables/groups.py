@@ -68,7 +68,10 @@ class Rows:
         notes: list[str],
         counts: NDArray[Any] | None = None,
     ) -> "Rows":
-        """Each array has shape (rows,) or (rows, d). `missing` says what a missing output means."""
+        """Return the complete rows of these inputs, outputs, costs and counts.
+
+        Each array has shape (rows,) or (rows, d). `missing` says what a missing output means.
+        """
         if missing not in (None, *MISSING):
             raise ValueError(f"missing must be 'erasure' or 'drop', not {missing!r}")
         shapes = [each.shape for each in (*inputs, *outputs, costs, counts) if each is not None]

@@ -31,7 +31,10 @@ PENALTY = 6.0  # nats; over its rows, it is what a rare input's divergence is ov
 
 
 def rare_inputs(counts: Indices) -> Flags:
-    """The two largest groups are never rare."""
+    """Flag the inputs with far fewer rows than the others.
+
+    The two largest groups are never rare.
+    """
     return counts < min(RARE_ROWS, RARE_SHARE * np.sort(counts)[-2])
 
 

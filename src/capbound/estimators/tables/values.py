@@ -40,7 +40,7 @@ def aligned(named: dict[str, Any]) -> tuple[list[Any], list[str]]:
 
 
 def arrays(values: Any) -> list[NDArray[Any]]:
-    """A frame gives an array for each column, so that each keeps its own type."""
+    """Return a user's values as arrays: for a frame, one a column, so that each keeps its type."""
     if isinstance(values, pd.DataFrame):
         return [array for _, column in values.items() for array in arrays(column)] or [np.empty(0)]
     if isinstance(values, pd.Series | pd.Index | pd.Categorical) and not isinstance(

@@ -58,7 +58,10 @@ class Compared:
 
 class Comparison:
     def __init__(self, names: Sequence[str], of: str | None = None) -> None:
-        """One name is set against the workspace. With `of`, only that sweep or study counts."""
+        """Read these revisions; one alone is set against the workspace.
+
+        With `of`, only that sweep or study counts.
+        """
         names = [*dict.fromkeys([*names, WORKSPACE] if len(names) == 1 else names)]
         if not 2 <= len(names) <= MAX_REVISIONS:
             raise ValueError(f"compare needs from 2 to {MAX_REVISIONS} different revisions")

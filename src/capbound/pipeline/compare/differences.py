@@ -107,7 +107,7 @@ def _parsed(content: bytes) -> ast.Module | None:
 
 
 class LockLoader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-    """PyYAML's own parser would take seconds."""
+    """A loader for dvc.lock that uses the C parser, since PyYAML's own would take seconds."""
 
     yaml_implicit_resolvers = Loader.yaml_implicit_resolvers
 

@@ -23,7 +23,7 @@ FIBRE_DISTANCE = 0.1  # about a marker's height in Fig. 5
 
 
 def divergence_example(evidence: Evidence) -> Judgement:
-    """The figure is of one critic, so its errors need no interval."""
+    """Judge Fig. 1. It is of one critic, so its errors need no interval."""
     errors, checks = (evidence.example["estimate"] - evidence.example["true"]).abs(), []
     for inputs, is_trained in (("training", True), ("unseen", False)):
         worst = errors[evidence.example["trained"] == is_trained].max()

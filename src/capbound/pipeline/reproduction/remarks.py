@@ -27,7 +27,10 @@ MEASURES = {"true_error": "the true bound is higher", "under_read": "the critic 
 
 
 def pooling(evidence: Evidence) -> Judgement:
-    """The paper's word is "numerically", so this is about overflow and underflow."""
+    """Judge whether the arithmetic mean of Eq. (7) is more stable than the geometric one.
+
+    The paper's word is "numerically", so this is about overflow and underflow.
+    """
     rules = [
         "With the geometric mean, more games diverge or take E e^T out of single precision",
         "With the geometric mean, the largest size of ln E e^T in a game is greater",

@@ -77,7 +77,7 @@ def certified(params: Params) -> None:
 
 
 def _enclosure(family: Family, level: float) -> dict[str, float]:
-    """Rounded outwards. A level beyond the limits has none."""
+    """Return the proven bounds in nats, rounded outwards. A level beyond the limits has none."""
     try:
         found = certify(family.name, level, family.channel(level), family.law(level), WIDTH)
     except OutOfReachError as error:

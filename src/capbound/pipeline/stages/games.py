@@ -58,7 +58,10 @@ def _own(params: Params) -> Params:
 def _play(
     function: str, points: list[dict[str, Any]], file: str, game: str = "", gamma: str = ""
 ) -> None:
-    """`make verify` names one `game` by its place, and the γ that the point's first seed found."""
+    """Run the printed algorithm at these points, and write its results.
+
+    `make verify` names one `game` by its place, and the γ that the point's first seed found.
+    """
     if game:
         point, seed = [(point, seed) for point in points for seed in point["seeds"]][int(game)]
         if point["reuse_gamma"] and int(game) and point["ndt"]["gamma"] == "search":

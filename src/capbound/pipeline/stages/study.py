@@ -24,7 +24,10 @@ ATTIC = Path(".dvc/cache/capbound")  # beside DVC's run cache, which cannot hold
 
 
 def study(params: Params, name: str, *over: str) -> None:
-    """`over` is in the command so that DVC sees the order of its keys: the first is the axis."""
+    """Run the stage of a study.
+
+    `over` is in the command so that DVC sees the order of its keys: the first is the axis.
+    """
     _run("studies", name)
 
 

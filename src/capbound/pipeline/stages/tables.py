@@ -94,7 +94,10 @@ def _errors(rows: list[Row]) -> dict[str, Any]:
 
 
 def _write_histories(files: list[Path]) -> None:
-    """A history is no output of its training stage, where it would bar the run cache."""
+    """Write the training history in each of these result files as a table.
+
+    A history is no output of its training stage, where it would bar the run cache.
+    """
     shutil.rmtree(HISTORIES, ignore_errors=True)
     write_text(HISTORIES / ".gitkeep", "")
     for file in files:

@@ -69,7 +69,10 @@ def main(
 
 
 def _stale(declared: list[Declared], root: Path, place: Place) -> list[str]:
-    """DVC sees an edit of code only as one of `check`. The new digests show whom it concerns."""
+    """Return the names of the stale stages.
+
+    DVC sees an edit of code only as one of `check`. The new digests show whom it concerns.
+    """
     for stage in (stage for stage in declared if stage.verb == "check"):
         try:
             place.run(task_in(stage, Path.cwd()))

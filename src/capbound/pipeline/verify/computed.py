@@ -29,7 +29,10 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True)
 class Row:
-    """Numbers may differ by `tolerance`, and all else must be equal. None is a missing value."""
+    """A committed value beside its recomputation.
+
+    Numbers may differ by `tolerance`, and all else must be equal. None is a missing value.
+    """
 
     file: str
     quantity: str
@@ -71,7 +74,10 @@ NUMBER = re.compile(rb"(-?\d+\.?\d*)")
 
 
 def compare(file: str, committed: bytes, new: bytes, solver: float) -> list[Row]:
-    """`solver` is the tolerance of the stage's Blahut–Arimoto, or 0 if it runs none."""
+    """Set a committed file against its recomputation.
+
+    `solver` is the tolerance of the stage's Blahut–Arimoto, or 0 if it runs none.
+    """
     if file.endswith((".csv", ".json")):
         old, now = (cells(file, content) for content in (committed, new))
         rows = compare_cells(file, old, now, solver)
@@ -149,7 +155,7 @@ def _pixels(file: str, committed: bytes, new: bytes) -> Row:
 
 
 def _drawing(file: str, committed: bytes, new: bytes) -> Row:
-    """A PDF's streams hold its commands, with coordinates in points."""
+    """Compare the drawing commands of two PDF files, whose coordinates are in points."""
     old, now = (NUMBER.split(_streams(content)) for content in (committed, new))
     if old[::2] != now[::2] or len(now) == 1:
         return Row(file, "SHA-256", sha256(committed), sha256(new))

@@ -45,7 +45,10 @@ class Verified:
 
 
 def recompute(chosen: Chosen, place: Place, root: Path, scratch: Path) -> Verified:
-    """The working folder is the snapshot. A stage that fails is different."""
+    """Run a stage in a copy, and compare what it writes with the committed files.
+
+    The working folder is the snapshot. A stage that fails is different.
+    """
     start = time.monotonic()
     with TemporaryDirectory(dir=scratch) as own:
         try:
@@ -142,7 +145,7 @@ def task_in(stage: Declared, folder: Path) -> Task:
 
 
 def _inputs(stage: Declared) -> list[str]:
-    """A stage may also read the user's variants, and a study the files that its folder links to."""
+    """Return what a stage may read, with the user's variants and a study's linked files."""
     files = linked(Path(stage.task.outputs[0], "links")) if stage.task.is_study else ()
     return [*dict.fromkeys([*ALWAYS, *stage.task.inputs, *files, *linked(TO_VARIANTS)])]
 

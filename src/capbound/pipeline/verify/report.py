@@ -100,7 +100,7 @@ def line(stage: Verified) -> str:
 
 
 def _plain(row: Row) -> dict[str, Any]:
-    """An edited file may hold a NaN, which JSON cannot."""
+    """Return a row as values for JSON, with a text for any NaN that an edited file holds."""
     values = asdict(row) | {"outcome": row.outcome}
     return {k: str(v) if v != v or v in (math.inf, -math.inf) else v for k, v in values.items()}
 
@@ -117,6 +117,6 @@ def _shown(value: Any) -> str:
 
 
 def _code(text: str) -> str:
-    """A user's label stays text."""
+    """Return a text as Markdown code, so that a user's label stays text."""
     inside = re.sub(r"[`\s]", " ", text).replace("|", r"\|")
     return f"`{inside}`" if text else ""

@@ -46,7 +46,8 @@ def align(
     timing: Timing | None = None,
     period: int | None = None,
 ) -> Aligned:
-    """
+    """Pair each symbol with its outputs at this lag, and undo what drifts.
+
     Args:
         lag: In symbols.
         ahead: How far the receiver reads; None leaves the phase and the gain alone.
@@ -94,7 +95,9 @@ def align(
 
 
 def _less_periodic(timing: Timing, period: int, count: int) -> Timing:
-    """A whole number of the carrier's turns in a period is part of the gain."""
+    """Take the carrier's whole turns in a period out of its frequency, since they belong to the
+    gain.
+    """
     turns = timing.frequency * period
     rest = (turns - round(turns)) / period
     return replace(timing, frequency=rest if abs(rest) * count > MIN_PERIODIC_TURN else 0.0)

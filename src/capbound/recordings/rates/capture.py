@@ -34,7 +34,8 @@ MIN_LEAD = 1.1  # of the rows as they stand, over the synchroniser's pairing of 
 def in_step(
     traces: Traces, labels: Any, ahead: int, ratio: float | None, period: int | None
 ) -> Aligned:
-    """
+    """Reduce what was sent to its symbols, and bring the capture into step with them.
+
     Args:
         labels: "gray", or bits for each sent row or each symbol; or None.
         ahead: How far the receiver reads.

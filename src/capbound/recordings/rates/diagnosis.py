@@ -22,7 +22,10 @@ SIGMAS = 6  # of chance, over thousands of lags: fewer raise false alarms
 
 
 def structure_left(data: Aligned, span: int, frame: int | None) -> list[ResultWarning]:
-    """`span` is how far the receiver read, and `frame` the period of a repeated input."""
+    """Warn if the errors of a linear model follow the input, or if the response jumps.
+
+    `span` is how far the receiver read, and `frame` the period of a repeated input.
+    """
     x, y, span = data.x, data.single, int(np.clip(span, 4, MAX_SPAN))
     count = min(BLOCKS, (len(x) - 2 * span) // BLOCK)
     if count < 8 or x.shape[1] * span > 256:
@@ -68,7 +71,10 @@ def unsteady(sign: str) -> list[ResultWarning]:
 
 
 def at_its_limit(gain: float, span: int) -> list[ResultWarning]:
-    """`gain` is what the filter's last growth brought, if it could grow no further."""
+    """Warn if the filter was still gaining when it reached its limit.
+
+    `gain` is what the filter's last growth brought, if it could grow no further.
+    """
     message = (
         f"The rate is probably too low: the filter is at its limit of {span} symbols on each side, "
         "and was still gaining. The likely cause is a long echo or a narrow band. Raise --memory, "

@@ -151,7 +151,7 @@ def _mean_log_q(logits: Logits, stream: Stream, rows: Indices, bitwise: bool) ->
 
 
 def uneven(rates: Floats, stretches: Sequence[Indices]) -> list[ResultWarning]:
-    """Some stretches carry far less than others, as after a lost sample."""
+    """Warn if some stretches carry far less than others, as after a lost sample."""
     typical = float(np.quantile(rates, 0.75))
     jitter = float(np.median(np.abs(rates[2:] - rates[:-2])))
     poor = np.flatnonzero(rates < typical - max(0.4 * typical, 6 * jitter, 0.05))

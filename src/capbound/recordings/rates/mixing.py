@@ -30,7 +30,7 @@ class Drift(NamedTuple):
 
 
 def find_drift(x: Floats, y: Floats, lag: int) -> Drift | None:
-    """None if nothing drifts, or only the phases do.
+    """Return the drift of the gain, or None if nothing drifts or only the phases do.
 
     `y` has the axes (symbols, samples, columns), and a receiver reads it `lag` rows ahead.
     """

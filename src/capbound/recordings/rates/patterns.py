@@ -28,7 +28,10 @@ SPANS = (0, 1, 2, 4, 8, 16, 32, 64)  # of the linear model of y given x
 
 
 def is_patterned(x: Floats, streams: list[Stream], max_span: int, network_span: int) -> bool:
-    """The spans are the symbols that the filters, and a network, read on each side."""
+    """Say whether a symbol can be told from its neighbours.
+
+    The spans are the symbols that the filters, and a network, read on each side.
+    """
     x = x[:PATTERN_ROWS, None]
     rho = np.abs(correlations(x, x, min(2 * max_span + 2, len(x) // 2)))
     rho[len(rho) // 2] = 0
@@ -70,7 +73,9 @@ def loop_length(x: Floats) -> int | None:
 
 
 def _has_recurrence(sent: Indices, log_p: Floats, network_span: int) -> bool:
-    """Some triple of symbols takes too few values, as under a shift register's two taps."""
+    """Say whether some triple of symbols takes too few values, as under a shift register's two
+    taps.
+    """
     m, n = len(log_p), len(sent) - 2 * network_span
     agree = np.exp(2 * log_p).sum() ** 3
     expected = n * (n - 1) / 2 * agree

@@ -74,7 +74,7 @@ class TrainingSet:
         return torch.as_tensor(self.stream.sent[rows], dtype=torch.int64)
 
     def best(self, *candidates: Logits | None) -> Logits:
-        """Each has to beat the best before it by more than a standard error."""
+        """Return the best of these logits. Each has to beat those before it by a standard error."""
         winner, *others = filter(None, candidates)
         score = self.terms(winner)
         for candidate in others:
@@ -111,7 +111,7 @@ def memoryless(task: TrainingSet, x: Floats, y: Floats) -> tuple[Fitted, Fitted]
 
 
 def with_memory(task: TrainingSet, view: View, span: int | None, simple: Logits) -> Fitted:
-    """`simple` is a receiver without memory, which this one is never worse than."""
+    """Fit a receiver with memory, which is never worse than `simple`, one without."""
     stream, settings, d = task.stream, task.settings, task.stream.points.shape[1]
     most = longest_span(view, len(task.rows), settings.max_memory if span is None else span)
     depth = depth_of(stream, settings.hypotheses) if most else 0
@@ -202,7 +202,10 @@ FLOOR = -25.0  # on a log-probability; it limits the pull of one wild row
 
 
 class Correction(nn.Module):
-    """It tilts the posterior along x, and sharpens or flattens it. At first it does nothing."""
+    """A network that corrects a receiver's logits.
+
+    It tilts the posterior along x, and sharpens or flattens it. At first it does nothing.
+    """
 
     def __init__(self, points: Floats, features: int, sharpness: float, width: int) -> None:
         super().__init__()

@@ -56,7 +56,7 @@ class Traces:
 
 
 def _numbered(array: NDArray[Any]) -> NDArray[Any]:
-    """Names become their ranks. An empty cell stays empty."""
+    """Replace names by their ranks, and leave an empty cell empty."""
     if array.dtype.kind not in "OSU" or not array.size:
         return array
     with suppress(ValueError):

@@ -90,7 +90,10 @@ def _nyquist(codes: Indices, period: int) -> int | None:
 
 
 def _held(x: Floats, codes: Indices) -> tuple[Indices, str] | None:
-    """All changes then lie on a lattice, whose step need not be whole."""
+    """Return a row for each symbol and a note, if the input holds each symbol for several rows.
+
+    All changes then lie on a lattice, whose step need not be whole.
+    """
     changes = np.flatnonzero(codes[1:] != codes[:-1]) + 1
     if len(changes) < 64:
         return None
@@ -303,7 +306,7 @@ def _sharpest(x: Floats, ratio: float) -> Reading:
 
 
 def _clusters(values: Floats) -> Clusters | None:
-    """None unless they are few and clear."""
+    """Return the clusters of these values, or None unless they are few and clear."""
     inner = values[EDGE:-EDGE]
     some = inner[max(len(inner) - SYMBOLS, 0) // 2 :][:SYMBOLS].astype(float)
     for gap in some.std() * 0.5 ** np.arange(1, 7):

@@ -121,7 +121,7 @@ def _steadiest_blocks(sent: Indices) -> Context | None:
 
 
 def is_a_loop(sent: Indices) -> bool:
-    """Nearly all of it comes again at one lag. The words of a small code repeat too, but at any."""
+    """Say whether nearly all symbols come again at one lag. A small code's words repeat at any."""
     sent, lag = sent[:PERIOD_ROWS], _repeats(sent[:PERIOD_ROWS])[1]
     by_chance = 1 - ((np.bincount(sent) / len(sent)) ** 2).sum()
     return bool(np.mean(sent[lag:] != sent[:-lag]) < 0.2 * by_chance)
@@ -211,7 +211,7 @@ class Source:
 
 
 def find_source(sent: Indices, usable: Flags, frame: int | None = None) -> Source | None:
-    """None if no context predicts the symbols better than their overall law does.
+    """Return the symbols' law in their best context, or None if none beats their overall law.
 
     Args:
         frame: The length of a loop. Only one turn is tested, or its repeats would pass for a law.

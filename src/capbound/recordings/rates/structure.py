@@ -18,7 +18,9 @@ MAX_COST = 0.003  # nats by which the entropy may be too high: about a rate's st
 
 
 def with_structure(data: Aligned) -> Aligned:
-    """Each stream gets the law of its symbols in their context, if that differs from their own."""
+    """Give each stream the law of its symbols in their context, or withhold the rates if that
+    fails.
+    """
     if not data.streams:
         return replace(data, warnings=data.warnings or _of_numbers(data.x, data.usable))
     sources = [find_source(s.sent, data.usable, frame_length(s)) for s in data.streams]

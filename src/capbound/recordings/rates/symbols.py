@@ -86,7 +86,10 @@ def by_symbol(values: NDArray[Any], sent: Indices) -> NDArray[Any]:
 
 
 def with_labels(streams: list[Stream], labels: Any) -> list[Stream]:
-    """`labels` is "gray", or bits for each row, or for each symbol in rising order."""
+    """Return the streams with the bits of each symbol.
+
+    `labels` is "gray", or bits for each row, or for each symbol in rising order.
+    """
     if is_gray(labels):
         return [replace(stream, bits=gray(stream.points)) for stream in streams]
     bits = as_bits(labels)

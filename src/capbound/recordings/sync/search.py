@@ -49,7 +49,8 @@ class Trial(NamedTuple):
 def find_match(
     x: Floats, y: Floats, ratio: float | None, period: int | None, others: Sequence[Signal] = ()
 ) -> Match | None:
-    """
+    """Find the sent symbols in a capture, at any clock, carrier and delay, or return None.
+
     Args:
         x, y: Real columns, of which an even number are complex streams.
         ratio: The samples a symbol, to within the clock's offset, if they are known.
@@ -177,7 +178,7 @@ SAME = 0.85  # of a line's amplitude, where it goes on
 
 
 def differential_lag(pair: Pair, step: int) -> int | None:
-    """Where y_t y*_{t−step} matches x_t x*_{t−step}. A gain that repeats so soon cancels."""
+    """Find the lag where y_t y*_{t−step} matches x_t x*_{t−step}. A gain of that period cancels."""
     a, b = (z[step:TRANSFORM_ROWS] * z[:TRANSFORM_ROWS][:-step].conj() for z in (pair.x, pair.y))
     if min(len(a), len(b)) < 64:
         return None
@@ -222,7 +223,10 @@ def _products(pair: Pair, lag: int, first: int, count: int) -> Signal:
 
 
 def _has_lines(pair: Pair, lag: int, symbols: range) -> bool:
-    """A drifting phase has a different spectrum in each part, and a steady gain has one line."""
+    """Say whether the gain has steady lines in its spectrum.
+
+    A drifting phase has a different spectrum in each part, and a steady gain has one line.
+    """
     length = min(len(symbols) // PARTS, TRANSFORM_ROWS)
     starts = np.linspace(symbols.start, symbols.stop - length, PARTS).astype(int)
     parts = np.array([_products(pair, lag, start, length) for start in starts])

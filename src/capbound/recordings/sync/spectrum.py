@@ -45,7 +45,10 @@ def excerpt(y: Signal) -> Signal:
 
 
 def occupied_band(y: Signal) -> Band | None:
-    """None if the spectrum is flat. For a real trace, it is that of the positive frequencies."""
+    """Return the signal's band, or None if the spectrum is flat.
+
+    A real trace's is that of the positive frequencies.
+    """
     part = excerpt(y)
     size = int(np.clip(len(part) // 64, 16, BINS))
     segments = part[: len(part) // size * size].reshape(-1, size) * np.hanning(size)
@@ -133,7 +136,7 @@ def _lines(envelope: Floats, count: int) -> list[tuple[float, float]]:
 
 
 def _of_loop(y: Signal, symbols: int) -> list[float]:
-    """A looped frame makes the capture repeat."""
+    """Return the ratios of samples to symbols that the repeats of a looped frame suggest."""
     part = y[: 4 * SPECTRUM_ROWS]
     if len(part) < 1.2 * symbols:
         return []

@@ -71,7 +71,7 @@ def read(y: Signal, timing: Timing, first: int, count: int, samples: int) -> Sig
 
 
 def turned_back(y: Signal, timing: Timing, low: int, high: int) -> Signal:
-    """These rows without the carrier, and with zeros beyond the capture's ends."""
+    """Return these rows without the carrier, and with zeros beyond the capture's ends."""
     part, (first, last) = np.zeros(high - low, y.dtype), np.clip([low, high], 0, len(y))
     if last > first:
         part[first - low : last - low] = y[first:last]

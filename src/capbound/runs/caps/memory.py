@@ -69,7 +69,7 @@ def capped_link(
 
 
 def _lower_alone(rate: Rate, link: ChannelWithMemory, p: Any, least: float) -> Result:
-    """The upper side is that of a noiseless channel, whose divergences are −ln p."""
+    """Return a rate as a result, whose upper side is a noiseless channel's: divergences −ln p."""
     divergences, limit = -np.log(np.maximum(p, 1e-300)), most_entropy(link.excess)
     message = (
         f"The caps leave too little for an upper estimate, which takes {least:,.0f} uses. `lower` "

@@ -61,7 +61,10 @@ def slowdown(size: Size, method: str) -> float:
 
 
 def gaussians_slowdown(size: Size, seconds: float) -> float:
-    """Scoring the Gaussians of a vector output takes some seconds, unless the samples are few."""
+    """Return the factor on the work for one sample that Gaussian critics add.
+
+    Scoring the Gaussians of a vector output takes some seconds, unless the samples are few.
+    """
     return size.inputs / 16 * min(10 / seconds, 1) ** 2 if size.columns > 1 else 1
 
 

@@ -30,7 +30,10 @@ def capped_rate(
     usage: Usage,
     report: Report | None,
 ) -> Rate:
-    """`choices` are the probabilities, the labels and the memory."""
+    """Rate a simulator within the caps.
+
+    `choices` are the probabilities, the labels and the memory.
+    """
     channel = channel.called_through(usage.call)
     speed = time_simulator(channel, usage).speed if usage.is_capped else np.inf
     found = rate_within(params, channel, *choices, usage, speed, report)

@@ -21,7 +21,7 @@ LONG_WAIT, TIMED = 300, 3  # seconds: a wait that is announced, once the calls h
 
 @dataclass
 class Usage:
-    """A cap of infinity is none."""
+    """The samples and the seconds that a run has used, and its caps. A cap of infinity is none."""
 
     max_samples: float = math.inf
     max_seconds: float = math.inf
