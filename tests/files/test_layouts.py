@@ -235,3 +235,12 @@ def test_a_slip_in_the_first_row_is_no_unit(read):
     for top in ("1,volt\n", ",12x\n"):
         with pytest.raises(ValueError, match="line 2"):
             read(lines("{x},{y}", f"dose,signal\n{top}"))
+
+
+@pytest.mark.parametrize("total", ["Total,2,2433", "TOTAL,,2433", "all,all,2433"])
+def test_the_total_of_a_column_of_counts_is_no_input(read, total):
+    rows = read(f"dose,signal,n\n0,0,1200\n0,1,35\n1,0,48\n1,1,1150\n{total}\n", count="n")
+    assert (rows.labels().tolist(), rows.counts.tolist()) == ([0, 0, 1, 1], [1200, 35, 48, 1150])
+    assert rows.y[:, 0].tolist() == [0, 1, 0, 1]
+    assert "total" in rows.notes[0]
+    assert read("dose,signal,n\nnone,0,9\nall,1,9\n", count="n").counts.tolist() == [9, 9]

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -176,6 +177,16 @@ def _counted(sheet: Sheet, selection: Selection) -> Counted:
         y = y if len(y) <= cells.MAX_LABELS else np.arange(len(y))
     notes = ["Left out the totals."] * (last_row or last_column)
     return Counted(x[rows], y[places], matrix[rows, places], notes)
+
+
+def ends_in_total(columns: Iterable[NDArray[Any]], counts: NDArray[Any]) -> bool:
+    """Say whether the last row of a table with counts is named as a total, and counts the rest."""
+    is_named = len(counts) > 2 and any(fold(str(column[-1])) in TOTALS for column in columns)
+    return (
+        is_named
+        and counts.dtype.kind in "iuf"
+        and np.array_equal(np.nansum(counts[:-1]), counts[-1])
+    )
 
 
 def _has_names(sheet: Sheet, columns: list[list[str]], start: int, selection: Selection) -> bool:

@@ -8,7 +8,7 @@ from capbound.core.result import Result
 from capbound.estimators.tables.estimate import estimate_table
 from capbound.estimators.tables.groups import Rows
 from capbound.estimators.tables.settings import Table
-from capbound.files.matrix import read_counts, stack
+from capbound.files.matrix import ends_in_total, read_counts, stack
 from capbound.files.reader import blaming, read_columns
 from capbound.params.entries import TableEntry
 from capbound.params.reader import Params
@@ -40,7 +40,11 @@ def read_rows(entry: TableEntry) -> Rows:
         lengths = {name: len(array) for arrays in named for name, array in arrays}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"the arrays differ in length: {lengths}")
-        inputs, outputs, *others = ([array for _, array in arrays] for arrays in named)
+        groups = [[array for _, array in arrays] for arrays in named]
+        if repeats and ends_in_total(groups[0] + groups[1], groups[-1][0]):
+            groups = [[array[:-1] for array in arrays] for arrays in groups]
+            columns.notes.append("Left out the last row, which is the total.")
+        inputs, outputs, *others = groups
         cost, count = (next(iter(arrays), None) for arrays in others)
         return Rows.from_columns(
             inputs, outputs, cost, entry.missing, columns.dropped, columns.notes, count
