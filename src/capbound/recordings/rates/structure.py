@@ -23,9 +23,11 @@ def with_structure(data: Aligned) -> Aligned:
     """
     if not data.streams:
         return replace(data, warnings=data.warnings or _of_numbers(data.x, data.usable))
-    sources = [find_source(s.sent, data.usable, frame_length(s)) for s in data.streams]
-    for stream, source in zip(data.streams, sources, strict=True):
-        if not source and (length := code_length(stream.sent, data.usable, frame_length(stream))):
+    sources = []
+    for stream in data.streams:
+        sent, frame = stream.sent, frame_length(stream)
+        sources.append(source := find_source(sent, data.usable, frame))
+        if not source and (length := code_length(sent, data.usable, frame)):
             message = (
                 f"The symbols form words of about {length}, too many to learn. The entropy would "
                 f"be too high, so the rates are withheld. {CURE}"
