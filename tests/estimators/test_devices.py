@@ -7,6 +7,9 @@ import torch
 import capbound
 from capbound import Channel, ChannelWithMemory
 from capbound.estimators.learning import session
+from capbound.params.printed import printed_point
+from capbound.params.schema import check
+from capbound.pipeline.stages import games
 from tests.truth import QUICK, SHORT, capacity
 
 NEEDS_CUDA = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
@@ -16,6 +19,7 @@ on_each_device = pytest.mark.parametrize(
 BPSK, SIGMA = np.array([-1.0, 1.0]), 0.7
 CAPACITY = capacity("awgn_peak", -20 * np.log10(SIGMA))  # two inputs are best at this SNR
 PRINTED = {"profile": "paper", "batch": 2000, "steps": 150, "samples": 200_000}
+PLAIN = PRINTED | {"quick": False}
 
 
 def with_a_module_on(device):
@@ -32,7 +36,7 @@ def with_defaults(x, rng):
 @on_each_device
 @pytest.mark.parametrize(
     ("method", "settings", "tolerance"),
-    [("mixture", QUICK, 0.02), ("ndt", QUICK, 0.03), ("ndt", PRINTED, 0.08)],
+    [("mixture", QUICK, 0.02), ("ndt", QUICK, 0.03), ("ndt", PLAIN, 0.08)],
     ids=["mixture", "ndt", "as printed"],
 )
 def test_a_grid_with_a_simulator_on_the_cpu(device, method, settings, tolerance):
@@ -40,6 +44,20 @@ def test_a_grid_with_a_simulator_on_the_cpu(device, method, settings, tolerance)
     result = capbound.estimate(channel, method, settings=settings | {"device": device})
     assert result.upper == pytest.approx(CAPACITY, abs=tolerance)
     assert result.environment["device"].startswith(device)
+
+
+def test_the_quick_evaluation_runs_on_the_cpu_whatever_the_device():
+    channel = Channel.from_function(with_defaults, BPSK)
+    result = capbound.estimate(channel, "ndt", settings=PRINTED | {"device": "cuda"})
+    assert result.upper == pytest.approx(CAPACITY, abs=0.08)
+    assert result.environment["device"] == "cpu"
+
+
+@pytest.mark.parametrize(("quick", "used"), [(True, "cpu"), (False, "cuda")])
+def test_the_pipeline_plays_only_plain_games_on_a_gpu(quick, used):
+    points = {"awgn_0": {"channel": "awgn", "snr_db": 0}}
+    params = check({"as_printed": {"device": "cuda", "ndt": {"quick": quick}, "points": points}})
+    assert games.plain(printed_point(params, "awgn_0"))["device"] == used
 
 
 @on_each_device

@@ -19,6 +19,7 @@ from capbound.core.result import Result
 
 RISK = 0.025
 KAPPA = 0.38  # tᵏ/k! ≤ κ (eᵗ − 1) for all t ≥ 0 and k ≥ 2, since 1/κ < 1 + 2 √(2/3)
+DISCRETE_ROWS = 2000  # of a simulator, which show whether its output is discrete
 MAX_SINGLE = 0.25  # of the rows: with more outputs that occur once, it counts as continuous
 TOLERANCE, MAX_STEPS = 1e-4, 10  # of the solver. Stopping early only loosens the bound.
 DEPENDENT = {"coupled_rows", "correlated_rows", "out_of_step"}  # the warnings that void it

@@ -53,6 +53,11 @@ class Point:
     def snr_db(self) -> float | None:
         return None if self.level is None else round(self.level - self.setup.get("noise_dbm", 0), 9)
 
+    @property
+    def runs_on(self) -> Device:
+        """The device that is used. The printed algorithm's quick evaluation needs the CPU."""
+        return "cpu" if self.settings.get("quick") else self.device
+
     def simulator(self) -> Any:
         """Return the point's built-in channel."""
         family = channels.family(self.channel)

@@ -101,8 +101,9 @@ def estimate_point(
     `simulator` is a user's channel, or None.
     """
     channel = point.simulator() if simulator is None else simulator
-    # A run that is cut to a table or a rate takes its seed from the parameters.
-    params = Params(params.content | {"seed": point.stream(point.seeds[0])})
+    # A run that is cut to a table or a rate takes its seed and device from the parameters.
+    own = {"seed": point.stream(point.seeds[0]), "device": point.runs_on}
+    params = Params(params.content | own)
     with progress_bar(progress, usage.seconds_left) as report:
         if point.channel and not usage.is_capped:
             result = run_point(point, point.seeds[0], channel, report)[0]

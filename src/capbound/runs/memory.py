@@ -23,7 +23,7 @@ def run_link(
     from capbound.estimators.learning.session import open_session
 
     estimate = resolve_name(METHODS[point.method].run)
-    with open_session(seed, point.device, report) as session:
+    with open_session(seed, point.runs_on, report) as session:
         link = link.called_through(session.outside)
         notes = own_generator(link)
         result = estimate(session, link_with_residuals(link), point.feedback, settings)

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 import numpy as np
 
 from capbound.core.channel import Channel
-from capbound.core.guarantee import guaranteed_upper, is_discrete, with_guarantee
+from capbound.core.guarantee import DISCRETE_ROWS, guaranteed_upper, is_discrete, with_guarantee
 from capbound.core.phases import Phase, Report, evaluating
 from capbound.core.result import Result
 from capbound.estimators.learning.checks import few_samples
@@ -18,7 +18,6 @@ from capbound.methods import METHODS
 from capbound.params.point import Point, stream_of
 
 GUARANTEE_SHARE = 1 / 4  # of a run's samples. The bound's margin falls with the root of this.
-TRIAL_ROWS = 2000  # show whether the output is discrete
 MAX_VALUES = 2**23  # of the guarantee's rows; it limits the memory
 
 
@@ -39,7 +38,7 @@ def run_channel(
 
     estimate, warnings, notes, checked = resolve_name(method.run), [], [], None
     given = channel = replace(channel, law=None)  # a method sees samples only
-    with open_session(seed, point.device, report) as session:
+    with open_session(seed, point.runs_on, report) as session:
         if not point.channel:
             channel = channel.called_through(session.outside)
             notes = own_generator(channel)
@@ -71,9 +70,9 @@ def guaranteed(
     rows = int(min(GUARANTEE_SHARE * samples_of(point), most))
     if not METHODS[point.method].grid or rows < 2 * len(x):
         return result
-    with open_session(stream_of(seed, "guarantee"), point.device, report) as session:
+    with open_session(stream_of(seed, "guarantee"), point.runs_on, report) as session:
         sample, rng = channel.called_through(session.outside).sample, session.rng
-        trial = sample(rng.choice(x, min(TRIAL_ROWS, rows // 2)), rng)
+        trial = sample(rng.choice(x, min(DISCRETE_ROWS, rows // 2)), rng)
         each = max(min(rows - len(trial), MAX_VALUES // trial.shape[1]) // len(x), 1)
 
         def bound() -> float:

@@ -29,7 +29,7 @@ def run_point(
 def of_channel(result: Result, point: Point, channel: Any) -> Result:
     """Finish a result, however it was found: record its channel and machine, and withhold."""
     record = point.about_channel()
-    result = replace(result, environment=environment(point.device)).without_refuted()
+    result = replace(result, environment=environment(point.runs_on)).without_refuted()
     if METHODS[point.method].memory:
         return replace(result, parameters=record | {"feedback": point.feedback} | result.parameters)
     if channel.law is not None:

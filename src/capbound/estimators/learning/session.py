@@ -68,8 +68,10 @@ def open_session(seed: int, device: Device, report: Report | None = None) -> Ite
         stack.enter_context(torch.inference_mode(False))
         stack.enter_context(torch.enable_grad())
         stack.enter_context(torch.autocast(place, enabled=False))
-        if place == "cuda":  # so that `global_generators` puts back its generators too
-            torch.cuda.init()
+        if place == "cuda":
+            torch.cuda.init()  # so that `global_generators` puts back its generators too
+            # cuDNN's LSTM wants its weights in a buffer of its own, and they are views of Adam's.
+            stack.enter_context(torch.backends.cudnn.flags(enabled=False))
         if theirs.type != place:  # only then, since it slows every call
             stack.enter_context(torch.device(place))
         stack.callback(torch.set_flush_denormal, sys.float_info.min / 2 == 0)

@@ -5,9 +5,10 @@ A shortened run has the direct transformer, whose samples of q cost the channel 
 
 from math import ceil, inf
 
+from capbound.core.guarantee import DISCRETE_ROWS
 from capbound.core.method import Effort, Size
 from capbound.estimators.learning.pool import BLOCKS, CHECK_ROWS, TRIAL_ROWS
-from capbound.estimators.ndt.settings import DISCRETE_ROWS, LATE_FACTOR, Fast, Paper
+from capbound.estimators.ndt.settings import LATE_FACTOR, Fast, Paper
 from capbound.paper.estimate import LINEAR_SAMPLES
 from capbound.paper.sampler import POOL
 

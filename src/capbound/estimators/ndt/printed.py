@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from capbound.core.channel import Channel, Differentiable, NormCost
-from capbound.core.guarantee import is_discrete
+from capbound.core.guarantee import DISCRETE_ROWS, is_discrete
 from capbound.core.phases import Phase, evaluating
 from capbound.core.result import Result
 from capbound.estimators.learning.evaluation import summarise
 from capbound.estimators.learning.pool import try_out
 from capbound.estimators.learning.session import Session
-from capbound.estimators.ndt.settings import DISCRETE_ROWS, Paper
+from capbound.estimators.ndt.settings import Paper
 from capbound.estimators.ndt.transformers import confine, squash
 from capbound.estimators.ndt.variants import load_parts
 from capbound.paper import divergences, plane  # noqa: F401 (loaded by name; a digest must cover them)

@@ -19,7 +19,6 @@ DivergenceEstimator = Literal["dv", "mine", "nwj", "js", "smile"]
 # ripple in q, and the maximum over inputs reads its crest. On `optical` at 14 dB, this halves the
 # error for a quarter more time.
 LATE_FACTOR = 3
-DISCRETE_ROWS = 2000  # show whether an output is discrete, which the printed algorithm refuses
 
 
 class Algorithm1(Sampling):

@@ -42,7 +42,7 @@ def plain(point: Point, reuse_gamma: bool = False) -> dict[str, Any]:
         "ndt": dict(sorted(point.settings.items())),
         "seeds": [[seed, stream_of(seed, *identity)] for seed in point.seeds],
         "reuse_gamma": reuse_gamma and len(point.seeds) > 1,
-        "device": point.device,
+        "device": point.runs_on,
     }
 
 
