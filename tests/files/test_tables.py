@@ -26,6 +26,7 @@ LABELS, VALUES = ["1 µM", "2 µM", "1 µM"], [0.5, 1250.25, -3]
         'Run 7, 3" wafer\n# dose; signal in volts\n\n' + CLEAN,
         CLEAN.replace("0.5", "０．５") + "1 µM,#DIV/0!\n",
         "# " + CLEAN + "# end\n",
+        CLEAN + "\x1a",  # how DOS ends a file
         CLEAN.replace("dose,signal", " DOSE , Signal ").rstrip(),
         CLEAN + "dose,signal\n1 µM,\n,4\n2 µM,NA\n",
         lambda file: pd.DataFrame({"Dose": LABELS, "signal": VALUES}).to_excel(file, startrow=2),
@@ -103,6 +104,7 @@ def two_sheets(file):
         ('dose,signal\n"a,1\nb,2\nc,3\n', "line 2 cannot be read: a quote is never closed"),
         ("dose,signal\n1,\n", "no row is complete"),
         (b"\x89PNG\x00\x81\x8d" * 9, "not text"),
+        (b"dose,signal\n" + b"1,0.25\n" * 500 + b"2,0.\0\0", "not text"),  # a logger lost power
         (b"PK\x03\x04 cut short", "damaged"),
         (lambda file: np.savez(file, dose=[1], signal=np.array([{}])), "never unpickled"),
         (lambda file: np.savez(file, dose=[1], signal=[1, 2]), "differ in length"),

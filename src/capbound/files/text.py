@@ -2,14 +2,14 @@
 
 import csv
 import io
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
-from charset_normalizer import from_bytes
+import chardet
 
 from capbound.files import numbers
 from capbound.files.limits import MAX_COLUMNS, check_columns, check_rows
@@ -17,15 +17,14 @@ from capbound.files.selection import NoColumnError, Request
 from capbound.files.sheet import HEADER_LINES, Line, Sheet, find_header, read_body
 
 DELIMITERS = (",", ";", "\t", "|", " ")
-ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
-LINE_END = re.compile(r"[\r\n]")
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 HEADER_SPAN = 4  # the lines that a header with line breaks in its cells may take
 
 
 def read_text(data: bytes, request: Request) -> Sheet:
     """Read delimited text. The delimiter is the one under which some line names all the columns."""
     check_rows(max(data.count(b"\n"), data.count(b"\r")) - HEADER_LINES)
-    utf_8 = decoded(data).rstrip("\x1a").encode()  # a StringIO would take four times the memory
+    utf_8 = decoded(data.rstrip(b"\x1a")).encode()  # a StringIO would take four times the memory
     stream = io.TextIOWrapper(io.BytesIO(utf_8), "utf-8", newline="")
     texts = list(islice(stream, HEADER_LINES))
     if len(longest := max(texts, key=len, default="")) > MAX_COLUMNS:  # before all are split
@@ -175,13 +174,11 @@ def _swallows_rows(cells: list[str], delimiter: str, width: int) -> bool:
 
 def decoded(data: bytes) -> str:
     """Return a user's file as text."""
-    # A table is mostly digits and marks, which the default threshold would take for garbage.
-    found = from_bytes(data, cp_isolation=ENCODINGS, threshold=10, preemptive_behaviour=False)
-    # It ranks short files badly: Latin letters can pass for Chinese ones, but then have no lines.
-    ranked = sorted(found, key=lambda m: (not LINE_END.search(str(m)), m.encoding != "utf_8"))
-    if (text := next((str(m) for m in ranked if "\0" not in str(m)), None)) is None:
-        raise ValueError(
-            "it is not text in UTF-8, UTF-16 or Windows-1252, nor .xlsx, .npy, .npz, .mat, HDF5, "
-            "netCDF, Parquet or WAV: save it as one of those"
-        )
-    return text
+    found = chardet.detect(data, include_encodings=ENCODINGS, max_bytes=len(data) + 1)
+    with suppress(UnicodeDecodeError):
+        if found["encoding"] and "\0" not in (text := data.decode(found["encoding"])):
+            return text
+    raise ValueError(
+        "it is not text in UTF-8, UTF-16 or Windows-1252, nor .xlsx, .npy, .npz, .mat, HDF5, "
+        "netCDF, Parquet or WAV: save it as one of those"
+    )
