@@ -49,7 +49,7 @@ def modules() -> list[Path]:
 
 def of_file(file: Path) -> str:
     """A hash of a file's content. Python counts without comments, docstrings or layout."""
-    if file.suffix == ".py" and (tree := parsed(file)):
+    if file.suffix == ".py" and (tree := parsed(file.read_bytes())):
         return sha256(canonical(tree))
     with file.open("rb") as content:
         return hashlib.file_digest(content, "sha256").hexdigest()[:16]
@@ -96,7 +96,9 @@ def _file(*parts: str) -> Path | None:
 
 @cache
 def _imported_names(file: Path) -> list[str]:
-    return names_in(parsed(file), ".".join(file.parent.relative_to(PACKAGE.parent).parts))
+    return names_in(
+        parsed(file.read_bytes()), ".".join(file.parent.relative_to(PACKAGE.parent).parts)
+    )
 
 
 # ---- What a Python file imports, found without running it
@@ -124,14 +126,14 @@ def imported_names(file: Path, package: str = "") -> list[str]:
 
     `from a import b` gives "a.b", since b may be a module. `package` resolves relative imports.
     """
-    return names_in(parsed(file), package)
+    return names_in(parsed(file.read_bytes()), package)
 
 
-def parsed(file: Path) -> ast.Module | None:
+def parsed(source: bytes) -> ast.Module | None:
     """Return a file's syntax tree, or None if it is not Python. Running it will name the line."""
     try:
-        return ast.parse(file.read_bytes())
-    except (SyntaxError, ValueError):
+        return ast.parse(source)
+    except (SyntaxError, ValueError, RecursionError):
         return None
 
 

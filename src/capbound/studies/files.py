@@ -30,7 +30,7 @@ def foreseen(addresses: Iterable[str], depends: Iterable[str], values: Iterable[
     """
     found: list[str | Path] = [value for value in values if isinstance(value, str)]
     for script in scripts(addresses):
-        nodes = ast.walk(parsed(script) or ast.Module([], []))
+        nodes = ast.walk(parsed(script.read_bytes()) or ast.Module([], []))
         texts = [n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)]
         found += [script, *(place / text for text in texts for place in (Path(), script.parent))]
     files = [normal(path) for path in found if _is_file(path) and is_users(path)]

@@ -1,6 +1,5 @@
 """What differs between revisions, beside their estimates: parameters, code and environments."""
 
-import ast
 import hashlib
 import json
 import posixpath
@@ -12,7 +11,7 @@ from typing import Any
 import yaml
 
 from capbound.core.section import listed
-from capbound.files.code import canonical, names_in
+from capbound.files.code import canonical, names_in, parsed
 from capbound.params.reader import Loader, Params
 from capbound.pipeline.environments import recorded
 from capbound.pipeline.points import Points
@@ -82,7 +81,7 @@ def _users_files(revision: Revision) -> Iterator[str]:
         files, waiting = revision.read(waiting), []
         yield from files
         for path, content in files.items():
-            stems = (name.split(".") for name in names_in(_parsed(content), ""))
+            stems = (name.split(".") for name in names_in(parsed(content), ""))
             modules = ("/".join(parts[:n]) for parts in stems for n in range(1, len(parts) + 1))
             beside = (posixpath.join(posixpath.dirname(path), module) for module in modules)
             waiting += [stem + end for stem in beside for end in (".py", "/__init__.py")]
@@ -91,14 +90,8 @@ def _users_files(revision: Revision) -> Iterator[str]:
 def _say_different_things(versions: set[bytes | None]) -> bool:
     if None in versions:
         return True
-    trees = [_parsed(version or b"") for version in versions]
+    trees = [parsed(version or b"") for version in versions]
     return None in trees or len({*map(canonical, trees)}) > 1
-
-
-def _parsed(content: bytes) -> ast.Module | None:
-    with suppress(SyntaxError, ValueError, RecursionError):
-        return ast.parse(content)
-    return None
 
 
 # ---- The stages of a revision whose results are not those of its files and its parameters
