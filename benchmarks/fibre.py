@@ -1,17 +1,16 @@
-"""A whole game on the fibre with the plain evaluation, beside the committed quick ones.
+"""A game of 1,000 steps on the fibre, with the plain evaluation or the quick one.
 
-    python -m benchmarks.plain_fibre POINT
+    python -m benchmarks.fibre plain|quick POINT SEED
 
-It needs a GPU. NumPy would take hours to draw the noise of a game, so PyTorch draws it here.
+A plain game needs a GPU. NumPy would take an hour to draw its noise, so PyTorch draws it here.
 """
 
-import json
 import math
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,8 @@ from capbound.paper import algorithm, channels, stage
 from capbound.params.printed import printed_point
 from capbound.params.reader import read_params
 from capbound.pipeline.stages.games import plain
+
+STEPS = 1000  # of the paper's 2,500, which makes a plain game last minutes
 
 
 class OnTheDevice(channels.ChannelModel):
@@ -55,22 +56,16 @@ def model(name: str, power_dbm: float, setup: dict[str, Any]) -> channels.Channe
     return OnTheDevice(**vars(fibre) | {"differentiable": parts})
 
 
-def row(name: str, evaluation: str, games: dict[str, Any], seconds: str = "") -> list[str]:
-    uppers = (f"{run['upper']:.3f} ± {run['upper_se']:.3f}" for run in games["runs"])
-    lasts = (f"{search['last_batch']:.3f}" for search in games["searches"])
-    return [name, evaluation, ", ".join(uppers), ", ".join(lasts), seconds]
-
-
 if __name__ == "__main__":
-    name = sys.argv[1]
-    point = plain(printed_point(read_params(), name))
-    point["ndt"] |= {"quick": False}
-    point |= {"model": "__main__:model", "device": "auto", "seeds": point["seeds"][:1], "own": {}}
-    # Both only suit the work to a processor's cache and memory.
-    algorithm.CHUNK = algorithm.ROWS_IN_MEMORY = sys.maxsize
+    evaluation, name, seed = sys.argv[1:]
+    point = replace(printed_point(read_params(), name), seeds=[int(seed)])
+    game = plain(point.changed({"steps": STEPS, "quick": evaluation == "quick"})) | {"own": {}}
+    if evaluation == "plain":
+        game |= {"model": "__main__:model", "device": "cuda"}
+        algorithm.CHUNK = algorithm.ROWS_IN_MEMORY = sys.maxsize  # these only suit a CPU
     start = time.perf_counter()
-    games = stage.as_printed([point], {})
-    seconds = f"{time.perf_counter() - start:.0f}"
-    quick = json.loads(Path("results/as_printed", name, "result.json").read_text())
-    header = ["Point", "Evaluation", "`upper` (nats)", "Last batch (nats)", "Seconds"]
-    print_table(header, [row(name, "plain", games, seconds), row(name, "quick", quick)])
+    found = stage.as_printed([game], {})
+    (run,), (search,) = found["runs"], found["searches"]
+    nats = (f"{value:.3f}" for value in (run["upper"], run["upper_se"], search["last_batch"]))
+    header = ["Evaluation", "Point", "Seed", "`upper` (nats)", "±", "Last batch", "Seconds"]
+    print_table(header, [[evaluation, name, seed, *nats, round(time.perf_counter() - start)]])
