@@ -26,6 +26,7 @@ LABELS, VALUES = ["1 µM", "2 µM", "1 µM"], [0.5, 1250.25, -3]
         'Run 7, 3" wafer\n# dose; signal in volts\n\n' + CLEAN,
         CLEAN.replace("0.5", "０．５") + "1 µM,#DIV/0!\n",
         "# " + CLEAN + "# end\n",
+        CLEAN.replace("1 µM", "1\xa0µM", 1),
         CLEAN + "\x1a",  # how DOS ends a file
         CLEAN.replace("dose,signal", " DOSE , Signal ").rstrip(),
         CLEAN + "dose,signal\n1 µM,\n,4\n2 µM,NA\n",
