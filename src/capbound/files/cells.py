@@ -19,7 +19,6 @@ MAX_NUMBERS_AMONG_LABELS = 16
 CODE = re.compile(r"0\d+|\d{16,}")
 LONG = re.compile(r"[-+]?(\d{16,}|\d{9,}[.,]\d{7,})")  # as a timestamp is, which a double rounds
 _CODE_OR_LONG = re.compile(f"{CODE.pattern}|{LONG.pattern}")
-NO_BREAK_SPACE = re.compile("[\xa0\u202f]")  # in a label, it looks like any other space
 _BOOLEANS = ("true", "false")
 
 
@@ -108,6 +107,4 @@ def _label(cell: str, style: str) -> str | None:
     if cell.lower() in _BOOLEANS:
         return cell.lower()
     value = None if _CODE_OR_LONG.fullmatch(cell) else numbers.parse(cell, style)
-    if value is None or not np.isfinite(value):
-        return NO_BREAK_SPACE.sub(" ", cell)
-    return repr(value).removesuffix(".0")
+    return cell if value is None or not np.isfinite(value) else repr(value).removesuffix(".0")

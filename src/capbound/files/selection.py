@@ -30,8 +30,9 @@ class Selection(Section):
 
 # ---- How users name columns: whatever the case and padding, and several at once by a pattern
 
-# Full-width ASCII, as East Asian keyboards type it, and invisible marks.
+# Full-width ASCII, as East Asian keyboards type it, invisible marks, and no-break spaces.
 _PLAIN = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | dict.fromkeys((0xFEFF, 0x200B))
+_PLAIN |= dict.fromkeys((0xA0, 0x202F), ord(" "))
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class NoColumnError(ValueError):
 
 
 def clean(cell: str) -> str:
-    """A cell without padding, and with its accents and digits in one form."""
+    """A cell without padding, and with its accents, digits and spaces in one form."""
     cell = cell.strip()
     return cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_PLAIN).strip())
 
